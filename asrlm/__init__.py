@@ -1,0 +1,54 @@
+"""Rescore a speech recognizer's n-best lists with structured language models.
+
+The names in `__all__` are the public API. Everything in the subpackages may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from asrlm.api import decode, error_rate, parse, perplexity, read_lists, train
+    from asrlm.core.errors import InputError
+    from asrlm.formats.keyed import read_transcripts
+    from asrlm.formats.lists import Hypothesis, NBestList
+    from asrlm.formats.writing import write_lists
+    from asrlm.model.model import Model
+    from asrlm.rescoring.rescorer import Rescorer
+    from asrlm.rescoring.weights import load_weights, save_weights
+
+__all__ = [
+    "Hypothesis",
+    "InputError",
+    "Model",
+    "NBestList",
+    "Rescorer",
+    "decode",
+    "error_rate",
+    "load_weights",
+    "parse",
+    "perplexity",
+    "read_lists",
+    "read_transcripts",
+    "save_weights",
+    "train",
+    "write_lists",
+]
+_HOMES = (
+    "core.errors",
+    "formats.lists",
+    "formats.keyed",
+    "formats.writing",
+    "rescoring.weights",
+    "api",
+    "rescoring.rescorer",
+)
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, lightest module first, so that `asrlm --help` loads no numba."""
+    for home in _HOMES if name in __all__ else ():
+        if found := getattr(importlib.import_module(f"asrlm.{home}"), name, None):
+            return found
+    raise AttributeError(f"module 'asrlm' has no attribute {name!r}")

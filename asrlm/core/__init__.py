@@ -1,0 +1,1 @@
+"""Errors, compiled kernels, jobs, progress and safe storage, for every other package."""

@@ -1,0 +1,96 @@
+"""Run tasks on this machine's cores or on a Dask cluster, with results in task order.
+
+Work is cut into tasks before it is known who runs them, and a task may run twice without harm.
+So the output is the same for any number of jobs, and the loss of a worker only costs time.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from typing import TypeVar
+
+from asrlm.core.errors import InputError, require
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Jobs:
+    count: int = 1
+    executor: Executor | None = None
+
+    def map(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+        """Like `map`, reading only a few tasks ahead so that memory stays flat."""
+        if self.executor is None:
+            yield from map(work, tasks)
+            return
+        pending: deque[Future[Result]] = deque()
+        for task in tasks:
+            pending.append(self.executor.submit(work, task))
+            if len(pending) > 2 * self.count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+SERIAL = Jobs()
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def open_jobs(nj: int | None = None, scheduler: str | None = None) -> Iterator[Jobs]:
+    """`nj` threads (default: a thread per core), or the workers of a Dask scheduler."""
+    if scheduler:
+        distributed = require("distributed", "cluster", "--scheduler")
+        try:
+            client = distributed.Client(scheduler, timeout=20, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{scheduler}: no Dask scheduler answers there ({error}).\n"
+                "Give --scheduler the address that `dask scheduler` printed."
+            ) from error
+        with client:
+            count = nj or max(sum(client.nthreads().values()), core_count())
+            yield Jobs(count, client.get_executor(pure=False))
+        return
+    count = nj or core_count()
+    if count == 1:
+        yield SERIAL
+        return
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield Jobs(count, pool)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def batches(items: Iterable[Task], size: int) -> Iterator[list[Task]]:
+    stream = iter(items)
+    while batch := list(islice(stream, size)):
+        yield batch
+
+
+def weighed_batches(
+    items: Iterable[Task], weigh: Callable[[Task], int], weight: int
+) -> Iterator[list[Task]]:
+    """Consecutive batches, each closed as soon as its items reach `weight`."""
+    batch: list[Task] = []
+    total = 0
+    for item in items:
+        batch.append(item)
+        total += weigh(item)
+        if total >= weight:
+            yield batch
+            batch, total = [], 0
+    if batch:
+        yield batch

@@ -1,0 +1,1 @@
+"""Decoding of files, normalization, segmentation, vocabulary and pinyin."""

@@ -1,0 +1,77 @@
+"""Training text, read once and kept on disk in chunks that jobs can take one at a time."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from asrlm.core.atomic import binary_output
+from asrlm.core.errors import InputError, StrPath, located
+from asrlm.core.jobs import Jobs, weighed_batches
+from asrlm.core.progress import track
+from asrlm.text.corpus import SPECIAL_WORDS
+from asrlm.text.files import content_lines
+from asrlm.text.normalize import split_sentences
+from asrlm.text.vocabulary import count_words
+
+CHUNK_CHARACTERS = 250_000
+
+
+@dataclass(frozen=True)
+class Chunks:
+    files: list[Path]
+    sentences: int
+    word_counts: Counter[str]
+    unit_counts: Counter[str]  # Chinese characters, and the words of other scripts
+
+
+def read_chunk(path: Path) -> list[str]:
+    return path.read_bytes().decode().split("\n")[:-1]
+
+
+def text_lines(paths: Sequence[StrPath]) -> Iterator[str]:
+    """The lines of several files. A wrong path is found before any work is done."""
+    if not paths:
+        raise InputError("there is no text.\nName at least one file.")
+    for path in paths:
+        if next(content_lines(path), None) is None:
+            raise located(path, None, "the file is empty.", "Give a file of text.")
+    return (line for path in paths for _, line in content_lines(path))
+
+
+def prepare_chunks(
+    paths: Sequence[StrPath], folder: Path, jobs: Jobs, *, tokenized: bool = False
+) -> Chunks:
+    """Normalize and count. `tokenized` text is a sentence a line, and its words stay as they are."""
+    tasks = enumerate(weighed_batches(text_lines(paths), len, CHUNK_CHARACTERS))
+    files, sentences, word_counts, unit_counts = [], 0, Counter[str](), Counter[str]()
+    for file, count, words, units in track(
+        jobs.map(partial(_prepare, folder, tokenized), tasks), "Reading text"
+    ):
+        files += [file] * bool(count)
+        sentences += count
+        word_counts.update(words)
+        unit_counts.update(units)
+    if not sentences:
+        raise located(paths[0], None, "there are no words here.", "Give a file of text.")
+    return Chunks(files, sentences, word_counts, unit_counts)
+
+
+def _prepare(
+    folder: Path, tokenized: bool, task: tuple[int, list[str]]
+) -> tuple[Path, int, Counter[str], Counter[str]]:
+    number, lines = task
+    if tokenized:
+        # Sentence markers that the user wrote are the ones that we would add.
+        sentences = [line.removeprefix("<s>").removesuffix("</s>") for line in lines]
+        words, units = Counter(" ".join(sentences).split()), Counter[str]()
+        for special in SPECIAL_WORDS:
+            words.pop(special, None)
+    else:
+        sentences = [sentence for line in lines for sentence in split_sentences(line)]
+        words, units = count_words(sentences)
+    path = folder / f"{number}.txt"
+    with binary_output(path, durable=False) as file:
+        file.write("".join(f"{sentence}\n" for sentence in sentences).encode())
+    return path, len(sentences), words, units

@@ -1,0 +1,25 @@
+"""Sentences as flat arrays of word ids."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+UNK, BOS, EOS = 0, 1, 2
+SPECIAL_WORDS = ("<unk>", "<s>", "</s>")
+
+
+class Encoded(NamedTuple):
+    """Sentences end to end, each closed by EOS."""
+
+    words: np.ndarray  # int32 (tokens,)
+    spelling_costs: np.ndarray  # (sentences,): nats to spell out the words that became UNK
+
+
+def join_sentences(sentences: Iterable[Sequence[int]]) -> np.ndarray:
+    return np.array([word for sentence in sentences for word in (*sentence, EOS)], np.int32)
+
+
+def offsets_of(lengths: Iterable[int]) -> np.ndarray:
+    """Where each of several pieces starts when they are laid end to end, and the total."""
+    return np.cumsum([0, *lengths], dtype=np.int64)

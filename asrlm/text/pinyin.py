@@ -1,0 +1,99 @@
+"""Pinyin: syllables as users write them, and the readings of a vocabulary's words."""
+
+import functools
+import math
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from asrlm.text.corpus import offsets_of
+from asrlm.text.normalize import has_han
+from asrlm.text.vocabulary import Vocabulary
+
+TONES = range(1, 6)  # 5 is the neutral tone
+_TONE_MARKS = {"\u0304": "1", "\u0301": "2", "\u030c": "3", "\u0300": "4"}
+_SYLLABLE = re.compile(r"([a-z]{1,6})([0-5])?")
+_RARE_READING = 0.0005  # the share of a reading that no phrase of the dictionary bears out
+_MISREAD_IN_WORD = math.log(0.05)
+
+
+class Readings(NamedTuple):
+    """Reading r spells word[r] as syllables[starts[r] : starts[r + 1]]."""
+
+    word: np.ndarray
+    score: np.ndarray  # natural log, relative to the word's usual reading
+    starts: np.ndarray
+    syllables: np.ndarray  # codes, as `syllable_code` gives them
+
+
+@functools.lru_cache(maxsize=10_000)
+def parse_syllable(written: str) -> tuple[str, int] | None:
+    """The letters and tone of `lv4`, `lu:4`, `lǜ` or `LV`. Tone 0 is none."""
+    text = unicodedata.normalize("NFKD", written.lower())
+    text = text.replace("u\u0308", "v").replace("u:", "v")
+    for mark, tone in _TONE_MARKS.items():
+        if mark in text:
+            text = text.replace(mark, "") + tone
+    if not (found := _SYLLABLE.fullmatch(text)):
+        return None
+    letters = re.sub("^([nl])ue$", r"\1ve", re.sub("^([jqxy])v", r"\1u", found[1]))
+    return letters, (int(found[2]) or 5) if found[2] else 0
+
+
+def syllable_code(letters: str, tone: int) -> int:
+    return int(letters, 36) * 8 + tone
+
+
+def read_aloud(text: str) -> list[str]:
+    """A toned syllable for each character. One that has no reading stays as it is."""
+    from pypinyin import Style, lazy_pinyin  # slow to import
+
+    return list(lazy_pinyin(text, Style.TONE3, errors=list, neutral_tone_with_five=True))
+
+
+@functools.cache
+def character_readings() -> dict[str, dict[tuple[str, int], float]]:
+    """How often each character takes each reading, going by pypinyin's phrases."""
+    from pypinyin.constants import PHRASES_DICT, PINYIN_DICT
+
+    seen: dict[str, Counter[str]] = defaultdict(Counter)
+    for phrase, syllables in PHRASES_DICT.items():
+        for character, options in zip(phrase, syllables):
+            seen[character][options[0]] += 1
+    readings: dict[str, dict[tuple[str, int], float]] = {}
+    for code, listed in PINYIN_DICT.items():
+        counts, usual = seen[chr(code)], listed.split(",")[0]
+        shares = {}
+        for written in listed.split(","):
+            if parsed := parse_syllable(written):
+                share = 1.0 if written == usual else counts[written] / (counts.total() + 1)
+                shares[parsed[0], parsed[1] or 5] = max(share, _RARE_READING)
+        readings[chr(code)] = shares
+    return readings
+
+
+def word_readings(vocabulary: Vocabulary) -> Readings:
+    """A word's dictionary reading, and those that differ from it in one polyphone."""
+    rows: list[tuple[int, float, list[int]]] = []
+    for number, word in enumerate(vocabulary.words):
+        usual = [parse_syllable(s) if s != c else None for c, s in zip(word, read_aloud(word))]
+        codes = [syllable_code(*syllable) for syllable in usual if syllable]
+        if not has_han(word) or len(codes) != len(word):
+            continue
+        rows.append((number, 0.0, codes))
+        for at, character in enumerate(word):
+            for syllable, share in character_readings().get(character, {}).items():
+                if syllable != usual[at] and (len(word) == 1 or share > _RARE_READING):
+                    score = math.log(share) + (_MISREAD_IN_WORD if len(word) > 1 else 0.0)
+                    rows.append(
+                        (number, score, [*codes[:at], syllable_code(*syllable), *codes[at + 1 :]])
+                    )
+    return Readings(
+        np.array([row[0] for row in rows], np.int32),
+        np.array([row[1] for row in rows], np.float32),
+        offsets_of(len(row[2]) for row in rows),
+        np.array([code for row in rows for code in row[2]], np.int64),
+    )
