@@ -1,0 +1,1 @@
+"""Modified Kneser-Ney back-off tables over any kind of context."""
