@@ -1,0 +1,1 @@
+"""Files to records and back: n-best lists, lattices, treebanks and ARPA."""

@@ -1,0 +1,95 @@
+"""Kaldi-style files: a key, white space, and a value on each line."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from asrlm.core.errors import InputError, StrPath, located, quoted
+from asrlm.formats.lists import tidy
+from asrlm.text.files import content_lines
+
+_TRN = re.compile(r"(.*?)\s*\(([^()\s]+)\)")
+
+
+def keyed_lines(path: StrPath) -> Iterator[tuple[int, str, str]]:
+    """Line number, key and value. The value may be empty."""
+    for number, line in content_lines(path):
+        key, *value = line.split(None, 1)
+        yield number, key, value[0] if value else ""
+
+
+def repeated(path: StrPath, line: int, key: str) -> InputError:
+    return located(path, line, f"the id {quoted(key)} occurs twice.", "Keep one line for each id.")
+
+
+def read_transcripts(path: StrPath) -> dict[str, str]:
+    """Kaldi's `id words`, or sclite's `words (id)`."""
+    sample = [_TRN.fullmatch(line) for _, line in islice(content_lines(path), 200)]
+    is_trn = all(sample) and len({found[2] for found in sample if found}) * 2 > len(sample)
+    transcripts: dict[str, str] = {}
+    for number, key, text in _trn_lines(path) if is_trn else keyed_lines(path):
+        if key in transcripts:
+            raise repeated(path, number, key)
+        transcripts[key] = tidy(text)
+    if not transcripts:
+        raise located(path, None, "the file is empty.", "Each line needs an id and its text.")
+    return transcripts
+
+
+def _trn_lines(path: StrPath) -> Iterator[tuple[int, str, str]]:
+    for number, line in content_lines(path):
+        if not (found := _TRN.fullmatch(line)):
+            raise located(path, number, "the (id) is missing.", "A trn line is: words (id)")
+        yield number, found[2], found[1]
+
+
+def read_symbols(path: StrPath) -> dict[str, str]:
+    """Kaldi's words.txt, from number to word."""
+    symbols = {}
+    for number, word, code in keyed_lines(path):
+        if not code.isdigit():
+            raise located(path, number, "this is not a word and its number.", "Give words.txt.")
+        symbols[code] = word
+    return symbols
+
+
+def file_named(folder: Path, *names: str) -> Path | None:
+    """The first of `names` that is in `folder`, compressed or not."""
+    options = (folder / f"{name}{suffix}" for name in names for suffix in ("", ".gz", ".xz"))
+    return next(filter(Path.is_file, options), None)
+
+
+class KeyedFile:
+    """Join by key without reading ahead, as long as the files are in the same order."""
+
+    def __init__(self, path: StrPath):
+        self.path = path
+        self._lines = keyed_lines(path)
+        self._waiting: dict[str, tuple[int, str]] = {}
+
+    def take(self, key: str) -> tuple[int, str] | None:
+        """The line number and value of `key`."""
+        if key in self._waiting:
+            return self._waiting.pop(key)
+        for number, found, value in self._lines:
+            if found == key:
+                return number, value
+            if found in self._waiting:
+                raise repeated(self.path, number, found)
+            self._waiting[found] = number, value
+        return None
+
+    def demand(self, key: str, asker: StrPath, line: int) -> tuple[int, str]:
+        if (found := self.take(key)) is None:
+            problem = f"key {quoted(key)} has no line in {self.path}."
+            raise located(asker, line, problem, "The two files probably come from different runs.")
+        return found
+
+    def check_spent(self, leader: StrPath) -> None:
+        waiting = ((number, key) for key, (number, _) in self._waiting.items())
+        if left := next(waiting, None) or next(self._lines, None):
+            problem = f"key {quoted(left[1])} is repeated, or has no line in {leader}."
+            raise located(
+                self.path, left[0], problem, "The files probably come from different runs."
+            )

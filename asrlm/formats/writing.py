@@ -1,0 +1,82 @@
+"""Write n-best lists: whole as JSONL, Kaldi n-best or TSV, or their first choice as text or trn."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain
+
+from asrlm.core.atomic import files_output, text_output
+from asrlm.core.errors import InputError, StrPath, quoted
+from asrlm.formats.json_lists import format_jsonl
+from asrlm.formats.lists import ACOUSTIC, ASR, GRAPH, RANK, Hypothesis, NBestList
+from asrlm.formats.table import format_row
+
+log = logging.getLogger(__name__)
+
+
+def format_text(nbest: NBestList) -> str:
+    return f"{nbest.id} {nbest.best}".rstrip() + "\n"
+
+
+def _format_trn(nbest: NBestList) -> str:
+    return f"{nbest.best} ({nbest.id})\n".lstrip()
+
+
+def _rows_of(nbest: NBestList) -> Iterable[Hypothesis]:
+    """Formats with a row per hypothesis keep an empty list as one empty hypothesis."""
+    return nbest.hyps or [Hypothesis("")]
+
+
+def _tsv_lines(lists: Iterable[NBestList]) -> Iterator[str]:
+    stream, opening = iter(lists), []
+    for nbest in stream:  # the header needs the first hypothesis
+        opening.append(nbest)
+        if nbest.hyps:
+            break
+    columns = [
+        name for nbest in opening for hyp in nbest.hyps[:1] for name in hyp.scores if name != RANK
+    ]
+    yield format_row(["id", "text", "ref", "speaker", "rank", *columns], [])
+    for nbest in chain(opening, stream):
+        for rank, hyp in enumerate(_rows_of(nbest), 1):
+            texts = [nbest.id, hyp.text, nbest.ref or "", nbest.speaker or ""]
+            yield format_row(texts, [rank, *(hyp.scores.get(name, 0.0) for name in columns)])
+
+
+def _write_kaldi(lists: Iterable[NBestList], path: StrPath) -> None:
+    left_out: set[str] = set()
+    with files_output(path) as folder, ExitStack() as stack:
+        files = [
+            stack.enter_context(text_output(folder / name))
+            for name in ("words_text", "ac_cost", "lm_cost")
+        ]
+        for nbest in lists:
+            for rank, hyp in enumerate(_rows_of(nbest), 1):
+                main = next(
+                    (name for name in (ACOUSTIC, ASR, *hyp.scores) if name in hyp.scores), ASR
+                )
+                costs = (0.0 - hyp.scores.get(name, 0.0) for name in (main, GRAPH))
+                left_out |= hyp.scores.keys() - {main, ASR, GRAPH}
+                for file, value in zip(files, (hyp.text, *costs)):
+                    file.write(f"{nbest.id}-{rank} {value}".rstrip() + "\n")
+    if left_out:
+        log.warning("Kaldi's layout has no place for the scores %s.", ", ".join(sorted(left_out)))
+
+
+_LINES: dict[str, Callable[[Iterable[NBestList]], Iterable[str]]] = {
+    "jsonl": lambda lists: map(format_jsonl, lists),
+    "text": lambda lists: map(format_text, lists),
+    "trn": lambda lists: map(_format_trn, lists),
+    "tsv": _tsv_lines,
+}
+
+
+def write_lists(lists: Iterable[NBestList], path: StrPath, format: str = "jsonl") -> None:
+    """Write lists atomically as jsonl, kaldi (a folder) or tsv, or their best as text or trn."""
+    if format == "kaldi":
+        _write_kaldi(lists, path)
+    elif format in _LINES:
+        with text_output(path) as file:
+            file.writelines(_LINES[format](lists))
+    else:
+        raise InputError(f"{quoted(format)} cannot be written.\nChoose kaldi, {', '.join(_LINES)}.")
