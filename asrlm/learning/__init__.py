@@ -1,0 +1,1 @@
+"""Linear models over hashed features, shared by the analyzer and the parsers."""
