@@ -1,0 +1,1 @@
+"""From pinyin lattices to n-best lists, and the simulator that makes such lattices."""

@@ -1,0 +1,113 @@
+"""Decode pinyin, toned or not, plain or as confusion networks, into n-best lists."""
+
+import functools
+import logging
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from asrlm.core.errors import located, quoted
+from asrlm.core.jobs import SERIAL, Jobs, batches
+from asrlm.core.storage import load_record
+from asrlm.decoder.edges import Slots, build_pronunciations, word_edges
+from asrlm.decoder.search import SearchSettings, Spellings, best_sentences
+from asrlm.formats.confusion import EPSILON, Network
+from asrlm.formats.lists import ACOUSTIC, ASR, GRAPH, Hypothesis, NBestList
+from asrlm.model.folder import READINGS, Folder
+from asrlm.text.corpus import EOS, UNK, offsets_of
+from asrlm.text.pinyin import TONES, Readings, parse_syllable, syllable_code
+
+# Tone sandhi and the neutral tone make a wrong tone far from impossible.
+_WRONG_TONE = -5.0
+_UNSPELT = -20.0  # for writing <unk> in a slot whose syllables no word has
+_UNKNOWN_CODE = 0
+log = logging.getLogger(__name__)
+
+
+class Decoder:
+    def __init__(self, folder: Folder):
+        readings = load_record(Readings, folder.path / READINGS)
+        self.trigram, self.words = folder.table("trigram"), folder.words.words
+        self.known = set(
+            readings.syllables[readings.starts[:-1][np.diff(readings.starts) == 1]].tolist()
+        )
+        self.trie = build_pronunciations(
+            Readings(
+                np.append(readings.word, np.int32(UNK)),
+                np.append(readings.score, np.float32(0)),
+                np.append(readings.starts, readings.starts[-1] + 1),
+                np.append(readings.syllables, _UNKNOWN_CODE),
+            )
+        )
+        characters = np.frombuffer("".join(self.words).encode("utf-32-le"), np.int32).copy()
+        self.spellings = Spellings(offsets_of(map(len, self.words)), characters)
+
+    def slots(self, network: Network) -> Slots:
+        offers, skips = [], []
+        for slot in network.slots:
+            scores: dict[int, float] = {}
+            skips.append(
+                max((score for choice, score in slot if choice == EPSILON), default=-np.inf)
+            )
+            for choice, score in slot:
+                if choice == EPSILON:
+                    continue
+                if (syllable := parse_syllable(choice)) is None:
+                    remedy = "Write syllables apart, as jin, jin1 or jīn."
+                    raise located(network.place, None, f"{quoted(choice)} is not pinyin.", remedy)
+                for tone in TONES:
+                    code = syllable_code(syllable[0], tone)
+                    total = score + (0.0 if syllable[1] in (0, tone) else _WRONG_TONE)
+                    scores[code] = max(total, scores.get(code, total))
+            if scores and self.known.isdisjoint(scores):
+                scores[_UNKNOWN_CODE] = max(scores.values()) + _UNSPELT
+            offers.append(scores)
+        return Slots(
+            offsets_of(map(len, offers)),
+            np.array([code for scores in offers for code in scores], np.int64),
+            np.array([score for scores in offers for score in scores.values()], np.float64),
+            np.array(skips, np.float64),
+        )
+
+    def decode(self, network: Network, settings: SearchSettings) -> NBestList:
+        slots = self.slots(network)
+        edges = word_edges(self.trie, slots)
+        words, acoustics, lms = best_sentences(
+            self.trigram, self.spellings, edges, slots.skips, settings
+        )
+        texts = "".join(
+            ["\n" if word == EOS else self.words[word] for word in words.tolist()]
+        ).split("\n")
+        hyps = [
+            Hypothesis(
+                text, {ASR: acoustic + settings.lm_weight * lm, ACOUSTIC: acoustic, GRAPH: lm}
+            )
+            for text, acoustic, lm in zip(texts, acoustics.tolist(), lms.tolist())
+        ]
+        return NBestList(network.id, hyps, place=network.place)
+
+
+@functools.lru_cache(maxsize=1)
+def decoder_of(folder: Folder) -> Decoder:
+    return Decoder(folder)
+
+
+def decode_networks(
+    networks: Iterable[Network], folder: Folder, settings: SearchSettings, jobs: Jobs = SERIAL
+) -> Iterator[NBestList]:
+    unspelt = []
+    for lists in jobs.map(partial(_decode_batch, folder, settings), batches(networks, 16)):
+        unspelt += [nbest.place for nbest in lists if "<unk>" in nbest.best]
+        yield from lists
+    if unspelt:
+        log.warning(
+            "%d utterances have a syllable that no word of the model has, and so <unk>. First: %s",
+            *(len(unspelt), unspelt[0]),
+        )
+
+
+def _decode_batch(
+    folder: Folder, settings: SearchSettings, networks: list[Network]
+) -> list[NBestList]:
+    return [decoder_of(folder).decode(network, settings) for network in networks]

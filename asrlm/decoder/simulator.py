@@ -1,0 +1,108 @@
+"""Simulate a recognizer's pinyin networks from text. The errors are substitutions alone."""
+
+import functools
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from asrlm.core.atomic import files_output, write_text
+from asrlm.core.errors import StrPath, located
+from asrlm.formats.confusion import Network, Slot, format_network
+from asrlm.text.chunks import text_lines
+from asrlm.text.normalize import split_sentences
+from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
+
+MIN_CHARACTERS, MAX_CHARACTERS = 8, 45
+GROUP_SIZE = 120  # sentences per simulated speaker, as in THSP
+_CHOICES = 5
+_LEAD = 4.0  # by which the true syllable's score leads, before noise
+_INITIAL = re.compile("[zcs]h|[bpmfdtnlgkhjqxrzcsyw]|")
+_ALIKE = (
+    "z zh j, c ch q, s sh x, n l r, f h, b p, d t, g k, b d, m n, j q x, z c s, zh ch sh",
+    "an ang, en eng, in ing, ian iang, uan uang, ong eng, ou ao, ai ei, i v, u ou, e i, ie ian, uo ou",
+)
+
+
+@functools.cache
+def _syllables() -> list[str]:
+    """Those that several characters have, which leaves out interjections and dialect."""
+    counts = Counter(next(iter(found))[0] for found in character_readings().values() if found)
+    return sorted(letters for letters, count in counts.items() if count > 3)
+
+
+def _parts(letters: str) -> tuple[str, str]:
+    final = _INITIAL.sub("", letters, count=1)
+    return letters.removesuffix(final), final
+
+
+def _likeness(first: str, second: str, groups: str) -> float:
+    if first == second:
+        return 1.0
+    return (
+        0.3 if any({first, second} <= set(group.split()) for group in groups.split(",")) else 0.02
+    )
+
+
+@functools.cache
+def _rival_shares(letters: str) -> np.ndarray:
+    shares = np.array(
+        [
+            (other != letters)
+            * np.prod(list(map(_likeness, _parts(letters), _parts(other), _ALIKE)))
+            for other in _syllables()
+        ]
+    )
+    return np.asarray(shares / shares.sum())
+
+
+def _slot(syllable: str, noise: float, tones: bool, random: np.random.Generator) -> Slot:
+    letters, tone = syllable[:-1], syllable[-1] * tones
+    rivals = random.choice(len(_syllables()), _CHOICES - 1, replace=False, p=_rival_shares(letters))
+    choices = [letters + tone, *(_syllables()[rival] + tone for rival in rivals)]
+    scores = random.normal(0, noise, _CHOICES) + np.append(_LEAD, np.zeros(_CHOICES - 1))
+    scores -= np.logaddexp.reduce(scores)
+    return sorted(zip(choices, scores.tolist()), key=lambda choice: -choice[1])
+
+
+def simulate(
+    texts: Sequence[StrPath],
+    output: StrPath,
+    *,
+    count: int | None = None,
+    noise: float = 2.0,
+    tones: bool = False,
+    seed: int = 0,
+) -> tuple[int, int]:
+    """Write text, pinyin, lattices and utt2spk. Returns how many sentences were used, of how many."""
+    sentences = [sentence for line in text_lines(texts) for sentence in split_sentences(line)]
+    usable = [
+        sentence
+        for sentence in dict.fromkeys(sentences)
+        if MIN_CHARACTERS <= len(sentence) <= MAX_CHARACTERS
+        and all(map(character_readings().get, sentence))
+    ]
+    if not usable:
+        problem = f"no sentence is {MIN_CHARACTERS} to {MAX_CHARACTERS} Chinese characters long."
+        raise located(texts[0], None, problem, "Give Chinese text with its punctuation.")
+    random = np.random.default_rng(seed)
+    chosen = np.sort(random.permutation(len(usable))[:count])
+    files: dict[str, list[str]] = {"text": [], "pinyin": [], "lattices": [], "utt2spk": []}
+    for number, sentence in enumerate(usable[at] for at in chosen):
+        speaker = f"sim{number // GROUP_SIZE + 1:02d}"
+        name = f"{speaker}_{number % GROUP_SIZE + 1:03d}"
+        said = [
+            "{}{}".format(*(parse_syllable(syllable) or ("e", 5)))
+            for syllable in read_aloud(sentence)
+        ]
+        files["text"].append(f"{name} {sentence}\n")
+        files["pinyin"].append(" ".join([name, *(s if tones else s[:-1] for s in said)]) + "\n")
+        files["lattices"].append(
+            format_network(Network(name, [_slot(s, noise, tones, random) for s in said]))
+        )
+        files["utt2spk"].append(f"{name} {speaker}\n")
+    with files_output(output) as folder:
+        for name, lines in files.items():
+            write_text(folder / name, "".join(lines))
+    return len(chosen), len(sentences)

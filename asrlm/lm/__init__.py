@@ -1,0 +1,1 @@
+"""Language models: n-grams, headword, tagged-sentence, neural, and their mixtures."""

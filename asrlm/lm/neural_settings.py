@@ -1,0 +1,19 @@
+"""Settings of the neural model, apart from its trainer so that reading them needs no torch."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class NeuralSettings:
+    epochs: int = 2
+    minutes: float = 75.0
+    structure: bool = True  # read the analyzer's heads and classes beside the words
+    seed: int = 0
+    threads: int = 1  # apart from --nj, because the weights' last digits depend on it
+    width: int = 192
+    hidden: int = 384
+    batch_words: int = 2000
+    dropout: float = 0.0
+    dense_rate: float = 0.004
+    sparse_rate: float = 0.1
+    caution: float = 0.01  # AdaGrad's starting sum, which slows a row's first updates

@@ -1,0 +1,227 @@
+"""From text to a model folder."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from asrlm.analyzer.analyzer import Analyzer
+from asrlm.analyzer.beam import BeamSettings
+from asrlm.analyzer.parser import Parser
+from asrlm.analyzer.teaching import learn_from_teacher
+from asrlm.core.atomic import folder_output, scratch_folder
+from asrlm.core.errors import InputError, StrPath, located, require
+from asrlm.core.jobs import Jobs, weighed_batches
+from asrlm.core.progress import track
+from asrlm.core.storage import save_array, save_record
+from asrlm.formats.treebank import Sentence
+from asrlm.lm.headword import PREDICTORS
+from asrlm.lm.mixture import fit_mixture
+from asrlm.lm.neural import INPUTS, input_sizes
+from asrlm.lm.neural_settings import NeuralSettings
+from asrlm.lm.ngram import MIN_COUNT, character_vocabulary, check_cutoffs, estimate_arpa
+from asrlm.lm.scorer import BATCH_CHARACTERS
+from asrlm.lm.tagged import tag_numbers
+from asrlm.model import folder as parts
+from asrlm.model.annotation import annotate, table_orders
+from asrlm.model.batch import Batch
+from asrlm.model.columns import PLAIN_COLUMNS
+from asrlm.model.folder import Folder
+from asrlm.model.manifest import MANIFEST, Manifest, checksum
+from asrlm.ngrams.estimate import Smoothing, Spool, estimate, warn_of_fallback
+from asrlm.ngrams.table import NONE
+from asrlm.text.chunks import Chunks, prepare_chunks, text_lines
+from asrlm.text.corpus import BOS, UNK
+from asrlm.text.pinyin import word_readings
+from asrlm.text.vocabulary import choose_vocabulary
+
+CHAR_ORDER = 6
+_HELD_OUT_SENTENCES = 1500
+_HELD_OUT_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Annotators:
+    analyzer: Analyzer
+    teacher: Parser | None = None
+    treebank: Sequence[Sentence] = ()  # the analyzer's own trees, if the user brought them
+
+
+@dataclass(frozen=True)
+class TrainSettings:
+    columns: Sequence[str] = PLAIN_COLUMNS
+    predictors: str = "tuned"
+    neural: NeuralSettings | None = None
+    min_count: int = MIN_COUNT
+    prune: Sequence[int] = ()
+
+
+def check_training(texts: Sequence[StrPath], output: StrPath, settings: TrainSettings) -> None:
+    """Find what would stop the run, before it has taken any time."""
+    text_lines(texts)
+    check_cutoffs(settings.prune)
+    if settings.predictors not in PREDICTORS:
+        raise InputError(f"there are no such predictors.\nChoose {' or '.join(PREDICTORS)}.")
+    if unknown := set(settings.columns) - set(PLAIN_COLUMNS):
+        raise InputError(
+            f"--use cannot train {', '.join(sorted(unknown))}.\nChoose from {', '.join(PLAIN_COLUMNS)}."
+        )
+    if settings.neural:
+        require("torch", "neural", "--neural")
+    path = Path(output)
+    is_model = (path / MANIFEST).is_file() and (path / parts.ARPA).is_file()
+    if path.exists() and not is_model and (not path.is_dir() or any(path.iterdir())):
+        raise located(
+            path, None, "this exists and is no model, so it is not replaced.", "Name a new folder."
+        )
+
+
+def train_model(
+    texts: Sequence[StrPath],
+    output: StrPath,
+    annotators: Annotators,
+    settings: TrainSettings,
+    jobs: Jobs,
+) -> None:
+    checkpoint = Path(f"{Path(output).resolve()}.checkpoint.npz")
+    with folder_output(output) as draft, scratch_folder(output) as scratch:
+        chunks = prepare_chunks(texts, scratch / "text", jobs)
+        folder = _start_folder(draft, texts, chunks, annotators, settings, jobs)
+        spools, held_out, words = _annotate_text(folder, chunks, scratch, jobs)
+        _estimate_tables(folder, spools, settings.prune, jobs)
+        if settings.neural:
+            _train_neural(folder, scratch / "neural", settings.neural, checkpoint)
+        files = sorted(
+            file for file in draft.rglob("*") if file.is_file() and file.name != MANIFEST
+        )
+        names = [file.relative_to(draft).as_posix() for file in files]
+        replace(
+            folder.manifest,
+            mixtures=_fit_mixtures(folder, held_out),
+            corpus={
+                "sentences": chunks.sentences - len(held_out),
+                "words": words,
+                "held_out_sentences": len(held_out),
+                "vocabulary": len(folder.words),
+            },
+            sizes={name: file.stat().st_size for name, file in zip(names, files)},
+            sha256=dict(zip(names, jobs.map(checksum, files))),
+        ).save(draft)
+    if settings.neural:
+        checkpoint.unlink(missing_ok=True)
+
+
+def _start_folder(
+    draft: Path,
+    texts: Sequence[StrPath],
+    chunks: Chunks,
+    annotators: Annotators,
+    settings: TrainSettings,
+    jobs: Jobs,
+) -> Folder:
+    """Write the vocabularies and the analyzer: all that annotation needs."""
+    analyzer, counts = annotators.analyzer, chunks.word_counts.copy()
+    # Where the treebank has a word that the dictionary only rarely finds, the treebank decides.
+    counts.update(
+        dict.fromkeys(counts.keys() & analyzer.tagger.lexicon.known, settings.min_count - 1)
+    )
+    words = choose_vocabulary(counts, chunks.unit_counts, settings.min_count)
+    if annotators.teacher:
+        analyzer = learn_from_teacher(
+            analyzer.tagger, annotators.treebank, annotators.teacher, texts, words, jobs
+        )
+    words.save(draft / parts.WORDS)
+    character_vocabulary(chunks.unit_counts, settings.min_count).save(draft / parts.CHARACTERS)
+    analyzer.save(draft / parts.ANALYZER)
+    tags = analyzer.tagger.lexicon.look_up_vocabulary(words.words)
+    save_record(draft / parts.TAGS, tags)
+    save_array(draft / parts.TAG_NUMBERS, tag_numbers(tags))
+    save_record(draft / parts.READINGS, word_readings(words))
+    beam, wanted = BeamSettings(), {"trigram", *settings.columns}
+    Manifest(
+        columns=[name for name in PLAIN_COLUMNS if name in wanted]
+        + ["neural"] * bool(settings.neural),
+        predictors=PREDICTORS[settings.predictors] if "htm" in wanted else {},
+        char_order=CHAR_ORDER,
+        beam_width=beam.width,
+        beam_margin=beam.margin,
+        analyzer=analyzer.kind,
+        training={
+            "min_count": settings.min_count,
+            "prune": list(settings.prune),
+            "teacher": annotators.teacher and annotators.teacher.kind,
+            "neural": settings.neural and asdict(settings.neural),
+        },
+    ).save(draft)
+    return Folder(draft)
+
+
+def _annotate_text(
+    folder: Folder, chunks: Chunks, scratch: Path, jobs: Jobs
+) -> tuple[dict[str, Spool], list[str], int]:
+    spools = {}
+    for name, order in table_orders(folder.manifest).items():
+        counts = chunks.unit_counts if name == "char" else chunks.word_counts
+        spools[name] = Spool.create(scratch / "events" / name, order, counts.total())
+    to_hold = min(_HELD_OUT_SENTENCES, int(_HELD_OUT_SHARE * chunks.sentences))
+    shares = np.diff(np.linspace(0, to_hold, len(chunks.files) + 1).astype(int)).tolist()
+    annotated = jobs.map(partial(annotate, folder, spools), zip(chunks.files, shares))
+    held_out, words = [], 0
+    with open(scratch / "neural", "wb") as neural_tokens:
+        for chunk in track(annotated, "Annotating", len(chunks.files)):
+            for name, dealt in chunk.dealt.items():
+                spools[name].add(dealt)
+            neural_tokens.write(chunk.neural_tokens.tobytes())
+            held_out += chunk.held_out
+            words += chunk.words
+    return spools, held_out, words
+
+
+def _estimate_tables(
+    folder: Folder, spools: dict[str, Spool], prune: Sequence[int], jobs: Jobs
+) -> None:
+    outcomes = {
+        "char": (len(folder.characters), BOS),
+        "tag": (int(folder.tag_numbers.max()) + 1, NONE),
+    }
+    for name, spool in spools.items():
+        table = folder.path / "tables" / name
+        if name == "trigram":
+            estimate_arpa(spool, folder.words.words, prune, table, folder.path / parts.ARPA, jobs)
+        else:
+            smoothing = Smoothing(*outcomes.get(name, (len(folder.words), BOS)), tuple(prune))
+            warn_of_fallback(name, estimate(spool, smoothing, table, jobs))
+        spool.remove()
+
+
+def _train_neural(
+    folder: Folder, tokens_file: Path, settings: NeuralSettings, checkpoint: Path
+) -> None:
+    from asrlm.lm.neural_training import TrainingText, train_network  # imports torch
+
+    tokens = np.asarray(np.memmap(tokens_file, np.int32, "r")).reshape(-1, 1 + len(INPUTS))
+    text = TrainingText(tokens, folder.words.words, input_sizes(folder.grammar))
+    network = train_network(text, settings, checkpoint)
+    save_record(folder.path / parts.NEURAL, network)
+
+
+def _fit_mixtures(folder: Folder, held_out: list[str]) -> dict[str, dict[str, float]]:
+    """The interpolation weights of eq. 20, by EM on the held-out sentences."""
+    headword = list(folder.manifest.predictors)
+    names = ["trigram", *headword] + ["neural"] * ("neural" in folder.manifest.columns)
+    rows = [np.empty((0, len(names)))]
+    for sentences in weighed_batches(held_out, len, BATCH_CHARACTERS):
+        batch = Batch(folder, sentences)
+        known = batch.prefixes.token_nodes[batch.words.words != UNK]
+        rows.append(np.column_stack([batch.probabilities(name)[known] for name in names]))
+    probabilities = np.concatenate(rows)
+    members = {"headword": headword, "htm": headword and ["trigram", *headword], "mixture": names}
+    return {
+        mixture: dict(
+            zip(some, fit_mixture(probabilities[:, [names.index(n) for n in some]]).tolist())
+        )
+        for mixture, some in members.items()
+        if some
+    }
