@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from asrlm.core.errors import StrPath, located, quoted
+from asrlm.core.ordering import natural_key
 from asrlm.formats.keyed import KeyedFile, file_named, keyed_lines, read_symbols, repeated
 from asrlm.formats.lists import (
     ACOUSTIC,
@@ -36,7 +37,7 @@ _SRILM_SCORED = re.compile(r"\(\s*(\S+?)\s*\)(.*)")
 
 
 def in_natural_order(paths: Iterable[Path]) -> list[Path]:
-    return sorted(paths, key=lambda path: re.sub("[0-9]+", lambda n: n[0].zfill(12), str(path)))
+    return sorted(paths, key=natural_key)
 
 
 def data_files(path: StrPath) -> list[Path]:

@@ -56,7 +56,7 @@ def best_paths(lattice: Lattice, options: ReadOptions, lmwt: float, wip: float) 
         seen.add((state, words))
         if state == END:
             rows.append((" ".join(words), {ACOUSTIC: acoustic, GRAPH: graph}))
-        for arc in lattice.arcs[state]:
+        for arc in reversed(lattice.arcs[state]):  # so that ties go to the earlier arc
             if arc.target in to_end:
                 detour = to_end[state] - (score(arc) + to_end[arc.target])
                 longer = (*words, arc.word) if arc.word else words

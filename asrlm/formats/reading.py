@@ -80,8 +80,6 @@ class ListFile:
     options: ReadOptions = field(default_factory=ReadOptions)
 
     def __iter__(self) -> Iterator[NBestList]:
-        if not Path(self.path).exists():
-            raise located(self.path, None, "there is no such file or folder.", "Check the path.")
         name = self.options.format or detect_format(self.path)
         if name not in READERS:
             raise InputError(f"{quoted(name)} is no known format.\n{_NAME_THE_FORMAT}")

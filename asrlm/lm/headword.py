@@ -17,6 +17,13 @@ PREDICTORS = {
         "tagged-head": "word1.pos other.pos other word1",
         "classed-heads": "head1.sense head1 head2.sense head2",
     },
+    # A control: the tuned contexts as they would be if the parser never merged.
+    "linear": {
+        "three-words": "word1 word2 word3",
+        "skipping": "word3 word1 word2",
+        "tagged-word2": "word1.pos word2.pos word2 word1",
+        "classed-words": "word1.sense word1 word2.sense word2",
+    },
 }
 
 

@@ -11,9 +11,9 @@ from asrlm.text.prefixes import Prefixes
 # `other` is the nearest exposed head before word1, and `far` the nearest before word2.
 # `depth` is how far back head2 lies (eq. 21).
 SYMBOLS = (
-    *("word1", "word2", "word3", "word4", "head1", "head2", "other", "far"),
+    *("word1", "word2", "word3", "head1", "head2", "other", "far"),
     *("word1.pos", "word1.sense", "word2.pos", "word2.sense", "head1.sense", "head2.sense"),
-    *("other.pos", "other.sense", "head1.merge", "head2.merge", "depth"),
+    *("other.pos", "other.sense", "head1.merge", "depth"),
 )
 
 
@@ -38,7 +38,6 @@ def histories(grammar: Grammar, parses: np.ndarray) -> np.ndarray:
             np.int32(top.word),
             np.int32(before.word),
             np.int32(parses[before.back].word),
-            np.int32(parses[parses[before.back].back].word),
             np.int32(top.head),
             np.int32(second.head),
             np.int32(near.head),
@@ -52,7 +51,6 @@ def histories(grammar: Grammar, parses: np.ndarray) -> np.ndarray:
             pos[near.head, near.head_tag],
             sense[near.head, near.head_tag],
             np.int32(top.operation),
-            np.int32(second.operation),
             np.int32(top.length + 1 - second.position),
         )
         for column, symbol in enumerate(symbols):

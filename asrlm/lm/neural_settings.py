@@ -11,9 +11,9 @@ class NeuralSettings:
     seed: int = 0
     threads: int = 1  # apart from --nj, because the weights' last digits depend on it
     width: int = 192
-    hidden: int = 384
-    batch_words: int = 2000
-    dropout: float = 0.0
-    dense_rate: float = 0.004
-    sparse_rate: float = 0.1
+    hidden: int = 320
+    batch_words: int = 1500
+    dropout: float = 0.1
+    dense_rate: float = 0.003
+    sparse_rate: float = 0.035
     caution: float = 0.01  # AdaGrad's starting sum, which slows a row's first updates

@@ -17,6 +17,8 @@ from asrlm.text.corpus import Encoded
 from asrlm.text.prefixes import Prefixes, build_prefixes, sentence_totals
 
 _EQ18_WEIGHT = 0.5
+# Out of its domain, a model's lowest probabilities say more about its text than about the speech.
+_FLOOR = np.exp(-13.0)
 
 
 class Batch:
@@ -110,15 +112,14 @@ class Batch:
     def column(self, name: str) -> np.ndarray:
         """Each sentence's natural-log score."""
         folder = self.folder
-        if name in ("char", "low"):
-            prefixes = self.character_prefixes
-            if name == "char":
-                by_node = ngram_log_probabilities(
-                    folder.table(name), prefixes, folder.manifest.char_order
-                )
-            else:
-                by_node = -folder.characters.costs[prefixes.word].astype(np.float64)
+        if name == "char":
+            prefixes, order = self.character_prefixes, folder.manifest.char_order
+            by_node = ngram_log_probabilities(folder.table(name), prefixes, order)
             return np.asarray(sentence_totals(prefixes, by_node) - self.characters.spelling_costs)
+        if name == "low":
+            return self.totals(-folder.words.costs[self.prefixes.word].astype(np.float64))
+        if name == "htm-floor":
+            return self.totals(np.log(self.probabilities("htm") + _FLOOR))
         if name.endswith("-eq18"):
             return mix_logs(
                 self.column(name.removesuffix("-eq18")), self.column("trigram"), _EQ18_WEIGHT

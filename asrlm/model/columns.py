@@ -1,7 +1,12 @@
 """The names of the score columns that asrlm computes."""
 
 PLAIN_COLUMNS = ("trigram", "htm", "bsdm", "char", "low")
-# Variants that need no tables of their own, and are never in the default set.
-VARIANTS = {"fsdm": "bsdm", "bsdm-eq18": "bsdm", "fsdm-eq18": "bsdm"}
+# Columns that need no tables of their own, with the column whose tables they use.
+VARIANTS = {"fsdm": "bsdm", "bsdm-eq18": "bsdm", "fsdm-eq18": "bsdm", "htm-floor": "htm"}
 MODEL_COLUMNS = (*PLAIN_COLUMNS, "neural", *VARIANTS)
-LENGTH, CACHE, EDITS = "length", "cache", "edits"
+# These count whenever their key does, so that tuning can choose between the two.
+COMPANIONS = {"htm": "htm-floor"}
+CACHE = "cache"
+LENGTH, WORD_COUNT = "length", "words"
+BONUSES = (LENGTH, WORD_COUNT)
+NOVEL, EDITS = "novel", "edits"  # of hypotheses that --homophones adds

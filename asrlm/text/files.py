@@ -1,9 +1,13 @@
 """The one place where bytes become lines: compression, encodings, line ends and limits."""
 
+import atexit
 import codecs
 import gzip
 import io
 import lzma
+import os
+import shutil
+import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +28,7 @@ _MARKS = (
 )
 _NAME_THE_ENCODING = "Name it with --encoding (gb18030, big5, cp1252, ...), or save it as UTF-8."
 _fallback: ContextVar[str | None] = ContextVar("fallback_encoding", default=None)
+_copies: dict[str, str] = {}
 
 
 @contextmanager
@@ -49,7 +54,7 @@ def open_bytes(path: StrPath) -> Iterator[IO[bytes]]:
     if Path(path).is_dir():
         raise located(path, None, "this is a folder, where a file is needed.", "Name the file.")
     try:
-        with open(path, "rb") as file:
+        with open(_rereadable(path), "rb") as file:
             magic = file.peek(6)[:6]
             stream: Any = file
             if magic.startswith(b"\x1f\x8b"):
@@ -62,6 +67,17 @@ def open_bytes(path: StrPath) -> Iterator[IO[bytes]]:
     except (EOFError, lzma.LZMAError, zlib.error, gzip.BadGzipFile) as error:
         problem = "the compressed data is truncated or damaged."
         raise located(path, None, problem, "Copy or compress the file again.") from error
+
+
+def _rereadable(path: StrPath) -> StrPath:
+    """Files are read more than once, so a pipe is copied to a temporary file on first use."""
+    name = "/dev/stdin" if os.fspath(path) == "-" else os.fspath(path)
+    if name not in _copies and os.path.exists(name) and not os.path.isfile(name):
+        with open(name, "rb") as pipe, tempfile.NamedTemporaryFile(delete=False) as copy:
+            atexit.register(os.unlink, copy.name)
+            shutil.copyfileobj(pipe, copy)
+        _copies[name] = copy.name
+    return _copies.get(name, name)
 
 
 def detect_encoding(path: StrPath) -> str:
@@ -98,7 +114,7 @@ def _unmarked_utf16(path: StrPath, sample: bytes) -> str:
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     name = "utf-16-le" if odd > even else "utf-16-be"
     text = codecs.getincrementaldecoder(name)("replace").decode(sample)
-    if ("\n" in text or text.isascii()) and "\x00" not in text and "\ufffd" not in text:
+    if ("\n" in text or "\r" in text or text.isascii()) and "\x00" not in text and "\ufffd" not in text:
         return name
     raise located(path, None, "this is a binary file, where text is needed.", "Check the path.")
 

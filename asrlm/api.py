@@ -1,0 +1,150 @@
+"""The functions of the public API. Each does the job of the command of the same name."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from asrlm.analyzer.analyzer import bundled_analyzer, train_analyzer
+from asrlm.analyzer.trees import usable_trees
+from asrlm.core.errors import InputError, StrPath
+from asrlm.core.jobs import open_jobs
+from asrlm.core.progress import track
+from asrlm.decoder.decoder import decode_networks
+from asrlm.decoder.search import SearchSettings
+from asrlm.evaluation.error_rates import ErrorRate, Metric, edit_counts, scored_ids, summarize
+from asrlm.evaluation.perplexity import Perplexity, measure_perplexity
+from asrlm.formats.confusion import read_networks
+from asrlm.formats.lists import NBestList, ReadOptions
+from asrlm.formats.reading import ListFile
+from asrlm.formats.treebank import Sentence, read_treebank
+from asrlm.lm.neural_settings import NeuralSettings
+from asrlm.model.columns import PLAIN_COLUMNS
+from asrlm.model.model import Model
+from asrlm.model.training import Annotators, TrainSettings, check_training, train_model
+from asrlm.parsers.kinds import load_parser, tagger_for
+from asrlm.parsers.running import parse_stream
+from asrlm.text.vocabulary import segment_clauses
+
+
+def train(
+    texts: StrPath | Sequence[StrPath],
+    output: StrPath,
+    *,
+    treebank: StrPath | None = None,
+    cilin: StrPath | None = None,
+    analyzer: str = "swt",
+    teacher: StrPath | None = None,
+    use: Sequence[str] | None = None,
+    predictors: str = "tuned",
+    min_count: int = 2,
+    prune: Sequence[int] = (),
+    neural: bool = False,
+    epochs: int = NeuralSettings.epochs,
+    minutes: float = NeuralSettings.minutes,
+    structure: bool = True,
+    seed: int = 0,
+    threads: int = 1,
+    nj: int | None = None,
+    scheduler: str | None = None,
+) -> Model:
+    """Train a model folder on files of raw or segmented text, and open it.
+
+    The keywords are the flags of `asrlm train`.
+    """
+    paths = list(texts) if isinstance(texts, Sequence) and not isinstance(texts, str) else [texts]
+    settings = TrainSettings(
+        columns=PLAIN_COLUMNS if use is None else use,
+        predictors=predictors,
+        neural=NeuralSettings(epochs, minutes, structure, seed, threads) if neural else None,
+        min_count=min_count,
+        prune=prune,
+    )
+    check_training(paths, output, settings)
+    if analyzer not in ("swt", "wst") or (cilin and not treebank):
+        raise InputError(
+            "the analyzer is swt or wst, and --cilin needs --treebank.\nCheck the options."
+        )
+    wiser, trees = load_parser(teacher) if teacher else None, list[Sentence]()
+    if treebank:
+        sentences = list(read_treebank(treebank))
+        trees = usable_trees(sentences)[0]
+        chosen = train_analyzer(tagger_for(sentences, analyzer, cilin), trees)
+    else:
+        chosen = bundled_analyzer().of_kind(analyzer)
+    with open_jobs(nj, scheduler) as jobs:
+        train_model(paths, output, Annotators(chosen, wiser, trees), settings, jobs)
+    return Model(output)
+
+
+def read_lists(
+    path: StrPath,
+    format: str | None = None,
+    *,
+    utt2spk: StrPath | None = None,
+    lmwt: float | None = None,
+    wip: float | None = None,
+    max_paths: int = ReadOptions.max_paths,
+    words: StrPath | None = None,
+    manifest: StrPath | None = None,
+    beam_size: int | None = None,
+    ignore_scores: bool = False,
+) -> Iterable[NBestList]:
+    """N-best lists in any known format. They stream from disk each time they are iterated.
+
+    The keywords are the reading flags of `asrlm convert`.
+    """
+    options = ReadOptions(
+        format, utt2spk, lmwt, wip, max_paths, words, manifest, beam_size, ignore_scores
+    )
+    return ListFile(path, options)
+
+
+def decode(
+    lattices: StrPath,
+    model: Model,
+    n: int = 100,
+    *,
+    lm_weight: float = 1.0,
+    nj: int | None = None,
+    scheduler: str | None = None,
+) -> Iterator[NBestList]:
+    """The `n` best distinct sentences of each line of a file of pinyin or confusion networks."""
+    settings = SearchSettings.for_size(n, lm_weight)
+    with open_jobs(nj, scheduler) as jobs:
+        yield from track(
+            decode_networks(read_networks(lattices), model.folder, settings, jobs), "Decoding"
+        )
+
+
+def error_rate(
+    references: Mapping[str, str],
+    hypotheses: Mapping[str, str],
+    *,
+    unit: str = "char",
+    normalize: bool = False,
+    mode: str = "strict",
+) -> ErrorRate:
+    """Score transcripts by id. `unit` is char, mixed or word, and `mode` strict, present or all."""
+    metric, ids = Metric(unit, normalize), scored_ids(references, {"hypotheses": hypotheses}, mode)
+    counts = edit_counts(metric, ((references[key], hypotheses.get(key, "")) for key in ids))
+    return summarize(metric, counts, len(references.keys() - hypotheses.keys()))
+
+
+def perplexity(
+    lines: Iterable[str],
+    model: Model,
+    *,
+    use: Sequence[str] | None = None,
+    nj: int | None = None,
+    scheduler: str | None = None,
+) -> dict[str, Perplexity]:
+    """The perplexity of running text under each of the model's word predictors and their mixture."""
+    with open_jobs(nj, scheduler) as jobs:
+        return measure_perplexity(
+            model, model.predictors(use), [lines] if isinstance(lines, str) else lines, jobs
+        )
+
+
+def parse(text: str, model: Model | None = None) -> list[Sentence]:
+    """The senses and dependency tree of each clause, from the model's analyzer or the bundled one."""
+    analyzer = model.folder.analyzer if model else bundled_analyzer()
+    clauses = segment_clauses(text, model.folder.words if model else None)
+    return list(parse_stream(analyzer, map(Sentence, clauses)))

@@ -1,0 +1,51 @@
+"""Commands for pinyin."""
+
+from typing import Any
+
+import click
+
+from asrlm.cli import options
+from asrlm.core.limits import MAX_LIST_SIZE
+
+
+@options.command
+@click.argument("lattices")
+@options.model(required=True)
+@click.option(
+    "-n",
+    "--nbest",
+    "n",
+    type=click.IntRange(1, MAX_LIST_SIZE),
+    default=100,
+    help="Sentences per list.",
+)
+@options.output("The JSONL file to write.")
+@click.option(
+    "--lm-weight", type=options.POSITIVE, default=1.0, help="The trigram's weight in the search."
+)
+@options.jobs
+def decode(lattices: str, model: str, output: str, **settings: Any) -> None:
+    """Decode pinyin, toned or not, plain or as confusion networks, to n-best lists."""
+    from asrlm import api
+    from asrlm.formats.writing import write_lists
+
+    write_lists(api.decode(lattices, api.Model(model), **settings), output)
+
+
+@options.command
+@options.texts
+@options.output("The folder for text, pinyin, lattices and utt2spk.")
+@click.option("--count", type=options.COUNT, help="Draw this many sentences.  [default: all]")
+@click.option("--noise", type=options.Finite(0), default=2.0, help="The deviation of the scores.")
+@click.option("--tones", is_flag=True, help="Write toned syllables.")
+@click.option("--seed", type=click.IntRange(0), default=0)
+def simulate(texts: tuple[str, ...], output: str, **settings: Any) -> None:
+    """Make noisy pinyin lattices and references from text."""
+    from asrlm.decoder import simulator
+
+    used, found = simulator.simulate(texts, output, **settings)
+    lengths = f"{simulator.MIN_CHARACTERS} to {simulator.MAX_CHARACTERS}"
+    click.echo(
+        f"Simulated {used} of {found} sentences: distinct ones of {lengths} Chinese characters.",
+        err=True,
+    )

@@ -1,0 +1,79 @@
+"""All printing: results to standard output, progress and warnings to standard error."""
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import click
+
+from asrlm.core import progress
+
+_QUIET_SECONDS = 2.0  # a shorter step shows nothing
+_LOG_SECONDS = 20.0
+
+
+class _Handler(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if message not in self._said:  # lists may be read twice
+            self._said.add(message)
+            click.echo(
+                f"warning: {message}" if record.levelno >= logging.WARNING else message, err=True
+            )
+
+
+def show_progress_and_warnings() -> None:
+    logger = logging.getLogger("asrlm")
+    logger.handlers = [_Handler()]
+    logger.setLevel(logging.INFO)
+    progress.show_with(_bar if sys.stderr.isatty() else _log_lines)
+
+
+def _log_lines(items: Iterable[Any], label: str, total: int | None) -> Iterator[Any]:
+    start = shown = time.monotonic()
+    for done, item in enumerate(items, 1):
+        yield item
+        if time.monotonic() - shown > _LOG_SECONDS:
+            shown = time.monotonic()
+            click.echo(
+                f"{label}: {done}{f' of {total}' if total else ''} ({shown - start:.0f} s)",
+                err=True,
+            )
+    if (seconds := time.monotonic() - start) > _QUIET_SECONDS:
+        click.echo(f"{label}: done ({seconds:.0f} s)", err=True)
+
+
+def _bar(items: Iterable[Any], label: str, total: int | None) -> Iterator[Any]:
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bars:
+        yield from bars.track(items, total, description=label)
+
+
+def print_json(figures: object) -> None:
+    click.echo(json.dumps(figures, indent=1, ensure_ascii=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Plain aligned columns, which read the same in a terminal and in a log."""
+    lines = [
+        header,
+        *(
+            [f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row]
+            for row in rows
+        ),
+    ]
+    first, *widths = (max(map(len, column)) for column in zip(*lines))
+    for name, *cells in lines:
+        click.echo("  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip())

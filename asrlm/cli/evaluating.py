@@ -1,0 +1,127 @@
+"""Commands that measure."""
+
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from asrlm.cli import options
+from asrlm.cli.display import print_json, print_table
+
+_transcript_options = options.all_of(
+    click.argument("ref"),
+    click.argument("hyp"),
+    click.option(
+        "--baseline", metavar="HYP0", help="Also give the reduction from this, with a p-value."
+    ),
+    click.option(
+        "--mode",
+        type=click.Choice(["strict", "present", "all"]),
+        default="strict",
+        help="A missing hypothesis is an error, is skipped, or counts as empty.",
+    ),
+    options.normalize,
+    options.as_json,
+)
+
+
+def _score(
+    ref: str, hyp: str, baseline: str | None, mode: str, unit: str, normalize: bool, as_json: bool
+) -> None:
+    from asrlm.evaluation.error_rates import Metric, edit_counts, errors_of, scored_ids, summarize
+    from asrlm.evaluation.significance import compare
+    from asrlm.formats.keyed import read_transcripts
+
+    metric, references = Metric(unit, normalize), read_transcripts(ref)
+    systems = {path: read_transcripts(path) for path in (hyp, baseline) if path}
+    ids = scored_ids(references, systems, mode)
+    counts = {
+        path: edit_counts(metric, ((references[key], texts.get(key, "")) for key in ids))
+        for path, texts in systems.items()
+    }
+    result = summarize(metric, counts[hyp], len(references.keys() - systems[hyp].keys()))
+    figures, lines = result.as_dict(), [str(result)]
+    if baseline:
+        before = summarize(metric, counts[baseline])
+        comparison = compare(errors_of(counts[baseline]), errors_of(counts[hyp]))
+        figures |= {"baseline": before.as_dict(), "comparison": asdict(comparison)}
+        lines.append(f"Baseline {before.rate:.2f}. {comparison}")
+    if as_json:
+        print_json(figures)
+    else:
+        click.echo("\n".join(lines))
+
+
+@options.command
+@_transcript_options
+@click.option(
+    "--unit",
+    type=click.Choice(["char", "mixed"]),
+    default="char",
+    help="Latin words count by letter, as in Kaldi, or whole, as in WeNet.",
+)
+def cer(**arguments: Any) -> None:
+    """The character error rate of HYP. Spaces do not count."""
+    _score(**arguments)
+
+
+@options.command
+@_transcript_options
+def wer(**arguments: Any) -> None:
+    """The word error rate of HYP."""
+    _score(unit="word", **arguments)
+
+
+@options.command
+@click.argument("text")
+@options.model()
+@options.use("Only these predictors: trigram, headword, htm, neural, mixture.")
+@options.lm
+@options.weighting
+@options.jobs
+@options.as_json
+def ppl(
+    text: str,
+    model: str | None,
+    use: list[str] | None,
+    lms: tuple[str, ...],
+    weighting: str,
+    nj: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> None:
+    """The perplexity of held-out text under each word predictor and their mixture."""
+    from asrlm.core.jobs import open_jobs
+    from asrlm.evaluation.perplexity import measure_perplexity
+    from asrlm.lm.kenlm_model import KenLM
+    from asrlm.model.model import Model
+    from asrlm.text.chunks import text_lines
+
+    if not model and not lms:
+        raise click.UsageError("Give a model with -m or --lm.")
+    results = {}
+    with open_jobs(nj, scheduler) as jobs:
+        if model:
+            opened = Model(model, weighting=weighting)
+            results = measure_perplexity(opened, opened.predictors(use), text_lines([text]), jobs)
+        for name, path in options.named_lms(lms, model).items():
+            results |= measure_perplexity(KenLM(path), [name], text_lines([text]), jobs)
+    if as_json:
+        print_json({name: asdict(result) for name, result in results.items()})
+    else:
+        rows = ([name, *asdict(result).values()] for name, result in results.items())
+        print_table(["predictor", "perplexity", "with unknown", "words", "unknown"], rows)
+
+
+@options.command
+@click.argument("folder", metavar="DIR")
+@options.model()
+@click.option(
+    "-o", "--output", metavar="FILE", help="The page to write.  [default: DIR/report.html]"
+)
+def report(folder: str, model: str | None, output: str | None) -> None:
+    """Show what rescoring changed, as one self-contained HTML page."""
+    from asrlm.model.model import Model
+    from asrlm.report.page import write_page
+
+    click.echo(write_page(folder, output, Model(model) if model else None))

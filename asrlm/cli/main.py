@@ -1,0 +1,60 @@
+"""The `asrlm` command."""
+
+import errno
+import os
+import signal
+import sys
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from asrlm import __version__
+from asrlm.cli import decoding, evaluating, parsing, rescoring, training
+from asrlm.core.errors import InputError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__, prog_name="asrlm")
+def main() -> None:
+    """Rescore a speech recognizer's n-best lists with structured language models."""
+
+
+for command in (
+    *(training.train, training.ngram, training.info, decoding.decode, decoding.simulate),
+    *(rescoring.tune, rescoring.rescore, rescoring.convert, parsing.parse, parsing.parser),
+    *(evaluating.cer, evaluating.wer, evaluating.ppl, evaluating.report),
+):
+    main.add_command(command)
+
+
+def _fail(message: str) -> NoReturn:
+    click.echo(f"error: {message}", err=True)
+    sys.exit(1)
+
+
+def _terminate(number: int, frame: FrameType | None) -> NoReturn:
+    sys.exit(128 + number)  # unwinds, so that unfinished output is removed
+
+
+def run() -> None:
+    """The entry point: one message, and no traceback, for whatever is not a bug."""
+    signal.signal(signal.SIGTERM, _terminate)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --nj decides how many cores are used
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        main()
+    except InputError as error:
+        _fail(str(error))
+    except MemoryError:
+        _fail("out of memory.\nTry a lower --nj, or less input at once.")
+    except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = (
+            "Free some space. Earlier output is intact."
+            if is_full
+            else "Check the path and its permissions."
+        )
+        _fail(f"{error.filename or 'a file'}: {error.strerror or error}.\n{remedy}")

@@ -1,0 +1,164 @@
+"""Options that several commands share."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from asrlm.cli.display import show_progress_and_warnings
+from asrlm.formats.lists import ReadOptions
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+
+def all_of(*decorators: Decorator) -> Decorator:
+    return lambda command: functools.reduce(
+        lambda inner, outer: outer(inner), decorators[::-1], command
+    )
+
+
+class Finite(click.FloatRange):
+    """click's own range lets nan through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+POSITIVE = Finite(0, min_open=True)
+COUNT = click.IntRange(1)
+
+
+def command(function: Command) -> click.Command:
+    """A command that shows progress and takes --encoding."""
+
+    @click.option(
+        "--encoding", metavar="NAME", help="Of input that is not Unicode.  [default: detect]"
+    )
+    @functools.wraps(function)
+    def wrapper(encoding: str | None, **arguments: Any) -> None:
+        from asrlm.text.files import fallback_encoding
+
+        show_progress_and_warnings()
+        with fallback_encoding(encoding):
+            function(**arguments)
+
+    made = click.command()(wrapper)
+    made.params.append(made.params.pop(0))  # --encoding goes last in the help
+    return made
+
+
+def _comma_list(
+    context: click.Context, option: click.Parameter, value: str | None
+) -> list[str] | None:
+    return None if value is None else list(dict.fromkeys(value.replace(",", " ").split()))
+
+
+def _cutoffs(context: click.Context, option: click.Parameter, value: str | None) -> list[int]:
+    parts = (value or "").replace(",", " ").split()
+    if not all(part.isdecimal() for part in parts):
+        raise click.BadParameter("give counts, such as 0,0,1.")
+    return [int(part) for part in parts]
+
+
+def output(help: str) -> Decorator:
+    return click.option("-o", "--output", required=True, metavar="PATH", help=help)
+
+
+def use(help: str) -> Decorator:
+    return click.option("--use", metavar="A,B", callback=_comma_list, help=help)
+
+
+def model(*, required: bool = False) -> Decorator:
+    return click.option(
+        "-m", "--model", required=required, metavar="DIR", help="A folder from `train`."
+    )
+
+
+texts = click.argument("texts", metavar="TEXT...", nargs=-1, required=True)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+lm = click.option(
+    "--lm", "lms", multiple=True, metavar="[NAME=]FILE", help="Your own ARPA or KenLM binary."
+)
+weighting = click.option(
+    "--weighting",
+    type=click.Choice(["normalised", "eq16", "eq17"]),
+    default="normalised",
+    help="How the headword model weighs partial parses.",
+)
+prune = click.option(
+    "--prune",
+    metavar="0,0,1",
+    callback=_cutoffs,
+    help="By order, drop n-grams seen at most this often.",
+)
+jobs = all_of(
+    click.option("--nj", type=COUNT, help="Parallel jobs.  [default: one per core]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run the jobs on a Dask cluster."),
+)
+normalize = click.option(
+    "--normalize",
+    is_flag=True,
+    help="Count no errors of case, punctuation or the spelling of numerals.",
+)
+_READING = all_of(
+    click.argument("lists"),
+    click.option("--format", metavar="NAME", help="The format of LISTS.  [default: detect]"),
+    click.option(
+        "--utt2spk", metavar="FILE", help="Speakers or recordings.  [default: the one beside LISTS]"
+    ),
+    click.option("--lmwt", type=POSITIVE, help="Kaldi's LM weight, for formats with two scores."),
+    click.option("--wip", type=Finite(-1e6, 1e6), help="Kaldi's word insertion penalty."),
+    click.option(
+        "--max-paths", type=COUNT, default=ReadOptions.max_paths, help="Paths per lattice."
+    ),
+    click.option("--words", metavar="FILE", help="Kaldi's words.txt, where words are numbers."),
+    click.option("--manifest", metavar="FILE", help="The manifest of NeMo's beams."),
+    click.option("--beam-size", type=COUNT, help="Lines per utterance in NeMo's beams."),
+    click.option("--ignore-scores", is_flag=True, help="Use ranks in place of the lists' scores."),
+)
+
+
+def lists(function: Command) -> Command:
+    """Turn the argument LISTS and its reading options into one `ListFile`."""
+
+    @functools.wraps(function)
+    def wrapper(lists: str, **arguments: Any) -> None:
+        from asrlm.formats.reading import ListFile
+
+        options = ReadOptions(
+            **{field.name: arguments.pop(field.name) for field in fields(ReadOptions)}
+        )
+        function(lists=ListFile(lists, options), **arguments)
+
+    return _READING(wrapper)
+
+
+def named_files(
+    values: tuple[str, ...], flag: str, unnamed: Callable[[int], str] | None = None
+) -> dict[str, str]:
+    """Parse repeated NAME=FILE values. `unnamed` makes a name from a value's place."""
+    files: dict[str, str] = {}
+    for place, value in enumerate(values, 1):
+        name, equals, path = value.partition("=")
+        if not equals or not name.replace("-", "_").isidentifier():
+            if unnamed is None:
+                raise click.BadParameter(f"write it as NAME={value}", param_hint=flag)
+            name, path = unnamed(place), value
+        if name in files:
+            raise click.BadParameter(f"the name {name} is given twice.", param_hint=flag)
+        files[name] = path
+    return files
+
+
+def named_lms(values: tuple[str, ...], model: str | None) -> dict[str, str]:
+    """With no model folder, the first --lm stands in for the trigram."""
+    return named_files(
+        values, "--lm", lambda place: f"lm{place}" if model or place > 1 else "trigram"
+    )

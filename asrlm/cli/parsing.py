@@ -1,0 +1,215 @@
+"""Commands that train, run and score parsers."""
+
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING
+
+import click
+
+from asrlm.cli import options
+from asrlm.cli.display import print_json, print_table
+
+if TYPE_CHECKING:
+    from asrlm.analyzer.parser import Parser
+
+_KINDS = ("swt", "wst", "pos", "graph", "shift-reduce")
+
+
+def _search_options(command: options.Command) -> options.Command:
+    directions = click.Choice(["forward", "backward", "joined"])
+    command = click.option(
+        "--direction", type=directions, help="Of shift-reduce.  [default: joined]"
+    )(command)
+    return click.option(
+        "--top", type=options.COUNT, help="Parses that roles choose among.  [default: 2]"
+    )(command)
+
+
+def _open_parser(
+    path: str | None, direction: str | None = None, top: int | None = None
+) -> "Parser":
+    from asrlm.analyzer.analyzer import BUNDLED_PATH
+    from asrlm.parsers.kinds import load_parser
+    from asrlm.parsers.shift_reduce import ShiftReduceParser
+
+    found = load_parser(path or BUNDLED_PATH)
+    if isinstance(found, ShiftReduceParser):
+        return replace(found, direction=direction or found.direction, top=top or found.top)
+    if direction or top:
+        raise click.UsageError("--direction and --top are for shift-reduce parsers.")
+    return found
+
+
+@options.command
+@click.argument("file")
+@options.model()
+@click.option(
+    "--parser", "path", metavar="FILE", help="From `parser train`.  [default: the bundled analyzer]"
+)
+@click.option(
+    "--tokenized", is_flag=True, help="Take lines as sentences and their words as they are."
+)
+@click.option("--to", type=click.Choice(["conllu", "conll2008", "conll2009"]), default="conllu")
+@_search_options
+@options.jobs
+def parse(
+    file: str,
+    model: str | None,
+    path: str | None,
+    tokenized: bool,
+    to: str,
+    direction: str | None,
+    top: int | None,
+    nj: int | None,
+    scheduler: str | None,
+) -> None:
+    """Parse text or CoNLL-U, and print CoNLL-U with senses and trees."""
+    from asrlm.core.jobs import open_jobs
+    from asrlm.formats.treebank import format_sentence
+    from asrlm.model.model import Model
+    from asrlm.parsers.running import parse_stream, read_sentences
+
+    if model and path:
+        raise click.UsageError("Give -m or --parser, not both.")
+    folder = Model(model).folder if model else None
+    chosen = folder.analyzer if folder else _open_parser(path, direction, top)
+    sentences = read_sentences(file, tokenized, folder.words if folder else None)
+    with open_jobs(nj, scheduler) as jobs:
+        for sentence in parse_stream(chosen, sentences, jobs):
+            click.echo(format_sentence(sentence, to), nl=False)
+
+
+@click.group()
+def parser() -> None:
+    """Train and score a parser alone."""
+
+
+@options.command
+@click.argument("treebank")
+@click.option("--kind", type=click.Choice(_KINDS), default="swt")
+@options.output("The parser file to write.")
+@click.option("--cilin", metavar="FILE", help="Sense classes.  [default: the bundled ones]")
+@click.option(
+    "--estimator",
+    type=click.Choice(["loglinear", "paper", "extended"]),
+    default="loglinear",
+    help="swt, wst: how the dependency bigram is estimated.",
+)
+@click.option("--teacher", metavar="PARSER", help="swt, wst: also learn from its trees of --text.")
+@click.option("--text", "texts", metavar="FILE", multiple=True, help="Plain text for --teacher.")
+@click.option("--guide", metavar="PARSER", help="graph: add features from this parser's trees.")
+@click.option("--roles", is_flag=True, help="shift-reduce: also label semantic roles.")
+@click.option(
+    "--frames", metavar="PATH", help="PropBank frames for --roles: a folder or a tar file."
+)
+@options.jobs
+def train(
+    treebank: str,
+    kind: str,
+    output: str,
+    cilin: str | None,
+    estimator: str,
+    teacher: str | None,
+    texts: tuple[str, ...],
+    guide: str | None,
+    roles: bool,
+    frames: str | None,
+    nj: int | None,
+    scheduler: str | None,
+) -> None:
+    """Train a parser on a CoNLL treebank."""
+    from asrlm.analyzer.teaching import learn_from_teacher
+    from asrlm.analyzer.trees import usable_trees
+    from asrlm.core.jobs import open_jobs
+    from asrlm.formats.propbank import read_frames
+    from asrlm.formats.treebank import read_treebank
+    from asrlm.parsers.kinds import load_parser, tagger_for, train_parser
+
+    misuses = {
+        "--guide needs --kind graph.": guide and kind != "graph",
+        "--roles needs --kind shift-reduce.": roles and kind != "shift-reduce",
+        "--frames needs --roles.": frames and not roles,
+        "--teacher and --estimator need --kind swt or wst.": (teacher or estimator != "loglinear")
+        and kind not in _KINDS[:2],
+        "--teacher needs the loglinear estimator.": teacher and estimator != "loglinear",
+        "--teacher and --text go together.": bool(teacher) != bool(texts),
+    }
+    for message in filter(misuses.get, misuses):
+        raise click.UsageError(message)
+    sentences = list(read_treebank(treebank))
+    if teacher:
+        wiser, trees = load_parser(teacher), usable_trees(sentences)[0]
+        with open_jobs(nj, scheduler) as jobs:
+            learn_from_teacher(
+                tagger_for(sentences, kind, cilin), trees, wiser, texts, None, jobs
+            ).save(output)
+        return
+    train_parser(
+        sentences,
+        kind,
+        cilin=cilin,
+        estimator=estimator,
+        guide=load_parser(guide) if guide else None,
+        frames=(read_frames(frames) if frames else {}) if roles else None,
+    ).save(output)
+
+
+@options.command
+@click.argument("files", metavar="[PARSER] TREEBANK", nargs=-1, required=True)
+@click.option("--parser", "path", metavar="FILE", help="Another way to name PARSER.")
+@click.option("--words-only", is_flag=True, help="Hide the treebank's POS, senses and lemmas.")
+@click.option("--gold-trees", is_flag=True, help="Score roles alone, given trees and predicates.")
+@click.option("--baseline", metavar="PARSER", help="Compare with this parser, and give p-values.")
+@_search_options
+@options.jobs
+@options.as_json
+def evaluate(
+    files: tuple[str, ...],
+    path: str | None,
+    words_only: bool,
+    gold_trees: bool,
+    baseline: str | None,
+    direction: str | None,
+    top: int | None,
+    nj: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> None:
+    """Score a parser, by default the bundled analyzer, against a treebank."""
+    from asrlm.core.jobs import open_jobs
+    from asrlm.evaluation.attachment import score_attachment, score_roles, sentence_errors
+    from asrlm.evaluation.significance import compare
+    from asrlm.formats.treebank import read_treebank
+    from asrlm.parsers.running import label_gold_trees, parse_stream, without_answers
+
+    if len(files) + bool(path) > 2:
+        raise click.UsageError("Give one parser and one treebank.")
+    chosen = _open_parser(files[0] if len(files) == 2 else path, direction, top)
+    gold = list(read_treebank(files[-1]))
+    questions = [without_answers(sentence, words_only) for sentence in gold]
+    with open_jobs(nj, scheduler) as jobs:
+        parsed = (
+            label_gold_trees(chosen, gold)
+            if gold_trees
+            else list(parse_stream(chosen, questions, jobs))
+        )
+        other = list(parse_stream(_open_parser(baseline), questions, jobs)) if baseline else None
+    figures = {} if gold_trees else asdict(score_attachment(gold, parsed))
+    if any(sentence.predicates for sentence in parsed):
+        for name, score in score_roles(gold, parsed).items():
+            figures |= {f"{name}_{part}": value for part, value in asdict(score).items()}
+    for name, labelled in {"uas": False, "las": True}.items() if other else ():
+        errors = (
+            sentence_errors(gold, trees or [], labelled=labelled) for trees in (other, parsed)
+        )
+        figures[f"{name}_p_value"] = compare(*errors).p_value
+    if as_json:
+        print_json(figures)
+    else:
+        print_table(
+            ["measure", "value"],
+            ((k, f"{v:.4f}" if "p_value" in k else v) for k, v in figures.items()),
+        )
+
+
+parser.add_command(train)
+parser.add_command(evaluate, "eval")

@@ -1,0 +1,134 @@
+"""Commands that take n-best lists."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from asrlm.cli import options
+from asrlm.cli.display import print_json, print_table
+
+if TYPE_CHECKING:
+    from asrlm.formats.reading import ListFile
+    from asrlm.rescoring.rescorer import Rescorer
+
+_scoring_options = options.all_of(
+    options.model(),
+    click.option("--ref", metavar="TEXT", help="References, as Kaldi text or trn."),
+    options.use("The language models that count.  [default: the best set]"),
+    options.lm,
+    click.option(
+        "--score", "scores", multiple=True, metavar="NAME=FILE", help="Lines of `UTT-RANK score`."
+    ),
+    click.option(
+        "--homophones", is_flag=True, help="Add new hypotheses that sound like the first."
+    ),
+    options.weighting,
+    click.option(
+        "--unit", type=click.Choice(["char", "mixed", "word"]), help="[default: char for Chinese]"
+    ),
+    options.normalize,
+    options.jobs,
+    options.as_json,
+)
+
+
+def _rescorer(
+    model: str | None,
+    weighting: str,
+    lms: tuple[str, ...],
+    scores: tuple[str, ...],
+    **settings: Any,
+) -> "Rescorer":
+    from asrlm.model.model import Model
+    from asrlm.rescoring.rescorer import Rescorer
+
+    return Rescorer(
+        Model(model, weighting=weighting) if model else None,
+        lms=options.named_lms(lms, model),
+        score_files=options.named_files(scores, "--score"),
+        **settings,
+    )
+
+
+@options.command
+@options.output("The JSON file of weights to write.")
+@_scoring_options
+@options.lists
+def tune(
+    lists: "ListFile",
+    output: str,
+    ref: str | None,
+    unit: str | None,
+    normalize: bool,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Tune the weights of all columns, on the utterances that --ref names."""
+    from dataclasses import asdict
+
+    from asrlm.formats.keyed import read_transcripts
+    from asrlm.rescoring.weights import save_weights
+
+    references = read_transcripts(ref) if ref else None
+    tuned = _rescorer(**settings).tune(lists, references, unit=unit, normalize=normalize)
+    save_weights(path=output, **asdict(tuned))
+    if as_json:
+        print_json(asdict(tuned))
+        return
+    print_table(
+        ["column", "weight"], ((name, f"{weight:.4f}") for name, weight in tuned.weights.items())
+    )
+    click.echo(
+        f"Errors in these {tuned.utterances} utterances: {tuned.errors_before} -> {tuned.errors_after}"
+    )
+
+
+@options.command
+@options.output("The folder for text, nbest.jsonl and report.json.")
+@click.option("--weights", metavar="FILE", help="From `tune`.  [default: cautious ones]")
+@click.option("--mbr", is_flag=True, help="Choose by minimum Bayes risk.")
+@_scoring_options
+@options.lists
+def rescore(
+    lists: "ListFile",
+    output: str,
+    weights: str | None,
+    mbr: bool,
+    ref: str | None,
+    unit: str | None,
+    normalize: bool,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Choose the best hypothesis of each list. With references, measure the gain."""
+    from asrlm.evaluation.significance import Comparison
+    from asrlm.formats.keyed import read_transcripts
+    from asrlm.rescoring.results import SYSTEMS, write_results
+    from asrlm.rescoring.weights import load_weights
+
+    references, given = (
+        read_transcripts(ref) if ref else None,
+        load_weights(weights) if weights else None,
+    )
+    rescored = _rescorer(**settings).rescore(lists, given, references=references, mbr=mbr)
+    figures = write_results(rescored, rescored.weights, output, unit, normalize)
+    if as_json:
+        print_json(figures)
+        return
+    click.echo(f"Rescored {figures['utterances']} utterances, and changed {figures['changed']}.")
+    if "metric" in figures:
+        parts = ("rate", "errors", "length", "insertions", "deletions", "substitutions")
+        rows = ([system, *(figures[system][part] for part in parts)] for system in SYSTEMS)
+        print_table(["", figures["metric"], "errors", "of", "ins", "del", "sub"], rows)
+        click.echo(Comparison(**figures["comparison"]))
+
+
+@options.command
+@click.option("--to", type=click.Choice(["jsonl", "kaldi", "tsv", "text", "trn"]), default="jsonl")
+@options.output("The file to write; for kaldi, the folder.")
+@options.lists
+def convert(lists: "ListFile", to: str, output: str) -> None:
+    """Write lists in another format. text and trn hold the first hypothesis alone."""
+    from asrlm.formats.writing import write_lists
+
+    write_lists(lists, output, to)

@@ -1,0 +1,103 @@
+"""Commands that make language models."""
+
+from typing import Any
+
+import click
+
+from asrlm.cli import options
+from asrlm.cli.display import print_json, print_table
+from asrlm.lm.neural_settings import NeuralSettings
+
+
+@options.command
+@options.texts
+@options.output("The model folder to write.")
+@click.option(
+    "--treebank", metavar="FILE", help="Train the analyzer on this.  [default: the bundled one]"
+)
+@click.option(
+    "--cilin", metavar="FILE", help="Sense classes for --treebank.  [default: the bundled ones]"
+)
+@click.option(
+    "--analyzer", type=click.Choice(["swt", "wst"]), default="swt", help="Tag first, or word first."
+)
+@click.option(
+    "--teacher", metavar="PARSER", help="Retrain the analyzer on this parser's trees of TEXT."
+)
+@options.use("Train only these, beside the trigram: htm, bsdm, char, low.")
+@click.option(
+    "--predictors",
+    type=click.Choice(["tuned", "paper", "linear"]),
+    default="tuned",
+    help="The headword model's contexts.",
+)
+@click.option(
+    "--min-count", type=options.COUNT, default=2, help="Rarer words are spelt in characters."
+)
+@options.prune
+@click.option("--neural", is_flag=True, help="Also train the neural model. Needs torch.")
+@click.option(
+    "--epochs", type=options.COUNT, default=NeuralSettings.epochs, help="Of the neural model."
+)
+@click.option(
+    "--minutes", type=options.POSITIVE, default=NeuralSettings.minutes, help="Its time budget."
+)
+@click.option(
+    "--structure/--no-structure", default=True, help="Whether it reads heads and classes."
+)
+@click.option("--seed", type=click.IntRange(0), default=0, help="Its random seed.")
+@click.option("--threads", type=options.COUNT, default=1, help="Its PyTorch threads.")
+@options.jobs
+def train(texts: tuple[str, ...], output: str, **settings: Any) -> None:
+    """Train a model folder on raw or segmented text."""
+    from asrlm.api import train
+
+    train(texts, output, **settings)
+
+
+@options.command
+@options.texts
+@options.output("The ARPA file to write; .gz and .xz are compressed.")
+@click.option("--order", type=click.IntRange(1, 6), default=3)
+@click.option(
+    "--tokenized", is_flag=True, help="Take lines as sentences and their words as they are."
+)
+@click.option("--characters", is_flag=True, help="Model characters rather than words.")
+@options.prune
+@options.jobs
+def ngram(
+    texts: tuple[str, ...], output: str, nj: int | None, scheduler: str | None, **settings: Any
+) -> None:
+    """Estimate a modified Kneser-Ney n-gram model."""
+    from asrlm.core.jobs import open_jobs
+    from asrlm.lm.ngram import write_ngram_model
+
+    if settings["tokenized"] and settings["characters"]:
+        raise click.UsageError("--tokenized and --characters exclude each other.")
+    with open_jobs(nj, scheduler) as jobs:
+        write_ngram_model(texts, output, jobs=jobs, **settings)
+
+
+@options.command
+@click.argument("model")
+@click.option("--verify", is_flag=True, help="Check every file against its checksum.")
+@options.as_json
+def info(model: str, verify: bool, as_json: bool) -> None:
+    """Describe a model folder."""
+    from pathlib import Path
+
+    from asrlm.model.manifest import read_manifest, verify_checksums
+
+    manifest = read_manifest(Path(model))
+    if verify:
+        verify_checksums(Path(model))
+    facts = {
+        "columns": ",".join(manifest.columns),
+        "analyzer": manifest.analyzer,
+        **manifest.corpus,
+    }
+    facts["megabytes"] = round(sum(manifest.sizes.values()) / 1e6)
+    if as_json:
+        print_json(facts)
+    else:
+        print_table(["model", model], facts.items())

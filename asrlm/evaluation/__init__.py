@@ -1,0 +1,1 @@
+"""Error rates, significance, perplexity and attachment scores."""

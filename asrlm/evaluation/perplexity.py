@@ -1,0 +1,44 @@
+"""Perplexity of word predictors, each word predicted from its prefix alone."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from asrlm.core.errors import InputError
+from asrlm.core.jobs import SERIAL, Jobs, weighed_batches
+from asrlm.core.progress import track
+from asrlm.lm.scorer import BATCH_CHARACTERS, LanguageModel
+from asrlm.text.normalize import split_sentences
+
+
+@dataclass(frozen=True)
+class Perplexity:
+    """`words` includes sentence ends and unknown words. Compare only on one vocabulary."""
+
+    perplexity: float  # unknown words left out
+    with_unknown: float  # unknown words scored as <unk>
+    words: int
+    unknown_words: int
+
+
+def measure_perplexity(
+    model: LanguageModel, names: Sequence[str], lines: Iterable[str], jobs: Jobs = SERIAL
+) -> dict[str, Perplexity]:
+    sentences = (sentence for line in lines for sentence in split_sentences(line))
+    tasks = weighed_batches(sentences, len, BATCH_CHARACTERS)
+    sums = {name: np.zeros(2) for name in names}
+    words = unknown = 0
+    for found in track(jobs.map(partial(model.predict_batch, names=names), tasks), "Predicting"):
+        words, unknown = words + len(found.unknown), unknown + int(found.unknown.sum())
+        for name, logs in found.columns.items():
+            sums[name] += logs[~found.unknown].sum(), logs.sum()
+    if not words:
+        raise InputError("the text has no words.\nGive held-out text.")
+    return {
+        name: Perplexity(
+            float(np.exp(-known / (words - unknown))), float(np.exp(-every / words)), words, unknown
+        )
+        for name, (known, every) in sums.items()
+    }

@@ -1,0 +1,248 @@
+"""One self-contained page from the folder that `asrlm rescore` wrote."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asrlm.analyzer.analyzer import bundled_analyzer
+from asrlm.core.atomic import write_text
+from asrlm.core.errors import StrPath, located
+from asrlm.core.storage import check_stamp
+from asrlm.evaluation.error_rates import Metric, errors_of
+from asrlm.evaluation.significance import Comparison
+from asrlm.formats.json_values import read_json
+from asrlm.formats.lists import NBestList
+from asrlm.formats.reading import ListFile
+from asrlm.formats.treebank import Sentence
+from asrlm.model.model import Model
+from asrlm.parsers.running import parse_stream
+from asrlm.report.alignment import align
+from asrlm.report.drawing import curve, tree
+from asrlm.report.markup import Html, table, tag
+from asrlm.rescoring.results import NBEST, PAGE, REPORT, REPORT_VERSION, SYSTEMS, system_counts
+from asrlm.rescoring.selection import TOTAL, first_pass
+from asrlm.rescoring.tuning import ScoreTable
+from asrlm.text.normalize import has_han, normalize
+from asrlm.text.vocabulary import first_segmentation
+
+_MAX_UTTERANCES = 2000
+_CONFUSIONS = 15
+_STEPS = 10  # on each side of a weight
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+
+
+@dataclass(frozen=True)
+class _Run:
+    figures: dict[str, Any]
+    metric: Metric
+    lists: list[NBestList]  # those with references
+    counts: np.ndarray
+
+    def aligned(self, nbest: NBestList) -> list[list[str]]:
+        reference, *others = map(
+            self.metric.tokens, (nbest.ref or "", first_pass(nbest).text, nbest.best)
+        )
+        return align(reference, others)
+
+
+def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> Path:
+    run, assets = _read_run(Path(folder)), Path(__file__).parent
+    head = (
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", "asrlm report"),
+        tag("style", Html((assets / "page.css").read_text("utf-8"))),
+    )
+    body = (
+        *(tag("h1", "What rescoring changed"), *_summary(run), *_weights(run)),
+        tag(
+            "div",
+            tag("section", *_speakers(run)),
+            tag("section", *_confusions(run)),
+            class_="columns",
+        ),
+        *_utterances(run, model),
+        tag("script", Html((assets / "page.js").read_text("utf-8"))),
+    )
+    path = Path(output or Path(folder, PAGE))
+    write_text(
+        path, f"<!DOCTYPE html>\n{tag('html', tag('head', *head), tag('body', *body), lang='en')}\n"
+    )
+    return path
+
+
+def _read_run(folder: Path) -> _Run:
+    remedy = "Give the folder of `asrlm rescore --ref TEXT`."
+    if not (folder / REPORT).is_file():
+        raise located(folder, None, f"there is no {REPORT} here.", remedy)
+    figures = read_json(folder / REPORT)
+    check_stamp(figures, "report", REPORT_VERSION, folder / REPORT, remedy)
+    lists = [nbest for nbest in ListFile(folder / NBEST) if nbest.ref is not None]
+    if len(lists) != figures.get("scored"):
+        raise located(folder / NBEST, None, f"this does not match {REPORT}.", "Rescore again.")
+    metric = Metric(figures["unit"], figures["normalized"])
+    return _Run(figures, metric, lists, system_counts(lists, metric))
+
+
+def _summary(run: _Run) -> Iterator[Html]:
+    figures = run.figures
+    yield tag(
+        "div",
+        *(
+            tag(
+                "div",
+                tag("span", f"{run.metric.name} {system}"),
+                tag("b", f"{figures[system]['rate']:.2f}"),
+                tag("span", "95%: {:.2f} to {:.2f}".format(*figures[system]["interval"])),
+                class_="card",
+            )
+            for system in SYSTEMS
+        ),
+        class_="columns",
+    )
+    scored = f"{figures['scored']} of {figures['utterances']} utterances have references."
+    yield tag("p", f"{Comparison(**figures['comparison'])}. {scored}")
+
+
+def _weights(run: _Run) -> Iterator[Html]:
+    weights, scores = run.figures["weights"], ScoreTable.of(run.lists, run.metric)
+    if not len(scores.starts):
+        return
+    length = max(run.figures["after"]["length"], 1)
+    unreachable = sum(
+        len(run.metric.tokens(nbest.ref or "")) for nbest in run.lists if not nbest.hyps
+    )
+    sweeps = {}
+    for name, weight in weights.items():
+        reach = abs(weight) or 0.1 * max(map(abs, weights.values())) or 1.0
+        xs = np.linspace(weight - reach, weight + reach, 2 * _STEPS + 1).round(12).tolist()
+        errors = [scores.chosen_errors(weights | {name: x}).sum() + unreachable for x in xs]
+        sweeps[name] = xs, [100 * wrong / length for wrong in errors]
+    low = min(min(ys) for _, ys in sweeps.values())
+    # One scale makes the columns comparable. It ends a little above the first pass.
+    high = max(
+        low + 1.5 * abs(run.figures["before"]["rate"] - low),
+        *(ys[_STEPS] for _, ys in sweeps.values()),
+        low + 0.1,
+    )
+    yield tag("h2", f"{run.metric.name} against each weight")
+    yield tag("p", "One weight moves and the others stay. The dot is the weight that was used.")
+    plots = (
+        tag("figure", tag("figcaption", name), curve(*sweep, _STEPS, low, high))
+        for name, sweep in sweeps.items()
+    )
+    yield tag("div", *plots, class_="columns")
+
+
+def _speaker(nbest: NBestList) -> str:
+    """Where the lists name none, the id up to its last number."""
+    return nbest.speaker or re.sub(r"([-_.][^-_.]*|[A-Za-z]?[0-9]+)$", "", nbest.id) or "all"
+
+
+def _speakers(run: _Run) -> Iterator[Html]:
+    members: dict[str, list[int]] = defaultdict(list)
+    for row, nbest in enumerate(run.lists):
+        members[_speaker(nbest)].append(row)
+    rows = []
+    for speaker in sorted(members):
+        totals = run.counts[members[speaker]].sum(axis=0)
+        rows.append(
+            [speaker, len(members[speaker]), *(100 * errors_of(totals) / max(totals[0, 3], 1))]
+        )
+    yield tag("h2", "Speakers")
+    yield tag("div", table(["speaker", "utterances", *SYSTEMS], rows), class_="scroll")
+
+
+def _confusions(run: _Run) -> Iterator[Html]:
+    before, after = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
+    for nbest in run.lists:
+        reference, *others = run.aligned(nbest)
+        for counter, row in zip((before, after), others):
+            counter.update(pair for pair in zip(reference, row) if pair[0] != pair[1])
+    commonest = [pair for pair, _ in (before + after).most_common(_CONFUSIONS)]
+    yield tag("h2", "Commonest confusions")
+    rows = ([pair[0] or "∅", pair[1] or "∅", before[pair], after[pair]] for pair in commonest)
+    yield table(["said", "written", "before", "after"], rows)
+
+
+def _utterances(run: _Run, model: Model | None) -> Iterator[Html]:
+    gains = (errors_of(run.counts[:, 0]) - errors_of(run.counts[:, 1])).tolist()
+    changed = [(gain, n) for gain, n in zip(gains, run.lists) if n.best != first_pass(n).text]
+    shown = sorted(changed, key=lambda pair: -abs(pair[0]))[:_MAX_UTTERANCES]
+    kinds = Counter(_kind(gain) for gain, _ in changed)
+    yield tag("h2", "Changed utterances")
+    summary = ", ".join(f"{kinds[kind]} {kind}" for kind in ("fixed", "broken", "neither"))
+    yield tag(
+        "p",
+        f"{summary}.",
+        f" The {len(shown)} largest changes follow." * (len(shown) < len(changed)),
+    )
+    yield tag(
+        "p",
+        tag(
+            "select",
+            *(tag("option", k) for k in ("all", "fixed", "broken", "neither")),
+            id="kind",
+            aria_label="Kind",
+        ),
+        tag(
+            "input",
+            id="search",
+            type="search",
+            placeholder="id, speaker or text",
+            aria_label="Search",
+        ),
+        tag("span", id="count"),
+    )
+    cut = model.segment if model else lambda text: first_segmentation(normalize(text))
+    sentences = [
+        Sentence(tuple(cut(nbest.best)) if has_han(nbest.best) else ()) for _, nbest in shown
+    ]
+    trees = parse_stream(model.folder.analyzer if model else bundled_analyzer(), sentences)
+    for (gain, nbest), parsed in zip(shown, trees):
+        yield _utterance(run, nbest, gain, parsed)
+
+
+def _kind(gain: int) -> str:
+    return "fixed" if gain > 0 else "broken" if gain < 0 else "neither"
+
+
+def _utterance(run: _Run, nbest: NBestList, gain: int, parsed: Sentence) -> Html:
+    rows, columns = run.aligned(nbest), list(run.figures["weights"])
+    lines = (
+        tag(
+            "tr",
+            tag("th", name),
+            *(
+                tag("td", a) if a == b else tag("td", a or "∅", class_="wrong")
+                for a, b in zip(row, rows[0])
+            ),
+        )
+        for name, row in zip(("reference", "before", "after"), rows)
+    )
+    scores = (
+        [name, *(hyp.scores[column] for column in columns), (hyp.extra or {}).get(TOTAL, "")]
+        for name, hyp in (("before", first_pass(nbest)), ("after", nbest.hyps[0]))
+    )
+    return tag(
+        "article",
+        tag(
+            "h3",
+            nbest.id,
+            " ",
+            tag("span", f"{_kind(gain)}: {-gain:+d} errors", class_=_kind(gain)),
+        ),
+        tag("table", *lines, class_="aligned"),
+        table(["", *columns, TOTAL], scores),
+        tree(parsed) if parsed.words else "",
+        data_kind=_kind(gain),
+        data_text=" ".join(
+            [nbest.id, _speaker(nbest), nbest.ref or "", first_pass(nbest).text, nbest.best]
+        ).lower(),
+    )
