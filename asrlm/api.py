@@ -136,7 +136,7 @@ def perplexity(
     nj: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Perplexity]:
-    """The perplexity of running text under each of the model's word predictors and their mixture."""
+    """The perplexity of running text under each word predictor and their mixture."""
     with open_jobs(nj, scheduler) as jobs:
         return measure_perplexity(
             model, model.predictors(use), [lines] if isinstance(lines, str) else lines, jobs
@@ -144,7 +144,7 @@ def perplexity(
 
 
 def parse(text: str, model: Model | None = None) -> list[Sentence]:
-    """The senses and dependency tree of each clause, from the model's analyzer or the bundled one."""
+    """The senses and tree of each clause, by the model's analyzer or the bundled one."""
     analyzer = model.folder.analyzer if model else bundled_analyzer()
     clauses = segment_clauses(text, model.folder.words if model else None)
     return list(parse_stream(analyzer, map(Sentence, clauses)))

@@ -1,65 +1,30 @@
 """The partial parses of every prefix, found left to right (Li 2005, section 2.2).
 
-Tags and merges are searched jointly. A parse is a stack of nodes, stored as its top node and a
-link to the earlier parse that holds the rest.
+Tags and merges are searched jointly.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.analyzer.arc_atoms import NOWHERE
 from asrlm.analyzer.chart import LEAF, operation_of
-from asrlm.analyzer.lexicon import MAX_TAGS, Words
+from asrlm.analyzer.lexicon import MAX_TAGS
+from asrlm.analyzer.move_scores import MoveScorer, best_label, new_scorer, score_moves
 from asrlm.analyzer.moves import (
-    LABEL_FEATURES,
     LEFT_IS_HEAD,
-    MOVE_FEATURES,
-    MOVE_WIDTH,
     RIGHT_IS_HEAD,
-    SIDE,
     WAIT,
-    MoveModel,
-    describe_span,
 )
+from asrlm.analyzer.partial import PARSE, START, Grammar, Parses
 from asrlm.analyzer.senses import BOUNDARY
-from asrlm.analyzer.tag_search import TOKEN_WIDTH, TagModel, describe, score_tags
+from asrlm.analyzer.tag_search import score_tags
 from asrlm.core.hashing import mix
 from asrlm.core.kernels import kernel, leaf
-from asrlm.learning.features import hash_features, normalize, score_outcomes
 from asrlm.text.corpus import BOS, EOS
 from asrlm.text.prefixes import Prefixes
 
 WEIGHTINGS = ("normalised", "eq16", "eq17")
 NORMALISED, EQ16, EQ17 = range(3)
-START = 0  # the parse of the empty prefix, which lies under every stack
-_CACHE_SIZE = 1 << 16
-
-# A tag is a place in its word's row of `Words`. Log probabilities are sums over the prefix.
-PARSE = np.dtype(
-    [
-        ("rank", np.float64),
-        ("tagging", np.float64),
-        ("merging", np.float64),
-        ("waiting", np.float64),
-        ("labelling", np.float64),
-        ("stack", np.int64),  # a hash of all that later moves can see
-        ("weight", np.float32),  # ρ of eq. 15
-        ("below", np.int32),
-        ("back", np.int32),  # the parse of the prefix one word shorter
-        ("head", np.int32),
-        ("position", np.int32),  # the head's
-        ("child", np.int32),  # the dependent that the head took last, or BOS
-        ("word", np.int32),  # the last word read
-        ("length", np.int32),
-        ("merges", np.int32),
-        ("operation", np.int16),
-        ("head_tag", np.int8),
-        ("child_tag", np.int8),
-        ("tag", np.int8),
-    ],
-    align=True,
-)
 
 
 class BeamSettings(NamedTuple):
@@ -68,32 +33,11 @@ class BeamSettings(NamedTuple):
     weighting: int = NORMALISED
 
 
-class Grammar(NamedTuple):
-    """An analyzer, bound to a vocabulary."""
-
-    tags: TagModel
-    moves: MoveModel
-    words: Words
-
-
-class Parses(NamedTuple):
-    """The parses of trie node n, best first, are parses[starts[n] : starts[n + 1]]."""
-
-    parses: np.ndarray
-    starts: np.ndarray
-
-
 class _Scratch(NamedTuple):
     agenda: np.ndarray
-    atoms: np.ndarray
-    features: np.ndarray
     pos_context: np.ndarray
     tag_scores: np.ndarray
-    move_scores: np.ndarray
-    label_scores: np.ndarray
-    cached_pairs: np.ndarray
-    cached_labels: np.ndarray
-    cached_scores: np.ndarray
+    scorer: MoveScorer
 
 
 @kernel
@@ -105,15 +49,9 @@ def parse_prefixes(grammar: Grammar, prefixes: Prefixes, settings: BeamSettings)
     parses[START].weight = starts[1] = 1
     scratch = _Scratch(
         np.empty(settings.width * (MAX_TAGS + 8), PARSE),
-        np.zeros(MOVE_WIDTH, np.int64),
-        np.empty(len(MOVE_FEATURES), np.int32),
         np.empty(3, np.int64),
         np.empty(MAX_TAGS),
-        np.empty(3, np.float32),
-        np.empty(grammar.moves.label_count, np.float32),
-        np.zeros(_CACHE_SIZE, np.int64),
-        np.empty(_CACHE_SIZE, np.int64),
-        np.empty(_CACHE_SIZE),
+        new_scorer(grammar.moves.label_count),
     )
     for node in range(1, nodes):
         parent, word = prefixes.parent[node], prefixes.word[node]
@@ -206,8 +144,8 @@ def _merge(
         agenda[best] = agenda[pending]
         can_merge = parse.below != START and parse.word != EOS
         if can_merge:
-            _score_moves(grammar, parses, parse, scratch)
-            waiting.waiting += scratch.move_scores[WAIT]
+            score_moves(grammar, parses, parse, scratch.scorer)
+            waiting.waiting += scratch.scorer.by_move[WAIT]
             waiting.rank = _rank(waiting, settings.weighting)
         if waiting.rank > floor:
             size = _admit(beam, size, waiting, parses[parse.below].stack)
@@ -216,11 +154,11 @@ def _merge(
                 floor = max(floor, beam[size - 1].rank)
         for move in (RIGHT_IS_HEAD, LEFT_IS_HEAD):
             hopeless = (
-                settings.weighting != EQ17 and parse.rank + scratch.move_scores[move] <= floor
+                settings.weighting != EQ17 and parse.rank + scratch.scorer.by_move[move] <= floor
             )
             if can_merge and not hopeless and pending < len(agenda) - 2:
                 agenda[pending] = parse
-                _apply(grammar.moves, agenda[pending], parses[parse.below], move, scratch)
+                _apply(grammar, agenda[pending], parses[parse.below], move, scratch.scorer)
                 agenda[pending].rank = _rank(agenda[pending], settings.weighting)
                 pending += 1
     while beam[size - 1].rank < beam[0].rank - settings.margin:
@@ -229,60 +167,21 @@ def _merge(
 
 
 @leaf
-def _score_moves(grammar: Grammar, parses: np.ndarray, top: np.record, scratch: _Scratch) -> None:
-    second = parses[top.below]
-    third, atoms = parses[second.below], scratch.atoms
-    roles = (  # as in moves.ROLES
-        (top.head, top.head_tag),
-        (second.head, second.head_tag),
-        (third.head, third.head_tag),
-        (top.child, top.child_tag),
-        (second.child, second.child_tag),
-        (top.word, top.tag),
-    )
-    for role, (word, tag) in enumerate(roles):
-        token = atoms[role * TOKEN_WIDTH : (role + 1) * TOKEN_WIDTH]
-        if word == BOS:
-            token[:] = NOWHERE
-        else:
-            describe(grammar.tags, grammar.words, word, tag, token)
-    describe_span(atoms, top.position, second.position, top.length, top.operation, second.operation)
-    hash_features(MOVE_FEATURES, atoms, grammar.moves.moves, scratch.features)
-    score_outcomes(grammar.moves.moves, scratch.features, scratch.move_scores)
-    normalize(scratch.move_scores)
-
-
-@leaf
 def _apply(
-    model: MoveModel, top: np.record, second: np.record, move: int, scratch: _Scratch
+    grammar: Grammar, top: np.record, second: np.record, move: int, scorer: MoveScorer
 ) -> None:
-    """Merge the top two nodes under their likeliest label. `_score_moves` has left the atoms."""
-    pair = mix(
-        mix(move, second.head * MAX_TAGS + second.head_tag), top.head * MAX_TAGS + top.head_tag
-    )
-    slot = pair & (_CACHE_SIZE - 1)
-    if scratch.cached_pairs[slot] != pair:
-        features, scores = scratch.features[: len(LABEL_FEATURES)], scratch.label_scores
-        scratch.atoms[SIDE] = move
-        hash_features(LABEL_FEATURES, scratch.atoms, model.labels, features)
-        score_outcomes(model.labels, features, scores)
-        normalize(scores)
-        label = 0
-        for other in range(len(scores)):
-            if scores[other] > scores[label]:
-                label = other
-        scratch.cached_pairs[slot], scratch.cached_labels[slot] = pair, label
-        scratch.cached_scores[slot] = scores[label]
+    """Merge the top two nodes under their likeliest label."""
+    label, label_score = best_label(grammar, top, second, move, scorer)
     if move == LEFT_IS_HEAD:
         top.child, top.child_tag = top.head, top.head_tag
         top.head, top.head_tag, top.position = second.head, second.head_tag, second.position
     else:
         top.child, top.child_tag = second.head, second.head_tag
     top.below = second.below
-    top.operation = operation_of(scratch.cached_labels[slot], move == LEFT_IS_HEAD)
+    top.operation = operation_of(label, move == LEFT_IS_HEAD)
     top.merges += 1
-    top.merging += scratch.move_scores[move]
-    top.labelling += scratch.cached_scores[slot]
+    top.merging += scorer.by_move[move]
+    top.labelling += label_score
 
 
 @leaf

@@ -1,6 +1,6 @@
 """Chart search for the best binary tree of a whole sentence (Li 2004, section 4)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -95,7 +95,7 @@ def best_trees(
                 best, scores[sentence] = place, score
         root = cells[1, length, best].head
         labels[start + root - 1] = arc_labels[root, 0]
-        pending = [(1, length, best)]
+        pending: list[Any] = [(1, length, best)]
         while pending:
             first, last, place = pending.pop()
             item = cells[first, last, place]

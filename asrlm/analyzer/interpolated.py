@@ -1,10 +1,9 @@
 """The dependency bigram as Li 2004 estimates it: counts, interpolated (eq. 5 and 7 to 9)."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from asrlm.analyzer.arc_atoms import distance_class
 from asrlm.analyzer.chart import ArcOptions, new_options
@@ -13,6 +12,9 @@ from asrlm.analyzer.trees import Trees
 from asrlm.core.hashing import mix
 from asrlm.core.kernels import kernel
 from asrlm.core.storage import Arrays, nest, pack_strings, unnest, unpack_strings
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 # A level names a token field of the left word and of the right one. "+" adds their distance.
 PAPER_LEVELS = ("word word", "sense sense", "middle middle", "top top")
@@ -27,7 +29,7 @@ _ARCS_AT_ONCE = 20_000
 class Level(NamedTuple):
     keys: np.ndarray  # sorted hashes of the pairs
     together: np.ndarray  # δ: how often a pair shares a sentence
-    merges: sparse.csr_array  # η, (pairs, operations)
+    merges: "sparse.csr_array"  # η, (pairs, operations)
 
 
 def confidence(together: np.ndarray, diversity: np.ndarray) -> np.ndarray:
@@ -58,7 +60,7 @@ class PairCounts:
             found = _keys(trees.tokens, first, left, right, *_fields(name))
             keys, pair, together = np.unique(found, return_inverse=True, return_counts=True)
             entries = (np.ones(len(merged), np.float32), (pair[merged], operations[merged]))
-            merges = sparse.csr_array(entries, shape=(len(keys), 2 * label_count))
+            merges = _sparse(entries, shape=(len(keys), 2 * label_count))
             levels.append(Level(keys, together.astype(np.float32), merges))
         return cls(names, levels, distinct)
 
@@ -108,9 +110,15 @@ class PairCounts:
         for number in range(len(names)):
             part = unnest(str(number), arrays)
             shape = (len(part["keys"]), 2 * label_count)
-            merges = sparse.csr_array((part["data"], part["indices"], part["indptr"]), shape=shape)
+            merges = _sparse((part["data"], part["indices"], part["indptr"]), shape=shape)
             levels.append(Level(part["keys"], part["together"], merges))
         return cls(names, levels, bool(arrays["distinct"]))
+
+
+def _sparse(entries: tuple[object, ...], shape: tuple[int, int]) -> "sparse.csr_array":
+    from scipy import sparse  # slow to import, and the default estimator does not need it
+
+    return sparse.csr_array(entries, shape=shape)
 
 
 def _fields(level: str) -> tuple[int, int, bool]:

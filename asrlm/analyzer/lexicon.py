@@ -141,15 +141,9 @@ class Lexicon:
         return words
 
     def to_arrays(self) -> Arrays:
-        classes = self.senses.classes_of
         return {
             "pos_names": pack_strings(self.pos_names),
-            "sense_names": pack_strings(self.senses.names),
-            "thesaurus_words": pack_strings(list(classes)),
-            "thesaurus_sizes": np.array([len(found) for found in classes.values()], np.int16),
-            "thesaurus_classes": np.array(
-                [c for found in classes.values() for c in found], np.int32
-            ),
+            **self.senses.to_arrays(),
             "guesser": compact(self.guesser.weights),
             "fit": self.fit,
             "known": pack_strings(self.known),
@@ -158,13 +152,7 @@ class Lexicon:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Lexicon":
-        flat, ends = (
-            arrays["thesaurus_classes"].tolist(),
-            arrays["thesaurus_sizes"].cumsum().tolist(),
-        )
-        classes = (flat[start:end] for start, end in zip([0, *ends], ends))
-        classes_of = dict(zip(unpack_strings(arrays["thesaurus_words"]), classes))
-        senses = Senses(unpack_strings(arrays["sense_names"]), classes_of)
+        senses = Senses.from_arrays(arrays)
         pos_names, known = unpack_strings(arrays["pos_names"]), unpack_strings(arrays["known"])
         guesser = Guesser(senses, expand(arrays["guesser"]), len(pos_names))
         tags = Words(_spellings(known), **unnest("tags", arrays))

@@ -5,13 +5,14 @@ words that end in the same character, and EM decides among them from their neigh
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from asrlm.core.kernels import kernel
+from asrlm.core.storage import Arrays, pack_strings, unpack_strings
 from asrlm.formats.cilin import Thesaurus
 
 BOUNDARY, NO_SENSE = 0, 1
@@ -23,9 +24,9 @@ _MAX_CANDIDATES = 12
 class Senses:
     """The classes by number, and which of them a word may have."""
 
-    def __init__(self, names: list[str], classes_of: dict[str, list[int]]):
+    def __init__(self, names: list[str], read_classes: Callable[[], dict[str, list[int]]]):
         self.names = names
-        self.classes_of = classes_of
+        self._read_classes = read_classes
         self.middle_of = np.unique([name[:2] for name in names], return_inverse=True)[1]
         self.top_of = np.unique([name[:1] for name in names], return_inverse=True)[1]
 
@@ -34,7 +35,26 @@ class Senses:
         found = others.union(*thesaurus.values()) - set(RESERVED_SENSES)
         names = [*RESERVED_SENSES, *sorted(found)]
         number = {name: at for at, name in enumerate(names)}
-        return cls(names, {word: [number[c] for c in codes] for word, codes in thesaurus.items()})
+        classes = {word: [number[code] for code in codes] for word, codes in thesaurus.items()}
+        return cls(names, classes.copy)
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Senses":
+        return cls(unpack_strings(arrays["sense_names"]), partial(_stored_classes, arrays))
+
+    def to_arrays(self) -> Arrays:
+        classes = self.classes_of.values()
+        return {
+            "sense_names": pack_strings(self.names),
+            "thesaurus_words": pack_strings(list(self.classes_of)),
+            "thesaurus_sizes": np.array([len(found) for found in classes], np.int16),
+            "thesaurus_classes": np.array([c for found in classes for c in found], np.int32),
+        }
+
+    @cached_property
+    def classes_of(self) -> dict[str, list[int]]:
+        """Read on first use, because scoring with a trained model never looks up a word."""
+        return self._read_classes()
 
     @property
     def thesaurus(self) -> Thesaurus:
@@ -50,6 +70,12 @@ class Senses:
     def candidates(self, word: str) -> list[int]:
         found = self.classes_of.get(word) or self._by_last_character.get(word[-1], [NO_SENSE])
         return found[:_MAX_CANDIDATES]
+
+
+def _stored_classes(arrays: Arrays) -> dict[str, list[int]]:
+    flat, ends = arrays["thesaurus_classes"].tolist(), arrays["thesaurus_sizes"].cumsum().tolist()
+    classes = (flat[start:end] for start, end in zip([0, *ends], ends))
+    return dict(zip(unpack_strings(arrays["thesaurus_words"]), classes))
 
 
 class Observation(NamedTuple):

@@ -1,6 +1,7 @@
 """The `asrlm` command."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -41,6 +42,7 @@ def run() -> None:
     """The entry point: one message, and no traceback, for whatever is not a bug."""
     signal.signal(signal.SIGTERM, _terminate)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --nj decides how many cores are used
+    gc.set_threshold(200_000, 50)  # lists are many small objects, with no cycles to look for
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -78,9 +78,8 @@ def tune(
     print_table(
         ["column", "weight"], ((name, f"{weight:.4f}") for name, weight in tuned.weights.items())
     )
-    click.echo(
-        f"Errors in these {tuned.utterances} utterances: {tuned.errors_before} -> {tuned.errors_after}"
-    )
+    change = f"{tuned.errors_before} -> {tuned.errors_after}"
+    click.echo(f"Errors in these {tuned.utterances} utterances: {change}")
 
 
 @options.command

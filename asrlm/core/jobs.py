@@ -5,6 +5,7 @@ So the output is the same for any number of jobs, and the loss of a worker only 
 """
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -67,11 +68,14 @@ def open_jobs(nj: int | None = None, scheduler: str | None = None) -> Iterator[J
     if count == 1:
         yield SERIAL
         return
-    pool = ThreadPoolExecutor(count)
+    pool, interval = ThreadPoolExecutor(count), sys.getswitchinterval()
+    # A job needs the GIL between kernels, and should not wait 5 ms for it each time.
+    sys.setswitchinterval(2e-4)
     try:
         yield Jobs(count, pool)
     finally:
         pool.shutdown(cancel_futures=True)
+        sys.setswitchinterval(interval)
 
 
 def batches(items: Iterable[Task], size: int) -> Iterator[list[Task]]:

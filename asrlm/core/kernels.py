@@ -15,7 +15,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import config, event
+from llvmlite import ir
+from numba.core import cgutils, config, event
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -83,6 +85,23 @@ def kernel(function: Function) -> Function:
 def leaf(function: Function) -> Function:
     """Compile a function that neither creates nor returns arrays.
 
-    It skips reference counting, which would otherwise cost more than the work in an inner loop.
+    It is inlined and counts no references. Passing tuples of arrays would otherwise cost more
+    than the work of an inner loop.
     """
-    return _compiled(function, _nrt=False)
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        read, keep_near, as_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(function, [address, read, keep_near, as_data])
+
+    return numba.void(array, numba.intp), generate
+
+
+# In a kernel, `prefetch(array, index)` starts to load an element of a flat array.
+prefetch: Any = intrinsic(_prefetch)

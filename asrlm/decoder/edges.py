@@ -1,6 +1,6 @@
 """From a network of syllables to every word that some stretch of it can spell."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from asrlm.text.pinyin import Readings
 class Pronunciations(NamedTuple):
     """A trie over toned syllables. Node n ends the readings order[starts[n] : starts[n + 1]]."""
 
-    index: np.ndarray  # hash of (node, syllable) -> node
+    nodes: np.ndarray  # hash of (node, syllable) -> node
     starts: np.ndarray
     order: np.ndarray
     readings: Readings
@@ -52,8 +52,8 @@ def build_pronunciations(readings: Readings) -> Pronunciations:
 
 @kernel
 def word_edges(trie: Pronunciations, slots: Slots) -> Edges:
-    """The best score of each word over each stretch. Skipped slots belong to the word after them."""
-    best = {(0, 0, 0): 0.0}
+    """The best score of each word over each stretch. A skipped slot joins the next word."""
+    best: dict[Any, float] = {(0, 0, 0): 0.0}
     best.clear()
     for start in range(len(slots.skips)):
         active = {0: 0.0}
@@ -64,7 +64,7 @@ def word_edges(trie: Pronunciations, slots: Slots) -> Edges:
                 if score + slots.skips[slot] > following.get(node, -np.inf):
                     following[node] = score + slots.skips[slot]
                 for choice in range(slots.starts[slot], slots.starts[slot + 1]):
-                    child = trie.index[slot_of(trie.index, mix(node, slots.syllables[choice])), 1]
+                    child = trie.nodes[slot_of(trie.nodes, mix(node, slots.syllables[choice])), 1]
                     total = score + slots.scores[choice]
                     if child < 0:
                         continue

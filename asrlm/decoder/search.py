@@ -6,7 +6,7 @@ scores as an exact heuristic, and drops each path whose characters a better one 
 
 import heapq
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -133,7 +133,7 @@ def best_sentences(
     """Word ids, each sentence closed by EOS, and each sentence's acoustic and LM score."""
     graph = _viterbi(trigram, edges, len(skips), settings)
     # A partial path: (state, its first word, the path after that, hash of its text, acoustic, LM).
-    paths = [(0, EOS, -1, 0, 0.0, 0.0)]
+    paths: list[Any] = [(0, EOS, -1, 0, 0.0, 0.0)]
     heap = [(0.0, 0)]
     heap.clear()
     skipped = 0.0

@@ -21,7 +21,8 @@ _LEAD = 4.0  # by which the true syllable's score leads, before noise
 _INITIAL = re.compile("[zcs]h|[bpmfdtnlgkhjqxrzcsyw]|")
 _ALIKE = (
     "z zh j, c ch q, s sh x, n l r, f h, b p, d t, g k, b d, m n, j q x, z c s, zh ch sh",
-    "an ang, en eng, in ing, ian iang, uan uang, ong eng, ou ao, ai ei, i v, u ou, e i, ie ian, uo ou",
+    "an ang, en eng, in ing, ian iang, uan uang, ong eng,"
+    " ou ao, ai ei, i v, u ou, e i, ie ian, uo ou",
 )
 
 
@@ -75,7 +76,7 @@ def simulate(
     tones: bool = False,
     seed: int = 0,
 ) -> tuple[int, int]:
-    """Write text, pinyin, lattices and utt2spk. Returns how many sentences were used, of how many."""
+    """Write text, pinyin, lattices and utt2spk. Returns the sentences used and found."""
     sentences = [sentence for line in text_lines(texts) for sentence in split_sentences(line)]
     usable = [
         sentence

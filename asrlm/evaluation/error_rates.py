@@ -137,7 +137,8 @@ def scored_ids(
             raise no_common_ids(name, next(iter(hypotheses), ""), next(iter(references), ""))
         if absent and mode == "strict":
             raise InputError(
-                f"{name}: {len(absent)} references have no hypothesis, such as {quoted(absent[0])}.\n"
+                f"{name}: {len(absent)} references have no hypothesis, "
+                f"such as {quoted(absent[0])}.\n"
                 "Pass --mode present to skip them, or --mode all to count them as empty."
             )
         if extra := len(hypotheses.keys() - references.keys()):

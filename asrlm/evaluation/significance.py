@@ -19,7 +19,8 @@ class Comparison:
 
     def __str__(self) -> str:
         chance = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
-        return f"Relative reduction {self.reduction:.2f}% (95%: {self.low:.2f} to {self.high:.2f}), {chance}"
+        interval = f"95%: {self.low:.2f} to {self.high:.2f}"
+        return f"Relative reduction {self.reduction:.2f}% ({interval}), {chance}"
 
 
 def _resampled_sums(*columns: np.ndarray) -> np.ndarray:

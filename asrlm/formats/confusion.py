@@ -27,7 +27,7 @@ def read_networks(path: StrPath) -> Iterator[Network]:
         if name in seen:
             raise repeated(path, line, name)
         seen.add(name)
-        slots = []
+        slots: list[Slot] = []
         for inside, plain, stray in _SLOT.findall(text):
             fields = [plain, "0"] if plain else inside.split()
             if stray or not fields or len(fields) % 2:

@@ -32,7 +32,7 @@ _KALDI_COSTS = {
 }
 _RANKED_KEY = re.compile(r"(.+)-([0-9]{1,9})")
 _RANK_FOLDER = re.compile(r"([0-9]+)best_recog")
-_SRILM_SUFFIXES = re.compile(r"(\.(nbest|score|txt))?(\.(gz|xz))?$")
+_SRILM_SUFFIXES = re.compile(r"(\.(nbest|score|txt))?(\.(gz|xz))?$", re.I)
 _SRILM_SCORED = re.compile(r"\(\s*(\S+?)\s*\)(.*)")
 
 

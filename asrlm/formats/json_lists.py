@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import orjson
+
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.storage import check_version
 from asrlm.formats.json_values import Value, expect, json_values
@@ -21,7 +23,7 @@ class _Record:
 
     fields: Mapping[str, Any]
     path: StrPath
-    line: int
+    line: int | None
     options: ReadOptions
 
     def get(self, key: str, kind: type[Value]) -> Value:
@@ -30,6 +32,11 @@ class _Record:
     def inner(self, value: object, what: str) -> "_Record":
         fields = expect(value, dict, what, self.path, self.line)
         return _Record(fields, self.path, self.line, self.options)
+
+    def member(self, value: object, name: str) -> "_Record":
+        """One utterance of a long document, where a name says more than the opening line does."""
+        place = f"{self.path}: {name}"
+        return _Record(expect(value, dict, "the record", place, None), place, None, self.options)
 
     def each(self, key: str) -> list["_Record"]:
         return [self.inner(value, f"an item of {quoted(key)}") for value in self.get(key, list)]
@@ -52,7 +59,8 @@ class _Record:
 
     def nbest(self, name: str, hyps: list[Hypothesis], ref: str | None, **more: Any) -> NBestList:
         name = expect(name, str, "an id", self.path, self.line)
-        return NBestList(name, hyps, ref, place=f"{self.path}:{self.line}", **more)
+        place = f"{self.path}:{self.line}" if self.line else str(self.path)
+        return NBestList(name, hyps, ref, place=place, **more)
 
     def parallel(self, texts_key: str, columns: Mapping[str, str]) -> list[Hypothesis]:
         """Hypotheses from an array of texts, and those arrays of scores that are present."""
@@ -76,8 +84,11 @@ class _Record:
 def _records(path: StrPath, options: ReadOptions) -> Iterator[_Record]:
     """The file's objects, whether or not an array holds them."""
     for line, value in json_values(path):
-        for item in value if isinstance(value, list) else [value]:
-            yield _Record(expect(item, dict, "a record", path, line), path, line, options)
+        if isinstance(value, list):
+            array = _Record({}, path, line, options)
+            yield from (array.member(item, f"record {at}") for at, item in enumerate(value, 1))
+        else:
+            yield _Record(expect(value, dict, "a record", path, line), path, line, options)
 
 
 def json_format(path: StrPath) -> str | None:
@@ -124,10 +135,10 @@ def format_jsonl(nbest: NBestList) -> str:
             {"text": hyp.text, "scores": hyp.scores, **(hyp.extra or {})} for hyp in nbest.hyps
         ],
     }
-    # Keys that we only pass through may hold half a surrogate pair, which must stay an escape.
-    return (
-        json.dumps(record, ensure_ascii=False).encode("utf-8", "backslashreplace").decode() + "\n"
-    )
+    try:
+        return orjson.dumps(record).decode() + "\n"
+    except TypeError:  # keys that we pass through may hold huge integers or half a surrogate pair
+        return json.dumps(record, default=dict) + "\n"
 
 
 def read_espnet1(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
@@ -136,7 +147,7 @@ def read_espnet1(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
 
     for document in _records(path, options):
         for name, value in document.get("utts", dict).items():
-            outputs = document.inner(value, quoted(name)).each("output")
+            outputs = document.member(value, quoted(name)).each("output")
             hyps = [
                 Hypothesis(plain(out.text("rec_text")), {ASR: out.number("score")})
                 for out in outputs
@@ -148,7 +159,7 @@ def read_espnet1(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
 def read_mlm(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
     for document in _records(path, options):
         for name, value in document.fields.items():
-            record = document.inner(value, quoted(name))
+            record = document.member(value, quoted(name))
             ranks = {
                 key: int(found[1]) for key in record.fields if (found := _MLM_RANK.fullmatch(key))
             }

@@ -18,7 +18,7 @@ _SLF_SHORT = {
     **{"acoustic": "a", "language": "l", "U": "UTTERANCE", "V": "VERSION"},
 }
 _SLF_ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)")
-_SLF_SUFFIXES = re.compile(r"(\.(lat|slf|plp|mfcc?|wav))?(\.(gz|xz))?$")
+_SLF_SUFFIXES = re.compile(r"(\.(lat|slf|plp|mfcc?|wav))?(\.(gz|xz))?$", re.I)
 _FST_MAGIC = b"\xd6\xfd\xb2\x7e"
 _Fields = tuple[int, dict[str, str]]
 

@@ -7,6 +7,7 @@ from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.jobs import batches
 from asrlm.formats.json_values import expect, json_values
 from asrlm.formats.lists import ASR, Hypothesis, NBestList, ReadOptions, as_number, tidy
+from asrlm.formats.table import unquoted
 from asrlm.text.files import content_lines
 
 
@@ -31,7 +32,12 @@ def read_wenet(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
 
 
 def looks_like_nemo(line: str) -> bool:
-    return line.count("\t") <= 1 and as_number(line.split()[-1]) is not None
+    return line.count("\t") <= 1 and as_number(_text_and_score(line)[1]) is not None
+
+
+def _text_and_score(line: str) -> tuple[str, str]:
+    *text, score = line.rsplit("\t" if "\t" in line else None, 1)
+    return tidy(unquoted("".join(text).strip())), unquoted(score.strip())
 
 
 def read_nemo(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
@@ -53,8 +59,8 @@ def read_nemo(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
 
 def _nemo_lines(path: StrPath, options: ReadOptions) -> Iterator[tuple[int, Hypothesis]]:
     for number, line in content_lines(path):
-        *words, score = line.split()
-        yield number, Hypothesis(" ".join(words), {ASR: options.number(score, path, number)})
+        text, score = _text_and_score(line)
+        yield number, Hypothesis(text, {ASR: options.number(score, path, number)})
 
 
 def _manifest(path: StrPath) -> list[tuple[str, str | None]]:

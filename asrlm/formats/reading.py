@@ -67,7 +67,7 @@ def _file_format(path: StrPath) -> str | None:
         "kaldi-lattice": lambda: lattices.looks_like_kaldi_lattice(lines),
         "confusion": lambda: any(re.match(r"\S+\s+\[\s*\S+\s+[-+.\d]", line) for line in lines),
         "srilm": lambda: folder_lists.looks_like_srilm(lines[0]),
-        "nemo": lambda: all(map(line_lists.looks_like_nemo, lines)),
+        "nemo": lambda: 2 * sum(map(line_lists.looks_like_nemo, lines)) > len(lines),
     }
     return next((name for name, test in tests.items() if test()), None)
 

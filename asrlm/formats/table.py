@@ -24,6 +24,7 @@ _ROLES = {
 _SEPARATORS = ("\t", ",", ";", "|", " ")
 # A spreadsheet would run a cell that starts so. A leading apostrophe keeps it text.
 _FORMULA = re.compile(r"'*[=+\-@]")
+_TOTALS = ("total", "sum", "average", "合计", "总计")
 _HEADER_LINES = 30
 log = logging.getLogger(__name__)
 
@@ -55,17 +56,21 @@ def _rows(path: StrPath, header: Header) -> Iterator[tuple[int, list[str]]]:
     lines = (f"{line}\n" for number, line in read_lines(path) if number > header.line)
     # Scripts write TSV with no quoting, so a quote in it may be the text's own.
     is_tsv = header.separator == "\t"
-    quoting = csv.QUOTE_NONE if is_tsv else csv.QUOTE_MINIMAL
     reader = csv.reader(
-        lines, delimiter=header.separator, quoting=quoting, skipinitialspace=True, strict=True
+        lines,
+        delimiter=header.separator,
+        quoting=csv.QUOTE_NONE if is_tsv else csv.QUOTE_MINIMAL,
+        skipinitialspace=True,
+        strict=True,
     )
     try:
         for row in reader:
-            cells = [
-                _unguarded(_unquoted(cell.strip()) if is_tsv else cell.strip()) for cell in row
-            ]
+            cells = [_unguarded(unquoted(cell.strip()) if is_tsv else cell.strip()) for cell in row]
             width, number = len(header.names), header.line + reader.line_num
             if not any(cells) or cells == header.names:
+                continue
+            if cells[0].lower() in _TOTALS and not any(cells[header.roles["text"] :][:1]):
+                log.warning("%s:%d: this row of totals is not read.", path, number)
                 continue
             if any(cells[width:]) or len(cells) < 2:
                 problem = f"the row has {len(cells)} cells, and the header {width}."
@@ -134,7 +139,7 @@ def _unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def _unquoted(cell: str) -> str:
+def unquoted(cell: str) -> str:
     inner = cell[1:-1]
     is_quoted = len(cell) > 1 and cell[0] == cell[-1] == '"' and '"' not in inner.replace('""', "")
     return inner.replace('""', '"') if is_quoted else cell

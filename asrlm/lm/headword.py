@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from asrlm.analyzer.beam import Parses
-from asrlm.core.kernels import kernel
+from asrlm.analyzer.partial import Parses
+from asrlm.core.kernels import kernel, leaf
 from asrlm.lm.history import symbol_columns
-from asrlm.ngrams.table import Table, log_probability
+from asrlm.ngrams.table import Table, log_probabilities
 from asrlm.text.prefixes import Prefixes
 
 # Each predictor's context, in symbols of `history`. It backs off by dropping the last one.
@@ -35,25 +35,39 @@ def headword_probabilities(
     table: Table, context: str, prefixes: Prefixes, beam: Parses, history: np.ndarray
 ) -> np.ndarray:
     """For each trie node, the probability of its word, summed over the parses before it."""
-    return _sum_over_parses(table, np.array(symbol_columns(context)), prefixes, beam, history)
+    events, nodes, weights = _queries(np.array(symbol_columns(context)), prefixes, beam, history)
+    found = np.bincount(
+        nodes, weights * np.exp(log_probabilities(table, events)), len(prefixes.word)
+    )
+    found[0] = 1.0
+    return found
 
 
 @kernel
-def _sum_over_parses(
-    table: Table, columns: np.ndarray, prefixes: Prefixes, beam: Parses, history: np.ndarray
-) -> np.ndarray:
-    """Eq. 14."""
-    result = np.ones(len(prefixes.word))
-    context = np.empty(len(columns), np.int32)
-    for node in range(1, len(result)):
-        parent, total, probability = prefixes.parent[node], 0.0, 0.0
+def _queries(
+    columns: np.ndarray, prefixes: Prefixes, beam: Parses, history: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The terms of eq. 14: an event, its node and its ρ. Parses with equal contexts share one."""
+    most = np.diff(beam.starts)[prefixes.parent].sum()
+    events = np.empty((most, 1 + len(columns)), np.int32)
+    nodes, weights, count = np.empty(most, np.int64), np.zeros(most), 0
+    for node in range(1, len(prefixes.word)):
+        first, parent = count, prefixes.parent[node]
         for parse in range(beam.starts[parent], beam.starts[parent + 1]):
-            changed = parse == beam.starts[parent]
+            events[count, 0], nodes[count] = prefixes.word[node], node
             for place in range(len(columns)):
-                changed |= context[place] != history[parse, columns[place]]
-                context[place] = history[parse, columns[place]]
-            if changed:
-                probability = np.exp(log_probability(table, context, prefixes.word[node]))
-            total += beam.parses[parse].weight * probability
-        result[node] = total
-    return result
+                events[count, place + 1] = history[parse, columns[place]]
+            twin = first
+            while not _same_row(events, twin, count):
+                twin += 1
+            weights[twin] += beam.parses[parse].weight
+            count += twin == count
+    return events[:count], nodes[:count], weights[:count]
+
+
+@leaf
+def _same_row(rows: np.ndarray, first: int, second: int) -> bool:
+    same = True
+    for column in range(rows.shape[1]):
+        same &= rows[first, column] == rows[second, column]
+    return same

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asrlm.analyzer.beam import START, Grammar, Parses
+from asrlm.analyzer.partial import START, Grammar, Parses
 from asrlm.core.hashing import mix
 from asrlm.core.kernels import kernel
 from asrlm.text.prefixes import Prefixes

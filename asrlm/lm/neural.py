@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.analyzer.beam import Grammar
+from asrlm.analyzer.partial import Grammar
 from asrlm.lm.history import symbol_columns
 from asrlm.text.corpus import BOS, EOS
 from asrlm.text.prefixes import Prefixes

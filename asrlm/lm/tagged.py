@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.analyzer.beam import START, Parses
 from asrlm.analyzer.lexicon import Words
+from asrlm.analyzer.partial import START, Parses
 from asrlm.core.kernels import kernel
 from asrlm.ngrams.table import Table, log_probabilities
 from asrlm.text.corpus import EOS

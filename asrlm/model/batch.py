@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from asrlm.analyzer.beam import Parses, parse_prefixes
+from asrlm.analyzer.beam import parse_prefixes
+from asrlm.analyzer.partial import Parses
 from asrlm.core.lazy import lazy
 from asrlm.lm.headword import headword_probabilities
 from asrlm.lm.history import histories

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from asrlm.analyzer.analyzer import Analyzer
-from asrlm.analyzer.beam import WEIGHTINGS, BeamSettings, Grammar
+from asrlm.analyzer.beam import WEIGHTINGS, BeamSettings
 from asrlm.analyzer.lexicon import Words
 from asrlm.analyzer.parser import read_parser_arrays
+from asrlm.analyzer.partial import Grammar
 from asrlm.core.storage import load_record, map_array
 from asrlm.lm.neural import Network
 from asrlm.model.manifest import MANIFEST, Manifest, read_manifest

@@ -66,7 +66,8 @@ def check_training(texts: Sequence[StrPath], output: StrPath, settings: TrainSet
         raise InputError(f"there are no such predictors.\nChoose {' or '.join(PREDICTORS)}.")
     if unknown := set(settings.columns) - set(PLAIN_COLUMNS):
         raise InputError(
-            f"--use cannot train {', '.join(sorted(unknown))}.\nChoose from {', '.join(PLAIN_COLUMNS)}."
+            f"--use cannot train {', '.join(sorted(unknown))}.\n"
+            f"Choose from {', '.join(PLAIN_COLUMNS)}."
         )
     if settings.neural:
         require("torch", "neural", "--neural")

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.core.hashing import mix
-from asrlm.core.kernels import kernel, leaf
+from asrlm.core.kernels import kernel, leaf, prefetch
 
 NONE = -1  # ends a context that is shorter than its table's order
 _VALUE_BITS = 24
 _VALUE_MASK = (1 << _VALUE_BITS) - 1
 _STEPS_PER_NAT = 1 << 18
 _LOAD = 0.7
+_LOOKAHEAD = 8  # queries
 _ABSENT = 1.0  # no log probability is positive
 
 
@@ -107,10 +108,25 @@ def log_backoff(table: Table, context: np.ndarray) -> float:
     return 0.0 if found == _ABSENT else found
 
 
+@leaf
+def _prefetch_query(table: Table, context: np.ndarray, word: int) -> None:
+    shard = shard_of(context[0], len(table.bounds) - 1)
+    start, size, key = table.bounds[shard], table.bounds[shard + 1] - table.bounds[shard], 0
+    for symbol in context:
+        key = context_key(key, symbol)
+        prefetch(table.slots, start + _home(key, size))
+        prefetch(table.slots, start + _home(entry_key(key, word), size))
+
+
 @kernel
 def log_probabilities(table: Table, events: np.ndarray) -> np.ndarray:
-    """`log_probability` for rows of (word, nearest symbol, next symbol, ...)."""
+    """`log_probability` for rows of (word, nearest symbol, next symbol, ...).
+
+    Large tables make every query wait for memory, so the next few are started early.
+    """
     result = np.empty(len(events))
     for row in range(len(events)):
+        if row + _LOOKAHEAD < len(events) and events.shape[1] > 1:
+            _prefetch_query(table, events[row + _LOOKAHEAD, 1:], events[row + _LOOKAHEAD, 0])
         result[row] = log_probability(table, events[row, 1:], events[row, 0])
     return result

@@ -23,20 +23,21 @@ _ARCS = f"""{HEAD_TEMPLATES},
     h.pos h-1.pos h+1.pos side, d.pos d-1.pos d+1.pos distance, h.word h+1.coarse side,
     h.word h-1.coarse side, d.word d+1.coarse h.coarse side, d.word d-1.coarse h.coarse side"""
 _SIBLINGS = """
-    h.pos d.pos x.pos side, h.coarse d.coarse x.coarse x.side, d.pos x.pos x.side, d.word x.pos side,
-    x.word d.pos side, d.word x.word side, h.word d.coarse x.coarse side,
+    h.pos d.pos x.pos side, h.coarse d.coarse x.coarse x.side, d.pos x.pos x.side,
+    d.word x.pos side, x.word d.pos side, d.word x.word side, h.word d.coarse x.coarse side,
     h.coarse d.word x.coarse side, h.coarse d.coarse x.word side, h.middle d.top x.top side,
     d.middle x.middle side"""
 _GRANDCHILDREN = """
     x.pos h.pos d.pos x.side, x.coarse h.coarse d.coarse x.side, x.pos d.pos x.side,
-    x.word d.pos x.side, d.word x.pos x.side, x.word d.word x.side, x.word h.coarse d.coarse x.side,
-    x.coarse h.word d.coarse x.side, x.coarse h.coarse d.word x.side, x.middle h.coarse d.word x.side,
-    x.top h.top d.top x.side"""
+    x.word d.pos x.side, d.word x.pos x.side, x.word d.word x.side,
+    x.word h.coarse d.coarse x.side, x.coarse h.word d.coarse x.side,
+    x.coarse h.coarse d.word x.side, x.middle h.coarse d.word x.side, x.top h.top d.top x.side"""
 _RELABEL = f"""{LABEL_TEMPLATES},
     h.word d.word side, h.sense d.sense side, l.word, r.word, l.word d.coarse side,
-    r.word d.coarse side, l.word r.word, l.word h.middle, l.word d.middle, l.pos r.pos d.coarse side,
-    l.word h.word, x.word d.coarse side, x.pos h.coarse d.coarse x.side, x.coarse h.word side,
-    h.first d.coarse side, d.first d.coarse side, h.middle d.middle side, d.coarse h.coarse edges"""
+    r.word d.coarse side, l.word r.word, l.word h.middle, l.word d.middle,
+    l.pos r.pos d.coarse side, l.word h.word, x.word d.coarse side,
+    x.pos h.coarse d.coarse x.side, x.coarse h.word side, h.first d.coarse side,
+    d.first d.coarse side, h.middle d.middle side, d.coarse h.coarse edges"""
 
 
 def _guided(shape: str, *combinations: str) -> str:

@@ -54,7 +54,9 @@ class PosParser(Parser):
         for tokens in np.split(tagged.tokens, tagged.offsets[1:-1]):
             # With no scores for pairs of arcs, the graph parser's search is exact for this model.
             nothing = np.zeros((len(tokens) + 1,) * 3, np.float32)
-            heads, score = best_second_order_tree(PartScores(self.arc_scores(tokens), nothing, nothing))
+            heads, score = best_second_order_tree(
+                PartScores(self.arc_scores(tokens), nothing, nothing)
+            )
             trees.append((heads, self.commonest_label[_chosen_kinds(tokens, heads)], [score]))
         return Found(*map(np.concatenate, zip(*trees)))
 
@@ -87,7 +89,9 @@ def train_pos(tagger: Tagger, trees: Sequence[Sentence]) -> PosParser:
     for start, stop in pairwise(gold.offsets):
         tokens = gold.tokens[start:stop]
         np.add.at(together, _arc_kinds(tokens), 1)
-        np.add.at(named, (*_chosen_kinds(tokens, gold.heads[start:stop]), gold.labels[start:stop]), 1)
+        np.add.at(
+            named, (*_chosen_kinds(tokens, gold.heads[start:stop]), gold.labels[start:stop]), 1
+        )
     # Where a kind of arc was never seen, the dependent's POS alone names it.
     commonest = (named + named.sum(axis=(0, 3), keepdims=True) / (named.sum() + 1)).argmax(axis=-1)
     return PosParser(tagger, labels, named.sum(axis=-1), together, commonest.astype(np.int16))

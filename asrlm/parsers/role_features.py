@@ -1,4 +1,4 @@
-"""What predicate identification, sense choice and argument labelling see (Chen 2008, 2.2 to 2.4)."""
+"""The features of predicates, senses and arguments (Chen 2008, sections 2.2 to 2.4)."""
 
 import functools
 from collections.abc import Sequence
@@ -26,27 +26,30 @@ _ARGUMENT = (
 )
 PREDICATE_TEMPLATES = compile_templates(
     _PREDICATE,
-    """form, lemma, pos, lemma pos, lemma coarse, suffix pos, label pos, label lemma, framed coarse,
-    framed pos label, framed suffix, pos head.pos label, head.lemma label, voice pos, modifiers coarse,
-    modifier.pos coarse, first.pos first.label pos, last.pos last.label pos, before pos, after pos,
-    lemma marker, lemma modifiers, lemma after, lemma head.pos""",
+    """form, lemma, pos, lemma pos, lemma coarse, suffix pos, label pos, label lemma,
+    framed coarse, framed pos label, framed suffix, pos head.pos label, head.lemma label,
+    voice pos, modifiers coarse, modifier.pos coarse, first.pos first.label pos,
+    last.pos last.label pos, before pos, after pos, lemma marker, lemma modifiers, lemma after,
+    lemma head.pos""",
 )
 SENSE_TEMPLATES = compile_templates(
     _SENSE,
     """roleset, number, rank coarse, phrasal, roleset coarse, roleset label, roleset particle,
-    roleset object, roleset modifiers, roleset marker, roleset after, roleset before, roleset pos,
-    roleset head.pos label, roleset last.label, roleset subject, roleset voice""",
+    roleset object, roleset modifiers, roleset marker, roleset after, roleset before,
+    roleset pos, roleset head.pos label, roleset last.label, roleset subject, roleset voice""",
 )
 ARGUMENT_TEMPLATES = compile_templates(
     _ARGUMENT,
     """path, path position, pos.path, path p.coarse, path p.voice p.coarse, path roleset,
-    path p.lemma p.coarse, path frame p.voice, path a.marker, path a.marker frame, path a.marker roleset,
-    path a.lemma, path a.pos, path a.marker a.lemma, path a.suffix, path p.subject p.voice,
-    path p.modifiers, path frame p.subject p.coarse, path p.label a.subject, path p.head.lemma,
-    a.lemma length, a.form a.marker length, a.label length position, a.pos p.pos length position,
-    a.label a.last.lemma length, a.label a.first.pos a.last.pos length, a.label a.before length,
-    roleset a.label position length, a.label p.voice p.subject position length, path a.modifiers,
-    a.marker length position p.coarse, path p.suffix, frame a.label position length""",
+    path p.lemma p.coarse, path frame p.voice, path a.marker, path a.marker frame,
+    path a.marker roleset, path a.lemma, path a.pos, path a.marker a.lemma, path a.suffix,
+    path p.subject p.voice, path p.modifiers, path frame p.subject p.coarse,
+    path p.label a.subject, path p.head.lemma, a.lemma length, a.form a.marker length,
+    a.label length position, a.pos p.pos length position, a.label a.last.lemma length,
+    a.label a.first.pos a.last.pos length, a.label a.before length,
+    roleset a.label position length, a.label p.voice p.subject position length,
+    path a.modifiers, a.marker length position p.coarse, path p.suffix,
+    frame a.label position length""",
 )
 _hashed = functools.lru_cache(maxsize=1 << 18)(text_hash)
 
@@ -128,7 +131,8 @@ class Tree:
         for rank, roleset in enumerate(rolesets):
             name, _, number = roleset.partition(".")
             particle = name.partition("_")[2]
-            phrasal = f"{bool(particle)} {particle == self.particle(predicate)} {name == self.lemmas[predicate]}"
+            fits = particle == self.particle(predicate), name == self.lemmas[predicate]
+            phrasal = f"{bool(particle)} {fits}"
             rows.append(
                 self.atoms[predicate] + hashes([roleset, number, str(min(rank, 3)), phrasal])
             )

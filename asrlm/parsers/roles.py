@@ -36,7 +36,7 @@ class RoleLabeller:
     weights: dict[str, np.ndarray]  # by stage
 
     def label(self, trees: Sequence[Sentence], *, given_predicates: bool = False) -> list[Sentence]:
-        """Add predicates with their roles, and their log probability to each tree's score (eq. 1)."""
+        """Add predicates and roles. Their log probability joins each tree's score (eq. 1)."""
         labelled = []
         for sentence in trees:
             tree, score = Tree(sentence), sentence.score

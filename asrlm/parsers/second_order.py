@@ -4,7 +4,7 @@ This is the O(n^4) program of Koo and Collins 2010: Eisner's spans, each indexed
 Positions count from 1. The root, 0, takes exactly one word.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def best_second_order_tree(parts: PartScores) -> tuple[np.ndarray, float]:
     totals = parts.arcs[0, 1:] + best[_COMPLETE, 0, 1:, 1] + best[_COMPLETE, 0, 1:, size - 1]
     root = np.argmax(totals) + 1
     heads = np.zeros(size - 1, np.int64)
-    pending = [(_COMPLETE, 0, root, 1), (_COMPLETE, 0, root, size - 1)]
+    pending: list[Any] = [(_COMPLETE, 0, root, 1), (_COMPLETE, 0, root, size - 1)]
     while pending:
         kind, outer, head, end = pending.pop()
         middle, step = np.int64(choice[kind, outer, head, end]), 1 if end > head else -1

@@ -38,7 +38,7 @@ class ShiftReduceParser(Parser):
 
     def candidates(self, tokens: np.ndarray, count: int) -> list[Found]:
         """One sentence's likeliest distinct trees, from either direction (section 3.2)."""
-        found = []
+        found: list[Found] = []
         for backward in DIRECTIONS[self.direction]:
             model, read = (
                 (self.backward, tokens[::-1].copy()) if backward else (self.forward, tokens)

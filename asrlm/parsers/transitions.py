@@ -63,7 +63,7 @@ def _new_states(count: int) -> np.ndarray:
 @leaf
 def _describe(tokens: np.ndarray, states: np.ndarray, at: int, atoms: np.ndarray) -> None:
     top = states[at]
-    second, ahead = states[top.below], np.int64(top.read)
+    second, ahead = states[top.below], top.read
     for role, position in enumerate((top.head, second.head, states[second.below].head)):
         copy_token(tokens, position, atoms, role)
     for step in range(3):

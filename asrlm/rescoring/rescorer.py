@@ -70,7 +70,7 @@ class Rescorer:
     ):
         if homophones and (model is None or score_files):
             raise InputError(
-                "--homophones needs a model folder, and --score files cannot cover its hypotheses.\n"
+                "--homophones needs a model, and --score files cannot cover its hypotheses.\n"
                 "Give -m, and no --score."
             )
         self._model, self._use, self._homophones = model, use, homophones

@@ -45,7 +45,7 @@ def write_results(
     unit: str | None = None,
     normalize: bool = False,
 ) -> dict[str, Any]:
-    """Write reranked lists. Returns their figures, which include error rates if there are references."""
+    """Write reranked lists. Returns their figures, with error rates if there are references."""
     metric, blocks = None, []
     figures: dict[str, Any] = {"utterances": 0, "changed": 0, "empty": 0, "weights": dict(weights)}
     with files_output(output, stale=(REPORT, PAGE)) as folder:

@@ -55,8 +55,8 @@ class Scoring:
         for at, (model, _) in enumerate(self.models):
             if unknown[at] > _MANY_UNKNOWN * words[at]:
                 log.warning(
-                    "%s does not know %.0f%% of the words. Check that its text has the same language "
-                    "and script (simplified or traditional) as the hypotheses.",
+                    "%s does not know %.0f%% of the words. Check that its text has the same "
+                    "language and script (simplified or traditional) as the hypotheses.",
                     *(model.path, 100 * unknown[at] / words[at]),
                 )
 

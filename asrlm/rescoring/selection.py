@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from operator import mul
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -16,9 +17,8 @@ _MBR_SIZE = 100  # risk costs the square of this, and later hypotheses have almo
 
 def rerank(nbest: NBestList, weights: Mapping[str, float], mbr: Metric | None = None) -> NBestList:
     """Best first, with ties in the recognizer's order. Each hypothesis keeps its former rank."""
-    totals = [
-        sum(weight * hyp.scores[name] for name, weight in weights.items()) for hyp in nbest.hyps
-    ]
+    factors = list(weights.values())
+    totals = [sum(map(mul, factors, map(hyp.scores.__getitem__, weights))) for hyp in nbest.hyps]
     order = sorted(range(len(totals)), key=lambda at: -totals[at])
     if mbr and order:
         top = order[:_MBR_SIZE]

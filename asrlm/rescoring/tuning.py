@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.lists import NBestList
@@ -59,6 +58,8 @@ class ScoreTable:
 
 def tune_weights(table: ScoreTable, start: dict[str, float]) -> dict[str, float]:
     """Weights on the scale of log probabilities. They never do worse here than `start`."""
+    from scipy.optimize import minimize  # slow to import
+
     # Only differences within a list matter. Scaling them alike lets one penalty suit all columns.
     centred = table.scores - table.spread(table.scores[table.starts])
     spreads = np.sqrt((centred**2).mean(axis=0))

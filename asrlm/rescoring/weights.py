@@ -37,7 +37,7 @@ def load_weights(path: StrPath) -> dict[str, float]:
 
 
 def first_pass_weights(columns: Iterable[str]) -> dict[str, float]:
-    """The recognizer's own ranking: its total if it gave one, and otherwise the sum of its scores."""
+    """The recognizer's own ranking: its total, or else the sum of its scores."""
     names = list(columns)
     return {name: float(name == ASR or ASR not in names) for name in names}
 

@@ -43,7 +43,7 @@ def text_lines(paths: Sequence[StrPath]) -> Iterator[str]:
 def prepare_chunks(
     paths: Sequence[StrPath], folder: Path, jobs: Jobs, *, tokenized: bool = False
 ) -> Chunks:
-    """Normalize and count. `tokenized` text is a sentence a line, and its words stay as they are."""
+    """Normalize and count. `tokenized` text is a sentence a line, taken as it is."""
     tasks = enumerate(weighed_batches(text_lines(paths), len, CHUNK_CHARACTERS))
     files, sentences, word_counts, unit_counts = [], 0, Counter[str](), Counter[str]()
     for file, count, words, units in track(

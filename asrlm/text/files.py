@@ -114,7 +114,11 @@ def _unmarked_utf16(path: StrPath, sample: bytes) -> str:
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     name = "utf-16-le" if odd > even else "utf-16-be"
     text = codecs.getincrementaldecoder(name)("replace").decode(sample)
-    if ("\n" in text or "\r" in text or text.isascii()) and "\x00" not in text and "\ufffd" not in text:
+    if (
+        ("\n" in text or "\r" in text or text.isascii())
+        and "\x00" not in text
+        and "\ufffd" not in text
+    ):
         return name
     raise located(path, None, "this is a binary file, where text is needed.", "Check the path.")
 

@@ -79,7 +79,7 @@ def without_tags(text: str) -> str:
 
 def units(text: str) -> list[str]:
     """Chinese characters one by one, and other words whole."""
-    return _UNIT.findall(text)
+    return list(text) if _ONLY_HAN.fullmatch(text) else _UNIT.findall(text)
 
 
 def _spell_match(match: re.Match[str]) -> str:

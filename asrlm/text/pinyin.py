@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,8 @@ def read_aloud(text: str) -> list[str]:
     """A toned syllable for each character. One that has no reading stays as it is."""
     from pypinyin import Style, lazy_pinyin  # slow to import
 
-    return list(lazy_pinyin(text, Style.TONE3, errors=list, neutral_tone_with_five=True))
+    one_by_one: Any = list  # pypinyin takes a list here, though its type hints do not say so
+    return list(lazy_pinyin(text, Style.TONE3, errors=one_by_one, neutral_tone_with_five=True))
 
 
 @functools.cache

@@ -20,7 +20,7 @@ _LETTER_COST, _CHARACTER_COST = 2.5, 8.5
 
 
 class Trie(NamedTuple):
-    index: np.ndarray  # hash of a prefix -> word id, or UNK if it only begins a word
+    prefixes: np.ndarray  # hash of a prefix -> word id, or UNK if it only begins a word
     costs: np.ndarray  # float32 (words,): minus the natural log of the unigram probability
 
 
@@ -88,7 +88,8 @@ def first_segmentation(text: str) -> list[str]:
         return text.split()
     import rjieba  # takes a moment to load its dictionary
 
-    return [word for word in rjieba.cut(text, False) if word != " "]
+    words: list[str] = rjieba.cut(text, False)
+    return [word for word in words if word != " "] if " " in text else words
 
 
 def segment_clauses(text: str, vocabulary: Vocabulary | None) -> list[tuple[str, ...]]:
@@ -183,7 +184,7 @@ def _segment(trie: Trie, text: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
         while text[end] > _SPACE:
             key = mix(key, text[end])
             end += 1
-            word = trie.index[slot_of(trie.index, key), 1]
+            word = trie.prefixes[slot_of(trie.prefixes, key), 1]
             if word < 0:
                 break
             if word != UNK and _can_cut(text, end) and trie.costs[word] + cost[end] <= cost[start]:

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+
+from asrlm.analyzer.analyzer import bundled_analyzer
+from asrlm.analyzer.arc_atoms import NOWHERE
+from asrlm.analyzer.beam import EQ16, EQ17, BeamSettings, parse_prefixes
+from asrlm.analyzer.chart import LEAF, operation_of
+from asrlm.analyzer.moves import (
+    LABEL_FEATURES,
+    MOVE_FEATURES,
+    MOVE_WIDTH,
+    SIDE,
+    WAIT,
+    describe_span,
+)
+from asrlm.analyzer.partial import Grammar
+from asrlm.analyzer.tag_search import POS, SENSE, TOKEN_WIDTH, describe, score_tags
+from asrlm.learning.features import classify, hash_rows
+from asrlm.text.corpus import EOS, SPECIAL_WORDS
+from asrlm.text.prefixes import build_prefixes
+
+WORDS = [*SPECIAL_WORDS, "老师", "在", "教室", "画", "花"]
+NO_TOKEN = np.full(TOKEN_WIDTH, NOWHERE)
+
+
+@pytest.fixture(scope="module")
+def grammar():
+    analyzer = bundled_analyzer()
+    words = analyzer.tagger.lexicon.look_up_vocabulary(WORDS)
+    return Grammar(analyzer.tagger.model, analyzer.moves, words)
+
+
+def derivations(grammar, words, stack=(), last=NO_TOKEN, length=0):
+    """Every derivation's (tagging, structure) score. A node is (head, position, child, merge)."""
+    if not words:
+        yield 0.0, 0.0
+        return
+    nodes = [(NO_TOKEN,), (NO_TOKEN,), *stack]
+    context = np.maximum([last[POS], nodes[-1][0][POS], nodes[-2][0][POS]], 0)
+    scores, table = np.empty(4), grammar.moves.next_pos
+    for tag in range(
+        score_tags(
+            grammar.tags, grammar.words, words[0], table, context, max(last[SENSE], 0), scores
+        )
+    ):
+        token = np.empty(TOKEN_WIDTH, np.int64)
+        describe(grammar.tags, grammar.words, words[0], tag, token)
+        for merged, cost in closures(
+            grammar.moves, (*stack, (token, length + 1, NO_TOKEN, LEAF)), token, length + 1
+        ):
+            for tagging, structure in derivations(grammar, words[1:], merged, token, length + 1):
+                yield scores[tag] + tagging, cost + structure
+
+
+def closures(model, stack, last, length):
+    if len(stack) == 1:
+        yield stack, 0.0
+        return
+    second, top = stack[-2:]
+    atoms = np.zeros((1, MOVE_WIDTH), np.int64)
+    third = stack[-3][0] if len(stack) > 2 else NO_TOKEN
+    atoms[0, : 6 * TOKEN_WIDTH] = np.concatenate(
+        [top[0], second[0], third, top[2], second[2], last]
+    )
+    describe_span(atoms[0], top[1], second[1], length, top[3], second[3])
+    moves = classify(model.moves, hash_rows(MOVE_FEATURES, atoms, model.moves), 3)[0]
+    yield stack, moves[WAIT]
+    for move, (head, dependent) in enumerate([(top, second), (second, top)]):
+        atoms[0, SIDE] = move
+        label = classify(
+            model.labels, hash_rows(LABEL_FEATURES, atoms, model.labels), model.label_count
+        ).argmax()
+        node = (*head[:2], dependent[0], operation_of(label, bool(move)))
+        for merged, cost in closures(model, (*stack[:-2], node), last, length):
+            yield merged, moves[move] + cost
+
+
+@pytest.mark.parametrize("words", [[3, 6, 7], [4, 5, 6, 7], [6, 6, 6]])
+def test_the_unpruned_beam_agrees_with_brute_force(grammar, words):
+    prefixes = build_prefixes(np.array([*words, EOS], np.int32))
+    beam = parse_prefixes(grammar, prefixes, BeamSettings(3000, np.inf))
+    for length in range(1, len(words) + 1):
+        best = max(map(sum, derivations(grammar, words[:length])))
+        assert beam.parses[beam.starts[length]]["rank"] == pytest.approx(best, abs=1e-4)
+
+
+def test_the_structures_of_a_prefix_sum_to_one(grammar):
+    one_tag = grammar.words._replace(score=grammar.words.score.copy())
+    one_tag.score[:, 1:] = -np.inf
+    structures = [score for _, score in derivations(grammar._replace(words=one_tag), [3, 4, 5, 6])]
+    assert len(structures) > 20
+    assert np.exp(structures).sum() == pytest.approx(1, abs=1e-4)
+
+
+def test_the_papers_weightings(grammar):
+    prefixes = build_prefixes(np.array([3, 4, 5, 6, 7, EOS], np.int32))
+    plain = parse_prefixes(grammar, prefixes, BeamSettings(weighting=EQ16)).parses[1:]
+    np.testing.assert_allclose(
+        plain["rank"], plain["tagging"] + plain["merging"] + plain["labelling"]
+    )
+    means = parse_prefixes(grammar, prefixes, BeamSettings(weighting=EQ17)).parses[1:]
+    merging = (means["merging"] + means["labelling"]) / np.maximum(means["merges"], 1)
+    np.testing.assert_allclose(means["rank"], means["tagging"] / means["length"] + merging)
+    assert means["merges"].max() > 0

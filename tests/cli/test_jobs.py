@@ -1,0 +1,61 @@
+"""Output is the same for any number of jobs, and on a cluster that loses a worker."""
+
+import os
+import signal
+
+import pytest
+
+from asrlm.core import progress
+from asrlm.model.manifest import read_manifest
+from asrlm.ngrams import estimate
+from asrlm.rescoring import scoring
+from asrlm.text import chunks
+
+
+@pytest.fixture
+def pipeline(run, text_file, tmp_path, monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_CHARACTERS", 1000)
+    monkeypatch.setattr(estimate, "EVENTS_PER_SHARD", 5000)
+    monkeypatch.setattr(scoring, "BATCH_CHARACTERS", 1000)
+    run("simulate", text_file, "--count", 40, "-o", tmp_path)
+
+    def outputs(name, *jobs):
+        model, lists, out = (tmp_path / name / part for part in ("model", "lists.jsonl", "out"))
+        run("train", text_file, "-o", model, *jobs)
+        run("decode", tmp_path / "lattices", "-m", model, "-n", 10, "-o", lists, *jobs)
+        run("rescore", lists, "-m", model, "--lm", model / "trigram.arpa", "-o", out, *jobs)
+        return read_manifest(model), lists.read_bytes(), (out / "nbest.jsonl").read_bytes()
+
+    return outputs
+
+
+def test_any_number_of_jobs(pipeline):
+    assert pipeline("one", "--nj", 1) == pipeline("three", "--nj", 3)
+
+
+def test_a_cluster_that_loses_a_worker(pipeline, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    expected, killed = pipeline("local", "--nj", 1), []
+    with (
+        distributed.LocalCluster(
+            2,
+            1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        workers = list(client.run(os.getpid).values())
+
+        def kill_while_annotating(items, label, total):
+            for item in items:
+                if label == "Annotating" and not killed:
+                    killed.append(workers[0])
+                    os.kill(workers[0], signal.SIGKILL)
+                yield item
+
+        monkeypatch.setattr(progress, "_displays", [kill_while_annotating])
+        monkeypatch.setattr(progress, "show_with", lambda display: None)
+        assert pipeline("cluster", "--scheduler", cluster.scheduler_address) == expected
+    assert killed

@@ -1,0 +1,56 @@
+import gzip
+import lzma
+
+import pytest
+
+from asrlm import InputError
+from asrlm.text.files import content_lines, fallback_encoding, read_lines
+
+SIMPLIFIED = "u1 小猫在花园里睡觉\n\nu2 老师喜欢新书\n"
+TRADITIONAL = "u1 小貓在花園裡睡覺\n\nu2 老師喜歡新書\n"
+
+
+def lines(path):
+    return [line for _, line in content_lines(path)]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        *((SIMPLIFIED, name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "gbk")),
+        *((TRADITIONAL, name) for name in ("big5", "gb18030", "utf-32")),
+    ],
+)
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_saved_forms_read_alike(write, text, encoding, line_end):
+    assert lines(write("f", text.replace("\n", line_end), encoding)) == text.strip().split("\n\n")
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, lzma.compress])
+def test_compression_is_found_by_content(write, compress):
+    packed = compress(SIMPLIFIED.encode())
+    assert lines(write("f", packed)) == lines(write("g", SIMPLIFIED))
+    with pytest.raises(InputError, match="truncated"):
+        lines(write("h", packed[:-12]))
+
+
+def test_the_encoding_is_judged_past_an_ascii_opening(write):
+    assert lines(write("f", "a b\n" * 50_000 + SIMPLIFIED, "gbk"))[-1] == "u2 老师喜欢新书"
+
+
+def test_an_unclear_encoding_names_the_flag_that_settles_it(write):
+    path = write("f", "u1 ok\nu2 déjà vu\n", "cp1252")
+    with pytest.raises(InputError, match=r"(?s)f:2: .*--encoding"):
+        lines(path)
+    with fallback_encoding("cp1252"):
+        assert lines(path)[1] == "u2 déjà vu"
+
+
+def test_a_damaged_line_is_named(write):
+    with pytest.raises(InputError, match="f:4: "):
+        lines(write("f", SIMPLIFIED.encode() + b"u3 \xff\n"))
+
+
+def test_an_overlong_line_is_refused(write):
+    with pytest.raises(InputError, match=r"f:2: .*longer than 10"):
+        list(read_lines(write("f", "0123456789\n0123456789x\n"), limit=10))
