@@ -91,8 +91,7 @@ def parser() -> None:
 @click.option(
     "--estimator",
     type=click.Choice(["loglinear", "paper", "extended"]),
-    default="loglinear",
-    help="swt, wst: how the dependency bigram is estimated.",
+    help="swt, wst, pos: how arcs are scored.  [default: loglinear; for pos, extended]",
 )
 @click.option("--teacher", metavar="PARSER", help="swt, wst: also learn from its trees of --text.")
 @click.option("--text", "texts", metavar="FILE", multiple=True, help="Plain text for --teacher.")
@@ -107,7 +106,7 @@ def train(
     kind: str,
     output: str,
     cilin: str | None,
-    estimator: str,
+    estimator: str | None,
     teacher: str | None,
     texts: tuple[str, ...],
     guide: str | None,
@@ -128,9 +127,11 @@ def train(
         "--guide needs --kind graph.": guide and kind != "graph",
         "--roles needs --kind shift-reduce.": roles and kind != "shift-reduce",
         "--frames needs --roles.": frames and not roles,
-        "--teacher and --estimator need --kind swt or wst.": (teacher or estimator != "loglinear")
-        and kind not in _KINDS[:2],
-        "--teacher needs the loglinear estimator.": teacher and estimator != "loglinear",
+        "--estimator needs --kind swt, wst or pos.": estimator and kind not in _KINDS[:3],
+        "--kind pos has no loglinear estimator.": estimator == "loglinear" and kind == "pos",
+        "--teacher needs --kind swt or wst.": teacher and kind not in _KINDS[:2],
+        "--teacher needs the loglinear estimator.": teacher
+        and estimator not in (None, "loglinear"),
         "--teacher and --text go together.": bool(teacher) != bool(texts),
     }
     for message in filter(misuses.get, misuses):
@@ -147,7 +148,7 @@ def train(
         sentences,
         kind,
         cilin=cilin,
-        estimator=estimator,
+        estimator=estimator or "loglinear",
         guide=load_parser(guide) if guide else None,
         frames=(read_frames(frames) if frames else {}) if roles else None,
     ).save(output)

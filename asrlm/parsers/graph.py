@@ -40,6 +40,8 @@ from asrlm.parsers.second_order import PartScores, best_second_order_tree, inner
 
 _EPOCHS = 8
 _MARGIN = 4.0  # by which the true tree must win, per wrong head
+# A long sentence has too many parts to score them all, so each of its words keeps a few heads.
+_UNPRUNED_WORDS, _HEADS_KEPT = 35, 12
 
 
 class GraphModel(NamedTuple):
@@ -113,33 +115,54 @@ def _features(templates: np.ndarray, atoms: np.ndarray, weights: np.ndarray) -> 
 
 
 @kernel
+def _score_arcs(model: GraphModel, clause: Clause) -> tuple[np.ndarray, np.ndarray]:
+    """The score of every arc under its best label, and that label. Pruned arcs score -inf."""
+    size, templates, weights = len(clause.tokens) + 1, model.templates, model.parts
+    arcs, labels = np.full((size, size), -np.inf), np.zeros((size, size), np.int64)
+    atoms, by_label = np.zeros(ATOM_COUNT, np.int64), np.empty(model.label_count, np.float32)
+    for dependent in range(1, size):
+        for head in range(size):
+            if head != dependent:
+                describe_pair(clause, head, dependent, atoms)
+                score_outcomes(
+                    weights, _features(templates.labelled_arcs, atoms, weights), by_label
+                )
+                labels[head, dependent] = label = np.argmax(by_label)
+                unlabelled = total_weight(weights, _features(templates.arcs, atoms, weights))
+                arcs[head, dependent] = unlabelled + by_label[label]
+        if len(clause.tokens) > _UNPRUNED_WORDS:
+            floor = np.sort(arcs[:, dependent])[-_HEADS_KEPT]
+            for head in range(1, size):
+                # The root and the neighbours stay, so that there is always a tree.
+                if arcs[head, dependent] < floor and abs(head - dependent) > 1:
+                    arcs[head, dependent] = -np.inf
+    return arcs, labels
+
+
+@kernel
 def score_parts(model: GraphModel, clause: Clause) -> tuple[PartScores, np.ndarray]:
     """The score of every part, and the best label of every arc."""
-    size, templates, weights = len(clause.tokens) + 1, model.templates, model.parts
-    arcs, labels = np.zeros((size, size)), np.zeros((size, size), np.int64)
+    arcs, labels = _score_arcs(model, clause)
+    size, templates, weights = len(arcs), model.templates, model.parts
     siblings, grandchildren = np.zeros((2, size, size, size), np.float32)
-    atoms, by_label = np.zeros(ATOM_COUNT, np.int64), np.empty(model.label_count, np.float32)
+    atoms = np.zeros(ATOM_COUNT, np.int64)
     of_sibling = np.empty(len(templates.siblings), np.int32)
     of_grandchild = np.empty(len(templates.grandchildren), np.int32)
-    for head in range(size):
+    for head in range(1, size):
         for dependent in range(1, size):
-            if head == dependent:
+            if arcs[head, dependent] == -np.inf:
                 continue
             describe_pair(clause, head, dependent, atoms)
-            score_outcomes(weights, _features(templates.labelled_arcs, atoms, weights), by_label)
-            labels[head, dependent] = label = np.argmax(by_label)
-            unlabelled = total_weight(weights, _features(templates.arcs, atoms, weights))
-            arcs[head, dependent] = unlabelled + by_label[label]
-            for third in range(size if head else 0):
-                if third == dependent:
-                    continue
-                describe_third(clause, head, dependent, third, atoms)
-                if min(head, dependent) <= third <= max(head, dependent):
+            for third in range(size):
+                if not min(head, dependent) <= third <= max(head, dependent):
+                    if arcs[third, head] > -np.inf:
+                        describe_third(clause, head, dependent, third, atoms)
+                        hash_features(templates.grandchildren, atoms, weights, of_grandchild)
+                        grandchildren[head, dependent, third] = total_weight(weights, of_grandchild)
+                elif third == head or (third != dependent and arcs[head, third] > -np.inf):
+                    describe_third(clause, head, dependent, third, atoms)
                     hash_features(templates.siblings, atoms, weights, of_sibling)
                     siblings[head, dependent, third] = total_weight(weights, of_sibling)
-                else:
-                    hash_features(templates.grandchildren, atoms, weights, of_grandchild)
-                    grandchildren[head, dependent, third] = total_weight(weights, of_grandchild)
     return PartScores(arcs, siblings, grandchildren), labels
 
 

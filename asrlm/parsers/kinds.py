@@ -52,7 +52,7 @@ def train_parser(
     """`frames`, even if empty, adds role labelling to a shift-reduce parser."""
     trees, tagger = usable_trees(sentences)[0], tagger_for(sentences, kind, cilin)
     if kind == "pos":
-        return train_pos(tagger, trees)
+        return train_pos(tagger, trees, with_context=estimator != "paper")
     if kind == "graph":
         return train_graph(tagger, trees, guide)
     if kind == "shift-reduce":

@@ -72,7 +72,7 @@ def _extend(
     """The spans from `head` to `end`: with an arc between the two, and complete."""
     step = 1 if end > head else -1
     top, inner = best[_COMPLETE, head, end, head + step] + parts.siblings[head, end, head], head
-    for sibling in range(head + step, end, step):
+    for sibling in range(head + step, end if parts.arcs[head, end] > -np.inf else head, step):
         score = best[_INCOMPLETE, outer, head, sibling] + parts.siblings[head, end, sibling]
         score += best[_BETWEEN, head, min(sibling, end), max(sibling, end)]
         if score > top:

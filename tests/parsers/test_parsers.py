@@ -22,6 +22,7 @@ CILIN = toy.SAMPLES / "cilin.txt"
     [
         *((kind, {}) for kind in ("swt", "wst", "pos", "graph", "shift-reduce")),
         *(("swt", {"estimator": name}) for name in ("paper", "extended")),
+        ("pos", {"estimator": "paper"}),
         ("graph", {"guide": "pos"}),
     ],
 )

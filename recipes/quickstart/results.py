@@ -1,0 +1,33 @@
+"""Print the quickstart's figures. Its examples go to the terminal alone, not into RESULTS."""
+
+import json
+import sys
+from itertools import islice
+from pathlib import Path
+
+from tables import figures, section
+
+import asrlm
+from asrlm.rescoring.selection import first_pass
+
+trigram, every = (
+    json.loads(Path(f"exp/rescored/{name}/report.json").read_text()) for name in ("trigram", "all")
+)
+lists = asrlm.read_lists("exp/rescored/all/nbest.jsonl")
+for nbest in islice((n for n in lists if n.best == n.ref != first_pass(n).text), 3):
+    print(f"before: {first_pass(nbest).text}\nafter:  {nbest.best}\n", file=sys.stderr)
+
+print("# Quickstart: People's Daily, January 1998")
+rates = {
+    "first pass": every["before"],
+    "tuned trigram": trigram["after"],
+    "all models": every["after"],
+    "oracle": every["oracle"],
+}
+section(
+    "CER on simulated lattices",
+    ["system", "CER"],
+    ([name, row["rate"]] for name, row in rates.items()),
+)
+rows = ([name, figures("ppl")[name]["perplexity"]] for name in ("trigram", "htm"))
+section("Perplexity", ["predictor", "test"], rows)
