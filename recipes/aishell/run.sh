@@ -50,7 +50,7 @@ if [ "$neural" != false ] && in_stage 3 "the neural model"; then
   model=${neural_dir:-exp/neural}
   [ -n "$neural_dir" ] || step train-neural asrlm train "${train[@]}" --neural -o "$model" --nj "$nj"
   system neural -m "$model"
-  step --keep ablation python3 "$utils/ablate.py" "$model" "neural char htm bsdm htm,bsdm low cache" \
+  step --keep ablation python3 "$utils/ablate.py" "$model" "neural trigram char htm bsdm htm,bsdm low cache" \
     "$lists" "$lists/text.a" "$lists" "$lists/text.b" --both-ways
 fi
 

@@ -107,7 +107,7 @@ if [ "$neural" != false ] && in_stage 8 "the neural model"; then
   train_model neural --neural
   system neural -m exp/neural
   perplexity neural
-  step --keep ablation python3 "$utils/ablate.py" exp/neural "neural char htm bsdm htm,bsdm low" \
+  step --keep ablation python3 "$utils/ablate.py" exp/neural "neural trigram char htm bsdm htm,bsdm low" \
     exp/dev.jsonl "$sets/dev/text" exp/test.jsonl "$sets/test/text"
 fi
 
@@ -115,7 +115,7 @@ if [ "$neural" != false ] && in_stage 9 "the neural model with and without struc
   step slice python3 "$utils/split.py" "${train[0]}" data/slice.txt=0.92:1
   train=(data/slice.txt)
   for inputs in structure no-structure; do
-    train_model "$inputs" --neural "--$inputs" --use ""
+    train_model "$inputs" --neural "--$inputs" --epochs 1 --use ""
     perplexity "$inputs"
     system "$inputs" -m "exp/$inputs" --use trigram,neural
   done

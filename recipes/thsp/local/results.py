@@ -178,7 +178,7 @@ def structure_table() -> None:
             )
         ]
         section(
-            "The neural model's inputs, on 8% of the first text",
+            "The neural model's inputs, after one epoch on 8% of the first text",
             ["inputs", "perplexity", "CER", *REDUCTION],
             rows,
         )
