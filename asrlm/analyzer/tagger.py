@@ -65,7 +65,8 @@ class Tagger:
 
     def unknown_pos(self, sentences: Sequence[Sentence]) -> int:
         """How many words carry a POS that the treebank did not have. `tag` replaces those."""
-        return sum(tag not in self._pos_number for s in sentences for tag in s.pos_tags)
+        known = {tuple(name.split(" ", 1)) for name in self.lexicon.pos_names}
+        return sum(tag not in known for s in sentences for tag in zip(s.coarse, s.fine))
 
     def tag(self, sentences: Sequence[Sentence]) -> Tagged:
         """Keep the POS and senses that the sentences have, and choose the rest."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
@@ -85,10 +86,10 @@ def read_treebank(path: StrPath, *, trees: bool = True) -> Iterator[Sentence]:
             rows, other_lines, found = [], [], True
         if not fields:
             continue
-        if is_comment or _OTHER_ID.fullmatch(fields[0]):
-            other_lines.append((len(rows), line.strip()))
-        elif len(fields) >= 8 and fields[0] == str(len(rows) + 1):
+        if len(fields) >= 8 and fields[0] == str(len(rows) + 1):
             rows.append((number, fields))
+        elif is_comment or _OTHER_ID.fullmatch(fields[0]):
+            other_lines.append((len(rows), line.strip()))
         else:
             problem = f"expected word {len(rows) + 1} in 8 or more columns: {quoted(line)}."
             raise located(path, number, problem, "Use CoNLL columns, and # before a title.")
@@ -99,10 +100,11 @@ def read_treebank(path: StrPath, *, trees: bool = True) -> Iterator[Sentence]:
 
 
 def _fields(line: str) -> list[str]:
-    line = line.strip()
-    if line.count("\t") < 7:
-        return line.split()
-    return [field.strip() or EMPTY for field in line.split("\t")]
+    fields = line.split()
+    tabs = line.strip().count("\t")
+    if tabs < 7 or (len(fields) == tabs + 1 and " " not in line):
+        return fields
+    return [field.strip() or EMPTY for field in line.strip().split("\t")]  # gaps, or inner spaces
 
 
 def _layout_of(rows: list[list[str]]) -> _Layout:
@@ -124,11 +126,11 @@ def _sentence(
     rows = [fields for _, fields in numbered]
     layout = _layout_of(rows)
 
+    columns = list(zip_longest(*rows, fillvalue=EMPTY))
+
     def column(index: int | None) -> tuple[str, ...]:
-        values = tuple(
-            row[index] if index is not None and index < len(row) else EMPTY for row in rows
-        )
-        return values if set(values) != {EMPTY} else ()
+        values = columns[index] if index is not None and index < len(columns) else ()
+        return values if values.count(EMPTY) < len(values) else ()
 
     heads = column(layout.head)
     if heads or trees:
@@ -139,7 +141,7 @@ def _sentence(
     coarse, fine, misc = column(layout.coarse), column(layout.fine), column(layout.misc)
     senses = tuple(found[1] if (found := _SENSE.search(entry)) else EMPTY for entry in misc)
     return Sentence(
-        words=tuple(row[1] for row in rows),
+        words=columns[1],
         lemmas=column(2),
         coarse=coarse or fine,
         fine=fine or coarse,
@@ -148,16 +150,16 @@ def _sentence(
         labels=column(layout.label) or (EMPTY,) * len(heads),
         features=column(layout.features),
         misc=misc,
-        predicates=_predicates(path, numbered, layout.roleset),
+        predicates=_predicates(path, numbered, layout.roleset)
+        if len(columns) > layout.roleset
+        else None,
         other_lines=tuple(other_lines),
     )
 
 
 def _predicates(
     path: StrPath, rows: list[tuple[int, list[str]]], roleset: int
-) -> tuple[Predicate, ...] | None:
-    if all(len(row) <= roleset for _, row in rows):
-        return None
+) -> tuple[Predicate, ...]:
     marked = [
         at for at, (_, row) in enumerate(rows) if row[roleset : roleset + 1] not in ([], [EMPTY])
     ]
@@ -199,7 +201,7 @@ def format_sentence(sentence: Sentence, layout: str = "conllu") -> str:
     else:
         misc = tuple(map(_with_sense, sentence.misc or blank, sentence.senses or blank))
         columns = [ids, words, lemmas, coarse, fine, features, heads, labels, blank, misc, *roles]
-    lines = ["\t".join(row) for row in zip(*columns)]
+    lines = list(map("\t".join, zip(*columns)))
     if layout == "conllu":
         for position, line in reversed(sentence.other_lines):
             lines.insert(position, line)
@@ -209,7 +211,7 @@ def format_sentence(sentence: Sentence, layout: str = "conllu") -> str:
 def _with_sense(misc: str, sense: str) -> str:
     if sense == EMPTY:
         return misc
-    others = _SENSE.sub("", misc).strip("|")
+    others = misc if misc == EMPTY else _SENSE.sub("", misc).strip("|")
     return f"Sense={sense}" if others in ("", EMPTY) else f"{others}|Sense={sense}"
 
 

@@ -14,7 +14,7 @@ from asrlm.parsers.shift_reduce import ShiftReduceParser
 from asrlm.text.chunks import text_lines
 from asrlm.text.vocabulary import Vocabulary, segment_clauses
 
-_BATCH_WORDS = 4000
+_BATCH_WORDS = 8000
 log = logging.getLogger(__name__)
 
 

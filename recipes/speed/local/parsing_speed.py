@@ -6,6 +6,7 @@ Usage: parsing_speed.py train|time TREEBANK
 import json
 import sys
 import timeit
+from collections import deque
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from asrlm.analyzer.analyzer import bundled_analyzer
 from asrlm.analyzer.parser import Parser
 from asrlm.analyzer.trees import usable_trees
 from asrlm.core.jobs import open_jobs
-from asrlm.formats.treebank import format_sentence, read_treebank
+from asrlm.formats.treebank import Sentence, format_sentence, read_treebank
 from asrlm.parsers.kinds import load_parser
 from asrlm.parsers.running import parse_stream, without_answers
 
@@ -48,6 +49,11 @@ def parse(parser: Parser, path: str, nj: int) -> None:
         "".join(map(format_sentence, parse_stream(parser, read_treebank(path, trees=False), jobs)))
 
 
+def parse_in_memory(parser: Parser, sentences: list[Sentence], nj: int) -> None:
+    with open_jobs(nj) as jobs:
+        deque(parse_stream(parser, sentences, jobs), maxlen=0)
+
+
 def time_parsers(treebank: str) -> None:
     gold = list(read_treebank(treebank))
     words = sum(len(sentence.words) for sentence in gold)
@@ -58,6 +64,7 @@ def time_parsers(treebank: str) -> None:
         Path(f"data/{name}.conllu").write_text(text, "utf-8")
     model, analyzer = udpipe.Model.load("exp/udpipe.model"), bundled_analyzer()
     peer = udpipe.Pipeline(model, "conllu", udpipe.Pipeline.NONE, udpipe.Pipeline.DEFAULT, "conllu")
+    many = [Sentence(sentence.words) for sentence in gold] * 10
     runs = {
         "UDPipe, given POS": (1, partial(peer.process, tagged)),
         "graph, given POS": (
@@ -67,11 +74,13 @@ def time_parsers(treebank: str) -> None:
         "analyzer": (1, partial(parse, analyzer, "data/bare-1.conllu", 1)),
         "analyzer, 10 times the input": (10, partial(parse, analyzer, "data/bare-10.conllu", 1)),
         "the same on two cores": (10, partial(parse, analyzer, "data/bare-10.conllu", 2)),
+        "10 times, without reading and writing": (10, partial(parse_in_memory, analyzer, many, 1)),
+        "that on two cores": (10, partial(parse_in_memory, analyzer, many, 2)),
     }
     print(
         json.dumps(
             {
-                name: size * words / min(timeit.repeat(run, number=1, repeat=3))
+                name: size * words / min(timeit.repeat(run, number=1, repeat=2))
                 for name, (size, run) in runs.items()
             }
         )
