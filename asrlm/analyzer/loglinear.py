@@ -46,7 +46,7 @@ LABEL_TEMPLATES = """
     h.coarse d.coarse h-1.word side, h.coarse d.coarse h+1.word side"""
 _HEAD = compile_templates(ARC_ATOMS, HEAD_TEMPLATES)
 _LABEL = compile_templates(ARC_ATOMS, LABEL_TEMPLATES)
-_UNLIKELY_HEAD = 8.0  # nats; such arcs stay possible, but are not worth labelling
+_UNLIKELY_HEAD = 4.0  # nats; such arcs stay possible, but are not worth labelling
 
 
 class ArcWeights(NamedTuple):
