@@ -1,0 +1,84 @@
+"""What each release stored still opens, and gives the scores that it gave then."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import asrlm
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/scores.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+def stored(path):
+    return json.loads(path.read_text("utf-8"))
+
+
+def assert_same_lists(found, expected):
+    found, expected = list(asrlm.read_lists(found)), list(asrlm.read_lists(expected))
+    assert [(n.id, n.ref, n.speaker, n.extra) for n in found] == [
+        (n.id, n.ref, n.speaker, n.extra) for n in expected
+    ]
+    for ours, theirs in zip(found, expected):
+        assert [hyp.text for hyp in ours.hyps] == [hyp.text for hyp in theirs.hyps]
+        for new, old in zip(ours.hyps, theirs.hyps):
+            assert new.scores == pytest.approx(old.scores, abs=1e-3)
+            assert (new.extra or {}) == pytest.approx(old.extra or {}, abs=1e-2)
+
+
+def test_the_first_release_is_here():
+    assert RELEASES[0].name == "0.1.0"
+
+
+def test_the_model_scores_as_it_did(run, release):
+    figures, model = stored(release / "scores.json"), release / "model"
+    run("info", model, "--verify")
+    found = asrlm.Model(model).score(figures["texts"], list(figures["scores"]))
+    for name, expected in figures["scores"].items():
+        assert found[name] == pytest.approx(expected, abs=1e-3), name
+    found = json.loads(run("ppl", release / "sentences.txt", "-m", model, "--json"))
+    for name, expected in figures["perplexity"].items():
+        assert found[name] == pytest.approx(expected, rel=1e-4), name
+
+
+def test_the_model_decodes_as_it_did(run, release, tmp_path):
+    lattices, lists = release / "simulated/lattices", tmp_path / "lists"
+    run("decode", lattices, "-m", release / "model", "-n", 3, "-o", lists)
+    assert_same_lists(lists, release / "decoded.jsonl")
+
+
+@pytest.mark.parametrize(("name", "flags"), [("plain", []), ("homophones", ["--homophones"])])
+def test_the_weights_choose_as_they_did(run, release, tmp_path, name, flags):
+    scoring = ["-m", release / "model", "--weights", release / f"{name}.weights.json", *flags]
+    run("rescore", release / "lists.jsonl", *scoring, "-o", tmp_path)
+    assert (tmp_path / "text").read_bytes() == (release / name / "text").read_bytes()
+    assert_same_lists(tmp_path / "nbest.jsonl", release / name / "nbest.jsonl")
+    report, expected = stored(tmp_path / "report.json"), stored(release / name / "report.json")
+    for system in ("before", "after", "oracle"):
+        assert report[system]["errors"] == expected[system]["errors"]
+
+
+@pytest.mark.parametrize("kind", ["swt", "pos", "graph", "shift-reduce"])
+def test_the_parsers_parse_as_they_did(run, release, kind):
+    trees = run("parse", release / "sentences.txt", "--parser", release / f"{kind}.parser")
+    assert trees == (release / f"{kind}.conllu").read_text("utf-8")
+
+
+def test_the_lists_open_whole(release, tmp_path):
+    lists = release / "plain/nbest.jsonl"
+    asrlm.write_lists(asrlm.read_lists(lists), tmp_path / "again")
+    for new, old in zip(*(path.read_bytes().splitlines() for path in (tmp_path / "again", lists))):
+        assert json.loads(new) | {"version": 0} == json.loads(old) | {"version": 0}
+
+
+def test_the_report_becomes_a_page(run, release, tmp_path):
+    folder = shutil.copytree(release / "plain", tmp_path / "out")
+    run("report", folder)
+    rate = stored(folder / "report.json")["before"]["rate"]
+    assert f"<b>{rate:.2f}</b>" in (folder / "report.html").read_text("utf-8")
