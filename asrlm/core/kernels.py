@@ -1,23 +1,30 @@
-"""Decorators for numba kernels, with a cache that survives edits and read-only installs.
+"""Decorators for numba kernels that are safe to interrupt, with a cache that is safe to trust.
 
-Numba's own cache lies beside the source and misses changes to a callee in another file. Ours lies
-in the user's cache folder, under a fingerprint of the module and of all that it imports.
+Numba's own cache lies beside the source, misses changes to a callee in another file, and runs
+whatever bytes it finds. Ours lies in the user's cache folder, under a fingerprint of the module and
+of all that it imports.
 """
 
 import functools
 import hashlib
 import logging
-import os
+import pickle
 import re
-import tempfile
+import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, config, event
+from numba.core import caching, cgutils, config, event, serialize
+from numba.core.compiler import CompileResult
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
+
+from asrlm.core.cache import read_entry, write_entry
+from asrlm.core.interrupts import interrupts_held, interrupts_raise
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,17 +41,35 @@ def _fingerprint(module: str) -> str:
     return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
 
 
-@functools.cache
-def _cache_root() -> str | None:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    root = os.environ.get("ASRLM_CACHE") or os.path.join(home, "asrlm")
-    try:
-        os.makedirs(root, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except OSError:
-        log.warning("%s is not writable, so every run compiles anew. Set ASRLM_CACHE.", root)
+class _KernelCache(caching.NullCache):
+    """An entry for each signature, pickled as in numba's own cache."""
+
+    def __init__(self, function: Callable[..., Any]):
+        self._function = function
+
+    def _key(self, signature: Any, codegen: Any) -> str:
+        module, name = self._function.__module__, self._function.__qualname__
+        build = sys.version, numba.__version__, codegen.magic_tuple(), vars(config)["BOUNDSCHECK"]
+        return f"{module} {_fingerprint(module)} {name} {signature} {build}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        if stored := read_entry("kernels", self._key(signature, context.codegen())):
+            return CompileResult._rebuild(context, *pickle.loads(stored))
         return None
-    return root
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if not compiled.library.has_dynamic_globals:  # those are addresses in this process
+            key = self._key(signature, compiled.codegen)
+            write_entry("kernels", key, serialize.dumps(compiled._reduce()))
+
+
+class _Kernel(CPUDispatcher):
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        """To return an array or a NamedTuple, numba calls Python code and never checks that it
+        succeeded. If a signal handler raises in there, the process dies of a null pointer."""
+        with interrupts_held() if interrupts_raise() else nullcontext():
+            return super().__call__(*arguments, **keywords)
 
 
 class _CompileNotice(event.Listener):
@@ -65,15 +90,9 @@ event.register("numba:compile", _CompileNotice())
 
 def _compiled(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    root = _cache_root()
-    if root and hasattr(dispatcher, "enable_caching"):  # NUMBA_DISABLE_JIT leaves plain functions
-        settings = vars(config)
-        users_choice = settings["CACHE_DIR"]
-        settings["CACHE_DIR"] = os.path.join(root, _fingerprint(function.__module__))
-        try:
-            dispatcher.enable_caching()
-        finally:
-            settings["CACHE_DIR"] = users_choice
+    if isinstance(dispatcher, CPUDispatcher):  # NUMBA_DISABLE_JIT leaves plain functions
+        dispatcher.__class__ = _Kernel
+        vars(dispatcher)["_cache"] = _KernelCache(function)
     return cast(Function, dispatcher)
 
 

@@ -74,12 +74,3 @@ def test_input_from_a_pipe(tmp_path):
         "cer", SAMPLES / "ref.txt", "/dev/stdin", input=(SAMPLES / "ref.txt").read_text("utf-8")
     )
     assert result.stdout.startswith("%WER 0.00 [ 0 / 14,")
-
-
-def test_an_unwritable_cache_only_costs_time(write, tmp_path):
-    environment = os.environ | {"ASRLM_CACHE": str(write("file", "") / "cache")}
-    program = "from asrlm.core.hashing import mix; print(mix(1, 2) != mix(2, 1))"
-    result = subprocess.run(
-        [sys.executable, "-c", program], env=environment, capture_output=True, text=True, check=True
-    )
-    assert result.stdout == "True\n" and "ASRLM_CACHE" in result.stderr

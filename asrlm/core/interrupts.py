@@ -1,0 +1,69 @@
+"""Ctrl-C and SIGTERM: where they must wait, and how a command ends on one."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from types import FrameType
+
+_ENDING = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+# Programs also raise from SIGALRM, as a time-out.
+_HELD = [*_ENDING, signal.SIGALRM] if hasattr(signal, "SIGALRM") else _ENDING
+_cleanups: dict[object, Callable[[], object]] = {}
+_exiting_on_interrupt = threading.Event()
+
+
+@contextmanager
+def interrupts_held() -> Iterator[None]:
+    """Run Python's signal handlers after the block, and not in the middle of it."""
+    if threading.current_thread() is not threading.main_thread():  # handlers never run here
+        yield
+        return
+    handlers = {number: found for number in _HELD if callable(found := signal.getsignal(number))}
+    caught: list[int] = []
+    try:
+        for number in handlers:
+            signal.signal(number, lambda number, frame: caught.append(number))
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in caught:
+            handlers[number](number, None)
+
+
+@contextmanager
+def cleaning_up(action: Callable[[], object]) -> Iterator[None]:
+    """Run `action` when the block ends, or when an interrupt ends the command inside it."""
+    token = object()
+    _cleanups[token] = action
+    try:
+        yield
+    finally:
+        with interrupts_held():
+            _cleanups.pop(token, None)
+            action()
+
+
+def exit_on_interrupt() -> None:
+    """For commands. An exception would be lost in the compiler, or wait for every job to end."""
+    for number in _ENDING:
+        if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _exit)
+    _exiting_on_interrupt.set()
+
+
+def interrupts_raise() -> bool:
+    return not _exiting_on_interrupt.is_set()
+
+
+def _exit(number: int, frame: FrameType | None) -> None:
+    for ending in _ENDING:
+        signal.signal(ending, lambda number, frame: None)  # a second one must not cut this short
+    while _cleanups:
+        with suppress(OSError, KeyError):
+            _cleanups.popitem()[1]()
+    with suppress(OSError):
+        os.write(2, b"Aborted!\n")
+    os._exit(128 + number)
