@@ -4,9 +4,11 @@ The names in `__all__` are the public API. Everything in the subpackages may cha
 """
 
 import importlib
+import logging
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+logging.getLogger(__name__).addHandler(logging.NullHandler())  # the program decides what prints
 
 if TYPE_CHECKING:
     from asrlm.api import decode, error_rate, parse, perplexity, read_lists, train

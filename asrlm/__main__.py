@@ -1,3 +1,12 @@
-from asrlm.cli.main import run
+from asrlm.core.interrupts import exit_on_interrupt
 
-run()
+
+def run() -> None:
+    exit_on_interrupt()  # before the imports, which take long enough to be interrupted
+    from asrlm.cli import main
+
+    main.run()
+
+
+if __name__ == "__main__":
+    run()

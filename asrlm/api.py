@@ -57,7 +57,7 @@ def train(
         min_count=min_count,
         prune=prune,
     )
-    check_training(paths, output, settings)
+    check_training(paths, output, settings, [*paths, treebank, cilin, teacher])
     if analyzer not in ("swt", "wst") or (cilin and not treebank):
         raise InputError(
             "the analyzer is swt or wst, and --cilin needs --treebank.\nCheck the options."

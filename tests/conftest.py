@@ -47,7 +47,14 @@ def run():
         return result.stdout
 
     yield invoke
-    logging.getLogger("asrlm").handlers.clear()
+    logging.getLogger("asrlm").handlers = [logging.NullHandler()]
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """Work in the test's own folder, so that commands can name files as users do."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from asrlm.formats.treebank import Predicate, Sentence
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "data"
+RELEASE = ROOT / "tests/releases/0.1.0"
 CORPORA = ROOT.parent / "shared" / "data"
 needs_corpora = pytest.mark.skipif(not CORPORA.is_dir(), reason="needs ../shared/data")
 

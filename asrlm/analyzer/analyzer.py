@@ -15,8 +15,10 @@ from asrlm.analyzer.parser import Found, Parser, read_parser_arrays, shared_part
 from asrlm.analyzer.relations import count_relations, relation_table
 from asrlm.analyzer.tagger import Tagged, Tagger
 from asrlm.analyzer.trees import as_arrays, label_names
+from asrlm.core.limits import MAX_ANALYZER_LABELS
 from asrlm.core.storage import Arrays, nest, unnest
 from asrlm.formats.treebank import Sentence
+from asrlm.learning.features import check_outcomes
 from asrlm.learning.learner import compact, expand
 from asrlm.ngrams.table import Table
 
@@ -99,6 +101,7 @@ def train_analyzer(
     # The teacher's trees get this tagger's own tags, so the parser learns to bear with its errors.
     sentences = [*trees, *(replace(tree, coarse=(), fine=(), senses=()) for tree in taught)]
     labels = label_names(sentences)
+    check_outcomes(len(labels), "arc labels", MAX_ANALYZER_LABELS)
     arrays = as_arrays(sentences, *tagger.tag(sentences), labels)
     random = np.random.default_rng(0)
     # Each epoch has the whole treebank, so that the teacher's many trees do not drown it.

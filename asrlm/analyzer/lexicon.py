@@ -10,7 +10,14 @@ import numpy as np
 from asrlm.analyzer.senses import BOUNDARY, Senses
 from asrlm.core.hashing import text_hashes
 from asrlm.core.storage import Arrays, nest, pack_strings, unnest, unpack_strings
-from asrlm.learning.features import classify, compile_templates, hash_rows, new_weights
+from asrlm.learning.features import (
+    MAX_OUTCOMES,
+    check_outcomes,
+    classify,
+    compile_templates,
+    hash_rows,
+    new_weights,
+)
 from asrlm.learning.learner import compact, expand, fit_classifier, new_learner
 from asrlm.text.corpus import SPECIAL_WORDS
 from asrlm.text.normalize import has_han, normalize
@@ -35,6 +42,11 @@ class Words(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Words":
         return Words(*(column[rows] for column in self))
+
+
+def check_pos_names(names: list[str]) -> None:
+    """The first name is the boundary's, which the treebank does not have."""
+    check_outcomes(len(names) - 1, "POS tags", MAX_OUTCOMES - 1)
 
 
 def lexical_form(word: str) -> str:
@@ -154,6 +166,7 @@ class Lexicon:
     def from_arrays(cls, arrays: Arrays) -> "Lexicon":
         senses = Senses.from_arrays(arrays)
         pos_names, known = unpack_strings(arrays["pos_names"]), unpack_strings(arrays["known"])
+        check_pos_names(pos_names)
         guesser = Guesser(senses, expand(arrays["guesser"]), len(pos_names))
         tags = Words(_spellings(known), **unnest("tags", arrays))
         return cls(pos_names, guesser, arrays["fit"], known, tags)

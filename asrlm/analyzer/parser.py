@@ -21,6 +21,7 @@ from asrlm.core.storage import (
     unpack_strings,
 )
 from asrlm.formats.treebank import Sentence
+from asrlm.learning.features import check_outcomes
 
 FORMAT_VERSION = 1
 JOINING_LABEL = "dep"  # ties together the pieces of an overlong sentence
@@ -86,9 +87,9 @@ class Parser(ABC):
         save_archive(path, stamp("parser", FORMAT_VERSION), self.to_arrays())
 
 
-def read_parser_arrays(path: StrPath) -> Arrays:
+def read_parser_arrays(path: StrPath, content: bytes | None = None) -> Arrays:
     remedy = "Give a file that `asrlm parser train` wrote."
-    return load_archive(path, "parser", FORMAT_VERSION, remedy)[1]
+    return load_archive(path, "parser", FORMAT_VERSION, remedy, content)[1]
 
 
 def stored_kind(arrays: Arrays) -> str:
@@ -96,7 +97,9 @@ def stored_kind(arrays: Arrays) -> str:
 
 
 def shared_parts(arrays: Arrays) -> tuple[Tagger, list[str]]:
-    return Tagger.from_arrays(unnest("tagger", arrays)), unpack_strings(arrays["labels"])
+    labels = unpack_strings(arrays["labels"])
+    check_outcomes(len(labels), "arc labels")
+    return Tagger.from_arrays(unnest("tagger", arrays)), labels
 
 
 def _pieces(sentence: Sentence) -> list[Sentence]:

@@ -12,6 +12,7 @@ from asrlm.analyzer.lexicon import (
     Guesser,
     Lexicon,
     Words,
+    check_pos_names,
     lexical_form,
     likely_tags,
     rank_tags,
@@ -131,6 +132,7 @@ def train_tagger(
     untagged = f"{EMPTY} {EMPTY}"
     tags = [sentence.pos_tags or [untagged] * len(sentence.words) for sentence in sentences]
     pos_names = ["<s> <s>", *sorted({tag for row in tags for tag in row})]
+    check_pos_names(pos_names)
     if not any(word in thesaurus for sentence in sentences for word in sentence.words):
         thesaurus = {}  # another language
     senses = Senses.from_thesaurus(

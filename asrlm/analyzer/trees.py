@@ -10,6 +10,7 @@ import numpy as np
 from asrlm.core.errors import InputError
 from asrlm.core.limits import MAX_PARSED_WORDS
 from asrlm.formats.treebank import Sentence
+from asrlm.learning.features import check_outcomes
 
 log = logging.getLogger(__name__)
 
@@ -89,7 +90,9 @@ class Trees(NamedTuple):
 
 
 def label_names(sentences: Sequence[Sentence]) -> list[str]:
-    return sorted({label for sentence in sentences for label in sentence.labels})
+    names = sorted({label for sentence in sentences for label in sentence.labels})
+    check_outcomes(len(names), "arc labels")
+    return names
 
 
 def as_arrays(

@@ -6,6 +6,7 @@ import click
 
 from asrlm.cli import options
 from asrlm.core.limits import MAX_LIST_SIZE
+from asrlm.core.outputs import check_file
 
 
 @options.command
@@ -29,7 +30,9 @@ def decode(lattices: str, model: str, output: str, **settings: Any) -> None:
     from asrlm import api
     from asrlm.formats.writing import write_lists
 
-    write_lists(api.decode(lattices, api.Model(model), **settings), output)
+    opened = api.Model(model)
+    check_file(output, [lattices, *opened.folder.paths])
+    write_lists(api.decode(lattices, opened, **settings), output)
 
 
 @options.command

@@ -2,17 +2,22 @@
 
 import json
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from typing import Any
 
 import click
 
 from asrlm.core import progress
+from asrlm.core.interrupts import cleaning_up
+from asrlm.core.outputs import STDOUT, descriptor_of
 
 _QUIET_SECONDS = 2.0  # a shorter step shows nothing
 _LOG_SECONDS = 20.0
+_SHOW_CURSOR = b"\x1b[?25h"  # a progress bar hides it
 
 
 class _Handler(logging.Handler):
@@ -55,10 +60,14 @@ def _bar(items: Iterable[Any], label: str, total: int | None) -> Iterator[Any]:
     from rich.progress import Progress, TimeElapsedColumn
 
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    ) as bars:
+    bars = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    with cleaning_up(lambda: os.write(2, _SHOW_CURSOR)), bars:
         yield from bars.track(items, total, description=label)
+
+
+def figures_beside(output: str) -> AbstractContextManager[object]:
+    """Figures go to standard error when standard output carries the output itself."""
+    return redirect_stdout(sys.stderr) if descriptor_of(output) == STDOUT else nullcontext()
 
 
 def print_json(figures: object) -> None:

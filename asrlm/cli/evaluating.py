@@ -7,6 +7,7 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
+from asrlm.core.outputs import is_stream
 
 _transcript_options = options.all_of(
     click.argument("ref"),
@@ -124,4 +125,6 @@ def report(folder: str, model: str | None, output: str | None) -> None:
     from asrlm.model.model import Model
     from asrlm.report.page import write_page
 
-    click.echo(write_page(folder, output, Model(model) if model else None))
+    page = write_page(folder, output, Model(model) if model else None)
+    if not is_stream(page):
+        click.echo(page)

@@ -3,9 +3,7 @@
 import errno
 import gc
 import os
-import signal
 import sys
-from types import FrameType
 from typing import NoReturn
 
 import click
@@ -34,13 +32,10 @@ def _fail(message: str) -> NoReturn:
     sys.exit(1)
 
 
-def _terminate(number: int, frame: FrameType | None) -> NoReturn:
-    sys.exit(128 + number)  # unwinds, so that unfinished output is removed
-
-
 def run() -> None:
-    """The entry point: one message, and no traceback, for whatever is not a bug."""
-    signal.signal(signal.SIGTERM, _terminate)
+    """Run a command: one message, and no traceback, for whatever is not a bug."""
+    # A job needs the GIL between kernels, and should not wait 5 ms for it each time.
+    sys.setswitchinterval(2e-4)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --nj decides how many cores are used
     gc.set_threshold(200_000, 50)  # lists are many small objects, with no cycles to look for
     for stream in (sys.stdout, sys.stderr):

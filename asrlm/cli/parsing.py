@@ -7,6 +7,7 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
+from asrlm.core.outputs import check_file
 
 if TYPE_CHECKING:
     from asrlm.analyzer.parser import Parser
@@ -119,7 +120,7 @@ def train(
     from asrlm.analyzer.teaching import learn_from_teacher
     from asrlm.analyzer.trees import usable_trees
     from asrlm.core.jobs import open_jobs
-    from asrlm.formats.propbank import read_frames
+    from asrlm.formats.propbank import frame_files, read_frames
     from asrlm.formats.treebank import read_treebank
     from asrlm.parsers.kinds import load_parser, tagger_for, train_parser
 
@@ -136,6 +137,7 @@ def train(
     }
     for message in filter(misuses.get, misuses):
         raise click.UsageError(message)
+    check_file(output, [treebank, cilin, teacher, guide, *texts, *frame_files(frames)])
     sentences = list(read_treebank(treebank))
     if teacher:
         wiser, trees = load_parser(teacher), usable_trees(sentences)[0]

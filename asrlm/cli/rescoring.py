@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from asrlm.cli import options
-from asrlm.cli.display import print_json, print_table
+from asrlm.cli.display import figures_beside, print_json, print_table
+from asrlm.core.outputs import Inputs, check_file
 
 if TYPE_CHECKING:
     from asrlm.formats.reading import ListFile
@@ -30,6 +31,17 @@ _scoring_options = options.all_of(
     options.jobs,
     options.as_json,
 )
+
+
+def _inputs(lists: "ListFile", ref: str | None, settings: dict[str, Any]) -> Inputs:
+    from asrlm.model.model import Model
+
+    model = settings["model"]
+    return [
+        *(ref, *lists.files, *(Model(model).folder.paths if model else ())),
+        *options.named_lms(settings["lms"], model).values(),
+        *options.named_files(settings["scores"], "--score").values(),
+    ]
 
 
 def _rescorer(
@@ -69,17 +81,18 @@ def tune(
     from asrlm.formats.keyed import read_transcripts
     from asrlm.rescoring.weights import save_weights
 
+    check_file(output, _inputs(lists, ref, settings))
     references = read_transcripts(ref) if ref else None
     tuned = _rescorer(**settings).tune(lists, references, unit=unit, normalize=normalize)
     save_weights(path=output, **asdict(tuned))
-    if as_json:
-        print_json(asdict(tuned))
-        return
-    print_table(
-        ["column", "weight"], ((name, f"{weight:.4f}") for name, weight in tuned.weights.items())
-    )
-    change = f"{tuned.errors_before} -> {tuned.errors_after}"
-    click.echo(f"Errors in these {tuned.utterances} utterances: {change}")
+    with figures_beside(output):
+        if as_json:
+            print_json(asdict(tuned))
+            return
+        rows = ((name, f"{weight:.4f}") for name, weight in tuned.weights.items())
+        print_table(["column", "weight"], rows)
+        change = f"{tuned.errors_before} -> {tuned.errors_after}"
+        click.echo(f"Errors in these {tuned.utterances} utterances: {change}")
 
 
 @options.command
@@ -100,20 +113,23 @@ def rescore(
     **settings: Any,
 ) -> None:
     """Choose the best hypothesis of each list. With references, measure the gain."""
-    from asrlm.evaluation.significance import Comparison
     from asrlm.formats.keyed import read_transcripts
-    from asrlm.rescoring.results import SYSTEMS, write_results
+    from asrlm.rescoring.results import results_output, write_results
     from asrlm.rescoring.weights import load_weights
 
-    references, given = (
-        read_transcripts(ref) if ref else None,
-        load_weights(weights) if weights else None,
-    )
-    rescored = _rescorer(**settings).rescore(lists, given, references=references, mbr=mbr)
-    figures = write_results(rescored, rescored.weights, output, unit, normalize)
-    if as_json:
-        print_json(figures)
-        return
+    given = load_weights(weights) if weights else None
+    with results_output(output, [weights, *_inputs(lists, ref, settings)]) as draft:
+        references = read_transcripts(ref) if ref else None
+        rescored = _rescorer(**settings).rescore(lists, given, references=references, mbr=mbr)
+        figures = write_results(rescored, rescored.weights, output, draft, unit, normalize)
+    with figures_beside(output):
+        (print_json if as_json else _print_gain)(figures)
+
+
+def _print_gain(figures: dict[str, Any]) -> None:
+    from asrlm.evaluation.significance import Comparison
+    from asrlm.rescoring.results import SYSTEMS
+
     click.echo(f"Rescored {figures['utterances']} utterances, and changed {figures['changed']}.")
     if "metric" in figures:
         parts = ("rate", "errors", "length", "insertions", "deletions", "substitutions")

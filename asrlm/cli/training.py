@@ -86,11 +86,13 @@ def info(model: str, verify: bool, as_json: bool) -> None:
     """Describe a model folder."""
     from pathlib import Path
 
-    from asrlm.model.manifest import read_manifest, verify_checksums
+    from asrlm.model.files import check_sizes, verify_checksums
+    from asrlm.model.manifest import read_manifest
 
     manifest = read_manifest(Path(model))
+    check_sizes(Path(model), manifest)
     if verify:
-        verify_checksums(Path(model))
+        verify_checksums(Path(model), manifest)
     facts = {
         "columns": ",".join(manifest.columns),
         "analyzer": manifest.analyzer,

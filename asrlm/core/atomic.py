@@ -1,61 +1,76 @@
 """Output appears whole or not at all, and never at the cost of earlier output."""
 
-import ctypes
 import gzip
 import io
 import lzma
 import os
-import shutil
+import stat
 import sys
-import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from asrlm.core.errors import StrPath, located
-
-
-def _beside(path: Path) -> Path:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+from asrlm.core.errors import StrPath
+from asrlm.core.interrupts import interrupts_held
+from asrlm.core.outputs import (
+    STDOUT,
+    Contents,
+    Inputs,
+    check_file,
+    check_folder,
+    descriptor_of,
+    is_stream,
+    real_path,
+)
+from asrlm.core.scratch import draft_path, made_folders, scratch_folder
 
 
 @contextmanager
-def binary_output(path: StrPath, *, durable: bool = True) -> Iterator[IO[bytes]]:
+def binary_output(path: StrPath) -> Iterator[IO[bytes]]:
     """A file that replaces `path` when the block succeeds. `.gz` and `.xz` are compressed."""
-    target = Path(path)
-    if target.is_dir():
-        raise located(path, None, "this is a folder.", "Name a file to write.")
-    if target.exists() and not target.is_file():  # a pipe or device cannot be replaced
-        with open(target, "wb") as device:
-            yield device
+    check_file(path)
+    if is_stream(path):
+        with _opened_stream(path) as stream:
+            yield stream
         return
-    target = target.resolve()
-    draft = _beside(target)
-    try:
+    target = real_path(path)
+    with made_folders(target.parent), draft_path(target.parent, target.name) as draft:
         with open(draft, "wb") as file:
+            _keep_access(target, draft)
             with ExitStack() as stack:
-                stream: Any = file
+                packed: Any = file
                 if target.suffix == ".gz":
-                    stream = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
+                    packed = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
                 elif target.suffix == ".xz":
-                    stream = stack.enter_context(lzma.open(file, "wb", preset=1))
-                yield stream
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
+                    packed = stack.enter_context(lzma.open(file, "wb", preset=1))
+                yield packed
+            file.flush()
+            os.fsync(file.fileno())
         os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _opened_stream(path: StrPath) -> Iterator[IO[bytes]]:
+    """Opening /dev/stdout by name would empty the file that the shell sent it to."""
+    descriptor = descriptor_of(path)
+    if descriptor == STDOUT and hasattr(sys.stdout, "buffer"):
+        sys.stdout.flush()
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    else:
+        with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
+            yield stream
 
 
 @contextmanager
 def text_output(path: StrPath) -> Iterator[IO[str]]:
     with binary_output(path) as file:
         text = io.TextIOWrapper(file, "utf-8", newline="\n")
-        yield text
-        text.detach()
+        try:
+            yield text
+        finally:
+            text.detach()  # or else it would close the file, which may be standard output
 
 
 def write_text(path: StrPath, text: str) -> None:
@@ -63,54 +78,65 @@ def write_text(path: StrPath, text: str) -> None:
         file.write(text)
 
 
-@contextmanager
-def scratch_folder(near: StrPath) -> Iterator[Path]:
-    """A folder beside an output, where there is room and where cluster workers can see it."""
-    folder = _beside(Path(near).resolve())
-    folder.mkdir()
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+def scratch_for(output: StrPath) -> AbstractContextManager[Path]:
+    """A folder near an output, where there is room and where cluster workers can see it."""
+    if is_stream(output):
+        return scratch_folder()
+    target = real_path(output)
+    return scratch_folder(target if target.is_dir() else target.parent, target.name)
 
 
 @contextmanager
-def folder_output(path: StrPath) -> Iterator[Path]:
-    """A folder that replaces all of `path` when the block succeeds."""
-    target = Path(path).resolve()
-    with scratch_folder(target) as draft:
+def folder_output(path: StrPath, contents: Contents, inputs: Inputs = ()) -> Iterator[Path]:
+    """A folder whose files take the place of an earlier run's, once all are written."""
+    own, target = check_folder(path, contents, inputs), real_path(path)
+    stamps = _stamps(target, own)
+    with scratch_for(target) as draft:
         yield draft
         if not target.exists():
             draft.rename(target)
-        elif not _exchange(draft, target):
-            retired = target.rename(_beside(target))
-            draft.rename(target)
-            retired.rename(draft)
+            return
+        written = {f.relative_to(draft).as_posix() for f in draft.rglob("*") if f.is_file()}
+        if _stamps(target, own | written) != stamps:  # the folder changed while the run worked
+            own = check_folder(path, contents._replace(names=written))
+        with scratch_for(target) as retired, interrupts_held():
+            for name in written & own:
+                _keep_access(target / name, draft / name)
+            _move_all(
+                [(target / name, retired / name) for name in own]
+                + [(draft / name, target / name) for name in written]
+            )
+            for name in own - written:
+                _remove_empty_parents(target, name)
 
 
-@contextmanager
-def files_output(path: StrPath, stale: tuple[str, ...] = ()) -> Iterator[Path]:
-    """A folder whose files move into `path` once all are written. Users' own files stay.
-
-    `stale` names the files of an earlier run that must not outlive this one.
-    """
-    target = Path(path).resolve()
-    if target.exists() and not target.is_dir():
-        raise located(path, None, "this is a file.", "Name a folder to write into.")
-    with scratch_folder(target / "new" if target.exists() else target) as draft:
-        yield draft
-        target.mkdir(exist_ok=True)
-        written = {file.name for file in draft.iterdir()}
-        for name in written:
-            os.replace(draft / name, target / name)
-        for name in set(stale) - written:
-            (target / name).unlink(missing_ok=True)
+def _stamps(folder: Path, names: set[str]) -> dict[str, int]:
+    there = (name for name in names if os.path.lexists(folder / name))
+    return {name: (folder / name).lstat().st_mtime_ns for name in there}
 
 
-def _exchange(first: Path, second: Path) -> bool:
-    """Swap two folders in one step where the system can, so that a kill finds one in place."""
-    if sys.platform != "linux":
-        return False
-    rename = getattr(ctypes.CDLL(None), "renameat2", None)
-    here, exchange = -100, 2  # AT_FDCWD, RENAME_EXCHANGE
-    return rename is not None and rename(here, bytes(first), here, bytes(second), exchange) == 0
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Make every move, or none."""
+    with ExitStack() as undo:
+        for source, destination in moves:
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            source.rename(destination)
+            undo.callback(destination.rename, source)
+        undo.pop_all()
+
+
+def _remove_empty_parents(folder: Path, name: str) -> None:
+    with suppress(OSError):
+        for parent in Path(name).parents[:-1]:
+            (folder / parent).rmdir()
+
+
+def _keep_access(old: Path, new: Path) -> None:
+    """Give `new` the mode of the file that it replaces, and its group and owner if we may."""
+    with suppress(FileNotFoundError):
+        found = old.stat()
+        with suppress(OSError, AttributeError):  # Windows has no chown
+            os.chown(new, -1, found.st_gid)
+            os.chown(new, found.st_uid, -1)
+        with suppress(PermissionError):  # some file systems have no modes
+            new.chmod(stat.S_IMODE(found.st_mode))

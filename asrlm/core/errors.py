@@ -1,8 +1,12 @@
 """The one exception that means "the input is at fault, not the program"."""
 
 import importlib
+import math
+from collections.abc import Collection
+from numbers import Integral
 from os import PathLike
 from types import ModuleType
+from typing import Any
 
 StrPath = str | PathLike[str]
 
@@ -20,6 +24,31 @@ def quoted(text: object) -> str:
     """Users' text as a message shows it: escaped and short."""
     shown = repr(text)
     return shown if len(shown) <= 60 else shown[:57] + "..."
+
+
+def check_count(name: str, value: object, least: int = 1, most: float = math.inf) -> None:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        span = f"of {least} or more" if most == math.inf else f"from {least} to {most:,}"
+        raise InputError(f"{name} is {quoted(value)}.\nGive a whole number {span}.")
+
+
+def check_number(name: str, value: Any, *, positive: bool = False) -> None:
+    if not is_finite(value) or (positive and value <= 0):
+        raise InputError(
+            f"{name} is {quoted(value)}.\nGive a finite number{' above 0' * positive}."
+        )
+
+
+def is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except (TypeError, OverflowError):
+        return False
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{quoted(value)} is no {name}.\nChoose {', '.join(choices)}.")
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

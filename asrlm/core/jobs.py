@@ -5,16 +5,16 @@ So the output is the same for any number of jobs, and the loss of a worker only 
 """
 
 import os
-import sys
+import pickle
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
-from typing import TypeVar
+from itertools import chain, islice
+from typing import Any, TypeVar
 
-from asrlm.core.errors import InputError, require
+from asrlm.core.errors import InputError, check_count, require
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 class Jobs:
     count: int = 1
     executor: Executor | None = None
+    remote: bool = False
 
     def map(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
         """Like `map`, reading only a few tasks ahead so that memory stays flat."""
@@ -32,7 +33,10 @@ class Jobs:
             return
         pending: deque[Future[Result]] = deque()
         for task in tasks:
-            pending.append(self.executor.submit(work, task))
+            if self.remote:
+                pending.append(self.executor.submit(_run_packed, pickle.dumps((work, task))))
+            else:
+                pending.append(self.executor.submit(work, task))
             if len(pending) > 2 * self.count:
                 yield pending.popleft().result()
         while pending:
@@ -40,6 +44,12 @@ class Jobs:
 
 
 SERIAL = Jobs()
+
+
+def _run_packed(packed: bytes) -> Any:
+    """Dask's scheduler unpickles all that it is sent, which would open models. Bytes stay bytes."""
+    work, task = pickle.loads(packed)
+    return work(task)
 
 
 def core_count() -> int:
@@ -51,6 +61,8 @@ def core_count() -> int:
 @contextmanager
 def open_jobs(nj: int | None = None, scheduler: str | None = None) -> Iterator[Jobs]:
     """`nj` threads (default: a thread per core), or the workers of a Dask scheduler."""
+    if nj:
+        check_count("nj", nj)
     if scheduler:
         distributed = require("distributed", "cluster", "--scheduler")
         try:
@@ -62,20 +74,24 @@ def open_jobs(nj: int | None = None, scheduler: str | None = None) -> Iterator[J
             ) from error
         with client:
             count = nj or max(sum(client.nthreads().values()), core_count())
-            yield Jobs(count, client.get_executor(pure=False))
+            yield Jobs(count, client.get_executor(pure=False), remote=True)
         return
     count = nj or core_count()
     if count == 1:
         yield SERIAL
         return
-    pool, interval = ThreadPoolExecutor(count), sys.getswitchinterval()
-    # A job needs the GIL between kernels, and should not wait 5 ms for it each time.
-    sys.setswitchinterval(2e-4)
+    pool = ThreadPoolExecutor(count)
     try:
         yield Jobs(count, pool)
     finally:
         pool.shutdown(cancel_futures=True)
-        sys.setswitchinterval(interval)
+
+
+def peek(items: Iterable[Task], count: int) -> tuple[list[Task], Iterator[Task]]:
+    """The first `count` items, and the whole stream again."""
+    stream = iter(items)
+    opening = list(islice(stream, count))
+    return opening, chain(opening, stream)
 
 
 def batches(items: Iterable[Task], size: int) -> Iterator[list[Task]]:

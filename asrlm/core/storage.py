@@ -2,19 +2,29 @@
 
 import io
 import json
+import lzma
+import mmap
+import struct
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
 from asrlm.core.atomic import binary_output
 from asrlm.core.errors import StrPath, located
+from asrlm.core.scratch import write_whole
 
 Arrays = Mapping[str, np.ndarray]
 Record = TypeVar("Record")
+_MAX_HEADER_BYTES = 1 << 16
+_COUNT_FROM_END = 10  # bytes of a zip file that follow its number of members
+ZIP_ERRORS = (
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error),
+    *(EOFError, KeyError, OSError, OverflowError, RuntimeError, ValueError),
+)
 
 
 def stamp(kind: str, version: int) -> dict[str, Any]:
@@ -38,32 +48,52 @@ def check_version(
 
 
 def save_array(path: Path, array: np.ndarray) -> None:
-    with binary_output(path, durable=False) as file:
-        np.save(file, array, allow_pickle=False)
+    write_whole(path, _npy_bytes(array))
+
+
+def _npy_bytes(array: np.ndarray) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def map_file(file: IO[bytes]) -> mmap.mmap:
+    """Copy-on-write: numba would compile a second kernel for a read-only array."""
+    return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+
+
+def as_array(content: bytes | mmap.mmap) -> np.ndarray:
+    """The array of a .npy file. That of a mapped file is not copied."""
+    if isinstance(content, bytes):
+        return np.asarray(np.load(io.BytesIO(content)))
+    header = io.BytesIO(content[:_MAX_HEADER_BYTES])
+    np.lib.format.read_magic(header)
+    shape, by_column, dtype = np.lib.format.read_array_header_1_0(header)
+    return np.ndarray(shape, dtype, content, header.tell(), order="F" if by_column else "C")
 
 
 def map_array(path: Path) -> np.ndarray:
-    """Map an array copy-on-write: numba would compile a second kernel for a read-only one."""
-    return np.asarray(np.load(path, mmap_mode="c"))
+    with open(path, "rb") as file:
+        return as_array(map_file(file))
 
 
 def save_record(folder: Path, record: Any) -> None:
     """Store a NamedTuple of arrays as a file per field."""
+    folder.mkdir(parents=True, exist_ok=True)
     for name, array in record._asdict().items():
         save_array(folder / f"{name}.npy", array)
 
 
-def load_record(kind: type[Record], folder: Path) -> Record:
-    return kind(*(map_array(folder / f"{name}.npy") for name in kind._fields))  # type: ignore[attr-defined]
+def load_record(
+    kind: type[Record], folder: Path, load: Callable[[Path], np.ndarray] = map_array
+) -> Record:
+    return kind(*(load(folder / f"{name}.npy") for name in kind._fields))  # type: ignore[attr-defined]
 
 
 def save_archive(path: StrPath, header: Mapping[str, Any], arrays: Arrays) -> None:
     """One compressed file. The same content always gives the same bytes."""
     members = {"header.json": json.dumps(header, ensure_ascii=False).encode()}
-    for name, array in arrays.items():
-        buffer = io.BytesIO()
-        np.save(buffer, array, allow_pickle=False)
-        members[f"{name}.npy"] = buffer.getvalue()
+    members |= {f"{name}.npy": _npy_bytes(array) for name, array in arrays.items()}
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, content in members.items():
@@ -72,19 +102,24 @@ def save_archive(path: StrPath, header: Mapping[str, Any], arrays: Arrays) -> No
         file.write(packed.getvalue())
 
 
-def load_archive(path: StrPath, kind: str, newest: int, remedy: str) -> tuple[Any, Arrays]:
-    if not Path(path).is_file():
+def load_archive(
+    path: StrPath, kind: str, newest: int, remedy: str, content: bytes | None = None
+) -> tuple[Any, Arrays]:
+    """Every member is checked against its CRC. `content` is the file's, if that is at hand."""
+    if content is None and not Path(path).is_file():
         raise located(path, None, f"there is no such {kind} file.", remedy)
+    content = Path(path).read_bytes() if content is None else content
     try:
-        with zipfile.ZipFile(path) as archive:
-            header = json.loads(archive.read("header.json"))
-            arrays = {
-                name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)))
-                for name in archive.namelist()
-                if name.endswith(".npy")
-            }
-    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError) as error:
-        raise located(path, None, f"this is truncated, or no asrlm {kind} file.", remedy) from error
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = {member.filename: archive.read(member) for member in archive.infolist()}
+        # A damaged length in the zip's directory hides the members after it, with no error.
+        if not content.endswith(struct.pack("<H", len(members)), 0, -_COUNT_FROM_END):
+            raise zipfile.BadZipFile
+        header = json.loads(members.pop("header.json"))
+        arrays = {name.removesuffix(".npy"): as_array(data) for name, data in members.items()}
+    except ZIP_ERRORS as error:
+        problem = f"this is truncated or damaged, or no asrlm {kind} file."
+        raise located(path, None, problem, remedy) from error
     check_stamp(header, kind, newest, path, remedy)
     return header, arrays
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from asrlm.core.errors import located, quoted
 from asrlm.core.jobs import SERIAL, Jobs, batches
-from asrlm.core.storage import load_record
 from asrlm.decoder.edges import Slots, build_pronunciations, word_edges
 from asrlm.decoder.search import SearchSettings, Spellings, best_sentences
 from asrlm.formats.confusion import EPSILON, Network
 from asrlm.formats.lists import ACOUSTIC, ASR, GRAPH, Hypothesis, NBestList
-from asrlm.model.folder import READINGS, Folder
+from asrlm.model.folder import Folder
 from asrlm.text.corpus import EOS, UNK, offsets_of
 from asrlm.text.pinyin import TONES, Readings, parse_syllable, syllable_code
 
@@ -27,7 +26,7 @@ log = logging.getLogger(__name__)
 
 class Decoder:
     def __init__(self, folder: Folder):
-        readings = load_record(Readings, folder.path / READINGS)
+        readings = folder.readings
         self.trigram, self.words = folder.table("trigram"), folder.words.words
         self.known = set(
             readings.syllables[readings.starts[:-1][np.diff(readings.starts) == 1]].tolist()
@@ -88,9 +87,12 @@ class Decoder:
         return NBestList(network.id, hyps, place=network.place)
 
 
-@functools.lru_cache(maxsize=1)
+_decoder_once = functools.lru_cache(maxsize=1)(Decoder)
+
+
 def decoder_of(folder: Folder) -> Decoder:
-    return Decoder(folder)
+    folder.files.check_untouched()
+    return _decoder_once(folder)
 
 
 def decode_networks(
@@ -110,4 +112,5 @@ def decode_networks(
 def _decode_batch(
     folder: Folder, settings: SearchSettings, networks: list[Network]
 ) -> list[NBestList]:
-    return [decoder_of(folder).decode(network, settings) for network in networks]
+    decoder = decoder_of(folder)
+    return [decoder.decode(network, settings) for network in networks]

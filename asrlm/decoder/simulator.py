@@ -4,11 +4,13 @@ import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
-from asrlm.core.atomic import files_output, write_text
+from asrlm.core.atomic import folder_output, write_text
 from asrlm.core.errors import StrPath, located
+from asrlm.core.outputs import Contents, check_folder
 from asrlm.formats.confusion import Network, Slot, format_network
 from asrlm.text.chunks import text_lines
 from asrlm.text.normalize import split_sentences
@@ -16,6 +18,7 @@ from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
 
 MIN_CHARACTERS, MAX_CHARACTERS = 8, 45
 GROUP_SIZE = 120  # sentences per simulated speaker, as in THSP
+_FILES = {"text": r"\S+", "pinyin": "[a-z1-5 ]+", "lattices": r"\[ .+ \]", "utt2spk": "sim[0-9]+"}
 _CHOICES = 5
 _LEAD = 4.0  # by which the true syllable's score leads, before noise
 _INITIAL = re.compile("[zcs]h|[bpmfdtnlgkhjqxrzcsyw]|")
@@ -67,6 +70,21 @@ def _slot(syllable: str, noise: float, tones: bool, random: np.random.Generator)
     return sorted(zip(choices, scores.tolist()), key=lambda choice: -choice[1])
 
 
+def _earlier_simulation(folder: Path) -> list[str]:
+    """The files whose every line has a simulated id and the shape that `simulate` gives it."""
+    own = []
+    for name, shape in _FILES.items():
+        if (folder / name).is_file():
+            line = re.compile(rf"sim[0-9]+_[0-9]+ (?:{shape})\n")
+            with open(folder / name, encoding="utf-8", errors="replace") as file:
+                if {bool(line.fullmatch(found)) for found in file} == {True}:
+                    own.append(name)
+    return own
+
+
+_CONTENTS = Contents(list(_FILES), _earlier_simulation)
+
+
 def simulate(
     texts: Sequence[StrPath],
     output: StrPath,
@@ -77,6 +95,7 @@ def simulate(
     seed: int = 0,
 ) -> tuple[int, int]:
     """Write text, pinyin, lattices and utt2spk. Returns the sentences used and found."""
+    check_folder(output, _CONTENTS, texts)
     sentences = [sentence for line in text_lines(texts) for sentence in split_sentences(line)]
     usable = [
         sentence
@@ -89,7 +108,7 @@ def simulate(
         raise located(texts[0], None, problem, "Give Chinese text with its punctuation.")
     random = np.random.default_rng(seed)
     chosen = np.sort(random.permutation(len(usable))[:count])
-    files: dict[str, list[str]] = {"text": [], "pinyin": [], "lattices": [], "utt2spk": []}
+    files: dict[str, list[str]] = {name: [] for name in _FILES}
     for number, sentence in enumerate(usable[at] for at in chosen):
         speaker = f"sim{number // GROUP_SIZE + 1:02d}"
         name = f"{speaker}_{number % GROUP_SIZE + 1:03d}"
@@ -103,7 +122,7 @@ def simulate(
             format_network(Network(name, [_slot(s, noise, tones, random) for s in said]))
         )
         files["utt2spk"].append(f"{name} {speaker}\n")
-    with files_output(output) as folder:
+    with folder_output(output, _CONTENTS) as folder:
         for name, lines in files.items():
             write_text(folder / name, "".join(lines))
     return len(chosen), len(sentences)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 from asrlm.core.errors import StrPath, located, quoted
@@ -87,12 +88,24 @@ def kaldi_jobs(path: StrPath) -> list[Path]:
     return [folder for folder in folders if file_named(folder, "words_text", "words")]
 
 
-def kaldi_symbols(path: Path, options: ReadOptions) -> dict[str, str] | None:
-    """The table that --words names, or the words.txt beside `path` or one folder up."""
+def files_in(folder: StrPath) -> list[Path]:
+    """The files that hold a folder's lists."""
+    if jobs := espnet2_jobs(folder):
+        return [file for job in jobs for file in job.glob("*best_recog/*")]
+    if jobs := kaldi_jobs(folder):
+        names = ("words_text", "words", *chain(*_KALDI_COSTS.values()))
+        return [file for job in jobs for name in names if (file := file_named(job, name))]
+    return data_files(folder)
+
+
+def symbols_near(path: Path) -> Path | None:
+    """The words.txt beside `path` or one folder up."""
     folder = path.absolute().parent
-    table = (
-        options.words or file_named(folder, "words.txt") or file_named(folder.parent, "words.txt")
-    )
+    return file_named(folder, "words.txt") or file_named(folder.parent, "words.txt")
+
+
+def kaldi_symbols(path: Path, options: ReadOptions) -> dict[str, str] | None:
+    table = options.words or symbols_near(path)
     return read_symbols(table) if table else None
 
 

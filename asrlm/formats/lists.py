@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from asrlm.core.errors import InputError, StrPath, located, quoted
+from asrlm.core.errors import InputError, StrPath, is_finite, located, quoted
 from asrlm.core.limits import MAX_SCORE
 
 ASR = "asr"  # the score by which the recognizer ranks
@@ -49,6 +49,24 @@ class NBestList:
         return located(
             self.place or "lists", None, f"utterance {quoted(self.id)} {problem}", remedy
         )
+
+
+def check_list(nbest: NBestList) -> NBestList:
+    """Refuse what no reader would give, since programs make lists too."""
+    if not isinstance(nbest, NBestList):
+        raise InputError(f"{quoted(nbest)} is no n-best list.\nGive a sequence of NBestList.")
+    if not isinstance(nbest.id, str) or nbest.id.split() != [nbest.id]:
+        raise nbest.error(
+            "has no id, or one with white space.", "Kaldi-style output needs plain ids."
+        )
+    for hyp in nbest.hyps:
+        if not isinstance(hyp, Hypothesis) or not isinstance(hyp.text, str):
+            raise nbest.error(
+                f"has {quoted(hyp)} as a hypothesis.", "Give Hypothesis(text, scores)."
+            )
+        if not all(map(is_finite, hyp.scores.values())):
+            raise nbest.error(f"has the scores {quoted(hyp.scores)}.", "Give finite numbers.")
+    return nbest
 
 
 @dataclass(frozen=True)

@@ -34,9 +34,15 @@ def read_frames(path: StrPath) -> Frames:
     return frames
 
 
+def frame_files(path: StrPath | None) -> list[Path]:
+    if path is None:
+        return []
+    return sorted(Path(path).rglob("*.xml")) if Path(path).is_dir() else [Path(path)]
+
+
 def _xml_files(path: Path) -> Iterator[tuple[str, bytes]]:
     if path.is_dir():
-        yield from ((str(file), file.read_bytes()) for file in sorted(path.rglob("*.xml")))
+        yield from ((str(file), file.read_bytes()) for file in frame_files(path))
         return
     try:
         with tarfile.open(path) as archive:

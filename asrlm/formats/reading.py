@@ -1,5 +1,6 @@
 """Recognize the format of n-best lists from their content, read them, and check them."""
 
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -12,7 +13,7 @@ from asrlm.core.limits import MAX_HYPOTHESIS_CHARACTERS, MAX_JSON_CHARACTERS, MA
 from asrlm.formats import folder_lists, json_lists, lattices, line_lists
 from asrlm.formats.confusion import read_network_paths
 from asrlm.formats.keyed import file_named, read_transcripts
-from asrlm.formats.lists import RANK, Hypothesis, NBestList, ReadOptions
+from asrlm.formats.lists import RANK, Hypothesis, NBestList, ReadOptions, check_list
 from asrlm.formats.table import find_header, read_table
 from asrlm.text.files import read_lines
 
@@ -90,9 +91,23 @@ class ListFile:
         if not found:
             raise located(self.path, None, f"there are no {name} lists here.", _NAME_THE_FORMAT)
 
-    def _speakers(self) -> dict[str, str]:
+    @property
+    def files(self) -> list[StrPath]:
+        """All that reading may open."""
+        path, options = self.path, self.options
+        found: list[StrPath | None] = [path, self._utt2spk, options.words, options.manifest]
+        if os.path.isdir(path):
+            found += folder_lists.files_in(path)
+        found += [folder_lists.symbols_near(Path(file)) for file in found if file]
+        return list(filter(None, found))
+
+    @property
+    def _utt2spk(self) -> StrPath | None:
         folder = Path(self.path) if Path(self.path).is_dir() else Path(self.path).parent
-        path = self.options.utt2spk or file_named(folder, "utt2spk")
+        return self.options.utt2spk or file_named(folder, "utt2spk")
+
+    def _speakers(self) -> dict[str, str]:
+        path = self._utt2spk
         return (
             {key: sys.intern(name) for key, name in read_transcripts(path).items()} if path else {}
         )
@@ -102,11 +117,7 @@ def checked(lists: Iterable[NBestList], ignore_scores: bool = False) -> Iterator
     """Refuse repeated ids, uneven columns and oversized lists. Lists without scores get ranks."""
     seen: set[str] = set()
     columns: set[str] | None = None
-    for nbest in lists:
-        if len(nbest.id.split()) != 1:
-            raise nbest.error(
-                "has no id, or one with white space.", "Kaldi-style output needs plain ids."
-            )
+    for nbest in map(check_list, lists):
         if nbest.id in seen:
             raise nbest.error("occurs twice.", "Give each utterance its own id.")
         seen.add(nbest.id)

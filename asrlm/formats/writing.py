@@ -1,25 +1,31 @@
 """Write n-best lists: whole as JSONL, Kaldi n-best or TSV, or their first choice as text or trn."""
 
 import logging
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from itertools import chain
+from itertools import chain, zip_longest
+from pathlib import Path
 
-from asrlm.core.atomic import files_output, text_output
+from asrlm.core.atomic import folder_output, text_output
 from asrlm.core.errors import InputError, StrPath, quoted
+from asrlm.core.outputs import Contents, Inputs, check_file
 from asrlm.formats.json_lists import format_jsonl
-from asrlm.formats.lists import ACOUSTIC, ASR, GRAPH, RANK, Hypothesis, NBestList
+from asrlm.formats.lists import ACOUSTIC, ASR, GRAPH, RANK, Hypothesis, NBestList, check_list, tidy
+from asrlm.formats.reading import ListFile
 from asrlm.formats.table import format_row
 
+_KALDI_FILES = ("words_text", "ac_cost", "lm_cost")
+_KALDI_LINE = re.compile(r"(\S+-[1-9][0-9]*)(?: (.*\S))?\n")
 log = logging.getLogger(__name__)
 
 
 def format_text(nbest: NBestList) -> str:
-    return f"{nbest.id} {nbest.best}".rstrip() + "\n"
+    return f"{nbest.id} {tidy(nbest.best)}".rstrip() + "\n"
 
 
 def _format_trn(nbest: NBestList) -> str:
-    return f"{nbest.best} ({nbest.id})\n".lstrip()
+    return f"{tidy(nbest.best)} ({nbest.id})\n".lstrip()
 
 
 def _rows_of(nbest: NBestList) -> Iterable[Hypothesis]:
@@ -43,21 +49,35 @@ def _tsv_lines(lists: Iterable[NBestList]) -> Iterator[str]:
             yield format_row(texts, [rank, *(hyp.scores.get(name, 0.0) for name in columns)])
 
 
-def _write_kaldi(lists: Iterable[NBestList], path: StrPath) -> None:
+def _earlier_kaldi_lists(folder: Path) -> tuple[str, ...]:
+    """Kaldi's tools end lines with a space, and do not print costs as Python does."""
+    try:
+        with ExitStack() as stack:
+            files = [stack.enter_context(open(folder / n, encoding="utf-8")) for n in _KALDI_FILES]
+            for lines in zip_longest(*files, fillvalue=""):
+                found = [match for line in lines if (match := _KALDI_LINE.fullmatch(line))]
+                if len(found) < len(lines) or len({match[1] for match in found}) > 1:
+                    return ()
+                if any(repr(float(match[2] or "")) != match[2] for match in found[1:]):
+                    return ()
+    except (OSError, ValueError):
+        return ()
+    return _KALDI_FILES
+
+
+def _write_kaldi(lists: Iterable[NBestList], path: StrPath, inputs: Inputs) -> None:
     left_out: set[str] = set()
-    with files_output(path) as folder, ExitStack() as stack:
-        files = [
-            stack.enter_context(text_output(folder / name))
-            for name in ("words_text", "ac_cost", "lm_cost")
-        ]
+    contents = Contents(_KALDI_FILES, _earlier_kaldi_lists)
+    with folder_output(path, contents, inputs) as folder, ExitStack() as stack:
+        files = [stack.enter_context(text_output(folder / name)) for name in _KALDI_FILES]
         for nbest in lists:
             for rank, hyp in enumerate(_rows_of(nbest), 1):
                 main = next(
                     (name for name in (ACOUSTIC, ASR, *hyp.scores) if name in hyp.scores), ASR
                 )
-                costs = (0.0 - hyp.scores.get(name, 0.0) for name in (main, GRAPH))
+                costs = (0.0 - float(hyp.scores.get(name, 0.0)) for name in (main, GRAPH))
                 left_out |= hyp.scores.keys() - {main, ASR, GRAPH}
-                for file, value in zip(files, (hyp.text, *costs)):
+                for file, value in zip(files, (tidy(hyp.text), *costs)):
                     file.write(f"{nbest.id}-{rank} {value}".rstrip() + "\n")
     if left_out:
         log.warning("Kaldi's layout has no place for the scores %s.", ", ".join(sorted(left_out)))
@@ -73,9 +93,12 @@ _LINES: dict[str, Callable[[Iterable[NBestList]], Iterable[str]]] = {
 
 def write_lists(lists: Iterable[NBestList], path: StrPath, format: str = "jsonl") -> None:
     """Write lists atomically as jsonl, kaldi (a folder) or tsv, or their best as text or trn."""
+    inputs = lists.files if isinstance(lists, ListFile) else []
+    lists = map(check_list, lists)
     if format == "kaldi":
-        _write_kaldi(lists, path)
+        _write_kaldi(lists, path, inputs)
     elif format in _LINES:
+        check_file(path, inputs)
         with text_output(path) as file:
             file.writelines(_LINES[format](lists))
     else:

@@ -9,10 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from asrlm.core.errors import InputError
 from asrlm.core.hashing import mix, text_hash
 from asrlm.core.kernels import kernel, leaf
 
-MAX_OUTCOMES = 1024
+MAX_OUTCOMES = 1024  # the room that follows the last feature's place
 _MAX_ATOMS = 6
 
 
@@ -25,6 +26,14 @@ def compile_templates(atoms: Sequence[str], templates: str) -> np.ndarray:
         seed = text_hash(f"{number} {' '.join(template.split())}")
         rows.append([seed, *named] + [-1] * (_MAX_ATOMS - len(named)))
     return np.array(rows, np.int64)
+
+
+def check_outcomes(count: int, what: str, most: int = MAX_OUTCOMES) -> None:
+    if count > most:
+        raise InputError(
+            f"the treebank has {count:,} {what}, and a parser can tell at most {most:,} apart.\n"
+            "Check that its columns are in CoNLL's order, or merge the rare ones."
+        )
 
 
 def new_weights(bits: int) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from asrlm.core.errors import check_count, check_number
+
 
 @dataclass(frozen=True)
 class NeuralSettings:
@@ -17,3 +19,10 @@ class NeuralSettings:
     dense_rate: float = 0.003
     sparse_rate: float = 0.035
     caution: float = 0.01  # AdaGrad's starting sum, which slows a row's first updates
+
+    def __post_init__(self) -> None:
+        check_count("epochs", self.epochs)
+        check_count("threads", self.threads)
+        check_count("seed", self.seed, 0, 2**64 - 1)
+        if self.minutes != float("inf"):
+            check_number("minutes", self.minutes, positive=True)

@@ -7,6 +7,8 @@ estimated normalizer near one (Devlin et al. 2014).
 import hashlib
 import logging
 import time
+import zipfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +16,9 @@ import numpy as np
 import torch
 
 from asrlm.core.atomic import binary_output
+from asrlm.core.outputs import not_ours
 from asrlm.core.progress import track
+from asrlm.core.storage import ZIP_ERRORS
 from asrlm.lm.embeddings import spelling_rows, sum_rows, update_rows
 from asrlm.lm.neural import INPUTS, Network
 from asrlm.lm.neural_settings import NeuralSettings
@@ -172,6 +176,16 @@ class _Trainer:
                         state[f"adam.{number}.{name}"]
                     )
         log.info("Resuming the neural model at step %d, from %s.", self.step, path)
+
+
+def check_checkpoint(path: Path) -> None:
+    """Training will replace this file, so it must be a whole checkpoint or not be there."""
+    if not path.exists():
+        return
+    with suppress(*ZIP_ERRORS), zipfile.ZipFile(path) as archive:
+        if {"run.npy", "dense.0.npy"} <= set(archive.namelist()) and archive.testzip() is None:
+            return
+    raise not_ours(path)
 
 
 def _schedule(targets: np.ndarray, settings: NeuralSettings) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from asrlm.core.atomic import scratch_folder
+from asrlm.core.atomic import scratch_for
 from asrlm.core.errors import InputError, StrPath
 from asrlm.core.jobs import SERIAL, Jobs
+from asrlm.core.outputs import check_file
 from asrlm.core.progress import track
 from asrlm.core.storage import load_record
 from asrlm.formats.arpa import write_arpa
@@ -66,7 +67,8 @@ def write_ngram_model(
     jobs: Jobs = SERIAL,
 ) -> None:
     check_cutoffs(prune)
-    with scratch_folder(output) as scratch:
+    check_file(output, texts)
+    with scratch_for(output) as scratch:
         chunks = prepare_chunks(texts, scratch / "text", jobs, tokenized=tokenized)
         counts = chunks.unit_counts if characters else chunks.word_counts
         if tokenized:

@@ -24,6 +24,7 @@ _FLOOR = np.exp(-13.0)
 
 class Batch:
     def __init__(self, folder: Folder, sentences: Sequence[str], weighting: str = "normalised"):
+        folder.files.check_untouched()
         self.folder, self.sentences, self.weighting = folder, sentences, weighting
         self._predicted: dict[str, np.ndarray] = {}
 

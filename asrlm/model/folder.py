@@ -12,14 +12,16 @@ from asrlm.analyzer.beam import WEIGHTINGS, BeamSettings
 from asrlm.analyzer.lexicon import Words
 from asrlm.analyzer.parser import read_parser_arrays
 from asrlm.analyzer.partial import Grammar
-from asrlm.core.storage import load_record, map_array
+from asrlm.core.storage import Record, load_record
 from asrlm.lm.neural import Network
+from asrlm.model.files import ModelFiles, changed_in_use
 from asrlm.model.manifest import MANIFEST, Manifest, read_manifest
 from asrlm.ngrams.table import Table
+from asrlm.text.pinyin import Readings
 from asrlm.text.vocabulary import Vocabulary
 
 WORDS, CHARACTERS, ANALYZER, TAGS, READINGS = "words", "characters", "analyzer", "tags", "readings"
-NEURAL, ARPA, TAG_NUMBERS = "neural", "trigram.arpa", "tags/numbers.npy"
+NEURAL, TABLES, TAG_NUMBERS = "neural", "tables", "tags/numbers.npy"
 TRIGRAM_ORDER = 3
 
 
@@ -27,40 +29,52 @@ class Folder:
     def __init__(self, path: Path):
         self.path = path.absolute()
         self.manifest: Manifest = read_manifest(path)
+        self.files = ModelFiles(self.path, self.manifest)
         self._tables: dict[str, Table] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _open_once, (self.path, (self.path / MANIFEST).stat().st_mtime_ns)
+        return _open_once, (self.path, self.manifest.fingerprint)
+
+    @property
+    def paths(self) -> list[Path]:
+        return [self.path / name for name in (MANIFEST, *self.manifest.sizes)]
+
+    def _record(self, kind: type[Record], name: str) -> Record:
+        return load_record(kind, self.path / name, self.files.array)
 
     def table(self, name: str) -> Table:
         if name not in self._tables:
-            self._tables[name] = load_record(Table, self.path / "tables" / name)
+            self._tables[name] = self._record(Table, f"{TABLES}/{name}")
         return self._tables[name]
 
     @cached_property
     def words(self) -> Vocabulary:
-        return Vocabulary.load(self.path / WORDS)
+        return Vocabulary.load(self.path / WORDS, self.files.read)
 
     @cached_property
     def characters(self) -> Vocabulary:
-        return Vocabulary.load(self.path / CHARACTERS)
+        return Vocabulary.load(self.path / CHARACTERS, self.files.read)
 
     @cached_property
     def analyzer(self) -> Analyzer:
-        return Analyzer.from_arrays(read_parser_arrays(self.path / ANALYZER))
+        path = self.path / ANALYZER
+        return Analyzer.from_arrays(read_parser_arrays(path, self.files.read(path)))
 
     @cached_property
     def grammar(self) -> Grammar:
-        words = load_record(Words, self.path / TAGS)
-        return Grammar(self.analyzer.tagger.model, self.analyzer.moves, words)
+        return Grammar(self.analyzer.tagger.model, self.analyzer.moves, self._record(Words, TAGS))
 
     @cached_property
     def tag_numbers(self) -> np.ndarray:
-        return map_array(self.path / TAG_NUMBERS)
+        return self.files.array(self.path / TAG_NUMBERS)
+
+    @cached_property
+    def readings(self) -> Readings:
+        return self._record(Readings, READINGS)
 
     @cached_property
     def network(self) -> Network:
-        return load_record(Network, self.path / NEURAL)
+        return self._record(Network, NEURAL)
 
     def beam(self, weighting: str) -> BeamSettings:
         manifest = self.manifest
@@ -70,6 +84,9 @@ class Folder:
 
 
 @functools.lru_cache(maxsize=2)
-def _open_once(path: Path, modified: int) -> Folder:
+def _open_once(path: Path, fingerprint: str) -> Folder:
     """A cluster worker opens a folder for its first task, and keeps it."""
-    return Folder(path)
+    folder = Folder(path)
+    if folder.manifest.fingerprint != fingerprint:
+        raise changed_in_use(path)
+    return folder

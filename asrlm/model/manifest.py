@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import math
+import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -9,10 +11,14 @@ from asrlm.core.atomic import write_text
 from asrlm.core.errors import InputError, located
 from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
+from asrlm.lm.history import SYMBOLS
+from asrlm.model.columns import PLAIN_COLUMNS
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
-_RETRAIN = "Copy the folder again, or retrain it."
+RETRAIN = "Copy the folder again, or retrain it."
+_MAX_SIZE = 1000
+_FILE_NAME = re.compile(r"([\w-]+/)*[\w-]+(\.\w+)?")  # within the folder
 
 
 @dataclass(frozen=True)
@@ -35,9 +41,39 @@ class Manifest:
         record = stamp("model", FORMAT_VERSION) | asdict(self)
         write_text(folder / MANIFEST, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
 
+    @property
+    def fingerprint(self) -> str:
+        """The same for two models exactly if they score alike."""
+        return hashlib.sha256(json.dumps(asdict(self), sort_keys=True).encode()).hexdigest()[:16]
+
+    def is_sound(self) -> bool:
+        """No checksum covers the manifest, and kernels size their arrays by its numbers."""
+        contexts = [context.split() for context in self.predictors.values()]
+        predictors = {"trigram", *self.predictors, *{"neural"} & set(self.columns)}
+        return (
+            "trigram" in self.columns
+            and set(self.columns) <= {*PLAIN_COLUMNS, "neural"}
+            and all(context and set(context) <= set(SYMBOLS) for context in contexts)
+            and all(
+                type(n) is int and 0 < n <= _MAX_SIZE for n in (self.char_order, self.beam_width)
+            )
+            and 0 < self.beam_margin < math.inf
+            and self.analyzer in ("swt", "wst")
+            and self.mixtures.keys() == {"mixture", *["headword", "htm"] * ("htm" in self.columns)}
+            and all(
+                shares.keys() <= predictors
+                and min(shares.values()) > 0
+                and math.isclose(sum(shares.values()), 1)
+                for shares in self.mixtures.values()
+            )
+            and all(type(n) is int for n in (*self.corpus.values(), *self.sizes.values()))
+            and self.sizes.keys() == self.sha256.keys()
+            and all(_FILE_NAME.fullmatch(name) for name in self.sizes)
+        )
+
 
 def read_manifest(folder: Path) -> Manifest:
-    """Read the manifest, and check that every file is there at its full size."""
+    """Read the manifest alone. The files that it lists are not looked at."""
     remedy = "Give the folder that `asrlm train` wrote. An ARPA file or KenLM binary goes to --lm."
     if not (folder / MANIFEST).is_file():
         problem = f"this is no model folder: it has no {MANIFEST}."
@@ -48,34 +84,13 @@ def read_manifest(folder: Path) -> Manifest:
         record = read_json(folder / MANIFEST)
     except InputError as error:
         raise located(
-            folder / MANIFEST, None, "the manifest is truncated or damaged.", _RETRAIN
+            folder / MANIFEST, None, "the manifest is truncated or damaged.", RETRAIN
         ) from error
     check_stamp(record, "model", FORMAT_VERSION, folder / MANIFEST, remedy)
     try:
         manifest = Manifest(**{k: v for k, v in record.items() if k not in ("format", "version")})
-    except TypeError as error:
-        raise located(folder / MANIFEST, None, "the manifest is damaged.", _RETRAIN) from error
-    for name, size in manifest.sizes.items():
-        if not (folder / name).is_file():
-            raise located(
-                folder / name, None, "the model is incomplete: this is missing.", _RETRAIN
-            )
-        if (found := (folder / name).stat().st_size) != size:
-            problem = (
-                f"the model is truncated or altered: {found:,} bytes, where {size:,} were written."
-            )
-            raise located(folder / name, None, problem, _RETRAIN)
-    return manifest
-
-
-def checksum(path: Path) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def verify_checksums(folder: Path) -> None:
-    for name, digest in read_manifest(folder).sha256.items():
-        if checksum(folder / name) != digest:
-            raise located(
-                folder / name, None, "the model is damaged: the checksum differs.", _RETRAIN
-            )
+        if manifest.is_sound():
+            return manifest
+    except (AttributeError, TypeError, ValueError):  # a value of another type
+        pass
+    raise located(folder / MANIFEST, None, "the manifest is damaged.", RETRAIN)

@@ -13,7 +13,7 @@ from asrlm.model.batch import Batch
 from asrlm.model.columns import MODEL_COLUMNS, VARIANTS
 from asrlm.model.folder import Folder
 from asrlm.text.corpus import EOS, UNK
-from asrlm.text.normalize import normalize
+from asrlm.text.normalize import checked_texts, normalize
 
 
 class Model:
@@ -45,6 +45,7 @@ class Model:
         """The natural-log score of each text under each language model in `use`."""
         names = self.columns if use is None else use
         self.check_columns(names)
+        texts = checked_texts(texts)
         scores: dict[str, list[float]] = {name: [] for name in names}
         for batch in weighed_batches(texts, len, BATCH_CHARACTERS):
             for name, column in self.score_batch(batch, names).columns.items():

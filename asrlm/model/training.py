@@ -11,15 +11,18 @@ from asrlm.analyzer.analyzer import Analyzer
 from asrlm.analyzer.beam import BeamSettings
 from asrlm.analyzer.parser import Parser
 from asrlm.analyzer.teaching import learn_from_teacher
-from asrlm.core.atomic import folder_output, scratch_folder
-from asrlm.core.errors import InputError, StrPath, located, require
+from asrlm.core.atomic import folder_output, scratch_for
+from asrlm.core.checksums import read_checksum, remember_checksum
+from asrlm.core.errors import InputError, StrPath, check_choice, check_count, located, require
 from asrlm.core.jobs import Jobs, weighed_batches
+from asrlm.core.outputs import Contents, Inputs, check_folder, real_path
 from asrlm.core.progress import track
+from asrlm.core.scratch import DRAFT_PATTERN
 from asrlm.core.storage import save_array, save_record
 from asrlm.formats.treebank import Sentence
 from asrlm.lm.headword import PREDICTORS
 from asrlm.lm.mixture import fit_mixture
-from asrlm.lm.neural import INPUTS, input_sizes
+from asrlm.lm.neural import INPUTS, Network, input_sizes
 from asrlm.lm.neural_settings import NeuralSettings
 from asrlm.lm.ngram import MIN_COUNT, character_vocabulary, check_cutoffs, estimate_arpa
 from asrlm.lm.scorer import BATCH_CHARACTERS
@@ -28,10 +31,11 @@ from asrlm.model import folder as parts
 from asrlm.model.annotation import annotate, table_orders
 from asrlm.model.batch import Batch
 from asrlm.model.columns import PLAIN_COLUMNS
+from asrlm.model.files import ARPA
 from asrlm.model.folder import Folder
-from asrlm.model.manifest import MANIFEST, Manifest, checksum
+from asrlm.model.manifest import MANIFEST, Manifest, read_manifest
 from asrlm.ngrams.estimate import Smoothing, Spool, estimate, warn_of_fallback
-from asrlm.ngrams.table import NONE
+from asrlm.ngrams.table import NONE, Table
 from asrlm.text.chunks import Chunks, prepare_chunks, text_lines
 from asrlm.text.corpus import BOS, UNK
 from asrlm.text.pinyin import word_readings
@@ -58,12 +62,14 @@ class TrainSettings:
     prune: Sequence[int] = ()
 
 
-def check_training(texts: Sequence[StrPath], output: StrPath, settings: TrainSettings) -> None:
-    """Find what would stop the run, before it has taken any time."""
+def check_training(
+    texts: Sequence[StrPath], output: StrPath, settings: TrainSettings, inputs: Inputs
+) -> None:
+    """Find what would stop the run, before it has taken any time. `inputs` is all that it reads."""
     text_lines(texts)
     check_cutoffs(settings.prune)
-    if settings.predictors not in PREDICTORS:
-        raise InputError(f"there are no such predictors.\nChoose {' or '.join(PREDICTORS)}.")
+    check_count("min_count", settings.min_count)
+    check_choice("set of predictors", settings.predictors, PREDICTORS)
     if unknown := set(settings.columns) - set(PLAIN_COLUMNS):
         raise InputError(
             f"--use cannot train {', '.join(sorted(unknown))}.\n"
@@ -71,12 +77,33 @@ def check_training(texts: Sequence[StrPath], output: StrPath, settings: TrainSet
         )
     if settings.neural:
         require("torch", "neural", "--neural")
-    path = Path(output)
-    is_model = (path / MANIFEST).is_file() and (path / parts.ARPA).is_file()
-    if path.exists() and not is_model and (not path.is_dir() or any(path.iterdir())):
-        raise located(
-            path, None, "this exists and is no model, so it is not replaced.", "Name a new folder."
-        )
+        from asrlm.lm.neural_training import check_checkpoint
+
+        check_checkpoint(_checkpoint_of(output))
+    check_folder(output, _contents(settings), inputs)
+
+
+def _contents(settings: TrainSettings) -> Contents:
+    """The names are those that an earlier model may lack, so that a user may have taken them."""
+    tables = table_orders(_first_manifest(settings, "swt"))
+    names = [f"{parts.TABLES}/{name}/{field}.npy" for name in tables for field in Table._fields]
+    if settings.neural:
+        names += [f"{parts.NEURAL}/{field}.npy" for field in Network._fields]
+    return Contents(names, _earlier_model)
+
+
+def _earlier_model(folder: Path) -> list[str]:
+    if all(path.match(DRAFT_PATTERN) for path in folder.iterdir()):
+        return []
+    try:
+        return [MANIFEST, *read_manifest(folder).sizes]
+    except InputError as error:
+        problem = f"this exists and is no model with a sound {MANIFEST}, so it is not replaced."
+        raise located(folder, None, problem, "Name a new folder, or delete this one.") from error
+
+
+def _checkpoint_of(output: StrPath) -> Path:
+    return Path(f"{real_path(output)}.checkpoint.npz")
 
 
 def train_model(
@@ -86,32 +113,48 @@ def train_model(
     settings: TrainSettings,
     jobs: Jobs,
 ) -> None:
-    checkpoint = Path(f"{Path(output).resolve()}.checkpoint.npz")
-    with folder_output(output) as draft, scratch_folder(output) as scratch:
+    with folder_output(output, _contents(settings)) as draft, scratch_for(output) as scratch:
         chunks = prepare_chunks(texts, scratch / "text", jobs)
         folder = _start_folder(draft, texts, chunks, annotators, settings, jobs)
         spools, held_out, words = _annotate_text(folder, chunks, scratch, jobs)
         _estimate_tables(folder, spools, settings.prune, jobs)
         if settings.neural:
-            _train_neural(folder, scratch / "neural", settings.neural, checkpoint)
-        files = sorted(
-            file for file in draft.rglob("*") if file.is_file() and file.name != MANIFEST
-        )
-        names = [file.relative_to(draft).as_posix() for file in files]
-        replace(
+            _train_neural(folder, scratch / "neural", settings.neural, _checkpoint_of(output))
+        folder = _open_draft(draft, folder.manifest, jobs)
+        manifest = replace(
             folder.manifest,
-            mixtures=_fit_mixtures(folder, held_out),
+            mixtures=_fit_mixtures(folder.manifest, _predict_held_out(folder, held_out)),
             corpus={
                 "sentences": chunks.sentences - len(held_out),
                 "words": words,
                 "held_out_sentences": len(held_out),
                 "vocabulary": len(folder.words),
             },
-            sizes={name: file.stat().st_size for name, file in zip(names, files)},
-            sha256=dict(zip(names, jobs.map(checksum, files))),
-        ).save(draft)
+        )
+        manifest.save(draft)
+    _remember_checksums(Path(output), manifest)
     if settings.neural:
-        checkpoint.unlink(missing_ok=True)
+        _checkpoint_of(output).unlink(missing_ok=True)
+
+
+def _open_draft(draft: Path, manifest: Manifest, jobs: Jobs) -> Folder:
+    """List the files so far in the manifest, and open them as a model."""
+    files = sorted(file for file in draft.rglob("*") if file.is_file() and file.name != MANIFEST)
+    names = [file.relative_to(draft).as_posix() for file in files]
+    manifest = replace(
+        manifest,
+        sizes={name: file.stat().st_size for name, file in zip(names, files)},
+        sha256=dict(zip(names, jobs.map(read_checksum, files))),
+    )
+    manifest.save(draft)
+    _remember_checksums(draft, manifest)
+    return Folder(draft)
+
+
+def _remember_checksums(folder: Path, manifest: Manifest) -> None:
+    """Spare the model's first use from reading it all again."""
+    for name, digest in manifest.sha256.items():
+        remember_checksum((folder / name).stat(), digest)
 
 
 def _start_folder(
@@ -140,23 +183,30 @@ def _start_folder(
     save_record(draft / parts.TAGS, tags)
     save_array(draft / parts.TAG_NUMBERS, tag_numbers(tags))
     save_record(draft / parts.READINGS, word_readings(words))
+    record = {
+        "min_count": settings.min_count,
+        "prune": list(settings.prune),
+        "teacher": annotators.teacher and annotators.teacher.kind,
+        "neural": settings.neural and asdict(settings.neural),
+    }
+    manifest = replace(_first_manifest(settings, analyzer.kind), training=dict(record))
+    return _open_draft(draft, manifest, jobs)
+
+
+def _first_manifest(settings: TrainSettings, analyzer: str) -> Manifest:
+    """The settings, with even mixtures until those are fitted."""
     beam, wanted = BeamSettings(), {"trigram", *settings.columns}
-    Manifest(
+    manifest = Manifest(
         columns=[name for name in PLAIN_COLUMNS if name in wanted]
         + ["neural"] * bool(settings.neural),
         predictors=PREDICTORS[settings.predictors] if "htm" in wanted else {},
         char_order=CHAR_ORDER,
         beam_width=beam.width,
         beam_margin=beam.margin,
-        analyzer=analyzer.kind,
-        training={
-            "min_count": settings.min_count,
-            "prune": list(settings.prune),
-            "teacher": annotators.teacher and annotators.teacher.kind,
-            "neural": settings.neural and asdict(settings.neural),
-        },
-    ).save(draft)
-    return Folder(draft)
+        analyzer=analyzer,
+    )
+    no_words = np.empty((0, len(_word_predictors(manifest))))
+    return replace(manifest, mixtures=_fit_mixtures(manifest, no_words))
 
 
 def _annotate_text(
@@ -188,9 +238,9 @@ def _estimate_tables(
         "tag": (int(folder.tag_numbers.max()) + 1, NONE),
     }
     for name, spool in spools.items():
-        table = folder.path / "tables" / name
+        table = folder.path / parts.TABLES / name
         if name == "trigram":
-            estimate_arpa(spool, folder.words.words, prune, table, folder.path / parts.ARPA, jobs)
+            estimate_arpa(spool, folder.words.words, prune, table, folder.path / ARPA, jobs)
         else:
             smoothing = Smoothing(*outcomes.get(name, (len(folder.words), BOS)), tuple(prune))
             warn_of_fallback(name, estimate(spool, smoothing, table, jobs))
@@ -208,16 +258,24 @@ def _train_neural(
     save_record(folder.path / parts.NEURAL, network)
 
 
-def _fit_mixtures(folder: Folder, held_out: list[str]) -> dict[str, dict[str, float]]:
-    """The interpolation weights of eq. 20, by EM on the held-out sentences."""
-    headword = list(folder.manifest.predictors)
-    names = ["trigram", *headword] + ["neural"] * ("neural" in folder.manifest.columns)
+def _word_predictors(manifest: Manifest) -> list[str]:
+    return ["trigram", *manifest.predictors] + ["neural"] * ("neural" in manifest.columns)
+
+
+def _predict_held_out(folder: Folder, held_out: list[str]) -> np.ndarray:
+    """Probabilities, (known words, predictors)."""
+    names = _word_predictors(folder.manifest)
     rows = [np.empty((0, len(names)))]
     for sentences in weighed_batches(held_out, len, BATCH_CHARACTERS):
         batch = Batch(folder, sentences)
         known = batch.prefixes.token_nodes[batch.words.words != UNK]
         rows.append(np.column_stack([batch.probabilities(name)[known] for name in names]))
-    probabilities = np.concatenate(rows)
+    return np.concatenate(rows)
+
+
+def _fit_mixtures(manifest: Manifest, probabilities: np.ndarray) -> dict[str, dict[str, float]]:
+    """The interpolation weights of eq. 20, by EM."""
+    headword, names = list(manifest.predictors), _word_predictors(manifest)
     members = {"headword": headword, "htm": headword and ["trigram", *headword], "mixture": names}
     return {
         mixture: dict(

@@ -6,7 +6,6 @@ unigrams is then local to a shard, so shards are counted and smoothed one at a t
 
 import logging
 import shutil
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +16,7 @@ import numpy as np
 from asrlm.core.jobs import SERIAL, Jobs
 from asrlm.core.kernels import kernel
 from asrlm.core.progress import track
+from asrlm.core.scratch import scratch_folder
 from asrlm.core.storage import load_record, map_array, save_array
 from asrlm.ngrams.counts import (
     FALLBACK_DISCOUNTS,
@@ -87,6 +87,7 @@ def estimate(
     list_ngrams: bool = False,
 ) -> list[int]:
     """Write a table to `folder`. Returns the orders that had to use the fallback discounts."""
+    folder.mkdir(parents=True, exist_ok=True)
     shards = range(spool.shards)
     adjusted = np.zeros(smoothing.words, np.int64)
     totals = np.zeros((spool.order, 5), np.int64)
@@ -124,11 +125,11 @@ def warn_of_fallback(name: str, orders: list[int]) -> None:
 
 def estimate_in_memory(events: np.ndarray, smoothing: Smoothing) -> Table:
     """For small tables, such as those of a treebank."""
-    with tempfile.TemporaryDirectory() as scratch:
-        spool = Spool.create(Path(scratch, "events"), events.shape[1], len(events))
+    with scratch_folder() as scratch:
+        spool = Spool.create(scratch / "events", events.shape[1], len(events))
         spool.add(spool.deal(events))
-        estimate(spool, smoothing, Path(scratch, "tags"))
-        return Table(*(array.copy() for array in load_record(Table, Path(scratch, "tags"))))
+        estimate(spool, smoothing, scratch / "tags")
+        return Table(*(array.copy() for array in load_record(Table, scratch / "tags")))
 
 
 @kernel

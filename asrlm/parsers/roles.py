@@ -10,7 +10,7 @@ from asrlm.core.errors import InputError
 from asrlm.core.storage import Arrays, pack_strings, unpack_strings
 from asrlm.formats.propbank import Frames
 from asrlm.formats.treebank import EMPTY, Predicate, Sentence
-from asrlm.learning.features import classify, hash_rows, new_weights
+from asrlm.learning.features import check_outcomes, classify, hash_rows, new_weights
 from asrlm.learning.learner import compact, expand, fit_classifier, new_learner
 from asrlm.parsers.role_features import (
     ARGUMENT_TEMPLATES,
@@ -34,6 +34,9 @@ class RoleLabeller:
     frames: Frames
     roles: list[str]  # the first is "no role"
     weights: dict[str, np.ndarray]  # by stage
+
+    def __post_init__(self) -> None:
+        check_outcomes(len(self.roles), "roles")
 
     def label(self, trees: Sequence[Sentence], *, given_predicates: bool = False) -> list[Sentence]:
         """Add predicates and roles. Their log probability joins each tree's score (eq. 1)."""

@@ -12,6 +12,7 @@ import numpy as np
 from asrlm.analyzer.analyzer import bundled_analyzer
 from asrlm.core.atomic import write_text
 from asrlm.core.errors import StrPath, located
+from asrlm.core.outputs import Contents, check_file, check_folder
 from asrlm.core.storage import check_stamp
 from asrlm.evaluation.error_rates import Metric, errors_of
 from asrlm.evaluation.significance import Comparison
@@ -24,7 +25,16 @@ from asrlm.parsers.running import parse_stream
 from asrlm.report.alignment import align
 from asrlm.report.drawing import curve, tree
 from asrlm.report.markup import Html, table, tag
-from asrlm.rescoring.results import NBEST, PAGE, REPORT, REPORT_VERSION, SYSTEMS, system_counts
+from asrlm.rescoring.results import (
+    NBEST,
+    PAGE,
+    REPORT,
+    REPORT_VERSION,
+    SYSTEMS,
+    TEXT,
+    earlier_results,
+    system_counts,
+)
 from asrlm.rescoring.selection import TOTAL, first_pass
 from asrlm.rescoring.tuning import ScoreTable
 from asrlm.text.normalize import has_han, normalize
@@ -50,7 +60,12 @@ class _Run:
         return align(reference, others)
 
 
-def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> Path:
+def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> StrPath:
+    inputs = [Path(folder, name) for name in (TEXT, NBEST, REPORT)]
+    if output:
+        check_file(output, inputs + (model.folder.paths if model else []))
+    elif Path(folder).is_dir():
+        check_folder(folder, Contents([PAGE], earlier_results))
     run, assets = _read_run(Path(folder)), Path(__file__).parent
     head = (
         tag("meta", charset="utf-8"),
@@ -70,7 +85,7 @@ def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> 
         *_utterances(run, model),
         tag("script", Html((assets / "page.js").read_text("utf-8"))),
     )
-    path = Path(output or Path(folder, PAGE))
+    path = output or Path(folder, PAGE)
     write_text(
         path, f"<!DOCTYPE html>\n{tag('html', tag('head', *head), tag('body', *body), lang='en')}\n"
     )

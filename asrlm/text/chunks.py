@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from asrlm.core.atomic import binary_output
 from asrlm.core.errors import InputError, StrPath, located
 from asrlm.core.jobs import Jobs, weighed_batches
 from asrlm.core.progress import track
+from asrlm.core.scratch import write_whole
 from asrlm.text.corpus import SPECIAL_WORDS
 from asrlm.text.files import content_lines
 from asrlm.text.normalize import split_sentences
@@ -44,6 +44,7 @@ def prepare_chunks(
     paths: Sequence[StrPath], folder: Path, jobs: Jobs, *, tokenized: bool = False
 ) -> Chunks:
     """Normalize and count. `tokenized` text is a sentence a line, taken as it is."""
+    folder.mkdir()
     tasks = enumerate(weighed_batches(text_lines(paths), len, CHUNK_CHARACTERS))
     files, sentences, word_counts, unit_counts = [], 0, Counter[str](), Counter[str]()
     for file, count, words, units in track(
@@ -72,6 +73,5 @@ def _prepare(
         sentences = [sentence for line in lines for sentence in split_sentences(line)]
         words, units = count_words(sentences)
     path = folder / f"{number}.txt"
-    with binary_output(path, durable=False) as file:
-        file.write("".join(f"{sentence}\n" for sentence in sentences).encode())
+    write_whole(path, "".join(f"{sentence}\n" for sentence in sentences).encode())
     return path, len(sentences), words, units

@@ -3,6 +3,9 @@
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable
+
+from asrlm.core.errors import InputError, quoted
 
 HAN = "\u3007\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"
 _HAS_HAN = re.compile(f"[{HAN}]")
@@ -36,6 +39,15 @@ class _Blanking(dict[int, int]):
 
 
 _BLANKING = _Blanking({ord("’"): ord("'")})
+
+
+def checked_texts(texts: Iterable[str]) -> list[str]:
+    """A bare string would pass for a sequence of one-character texts."""
+    if isinstance(texts, Iterable) and not isinstance(texts, str):
+        texts = list(texts)
+        if all(isinstance(text, str) for text in texts):
+            return texts
+    raise InputError(f"{quoted(texts)} is no list of texts.\nGive strings in a list, as [text].")
 
 
 def has_han(text: str) -> bool:

@@ -1,7 +1,7 @@
 """A vocabulary, and the segmentation of normalized text into its words."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from asrlm.core.hashing import intern, mix, new_index, slot_of
 from asrlm.core.kernels import kernel, leaf
-from asrlm.core.storage import map_array, save_array
+from asrlm.core.storage import as_array, save_array
 from asrlm.text.corpus import EOS, SPECIAL_WORDS, UNK, Encoded
 from asrlm.text.normalize import UNKNOWN_MARK, has_han, split_clauses, units
 
@@ -40,13 +40,21 @@ class Vocabulary:
         return cls([*SPECIAL_WORDS, *words], costs.astype(np.float32))
 
     @classmethod
-    def load(cls, folder: Path) -> "Vocabulary":
-        words = (folder / "words.txt").read_bytes().decode().split("\n")[:-1]
-        return cls(words, map_array(folder / "costs.npy"))
+    def load(cls, folder: Path, read: Callable[[Path], bytes] = Path.read_bytes) -> "Vocabulary":
+        words = read(folder / "words.txt").decode().split("\n")[:-1]
+        return cls(words, as_array(read(folder / "costs.npy")))
 
     def save(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
         save_array(folder / "costs.npy", self.costs)
         (folder / "words.txt").write_bytes("".join(f"{word}\n" for word in self.words).encode())
+
+    def __contains__(self, word: str) -> bool:
+        return word in self._known
+
+    @cached_property
+    def _known(self) -> frozenset[str]:
+        return frozenset(self.words)
 
     def __len__(self) -> int:
         return len(self.words)

@@ -1,5 +1,3 @@
-import json
-import shutil
 import subprocess
 import sys
 
@@ -12,7 +10,6 @@ import asrlm
 from asrlm import InputError, Model
 from asrlm.analyzer.beam import WEIGHTINGS
 from asrlm.formats.treebank import format_sentence
-from asrlm.model.manifest import verify_checksums
 from asrlm.text.corpus import BOS, Encoded, join_sentences
 from asrlm.text.normalize import normalize
 
@@ -160,18 +157,3 @@ def test_a_folder_that_is_no_model_is_not_replaced(text_file, write, tmp_path):
         asrlm.train(text_file, tmp_path)
     with pytest.raises(InputError, match="no model folder"):
         Model(tmp_path)
-
-
-def test_damaged_and_newer_models_are_named(model, tmp_path):
-    copy = shutil.copytree(model.path, tmp_path / "m")
-    slots = copy / "tables/char/slots.npy"
-    slots.write_bytes(slots.read_bytes()[:-8] + b"damaged!")
-    with pytest.raises(InputError, match="checksum"):
-        verify_checksums(copy)
-    slots.write_bytes(slots.read_bytes()[:-8])
-    with pytest.raises(InputError, match=r"slots\.npy: the model is truncated"):
-        Model(copy)
-    manifest = json.loads((copy / "manifest.json").read_text("utf-8"))
-    (copy / "manifest.json").write_text(json.dumps(manifest | {"version": 99}))
-    with pytest.raises(InputError, match="a newer asrlm"):
-        Model(copy)

@@ -78,7 +78,7 @@ def test_columns_of_an_earlier_run_do_not_count(run, model, tmp_path):
         "--use",
         "char",
         "-o",
-        tmp_path,
+        tmp_path / "again",
         "--json",
     )
     assert json.loads(again)["weights"].keys() == {"asr", "char", "length", "words"}
