@@ -20,6 +20,10 @@ def located(path: StrPath, line: int | None, problem: str, remedy: str) -> Input
     return InputError(f"{place}: {problem}\n{remedy}")
 
 
+def changed_in_use(path: StrPath) -> InputError:
+    return located(path, None, "this model was changed while it was in use.", "Open it again.")
+
+
 def quoted(text: object) -> str:
     """Users' text as a message shows it: escaped and short."""
     shown = repr(text)

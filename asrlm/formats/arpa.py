@@ -1,6 +1,7 @@
 """ARPA files: write a back-off table as one, and read one as loosely as people save it."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,16 +11,19 @@ import numpy as np
 from asrlm.core.atomic import binary_output
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.kernels import kernel, leaf
+from asrlm.core.limits import MAX_SCORE
 from asrlm.core.progress import track
 from asrlm.core.storage import pack_strings
 from asrlm.formats.lists import LN_10, as_number
 from asrlm.ngrams.table import Table, log_backoff, log_probability
 from asrlm.text.corpus import BOS
-from asrlm.text.files import content_lines
+from asrlm.text.files import read_lines
 
+LOG10_ZERO = -99.0
 _COUNT = re.compile(r"ngram\s+([0-9]{1,3})\s*=\s*([0-9]{1,18})")
 _SECTION = re.compile(r"\\([0-9]{1,3})-grams:")
-_SEPARATOR = re.compile("[ \t\u3000]+")
+_SEPARATOR = re.compile("[ \t]+")
+_IRSTLM_HEADERS = ("iARPA", "qARPA", "blmt", "Qblmt")
 _DECIMALS = 6
 _NUMBER_BYTES = _DECIMALS + 5
 _TAB, _NEWLINE, _SPACE, _MINUS, _POINT, _ZERO = b"\t\n -.0"
@@ -98,17 +102,32 @@ class Entry(NamedTuple):
     backoff: float  # log10
 
 
+def _lines(path: StrPath) -> Iterator[tuple[int, str]]:
+    """To KenLM a word is any bytes but a tab or a space, so it may be no text, or a wide space."""
+    for number, line in read_lines(path, keep_bytes=True):
+        if line and not line.isspace():
+            yield number, line.strip(" \t")
+
+
 def read_arpa_counts(path: StrPath) -> list[int]:
-    return _counts(path, content_lines(path))
+    return _counts(path, _lines(path))
 
 
 def _counts(path: StrPath, lines: Iterator[tuple[int, str]]) -> list[int]:
-    """Read past any title, up to and including the line that opens the unigrams."""
+    """Read past any title, up to and including the line that opens the unigrams.
+
+    The highest orders are left out if they are empty, as pruning may leave them.
+    """
     counts: list[int] = []
     for number, line in lines:
-        if (found := _COUNT.fullmatch(line)) and int(found[1]) == len(counts) + 1:
+        if not counts and line.split()[0] in _IRSTLM_HEADERS:
+            problem = "this is IRSTLM's own form, whose numbers are not those of an ARPA file."
+            raise located(path, number, problem, "Convert it with compile-lm --text=yes.")
+        if (found := _COUNT.fullmatch(line.strip())) and int(found[1]) == len(counts) + 1:
             counts.append(int(found[2]))
-        elif counts and _SECTION.fullmatch(line):
+        elif counts and counts[0] and line.strip() == "\\1-grams:":
+            while not counts[-1]:
+                counts.pop()
             return counts
         elif counts or number > 1000:
             break
@@ -118,27 +137,37 @@ def _counts(path: StrPath, lines: Iterator[tuple[int, str]]) -> list[int]:
 
 def read_arpa(path: StrPath) -> Iterator[Entry]:
     """The entries in file order. Tabs and spaces are alike."""
-    lines = content_lines(path)
-    counts, order, seen = _counts(path, lines), 1, 0
+    lines = _lines(path)
+    counts, order, seen = _counts(path, lines), 1, Counter[int]()
     for number, line in lines:
-        if line == "\\end\\" or _SECTION.fullmatch(line):
-            if order > len(counts) or seen != counts[order - 1]:
-                problem = (
-                    f"the {seen} {order}-grams above are not what the \\data\\ section promises."
-                )
-                raise located(path, number, problem, "Write the file again.")
-            if line == "\\end\\" and order == len(counts):
-                return
-            order, seen = order + 1, 0
+        is_end, section = line.strip() == "\\end\\", _SECTION.fullmatch(line.strip())
+        if not is_end and not section:
+            seen[order] += 1
+            yield _entry(path, number, line, order)
             continue
-        fields = _SEPARATOR.split(line)
-        log10, backoff = (
-            as_number(fields[0]),
-            as_number(fields[-1]) if len(fields) > order + 1 else 0.0,
-        )
-        if log10 is None or backoff is None or len(fields) - order not in (1, 2) or not log10 <= 0:
-            remedy = "Each line is: log10 probability, words, and perhaps a back-off weight."
-            raise located(path, number, f"{quoted(line)} is not a {order}-gram.", remedy)
-        seen += 1
-        yield Entry(fields[1 : order + 1], max(log10, -99.0), max(backoff, -99.0))
+        following = int(section[1]) if section else max(len(counts), order) + 1
+        if following <= order:
+            raise located(path, number, "this section is out of order.", "Write the file again.")
+        for closed in range(order, following):
+            promised = counts[closed - 1] if closed <= len(counts) else 0
+            if seen[closed] != promised:
+                found = f"the \\{closed}-grams: section has {seen[closed]} entries"
+                problem = f"{found}, and \\data\\ promises {promised}."
+                raise located(path, number, problem, "Write the file again.")
+        if is_end:
+            return
+        order = following
     raise located(path, None, "the file ends before \\end\\.", "It is cut short: copy it again.")
+
+
+def _entry(path: StrPath, number: int, line: str, order: int) -> Entry:
+    # Wide spaces part the fields only where a person has typed them in place of tabs.
+    for fields in (_SEPARATOR.split(line), line.split()):
+        log10 = as_number(fields[0])
+        backoff = as_number(fields[-1]) if len(fields) > order + 1 else 0.0
+        if log10 is None or backoff is None or len(fields) - order not in (1, 2):
+            continue
+        if log10 <= 0 and backoff < MAX_SCORE:
+            return Entry(fields[1 : order + 1], max(log10, LOG10_ZERO), max(backoff, LOG10_ZERO))
+    remedy = "Each line is: log10 probability, words, and perhaps a back-off weight."
+    raise located(path, number, f"{quoted(line)} is not a {order}-gram.", remedy)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from asrlm.core.checksums import LARGE_BYTES, checksum, read_checksum
-from asrlm.core.errors import InputError, located
+from asrlm.core.errors import InputError, changed_in_use, located
 from asrlm.core.storage import as_array, map_file
 from asrlm.model.manifest import RETRAIN, Manifest
 
@@ -71,10 +71,6 @@ def verify_checksums(folder: Path, manifest: Manifest) -> None:
     for name, digest in manifest.sha256.items():
         if read_checksum(folder / name) != digest:
             raise _damaged(folder / name)
-
-
-def changed_in_use(path: Path) -> InputError:
-    return located(path, None, "this model was changed while it was in use.", "Open it again.")
 
 
 def _is_rewritten(path: Path, opened: os.stat_result) -> bool:

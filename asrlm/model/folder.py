@@ -12,9 +12,10 @@ from asrlm.analyzer.beam import WEIGHTINGS, BeamSettings
 from asrlm.analyzer.lexicon import Words
 from asrlm.analyzer.parser import read_parser_arrays
 from asrlm.analyzer.partial import Grammar
+from asrlm.core.errors import changed_in_use
 from asrlm.core.storage import Record, load_record
 from asrlm.lm.neural import Network
-from asrlm.model.files import ModelFiles, changed_in_use
+from asrlm.model.files import ModelFiles
 from asrlm.model.manifest import MANIFEST, Manifest, read_manifest
 from asrlm.ngrams.table import Table
 from asrlm.text.pinyin import Readings

@@ -7,45 +7,56 @@ import io
 import lzma
 import os
 import shutil
-import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar, copy_context
+from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 from asrlm.core.errors import InputError, StrPath, located, quoted
-from asrlm.core.limits import MAX_LINE_CHARACTERS
+from asrlm.core.limits import MAX_BLANK_LINES, MAX_LINE_CHARACTERS
+from asrlm.core.scratch import scratch_folder
+from asrlm.text.encodings import detect_encoding
 
-_BLOCK = 1 << 16
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NAME_THE_ENCODING = "Name it with --encoding (gb18030, big5, cp1252, ...), or save it as UTF-8."
+Item = TypeVar("Item")
+_OPENING_CHARACTERS = 1 << 20
 _fallback: ContextVar[str | None] = ContextVar("fallback_encoding", default=None)
-_copies: dict[str, str] = {}
+_copies: dict[str, Path] = {}
+_until_exit = ExitStack()
+atexit.register(_until_exit.close)
 
 
 @contextmanager
 def fallback_encoding(name: str | None) -> Iterator[None]:
-    """Within this block, read files that are not Unicode in the encoding `name`."""
-    if name:
-        try:
-            "".encode(name)
-        except LookupError as error:
-            raise InputError(
-                f"{quoted(name)} is no known encoding.\nTry gb18030 or big5."
-            ) from error
-    token = _fallback.set(name)
+    """Within this block, read files that are not Unicode in the encoding `name`, if it is given."""
+    token = _fallback.set(chosen_encoding(name))
     try:
         yield
     finally:
         _fallback.reset(token)
+
+
+def chosen_encoding(name: str | None = None) -> str | None:
+    """`name`, or else the fallback in force."""
+    try:
+        "".encode(name or "utf-8")
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(f"{quoted(name)} is no known encoding.\nTry gb18030 or big5.") from error
+    return name or _fallback.get()
+
+
+def with_encoding(items: Iterator[Item], name: str | None) -> Iterator[Item]:
+    """`fallback_encoding` for a generator that reads files, and not for the code between items."""
+    context = copy_context()
+    context.run(_fallback.set, chosen_encoding(name))
+    while True:
+        try:
+            item = context.run(next, items)
+        except StopIteration:
+            return
+        yield item
 
 
 @contextmanager
@@ -54,7 +65,7 @@ def open_bytes(path: StrPath) -> Iterator[IO[bytes]]:
     if Path(path).is_dir():
         raise located(path, None, "this is a folder, where a file is needed.", "Name the file.")
     try:
-        with open(_rereadable(path), "rb") as file:
+        with open(rereadable(path), "rb") as file:
             magic = file.peek(6)[:6]
             stream: Any = file
             if magic.startswith(b"\x1f\x8b"):
@@ -69,86 +80,40 @@ def open_bytes(path: StrPath) -> Iterator[IO[bytes]]:
         raise located(path, None, problem, "Copy or compress the file again.") from error
 
 
-def _rereadable(path: StrPath) -> StrPath:
+def rereadable(path: StrPath) -> StrPath:
     """Files are read more than once, so a pipe is copied to a temporary file on first use."""
     name = "/dev/stdin" if os.fspath(path) == "-" else os.fspath(path)
     if name not in _copies and os.path.exists(name) and not os.path.isfile(name):
-        with open(name, "rb") as pipe, tempfile.NamedTemporaryFile(delete=False) as copy:
-            atexit.register(os.unlink, copy.name)
-            shutil.copyfileobj(pipe, copy)
-        _copies[name] = copy.name
+        copy = _until_exit.enter_context(scratch_folder()) / "input"
+        with open(name, "rb") as pipe, open(copy, "wb") as file:
+            shutil.copyfileobj(pipe, file)
+        _copies[name] = copy
     return _copies.get(name, name)
 
 
-def detect_encoding(path: StrPath) -> str:
-    """Trust a byte-order mark, then UTF-8, then --encoding, then the commoner characters."""
+def encoding_of(path: StrPath, if_unclear: str | None = None) -> str:
     with open_bytes(path) as file:
-        sample = file.read(_BLOCK)
-        for mark, name in _MARKS:
-            if sample.startswith(mark):
-                return name
-        if b"\x00" in sample:
-            return _unmarked_utf16(path, sample)
-        line = 1
-        while sample and sample.isascii():
-            line += sample.count(b"\n")
-            sample = file.read(_BLOCK)
-        sample += file.read(_BLOCK)
-    # A few bad bytes among good ones are damage, which is reported by line when it is reached.
-    as_utf8 = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
-    if as_utf8.count("\ufffd") * 10 <= len(as_utf8) - len(as_utf8.encode("ascii", "ignore")):
-        return "utf-8"
-    if named := _fallback.get():
-        return named
-    shares = {name: _common_share(sample, name) for name in ("gb18030", "cp950")}
-    worse, better = sorted(shares, key=shares.__getitem__)
-    if shares[better] < 0.8 or shares[better] - shares[worse] < 0.1:
-        line += as_utf8.partition("\ufffd")[0].count("\n")
-        raise located(
-            path, line, "this is not UTF-8, and its encoding is unclear.", _NAME_THE_ENCODING
-        )
-    return better
+        return detect_encoding(path, file, _fallback.get(), if_unclear)
 
 
-def _unmarked_utf16(path: StrPath, sample: bytes) -> str:
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    name = "utf-16-le" if odd > even else "utf-16-be"
-    text = codecs.getincrementaldecoder(name)("replace").decode(sample)
-    if (
-        ("\n" in text or "\r" in text or text.isascii())
-        and "\x00" not in text
-        and "\ufffd" not in text
-    ):
-        return name
-    raise located(path, None, "this is a binary file, where text is needed.", "Check the path.")
+def read_lines(
+    path: StrPath, limit: int = MAX_LINE_CHARACTERS, *, keep_bytes: bool = False
+) -> Iterator[tuple[int, str]]:
+    """Every line with its number, without its line end.
 
-
-def _common_share(sample: bytes, encoding: str) -> float:
-    try:
-        text = codecs.getincrementaldecoder(encoding)().decode(sample)
-    except UnicodeDecodeError:
-        return 0.0
-    wide = [character for character in text if not character.isascii()][:2000]
-    return sum(map(_is_common, wide)) / max(len(wide), 1)
-
-
-def _is_common(character: str) -> bool:
-    """Both standards put their everyday characters in a block of their own."""
-    simplified = character.encode("gb2312", "ignore")
-    return (
-        b"\xb0\xa1" <= simplified <= b"\xd7\xf9"
-        or simplified[:1] in (b"\xa1", b"\xa3")  # punctuation and full-width forms
-        or b"\xa4\x40" <= character.encode("big5", "ignore") <= b"\xc6\x7e"
-    )
-
-
-def read_lines(path: StrPath, limit: int = MAX_LINE_CHARACTERS) -> Iterator[tuple[int, str]]:
-    """Every line with its number, without its line end."""
-    encoding = detect_encoding(path)
-    with open_bytes(path) as file, io.TextIOWrapper(file, encoding, "asrlm.mark") as text:
-        number = 0
+    `keep_bytes` passes bytes that are not UTF-8 as lone surrogates, where they would be an error.
+    """
+    encoding = encoding_of(path, "utf-8" if keep_bytes else None)
+    errors = "surrogateescape" if keep_bytes and encoding.startswith("utf-8") else "asrlm.mark"
+    with open_bytes(path) as file, io.TextIOWrapper(file, encoding, errors) as text:
+        number = last_content = 0
         while line := text.readline(limit + 1):
             number += 1
+            if not line.isspace():
+                last_content = number
+            elif number - last_content > MAX_BLANK_LINES:
+                problem = f"there are more than {MAX_BLANK_LINES:,} blank lines in a row."
+                raise located(path, number, problem, "Check that this is the right file.")
             line = line.rstrip("\n")
             if len(line) > limit:
                 problem = f"this line is longer than {limit:,} characters."
@@ -158,6 +123,17 @@ def read_lines(path: StrPath, limit: int = MAX_LINE_CHARACTERS) -> Iterator[tupl
                 raise located(path, number, problem, "Mend the line, and save the file as UTF-8.")
             # Files joined with `cat` keep their byte-order marks, and DOS tools end with Ctrl-Z.
             yield number, line.lstrip("\ufeff\x1a")
+
+
+def opening_lines(path: StrPath, count: int) -> list[str]:
+    """Up to `count` trimmed lines that are not blank, to tell a layout by. They may be cut."""
+    encoding = encoding_of(path)
+    with open_bytes(path) as file, io.TextIOWrapper(file, encoding, "replace") as text:
+        opening = text.read(_OPENING_CHARACTERS).split("\n")
+    trimmed = (line.lstrip("\ufeff\x1a").strip()[:10_000] for line in opening)
+    if lines := list(islice(filter(None, trimmed), count)):
+        return lines
+    return [line[:10_000] for _, line in islice(content_lines(path), count)]
 
 
 def content_lines(path: StrPath) -> Iterator[tuple[int, str]]:

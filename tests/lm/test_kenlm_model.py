@@ -1,5 +1,6 @@
 import gzip
 import math
+import pickle
 import shutil
 import subprocess
 
@@ -57,8 +58,11 @@ def test_a_unigram_model_and_letter_case(write):
         ("-0.2\t", "x\t", "lm:21: "),
         ("\\end\\", "", "ends before"),
         ("2=5", "2=6", "lm:23: "),
-        ("2=5", "2=5\n" + "\n".join(f"ngram {n}=0" for n in range(3, 8)), "7-gram"),
+        ("2=5", "2=5\n" + "\n".join(f"ngram {n}=1" for n in range(3, 8)), "7-gram"),
         ("ngram", "x", "no ARPA file"),
+        ("2=5", "2=5\nngram 3=4", "3-grams: section has 0 .* promises 4"),
+        ("2=5", "2=99999999999", "has 5 entries"),
+        ("\\data", "iARPA\n\n\\data", "compile-lm"),
     ],
 )
 def test_refusals(write, old, new, message):
@@ -66,10 +70,49 @@ def test_refusals(write, old, new, message):
         KenLM(write("lm", ARPA.replace(old, new)))
 
 
+def with_word(word):
+    """The sample with one more unigram, and no back-off weight after it."""
+    more = ARPA.replace("1=9", "1=10").encode()
+    return more.replace(b"\\1-grams:\n", b"\\1-grams:\n-4\t" + word + b"\n")
+
+
+@pytest.mark.parametrize(
+    "word", [b"\xe5\x8d", "甲\u3000乙".encode(), "\u3000".encode(), b"\xc2\xa0"]
+)
+@pytest.mark.parametrize("separator", [b"\t", b" "])
+def test_a_word_is_any_bytes_but_tab_and_space(write, word, separator):
+    path = write("lm", with_word(word).replace(b"\t", separator))
+    assert score(path, SENTENCE) == pytest.approx([EXPECTED])
+
+
+@pytest.mark.parametrize("section", ["", "\\3-grams:\n"])
+def test_an_empty_highest_order(write, section):
+    content = ARPA.replace("2=5", "2=5\nngram 3=0").replace("\\end", section + "\\end")
+    assert score(write("lm", content), SENTENCE) == pytest.approx([EXPECTED])
+
+
+def test_a_worker_gets_the_encoding(write):
+    unigrams = "-3 <unk>\n0 <s>\n-1 </s>\n-1 café"
+    path = write("lm", f"\\data\\\nngram 1=4\n\\1-grams:\n{unigrams}\n\\end\\\n", "cp1252")
+    sent = pickle.loads(pickle.dumps(KenLM(path, "cp1252")))
+    assert sent.score_batch(["café"], ["lm"]).unknown_words == 0
+
+
+SUFFIXED = with_word("的<unk>".encode())
+
+
 @pytest.mark.skipif(not shutil.which("build_binary"), reason="needs KenLM's build_binary")
 @pytest.mark.parametrize("structure", ["probing", "trie"])
-def test_a_binary(tmp_path, structure):
-    subprocess.run(
-        ["build_binary", structure, SAMPLES / "bigram.arpa", tmp_path / "lm"], check=True
-    )
-    assert score(tmp_path / "lm", SENTENCE) == pytest.approx([EXPECTED])
+@pytest.mark.parametrize(
+    "content",
+    [ARPA, SUFFIXED, SUFFIXED.replace(b"\t<unk>", b"\tx")],
+    ids=["plain", "suffix", "no-unk"],
+)
+def test_a_binary_scores_as_its_arpa_file(write, tmp_path, structure, content):
+    arpa, binary, texts = write("arpa", content), tmp_path / "lm", [SENTENCE, "小猫鲸鱼"]
+    subprocess.run(["build_binary", structure, arpa, binary], check=True, capture_output=True)
+    assert score(binary, *texts) == pytest.approx(score(arpa, *texts))
+    packed = write("packed", gzip.compress(binary.read_bytes()))
+    assert score(packed, SENTENCE) == pytest.approx([EXPECTED])
+    with pytest.raises(InputError, match=r"short|cannot load"):
+        KenLM(write("cut", binary.read_bytes()[:-20]))

@@ -54,3 +54,24 @@ def test_a_damaged_line_is_named(write):
 def test_an_overlong_line_is_refused(write):
     with pytest.raises(InputError, match=r"f:2: .*longer than 10"):
         list(read_lines(write("f", "0123456789\n0123456789x\n"), limit=10))
+
+
+def test_the_named_encoding_wins_where_utf8_is_an_accident(write):
+    with fallback_encoding("gb18030"):
+        assert lines(write("f", "学校", "gb18030")) == lines(write("g", "学校")) == ["学校"]
+    with fallback_encoding("cp1252"):
+        assert lines(write("h", "déjà")) == ["déjà"]
+
+
+def test_a_replacement_character_is_text(write):
+    assert lines(write("f", "记\ufffd\ufffd带伞")) == ["记\ufffd\ufffd带伞"]
+
+
+def test_a_workbook_is_named(write):
+    with pytest.raises(InputError, match="CSV"):
+        lines(write("f.xlsx", b"PK\x03\x04\x14\x00"))
+
+
+def test_endless_blank_lines_are_refused_at_the_limit(write):
+    with pytest.raises(InputError, match=r"f:100002: .*blank lines"):
+        lines(write("f", gzip.compress(b"a\n" + b"\n" * 200_000)))
