@@ -13,8 +13,8 @@ logging.getLogger(__name__).addHandler(logging.NullHandler())  # the program dec
 if TYPE_CHECKING:
     from asrlm.api import decode, error_rate, parse, perplexity, read_lists, train
     from asrlm.core.errors import InputError
-    from asrlm.formats.keyed import read_transcripts
     from asrlm.formats.lists import Hypothesis, NBestList
+    from asrlm.formats.transcripts import read_transcripts
     from asrlm.formats.writing import write_lists
     from asrlm.model.model import Model
     from asrlm.rescoring.rescorer import Rescorer
@@ -40,7 +40,7 @@ __all__ = [
 _HOMES = (
     "core.errors",
     "formats.lists",
-    "formats.keyed",
+    "formats.transcripts",
     "formats.writing",
     "rescoring.weights",
     "api",

@@ -4,16 +4,24 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from asrlm.analyzer.analyzer import bundled_analyzer, train_analyzer
 from asrlm.analyzer.trees import usable_trees
-from asrlm.core.errors import InputError, StrPath
+from asrlm.core.errors import InputError, StrPath, check_count, check_number, quoted
 from asrlm.core.jobs import open_jobs
+from asrlm.core.limits import MAX_LIST_SIZE
 from asrlm.core.progress import track
-from asrlm.decoder.decoder import decode_networks
+from asrlm.decoder.decoder import decode_networks, read_pinyin
 from asrlm.decoder.search import SearchSettings
-from asrlm.evaluation.error_rates import ErrorRate, Metric, edit_counts, scored_ids, summarize
+from asrlm.evaluation.error_rates import (
+    ErrorRate,
+    Metric,
+    edit_counts,
+    nothing_to_score,
+    scored_ids,
+    summarize,
+)
 from asrlm.evaluation.perplexity import Perplexity, measure_perplexity
-from asrlm.formats.confusion import read_networks
 from asrlm.formats.lists import NBestList, ReadOptions
 from asrlm.formats.reading import ListFile
+from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence, read_treebank
 from asrlm.lm.neural_settings import NeuralSettings
 from asrlm.model.columns import PLAIN_COLUMNS
@@ -21,6 +29,8 @@ from asrlm.model.model import Model
 from asrlm.model.training import Annotators, TrainSettings, check_training, train_model
 from asrlm.parsers.kinds import load_parser, tagger_for
 from asrlm.parsers.running import parse_stream
+from asrlm.text.files import chosen_encoding, fallback_encoding, with_encoding
+from asrlm.text.normalize import checked_texts
 from asrlm.text.vocabulary import segment_clauses
 
 
@@ -44,6 +54,8 @@ def train(
     threads: int = 1,
     nj: int | None = None,
     scheduler: str | None = None,
+    layout: str | None = None,
+    encoding: str | None = None,
 ) -> Model:
     """Train a model folder on files of raw or segmented text, and open it.
 
@@ -57,20 +69,22 @@ def train(
         min_count=min_count,
         prune=prune,
     )
-    check_training(paths, output, settings, [*paths, treebank, cilin, teacher])
+    check_training(output, settings, [*paths, treebank, cilin, teacher])
     if analyzer not in ("swt", "wst") or (cilin and not treebank):
         raise InputError(
             "the analyzer is swt or wst, and --cilin needs --treebank.\nCheck the options."
         )
-    wiser, trees = load_parser(teacher) if teacher else None, list[Sentence]()
-    if treebank:
-        sentences = list(read_treebank(treebank))
-        trees = usable_trees(sentences)[0]
-        chosen = train_analyzer(tagger_for(sentences, analyzer, cilin), trees)
-    else:
-        chosen = bundled_analyzer().of_kind(analyzer)
-    with open_jobs(nj, scheduler) as jobs:
-        train_model(paths, output, Annotators(chosen, wiser, trees), settings, jobs)
+    with fallback_encoding(encoding):
+        files = TextFiles(paths, layout)
+        wiser, trees = load_parser(teacher) if teacher else None, list[Sentence]()
+        if treebank:
+            sentences = list(read_treebank(treebank))
+            trees = usable_trees(sentences)[0]
+            chosen = train_analyzer(tagger_for(sentences, analyzer, cilin), trees)
+        else:
+            chosen = bundled_analyzer().of_kind(analyzer)
+        with open_jobs(nj, scheduler) as jobs:
+            train_model(files, output, Annotators(chosen, wiser, trees), settings, jobs)
     return Model(output)
 
 
@@ -81,20 +95,33 @@ def read_lists(
     utt2spk: StrPath | None = None,
     lmwt: float | None = None,
     wip: float | None = None,
-    max_paths: int = ReadOptions.max_paths,
+    max_paths: int | None = None,
     words: StrPath | None = None,
     manifest: StrPath | None = None,
     beam_size: int | None = None,
     ignore_scores: bool = False,
+    scale: str | None = None,
+    score_column: str | None = None,
+    encoding: str | None = None,
 ) -> Iterable[NBestList]:
     """N-best lists in any known format. They stream from disk each time they are iterated.
 
     The keywords are the reading flags of `asrlm convert`.
     """
     options = ReadOptions(
-        format, utt2spk, lmwt, wip, max_paths, words, manifest, beam_size, ignore_scores
+        format,
+        utt2spk,
+        lmwt,
+        wip,
+        max_paths,
+        words,
+        manifest,
+        beam_size,
+        ignore_scores,
+        scale,
+        score_column,
     )
-    return ListFile(path, options)
+    return ListFile(path, options, chosen_encoding(encoding))
 
 
 def decode(
@@ -105,13 +132,17 @@ def decode(
     lm_weight: float = 1.0,
     nj: int | None = None,
     scheduler: str | None = None,
+    layout: str | None = None,
+    scale: str | None = None,
+    encoding: str | None = None,
 ) -> Iterator[NBestList]:
     """The `n` best distinct sentences of each line of a file of pinyin or confusion networks."""
+    check_count("n", n, most=MAX_LIST_SIZE)
+    check_number("lm_weight", lm_weight, positive=True)
     settings = SearchSettings.for_size(n, lm_weight)
+    networks = with_encoding(read_pinyin(lattices, layout, scale), encoding)
     with open_jobs(nj, scheduler) as jobs:
-        yield from track(
-            decode_networks(read_networks(lattices), model.folder, settings, jobs), "Decoding"
-        )
+        yield from track(decode_networks(networks, model.folder, settings, jobs), "Decoding")
 
 
 def error_rate(
@@ -123,8 +154,14 @@ def error_rate(
     mode: str = "strict",
 ) -> ErrorRate:
     """Score transcripts by id. `unit` is char, mixed or word, and `mode` strict, present or all."""
+    for texts in (references, hypotheses):
+        if not isinstance(texts, Mapping):
+            raise InputError(f"{quoted(texts)} has no ids.\nGive a dict of texts by id.")
+        checked_texts(texts.values())
     metric, ids = Metric(unit, normalize), scored_ids(references, {"hypotheses": hypotheses}, mode)
     counts = edit_counts(metric, ((references[key], hypotheses.get(key, "")) for key in ids))
+    if not counts.any():
+        raise nothing_to_score("error_rate")
     return summarize(metric, counts, len(references.keys() - hypotheses.keys()))
 
 
@@ -145,6 +182,7 @@ def perplexity(
 
 def parse(text: str, model: Model | None = None) -> list[Sentence]:
     """The senses and tree of each clause, by the model's analyzer or the bundled one."""
+    checked_texts([text])
     analyzer = model.folder.analyzer if model else bundled_analyzer()
     clauses = segment_clauses(text, model.folder.words if model else None)
     return list(parse_stream(analyzer, map(Sentence, clauses)))

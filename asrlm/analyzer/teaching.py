@@ -6,11 +6,11 @@ from itertools import chain
 from asrlm.analyzer.analyzer import Analyzer, train_analyzer
 from asrlm.analyzer.parser import Parser
 from asrlm.analyzer.tagger import Tagger
-from asrlm.core.errors import StrPath, located
+from asrlm.core.errors import located
 from asrlm.core.jobs import Jobs, weighed_batches
 from asrlm.core.progress import track
+from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence
-from asrlm.text.chunks import text_lines
 from asrlm.text.vocabulary import Vocabulary, segment_clauses
 
 TAUGHT_CHARACTERS = 4_000_000
@@ -22,7 +22,7 @@ def learn_from_teacher(
     tagger: Tagger,
     treebank: Sequence[Sentence],
     teacher: Parser,
-    texts: Sequence[StrPath],
+    texts: TextFiles,
     vocabulary: Vocabulary | None,
     jobs: Jobs,
 ) -> Analyzer:
@@ -32,16 +32,14 @@ def learn_from_teacher(
     )
     if not taught:
         problem = f"there is no clause of at most {_MAX_CLAUSE_WORDS} words for the teacher."
-        raise located(texts[0], None, problem, "Give punctuated text.")
+        raise located(texts.paths[0], None, problem, "Give punctuated text.")
     return train_analyzer(tagger, treebank, taught)
 
 
-def _sample_blocks(
-    texts: Sequence[StrPath], vocabulary: Vocabulary | None
-) -> Iterator[list[Sentence]]:
+def _sample_blocks(texts: TextFiles, vocabulary: Vocabulary | None) -> Iterator[list[Sentence]]:
     """Blocks of consecutive clauses, spread evenly over the text."""
-    stride = max(round(sum(map(len, text_lines(texts))) / TAUGHT_CHARACTERS), 1)
-    for number, lines in enumerate(weighed_batches(text_lines(texts), len, _BLOCK_CHARACTERS)):
+    stride = max(round(sum(map(len, texts)) / TAUGHT_CHARACTERS), 1)
+    for number, lines in enumerate(weighed_batches(texts, len, _BLOCK_CHARACTERS)):
         if number % stride == 0:
             clauses = segment_clauses("。".join(lines), vocabulary)
             yield [Sentence(words) for words in clauses if len(words) <= _MAX_CLAUSE_WORDS]

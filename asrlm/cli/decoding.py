@@ -24,6 +24,16 @@ from asrlm.core.outputs import check_file
 @click.option(
     "--lm-weight", type=options.POSITIVE, default=1.0, help="The trigram's weight in the search."
 )
+@click.option(
+    "--layout",
+    type=click.Choice(["kaldi", "lines"]),
+    help="With ids, or without.  [default: detect]",
+)
+@click.option(
+    "--scale",
+    type=click.Choice(["sum", "probability", "cost"]),
+    help="The slots' scores are logs, probabilities or costs.  [default: detect]",
+)
 @options.jobs
 def decode(lattices: str, model: str, output: str, **settings: Any) -> None:
     """Decode pinyin, toned or not, plain or as confusion networks, to n-best lists."""
@@ -42,11 +52,12 @@ def decode(lattices: str, model: str, output: str, **settings: Any) -> None:
 @click.option("--noise", type=options.Finite(0), default=2.0, help="The deviation of the scores.")
 @click.option("--tones", is_flag=True, help="Write toned syllables.")
 @click.option("--seed", type=click.IntRange(0), default=0)
-def simulate(texts: tuple[str, ...], output: str, **settings: Any) -> None:
+def simulate(texts: tuple[str, ...], layout: str | None, output: str, **settings: Any) -> None:
     """Make noisy pinyin lattices and references from text."""
     from asrlm.decoder import simulator
+    from asrlm.formats.running_text import TextFiles
 
-    used, found = simulator.simulate(texts, output, **settings)
+    used, found = simulator.simulate(TextFiles(texts, layout), output, **settings)
     lengths = f"{simulator.MIN_CHARACTERS} to {simulator.MAX_CHARACTERS}"
     click.echo(
         f"Simulated {used} of {found} sentences: distinct ones of {lengths} Chinese characters.",

@@ -22,25 +22,47 @@ _transcript_options = options.all_of(
         help="A missing hypothesis is an error, is skipped, or counts as empty.",
     ),
     options.normalize,
+    options.layout("the files"),
+    click.option("--hyp-layout", type=options.LAYOUT, help="That of HYP, if it is another."),
     options.as_json,
 )
 
 
 def _score(
-    ref: str, hyp: str, baseline: str | None, mode: str, unit: str, normalize: bool, as_json: bool
+    ref: str,
+    hyp: str,
+    baseline: str | None,
+    layout: str | None,
+    hyp_layout: str | None,
+    mode: str,
+    unit: str,
+    normalize: bool,
+    as_json: bool,
 ) -> None:
-    from asrlm.evaluation.error_rates import Metric, edit_counts, errors_of, scored_ids, summarize
+    from asrlm.evaluation.error_rates import (
+        Metric,
+        edit_counts,
+        errors_of,
+        nothing_to_score,
+        scored_ids,
+        summarize,
+    )
     from asrlm.evaluation.significance import compare
-    from asrlm.formats.keyed import read_transcripts
+    from asrlm.formats.transcripts import paired, readings
 
-    metric, references = Metric(unit, normalize), read_transcripts(ref)
-    systems = {path: read_transcripts(path) for path in (hyp, baseline) if path}
+    metric, candidates, systems = Metric(unit, normalize), readings(ref, layout), {}
+    for path in filter(None, (hyp, baseline)):
+        chosen, system = paired(candidates, readings(path, hyp_layout or layout, hypotheses=True))
+        candidates, systems[path] = [chosen], system.texts
+    references = candidates[0].texts
     ids = scored_ids(references, systems, mode)
     counts = {
         path: edit_counts(metric, ((references[key], texts.get(key, "")) for key in ids))
         for path, texts in systems.items()
     }
     result = summarize(metric, counts[hyp], len(references.keys() - systems[hyp].keys()))
+    if not result.length:
+        raise nothing_to_score(ref)
     figures, lines = result.as_dict(), [str(result)]
     if baseline:
         before = summarize(metric, counts[baseline])
@@ -75,6 +97,7 @@ def wer(**arguments: Any) -> None:
 
 @options.command
 @click.argument("text")
+@options.layout("TEXT")
 @options.model()
 @options.use("Only these predictors: trigram, headword, htm, neural, mixture.")
 @options.lm
@@ -83,6 +106,7 @@ def wer(**arguments: Any) -> None:
 @options.as_json
 def ppl(
     text: str,
+    layout: str | None,
     model: str | None,
     use: list[str] | None,
     lms: tuple[str, ...],
@@ -94,19 +118,19 @@ def ppl(
     """The perplexity of held-out text under each word predictor and their mixture."""
     from asrlm.core.jobs import open_jobs
     from asrlm.evaluation.perplexity import measure_perplexity
+    from asrlm.formats.running_text import TextFiles
     from asrlm.lm.kenlm_model import KenLM
     from asrlm.model.model import Model
-    from asrlm.text.chunks import text_lines
 
     if not model and not lms:
         raise click.UsageError("Give a model with -m or --lm.")
-    results = {}
+    results, lines = {}, TextFiles([text], layout)
     with open_jobs(nj, scheduler) as jobs:
         if model:
             opened = Model(model, weighting=weighting)
-            results = measure_perplexity(opened, opened.predictors(use), text_lines([text]), jobs)
+            results = measure_perplexity(opened, opened.predictors(use), lines, jobs)
         for name, path in options.named_lms(lms, model).items():
-            results |= measure_perplexity(KenLM(path), [name], text_lines([text]), jobs)
+            results |= measure_perplexity(KenLM(path), [name], lines, jobs)
     if as_json:
         print_json({name: asdict(result) for name, result in results.items()})
     else:

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from asrlm.cli.display import show_progress_and_warnings
-from asrlm.formats.lists import ReadOptions
+from asrlm.formats.lists import DEFAULT_PATHS, SCALES, ReadOptions
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -81,7 +81,14 @@ def model(*, required: bool = False) -> Decorator:
     )
 
 
-texts = click.argument("texts", metavar="TEXT...", nargs=-1, required=True)
+LAYOUT = click.Choice(["kaldi", "lines", "trn", "manifest", "table"])
+
+
+def layout(of: str) -> Decorator:
+    return click.option("--layout", type=LAYOUT, help=f"The layout of {of}.  [default: detect]")
+
+
+texts = all_of(click.argument("texts", metavar="TEXT...", nargs=-1, required=True), layout("TEXT"))
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 lm = click.option(
     "--lm", "lms", multiple=True, metavar="[NAME=]FILE", help="Your own ARPA or KenLM binary."
@@ -115,13 +122,19 @@ _READING = all_of(
     ),
     click.option("--lmwt", type=POSITIVE, help="Kaldi's LM weight, for formats with two scores."),
     click.option("--wip", type=Finite(-1e6, 1e6), help="Kaldi's word insertion penalty."),
-    click.option(
-        "--max-paths", type=COUNT, default=ReadOptions.max_paths, help="Paths per lattice."
-    ),
+    click.option("--max-paths", type=COUNT, help=f"Paths per lattice.  [default: {DEFAULT_PATHS}]"),
     click.option("--words", metavar="FILE", help="Kaldi's words.txt, where words are numbers."),
     click.option("--manifest", metavar="FILE", help="The manifest of NeMo's beams."),
     click.option("--beam-size", type=COUNT, help="Lines per utterance in NeMo's beams."),
     click.option("--ignore-scores", is_flag=True, help="Use ranks in place of the lists' scores."),
+    click.option(
+        "--score-column", metavar="NAME", help="The recognizer's score.  [default: by its name]"
+    ),
+    click.option(
+        "--scale",
+        type=click.Choice(SCALES),
+        help="What that score is: a sum of logs, a mean log, a probability or a cost.",
+    ),
 )
 
 

@@ -42,6 +42,7 @@ def _open_parser(
 
 @options.command
 @click.argument("file")
+@options.layout("FILE, if it is text")
 @options.model()
 @click.option(
     "--parser", "path", metavar="FILE", help="From `parser train`.  [default: the bundled analyzer]"
@@ -54,6 +55,7 @@ def _open_parser(
 @options.jobs
 def parse(
     file: str,
+    layout: str | None,
     model: str | None,
     path: str | None,
     tokenized: bool,
@@ -73,7 +75,7 @@ def parse(
         raise click.UsageError("Give -m or --parser, not both.")
     folder = Model(model).folder if model else None
     chosen = folder.analyzer if folder else _open_parser(path, direction, top)
-    sentences = read_sentences(file, tokenized, folder.words if folder else None)
+    sentences = read_sentences(file, layout, tokenized, folder.words if folder else None)
     with open_jobs(nj, scheduler) as jobs:
         for sentence in parse_stream(chosen, sentences, jobs):
             click.echo(format_sentence(sentence, to), nl=False)
@@ -96,6 +98,7 @@ def parser() -> None:
 )
 @click.option("--teacher", metavar="PARSER", help="swt, wst: also learn from its trees of --text.")
 @click.option("--text", "texts", metavar="FILE", multiple=True, help="Plain text for --teacher.")
+@options.layout("--text")
 @click.option("--guide", metavar="PARSER", help="graph: add features from this parser's trees.")
 @click.option("--roles", is_flag=True, help="shift-reduce: also label semantic roles.")
 @click.option(
@@ -110,6 +113,7 @@ def train(
     estimator: str | None,
     teacher: str | None,
     texts: tuple[str, ...],
+    layout: str | None,
     guide: str | None,
     roles: bool,
     frames: str | None,
@@ -121,6 +125,7 @@ def train(
     from asrlm.analyzer.trees import usable_trees
     from asrlm.core.jobs import open_jobs
     from asrlm.formats.propbank import frame_files, read_frames
+    from asrlm.formats.running_text import TextFiles
     from asrlm.formats.treebank import read_treebank
     from asrlm.parsers.kinds import load_parser, tagger_for, train_parser
 
@@ -140,10 +145,11 @@ def train(
     check_file(output, [treebank, cilin, teacher, guide, *texts, *frame_files(frames)])
     sentences = list(read_treebank(treebank))
     if teacher:
+        files = TextFiles(texts, layout)
         wiser, trees = load_parser(teacher), usable_trees(sentences)[0]
         with open_jobs(nj, scheduler) as jobs:
             learn_from_teacher(
-                tagger_for(sentences, kind, cilin), trees, wiser, texts, None, jobs
+                tagger_for(sentences, kind, cilin), trees, wiser, files, None, jobs
             ).save(output)
         return
     train_parser(

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 _scoring_options = options.all_of(
     options.model(),
-    click.option("--ref", metavar="TEXT", help="References, as Kaldi text or trn."),
+    click.option("--ref", metavar="TEXT", help="The references."),
+    options.layout("--ref"),
     options.use("The language models that count.  [default: the best set]"),
     options.lm,
     click.option(
@@ -70,6 +71,7 @@ def tune(
     lists: "ListFile",
     output: str,
     ref: str | None,
+    layout: str | None,
     unit: str | None,
     normalize: bool,
     as_json: bool,
@@ -78,11 +80,11 @@ def tune(
     """Tune the weights of all columns, on the utterances that --ref names."""
     from dataclasses import asdict
 
-    from asrlm.formats.keyed import read_transcripts
+    from asrlm.formats.transcripts import references_for
     from asrlm.rescoring.weights import save_weights
 
     check_file(output, _inputs(lists, ref, settings))
-    references = read_transcripts(ref) if ref else None
+    references = references_for(lists, ref, layout) if ref else None
     tuned = _rescorer(**settings).tune(lists, references, unit=unit, normalize=normalize)
     save_weights(path=output, **asdict(tuned))
     with figures_beside(output):
@@ -107,19 +109,20 @@ def rescore(
     weights: str | None,
     mbr: bool,
     ref: str | None,
+    layout: str | None,
     unit: str | None,
     normalize: bool,
     as_json: bool,
     **settings: Any,
 ) -> None:
     """Choose the best hypothesis of each list. With references, measure the gain."""
-    from asrlm.formats.keyed import read_transcripts
+    from asrlm.formats.transcripts import references_for
     from asrlm.rescoring.results import results_output, write_results
     from asrlm.rescoring.weights import load_weights
 
     given = load_weights(weights) if weights else None
     with results_output(output, [weights, *_inputs(lists, ref, settings)]) as draft:
-        references = read_transcripts(ref) if ref else None
+        references = references_for(lists, ref, layout) if ref else None
         rescored = _rescorer(**settings).rescore(lists, given, references=references, mbr=mbr)
         figures = write_results(rescored, rescored.weights, output, draft, unit, normalize)
     with figures_beside(output):

@@ -66,16 +66,22 @@ def train(texts: tuple[str, ...], output: str, **settings: Any) -> None:
 @options.prune
 @options.jobs
 def ngram(
-    texts: tuple[str, ...], output: str, nj: int | None, scheduler: str | None, **settings: Any
+    texts: tuple[str, ...],
+    layout: str | None,
+    output: str,
+    nj: int | None,
+    scheduler: str | None,
+    **settings: Any,
 ) -> None:
     """Estimate a modified Kneser-Ney n-gram model."""
     from asrlm.core.jobs import open_jobs
+    from asrlm.formats.running_text import TextFiles
     from asrlm.lm.ngram import write_ngram_model
 
     if settings["tokenized"] and settings["characters"]:
         raise click.UsageError("--tokenized and --characters exclude each other.")
     with open_jobs(nj, scheduler) as jobs:
-        write_ngram_model(texts, output, jobs=jobs, **settings)
+        write_ngram_model(TextFiles(texts, layout), output, jobs=jobs, **settings)
 
 
 @options.command

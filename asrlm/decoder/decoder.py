@@ -7,20 +7,23 @@ from functools import partial
 
 import numpy as np
 
-from asrlm.core.errors import located, quoted
+from asrlm.core.errors import StrPath, check_choice, located, quoted
 from asrlm.core.jobs import SERIAL, Jobs, batches
 from asrlm.decoder.edges import Slots, build_pronunciations, word_edges
 from asrlm.decoder.search import SearchSettings, Spellings, best_sentences
-from asrlm.formats.confusion import EPSILON, Network
-from asrlm.formats.lists import ACOUSTIC, ASR, GRAPH, Hypothesis, NBestList
+from asrlm.formats.confusion import EPSILON, Network, read_networks
+from asrlm.formats.layouts import KALDI, LINES, are_syllables
+from asrlm.formats.lists import ACOUSTIC, ASR, COST, GRAPH, PROBABILITY, SUM, Hypothesis, NBestList
 from asrlm.model.folder import Folder
 from asrlm.text.corpus import EOS, UNK, offsets_of
+from asrlm.text.files import opening_lines
 from asrlm.text.pinyin import TONES, Readings, parse_syllable, syllable_code
 
 # Tone sandhi and the neutral tone make a wrong tone far from impossible.
 _WRONG_TONE = -5.0
 _UNSPELT = -20.0  # for writing <unk> in a slot whose syllables no word has
 _UNKNOWN_CODE = 0
+_SAMPLE_LINES = 1000
 log = logging.getLogger(__name__)
 
 
@@ -93,6 +96,24 @@ _decoder_once = functools.lru_cache(maxsize=1)(Decoder)
 def decoder_of(folder: Folder) -> Decoder:
     folder.files.check_untouched()
     return _decoder_once(folder)
+
+
+def read_pinyin(path: StrPath, layout: str | None, scale: str | None) -> Iterator[Network]:
+    """Lines start with an id, unless they all start with a syllable or a slot."""
+    if layout is None:
+        firsts = [line.split()[0] for line in opening_lines(path, _SAMPLE_LINES)]
+        plain = [first for first in firsts if not first.startswith("[")]
+        layout = LINES if firsts and (not plain or are_syllables(plain)) else KALDI
+        if layout == LINES:
+            log.warning(
+                "%s: lines start with %s and not with an id, so they are named utt1, utt2 and so "
+                "on. --layout settles it: kaldi, lines.",
+                *(path, quoted(firsts[0])),
+            )
+    check_choice("layout of pinyin", layout, (KALDI, LINES))
+    if scale is not None:
+        check_choice("scale of pinyin", scale, (SUM, PROBABILITY, COST))
+    yield from read_networks(path, scale, has_ids=layout == KALDI)
 
 
 def decode_networks(

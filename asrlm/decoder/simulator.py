@@ -3,7 +3,6 @@
 import functools
 import re
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ from asrlm.core.atomic import folder_output, write_text
 from asrlm.core.errors import StrPath, located
 from asrlm.core.outputs import Contents, check_folder
 from asrlm.formats.confusion import Network, Slot, format_network
-from asrlm.text.chunks import text_lines
+from asrlm.formats.running_text import TextFiles
 from asrlm.text.normalize import split_sentences
 from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
 
@@ -86,7 +85,7 @@ _CONTENTS = Contents(list(_FILES), _earlier_simulation)
 
 
 def simulate(
-    texts: Sequence[StrPath],
+    texts: TextFiles,
     output: StrPath,
     *,
     count: int | None = None,
@@ -95,8 +94,8 @@ def simulate(
     seed: int = 0,
 ) -> tuple[int, int]:
     """Write text, pinyin, lattices and utt2spk. Returns the sentences used and found."""
-    check_folder(output, _CONTENTS, texts)
-    sentences = [sentence for line in text_lines(texts) for sentence in split_sentences(line)]
+    check_folder(output, _CONTENTS, texts.paths)
+    sentences = [sentence for line in texts for sentence in split_sentences(line)]
     usable = [
         sentence
         for sentence in dict.fromkeys(sentences)
@@ -105,7 +104,7 @@ def simulate(
     ]
     if not usable:
         problem = f"no sentence is {MIN_CHARACTERS} to {MAX_CHARACTERS} Chinese characters long."
-        raise located(texts[0], None, problem, "Give Chinese text with its punctuation.")
+        raise located(texts.paths[0], None, problem, "Give Chinese text with its punctuation.")
     random = np.random.default_rng(seed)
     chosen = np.sort(random.permutation(len(usable))[:count])
     files: dict[str, list[str]] = {name: [] for name in _FILES}

@@ -9,8 +9,9 @@ import jiwer
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.core.errors import InputError, quoted
+from asrlm.core.errors import InputError, check_choice, quoted
 from asrlm.core.jobs import batches
+from asrlm.text.alternations import closest_reading, parse_alternations
 from asrlm.text.normalize import has_han, normalize, units, without_tags
 
 UNITS = ("char", "mixed", "word")
@@ -26,8 +27,7 @@ class Metric:
     normalized: bool = False  # ignore case, punctuation and the spelling of numerals
 
     def __post_init__(self) -> None:
-        if self.unit not in UNITS:
-            raise InputError(f"{quoted(self.unit)} is no unit.\nChoose {', '.join(UNITS)}.")
+        check_choice("unit", self.unit, UNITS)
 
     @classmethod
     def suited_to(cls, references: Iterable[str], unit: str | None, normalized: bool) -> "Metric":
@@ -52,8 +52,19 @@ class Metric:
             return "".join(text.split())
         return text.split() if self.unit == "word" else units(text)
 
+    def reading(self, reference: str, text: str) -> str:
+        """Of the readings that a reference allows, the nearest to `text`."""
+        return (
+            closest_reading(reference, self.tokens(text), self.tokens)
+            if "{" in reference
+            else reference
+        )
+
     def distances(self, reference: str, texts: Iterable[str]) -> list[int]:
         """Error totals alone, from the edit distance that jiwer itself uses."""
+        if parse_alternations(reference):
+            pairs = ((self.reading(reference, text), text) for text in texts)
+            return [Levenshtein.distance(*map(self.tokens, pair)) for pair in pairs]
         truth = self.tokens(reference)
         return [Levenshtein.distance(truth, self.tokens(text)) for text in texts]
 
@@ -86,9 +97,10 @@ class ErrorRate:
     def __str__(self) -> str:
         """The lines of Kaldi's compute-wer, which says %WER for characters too."""
         kinds = f"{self.insertions} ins, {self.deletions} del, {self.substitutions} sub"
+        partial = " [PARTIAL]" if self.missing else ""
         wrong = 100 * self.wrong_sentences / max(self.sentences, 1)
         return (
-            f"%WER {self.rate:.2f} [ {self.errors} / {self.length}, {kinds} ]\n"
+            f"%WER {self.rate:.2f} [ {self.errors} / {self.length}, {kinds} ]{partial}\n"
             f"%SER {wrong:.2f} [ {self.wrong_sentences} / {self.sentences} ]\n"
             f"Scored {self.sentences} sentences, {self.missing} not present in hyp."
         )
@@ -97,7 +109,7 @@ class ErrorRate:
 def edit_counts(metric: Metric, pairs: Iterable[tuple[str, str]]) -> np.ndarray:
     """For each (reference, hypothesis): insertions, deletions, substitutions and length."""
     rows = []
-    for batch in batches(pairs, 1000):
+    for batch in batches(((metric.reading(*pair), pair[1]) for pair in pairs), 1000):
         references, hypotheses = (
             [" ".join(metric.tokens(text)) for text in side] for side in zip(*batch)
         )
@@ -124,12 +136,18 @@ def summarize(metric: Metric, counts: np.ndarray, missing: int = 0) -> ErrorRate
     )
 
 
+def nothing_to_score(place: object) -> InputError:
+    return InputError(
+        f"{place}: the references have no words, so there is no error rate.\n"
+        "Give a file with the text of each utterance."
+    )
+
+
 def scored_ids(
     references: Mapping[str, str], systems: Mapping[str, Mapping[str, str]], mode: str
 ) -> list[str]:
     """The references that count under one of Kaldi's modes. `systems` are by name, for messages."""
-    if mode not in MISSING_MODES:
-        raise InputError(f"{quoted(mode)} is no mode.\nChoose {', '.join(MISSING_MODES)}.")
+    check_choice("mode", mode, MISSING_MODES)
     ids = list(references)
     for name, hypotheses in systems.items():
         absent = [key for key in references if key not in hypotheses]
@@ -153,5 +171,6 @@ def scored_ids(
 def no_common_ids(place: str, example: str, reference_example: str) -> InputError:
     return InputError(
         f"{place}: no id is in common with the references: {quoted(example)} here, "
-        f"{quoted(reference_example)} there.\nCheck that both are of the same test set."
+        f"{quoted(reference_example)} there.\n"
+        "Check that both are of the same test set, or name their --layout."
     )

@@ -11,7 +11,8 @@ import orjson
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.storage import check_version
 from asrlm.formats.json_values import Value, expect, json_values
-from asrlm.formats.lists import ASR, Hypothesis, NBestList, ReadOptions, tidy
+from asrlm.formats.lists import ASR, Hypothesis, NBestList, ReadOptions, check_list_size, tidy
+from asrlm.formats.scales import score_column
 
 JSONL_VERSION = 1
 _MLM_RANK = re.compile(r"hyp_([0-9]{1,9})")
@@ -39,6 +40,7 @@ class _Record:
         return _Record(expect(value, dict, "the record", place, None), place, None, self.options)
 
     def each(self, key: str) -> list["_Record"]:
+        check_list_size(len(self.get(key, list)), "", self.path, self.line)
         return [self.inner(value, f"an item of {quoted(key)}") for value in self.get(key, list)]
 
     def text(self, key: str) -> str:
@@ -114,6 +116,8 @@ def read_jsonl(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
             numbers = {name: scores.number(name) for name in scores.fields}
             if "score" in hyp.fields and not numbers:
                 numbers = {ASR: hyp.number("score")}
+            elif not numbers and (loose := score_column(hyp.fields, options.score_column)):
+                numbers = {loose: hyp.number(loose)}
             hyps.append(Hypothesis(hyp.text("text"), numbers, hyp.others("text", "scores")))
         yield record.nbest(
             record.name("id"),

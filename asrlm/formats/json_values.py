@@ -34,18 +34,30 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 _DECODER = json.JSONDecoder(object_pairs_hook=_unique_keys)
 
 
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("//", "#"))
+
+
+def looks_like_json(lines: list[str]) -> bool:
+    first = next((line for line in lines if not is_comment(line)), "")
+    return re.match(r'\{\s*("|\}|$)|\[\s*([{\[\]]|$)', first) is not None
+
+
 def json_values(path: StrPath) -> Iterator[tuple[int, Any]]:
     """Each top-level value, with the line on which it starts."""
     pending: list[str] = []
-    depth = first = 0
+    depth = first = size = 0
     for number, line in read_lines(path, MAX_JSON_CHARACTERS):
         if not pending:
-            if not line.strip():
+            if not line.strip() or is_comment(line):
                 continue
-            first = number
+            first, size = number, 0
+        if (size := size + len(line)) > MAX_JSON_CHARACTERS:
+            problem = f"this value has more than {MAX_JSON_CHARACTERS:,} characters."
+            raise located(path, first, problem, "Check that its brackets close.")
         pending.append(line.strip())
-        for bracket in _BRACKET.findall(_STRING.sub("", line)):
-            depth += 1 if bracket in "[{" else -1
+        for bracket in _BRACKET.finditer(_STRING.sub("", line)):
+            depth += 1 if bracket[0] in "[{" else -1
             if depth > MAX_JSON_DEPTH:
                 # A line that was cut short leaves its brackets open: name that one.
                 if number > first:

@@ -1,15 +1,11 @@
 """Kaldi-style files: a key, white space, and a value on each line."""
 
-import re
+import sys
 from collections.abc import Iterator
-from itertools import islice
-from pathlib import Path
 
 from asrlm.core.errors import InputError, StrPath, located, quoted
 from asrlm.formats.lists import tidy
 from asrlm.text.files import content_lines
-
-_TRN = re.compile(r"(.*?)\s*\(([^()\s]+)\)")
 
 
 def keyed_lines(path: StrPath) -> Iterator[tuple[int, str, str]]:
@@ -23,41 +19,16 @@ def repeated(path: StrPath, line: int, key: str) -> InputError:
     return located(path, line, f"the id {quoted(key)} occurs twice.", "Keep one line for each id.")
 
 
-def read_transcripts(path: StrPath) -> dict[str, str]:
-    """Kaldi's `id words`, or sclite's `words (id)`."""
-    sample = [_TRN.fullmatch(line) for _, line in islice(content_lines(path), 200)]
-    is_trn = all(sample) and len({found[2] for found in sample if found}) * 2 > len(sample)
-    transcripts: dict[str, str] = {}
-    for number, key, text in _trn_lines(path) if is_trn else keyed_lines(path):
-        if key in transcripts:
+def read_speakers(path: StrPath) -> dict[str, str]:
+    """Kaldi's utt2spk."""
+    speakers: dict[str, str] = {}
+    for number, key, speaker in keyed_lines(path):
+        if key in speakers:
             raise repeated(path, number, key)
-        transcripts[key] = tidy(text)
-    if not transcripts:
-        raise located(path, None, "the file is empty.", "Each line needs an id and its text.")
-    return transcripts
-
-
-def _trn_lines(path: StrPath) -> Iterator[tuple[int, str, str]]:
-    for number, line in content_lines(path):
-        if not (found := _TRN.fullmatch(line)):
-            raise located(path, number, "the (id) is missing.", "A trn line is: words (id)")
-        yield number, found[2], found[1]
-
-
-def read_symbols(path: StrPath) -> dict[str, str]:
-    """Kaldi's words.txt, from number to word."""
-    symbols = {}
-    for number, word, code in keyed_lines(path):
-        if not code.isdigit():
-            raise located(path, number, "this is not a word and its number.", "Give words.txt.")
-        symbols[code] = word
-    return symbols
-
-
-def file_named(folder: Path, *names: str) -> Path | None:
-    """The first of `names` that is in `folder`, compressed or not."""
-    options = (folder / f"{name}{suffix}" for name in names for suffix in ("", ".gz", ".xz"))
-    return next(filter(Path.is_file, options), None)
+        speakers[key] = sys.intern(tidy(speaker))
+    if not speakers:
+        raise located(path, None, "the file is empty.", "Each line needs an id and its speaker.")
+    return speakers
 
 
 class KeyedFile:

@@ -1,6 +1,7 @@
 """The n best distinct word sequences of an acyclic lattice."""
 
 import heapq
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,9 +10,11 @@ from itertools import count
 from typing import NamedTuple
 
 from asrlm.core.errors import located
-from asrlm.formats.lists import ACOUSTIC, GRAPH, Hypothesis, ReadOptions
+from asrlm.core.limits import MAX_LIST_SIZE
+from asrlm.formats.lists import ACOUSTIC, ASR, DEFAULT_PATHS, GRAPH, Hypothesis, ReadOptions
 
-END = "end"  # the one final state
+END = "the end"  # the one final state, under a name that no file can give
+NO_WORDS = {"<eps>", "<s>", "</s>", "-pau-", "!NULL", "!ENTER", "!EXIT", "!SENT_START", "!SENT_END"}
 
 
 class Arc(NamedTuple):
@@ -27,46 +30,87 @@ class Lattice:
     start: str = ""
     arcs: dict[str, list[Arc]] = field(default_factory=lambda: defaultdict(list))
 
+    @property
+    def has_graph_scores(self) -> bool:
+        return any(arc.graph for arcs in self.arcs.values() for arc in arcs)
 
-def best_paths(lattice: Lattice, options: ReadOptions, lmwt: float, wip: float) -> list[Hypothesis]:
-    """A* with the exact score to the end. Of the paths with the same words, the best one stays."""
-    if not any(arc.graph for arcs in lattice.arcs.values() for arc in arcs):
-        lmwt = 1.0  # as in `ReadOptions.two_part_list`
-    scale, penalty = options.lmwt or lmwt, wip if options.wip is None else options.wip
 
-    def score(arc: Arc) -> float:
-        return arc.graph + arc.acoustic / scale - penalty * bool(arc.word)
+def spoken(word: str) -> str:
+    return "" if word in NO_WORDS else word
 
-    to_end = {END: 0.0}
+
+class _Texts:
+    """Word sequences as a trie, so that making a path one word longer takes constant time."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[tuple[int, str], int] = {}
+        self._steps: list[tuple[int, str]] = [(0, "")]
+
+    def extended(self, text: int, word: str) -> int:
+        if not word:
+            return text
+        step = text, word
+        number = self._numbers.setdefault(step, len(self._steps))
+        if number == len(self._steps):
+            self._steps.append(step)
+        return number
+
+    def words(self, text: int) -> list[str]:
+        words = []
+        while text:
+            text, word = self._steps[text]
+            words.append(word)
+        return words[::-1]
+
+
+def best_paths(
+    lattice: Lattice, options: ReadOptions, usual_lmwt: float, usual_wip: float
+) -> list[Hypothesis]:
+    """A* with the exact score to the end. Of the paths with the same words, the best one stays.
+
+    A state is left once for each distinct text that reaches it, and each of those starts a path
+    of the answer. So the work is linear in the lattice's size.
+    """
+    lmwt = options.lm_weight(usual_lmwt, lattice.has_graph_scores)
+    wip = usual_wip if options.wip is None else options.wip
+    wanted = min(options.max_paths or DEFAULT_PATHS, MAX_LIST_SIZE + 1)
+    exits, texts = _exits(lattice, lmwt, wip), _Texts()
+    reached: dict[str, set[int]] = defaultdict(set)
+    newest_first = count(0, -1)  # among ties, finish a path before starting another
+    # The loss, the tie-breaker, the arc to take, and the text and scores before it.
+    heap = [(0.0, 0, Arc(lattice.start, "", 0.0, 0.0), 0, 0.0, 0.0)]
+    hyps: list[Hypothesis] = []
+    while heap and len(hyps) < wanted:
+        loss, _, arc, text, acoustic, graph = heapq.heappop(heap)
+        text = texts.extended(text, arc.word)
+        if text in reached[arc.target]:
+            continue
+        reached[arc.target].add(text)
+        acoustic, graph = acoustic + arc.acoustic, graph + arc.graph
+        if arc.target == END:
+            words = texts.words(text)
+            total = graph + acoustic / lmwt - wip * len(words)
+            hyps.append(Hypothesis(" ".join(words), {ASR: total, ACOUSTIC: acoustic, GRAPH: graph}))
+        for detour, onward in reversed(exits.get(arc.target, ())):  # ties go to the earlier arc
+            heapq.heappush(heap, (loss + detour, next(newest_first), onward, text, acoustic, graph))
+    if lattice.start and not hyps:
+        raise located(lattice.place, None, "no path reaches the lattice's end.", "Is it cut short?")
+    return hyps
+
+
+def _exits(lattice: Lattice, lmwt: float, wip: float) -> dict[str, list[tuple[float, Arc]]]:
+    """By state, the arcs that lead to the end, each with what it loses against the best."""
+    to_end, exits = {END: 0.0}, {}
     for state in _last_first(lattice):
         ways = [
-            score(arc) + to_end[arc.target] for arc in lattice.arcs[state] if arc.target in to_end
+            (arc.graph + arc.acoustic / lmwt - wip * bool(arc.word) + to_end[arc.target], arc)
+            for arc in lattice.arcs[state]
+            if arc.target in to_end
         ]
-        if ways:
-            to_end[state] = max(ways)
-    rows: list[tuple[str, dict[str, float]]] = []
-    seen: set[tuple[str, tuple[str, ...]]] = set()
-    newest_first = count(0, -1)  # among ties, finish a path before starting another
-    heap: list[tuple[float, int, str, tuple[str, ...], float, float]]
-    heap = [(0.0, 0, lattice.start, (), 0.0, 0.0)]
-    while heap and len(rows) < options.max_paths:
-        loss, _, state, words, acoustic, graph = heapq.heappop(heap)
-        if (state, words) in seen:
-            continue
-        seen.add((state, words))
-        if state == END:
-            rows.append((" ".join(words), {ACOUSTIC: acoustic, GRAPH: graph}))
-        for arc in reversed(lattice.arcs[state]):  # so that ties go to the earlier arc
-            if arc.target in to_end:
-                detour = to_end[state] - (score(arc) + to_end[arc.target])
-                longer = (*words, arc.word) if arc.word else words
-                scores = acoustic + arc.acoustic, graph + arc.graph
-                heapq.heappush(
-                    heap, (loss + detour, next(newest_first), arc.target, longer, *scores)
-                )
-    if lattice.start and not rows:
-        raise located(lattice.place, None, "no path reaches the lattice's end.", "Is it cut short?")
-    return options.two_part_list(rows, lmwt, wip)
+        if ways := [(score, arc) for score, arc in ways if math.isfinite(score)]:
+            to_end[state] = best = max(score for score, _ in ways)
+            exits[state] = [(best - score, arc) for score, arc in ways]
+    return exits
 
 
 def _last_first(lattice: Lattice) -> Iterable[str]:

@@ -1,14 +1,25 @@
 """The n-best formats with a hypothesis a line: WeNet and NeMo."""
 
+import logging
+import math
 from collections.abc import Iterator
-from pathlib import Path
+from itertools import islice, pairwise
 
 from asrlm.core.errors import StrPath, located, quoted
-from asrlm.core.jobs import batches
-from asrlm.formats.json_values import expect, json_values
-from asrlm.formats.lists import ASR, Hypothesis, NBestList, ReadOptions, as_number, tidy
-from asrlm.formats.table import unquoted
+from asrlm.formats.lists import (
+    ASR,
+    Hypothesis,
+    NBestList,
+    ReadOptions,
+    as_number,
+    check_list_size,
+    tidy,
+)
+from asrlm.formats.manifests import beam_utterances
+from asrlm.formats.spreadsheet import unquoted
 from asrlm.text.files import content_lines
+
+log = logging.getLogger(__name__)
 
 
 def read_wenet(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
@@ -24,6 +35,7 @@ def read_wenet(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
         elif kind == "candidate" and fields and current:
             score = options.number(fields[0], path, number)
             hyps.append(Hypothesis(tidy(" ".join(fields[1:]).replace("▁", " ")), {ASR: score}))
+            check_list_size(len(hyps), current.id, path, number)
         else:
             remedy = "Lines are `wav ID`, and then `candidate SCORE TEXT`."
             raise located(path, number, f"{quoted(line)} does not belong here.", remedy)
@@ -31,8 +43,21 @@ def read_wenet(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
         yield current
 
 
-def looks_like_nemo(line: str) -> bool:
-    return line.count("\t") <= 1 and as_number(_text_and_score(line)[1]) is not None
+def looks_like_wenet(lines: list[str]) -> bool:
+    kinds = [line.split()[0] for line in lines]
+    is_opened = kinds[0] == "wav" and len(lines[0].split()) == 2
+    return is_opened and 2 * (kinds.count("wav") + kinds.count("candidate")) > len(kinds)
+
+
+def looks_like_nemo(lines: list[str], options: ReadOptions) -> bool:
+    """Without the tab, only a flag of NeMo's tells beams from other text that ends in numbers."""
+    tabs = (0, 1) if options.manifest or options.beam_size else (1,)
+    fits = (
+        (line.count("\t") in tabs or " " not in line)
+        and as_number(_text_and_score(line)[1]) is not None
+        for line in lines
+    )
+    return 2 * sum(fits) > len(lines)
 
 
 def _text_and_score(line: str) -> tuple[str, str]:
@@ -41,37 +66,51 @@ def _text_and_score(line: str) -> tuple[str, str]:
 
 
 def read_nemo(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
-    count = sum(1 for _ in _nemo_lines(path, options))
-    if options.manifest:
-        utterances = _manifest(options.manifest)
-    elif options.beam_size:
-        utterances = [(f"utt{at + 1}", None) for at in range(count // options.beam_size)]
-    else:
-        problem = "NeMo beams do not say where one utterance ends."
+    if not options.manifest and not options.beam_size:
+        problem = "these look like NeMo's beams, which do not say where one utterance ends."
         raise located(path, None, problem, "Pass --manifest FILE, or --beam-size N.")
-    size = options.beam_size or count // max(len(utterances), 1)
-    if not size or size * len(utterances) != count:
-        problem = f"{count} lines do not make {len(utterances)} lists of equal size."
-        raise located(path, None, problem, "Check --manifest and --beam-size.")
-    for (name, ref), lines in zip(utterances, batches(_nemo_lines(path, options), size)):
-        yield NBestList(name, [hyp for _, hyp in lines], ref, place=f"{path}:{lines[0][0]}")
+    utterances = None
+    if options.manifest:
+        utterances = [(entry.id, entry.text) for entry in beam_utterances(options.manifest)]
+    sizes = _beam_sizes(path, options, None if utterances is None else len(utterances))
+    lines = _nemo_lines(path, options)
+    unnamed = [(f"utt{at + 1}", None) for at in range(len(sizes))]
+    for (name, ref), size in zip(utterances or unnamed, sizes):
+        check_list_size(size, name, path, None)
+        numbers, hyps = zip(*islice(lines, size))
+        yield NBestList(name, list(hyps), ref, place=f"{path}:{numbers[0]}")
+
+
+def _beam_sizes(path: StrPath, options: ReadOptions, utterances: int | None) -> list[int]:
+    """NeMo does not pad a short list. Its scores fall, so a new list starts wherever they rise."""
+    count, last, rises = 0, math.inf, []
+    for number, hyp in _nemo_lines(path, options):
+        if hyp.scores[ASR] > last:
+            rises.append(count)
+        count, last = count + 1, hyp.scores[ASR]
+        if utterances is not None:
+            check_list_size(math.ceil(count / max(utterances, 1)), "", path, number)
+    size = options.beam_size or count // max(utterances or 1, 1)
+    is_even = size > 0 and count % size == 0 and utterances in (None, count // size)
+    if is_even and all(start % size == 0 for start in rises):
+        return [size] * (count // size)
+    runs = [stop - start for start, stop in pairwise([0, *rises, count])]
+    if len(runs) == utterances and max(runs) <= (options.beam_size or count):
+        log.warning(
+            "%s: the lists differ in size. Each is taken to end where the scores rise.", path
+        )
+        return runs
+    if is_even and (options.beam_size or len(runs) > count // size):
+        log.warning(
+            "%s: scores rise within lists of %d. Check that each has that size.", path, size
+        )
+        return [size] * (count // size)
+    found = f"{count} lines, in {len(runs)} runs of falling scores,"
+    problem = f"{found} do not make {utterances or 'whole'} lists."
+    raise located(path, None, problem, "Check --manifest and --beam-size.")
 
 
 def _nemo_lines(path: StrPath, options: ReadOptions) -> Iterator[tuple[int, Hypothesis]]:
     for number, line in content_lines(path):
         text, score = _text_and_score(line)
         yield number, Hypothesis(text, {ASR: options.number(score, path, number)})
-
-
-def _manifest(path: StrPath) -> list[tuple[str, str | None]]:
-    """Ids are the audio files' names, unless those repeat."""
-    names, refs = [], []
-    for line, value in json_values(path):
-        record = expect(value, dict, "a manifest line", path, line)
-        audio = expect(record.get("audio_filepath", ""), str, "'audio_filepath'", path, line)
-        names.append("_".join(Path(audio).stem.split()))
-        ref = record.get("text")
-        refs.append(None if ref is None else tidy(expect(ref, str, "'text'", path, line)))
-    if len(set(names) - {""}) < len(names):
-        names = [f"utt{at + 1}" for at in range(len(names))]
-    return list(zip(names, refs))

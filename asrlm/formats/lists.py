@@ -9,12 +9,24 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from asrlm.core.errors import InputError, StrPath, is_finite, located, quoted
-from asrlm.core.limits import MAX_SCORE
+from asrlm.core.errors import (
+    InputError,
+    StrPath,
+    check_choice,
+    check_count,
+    check_number,
+    is_finite,
+    located,
+    quoted,
+)
+from asrlm.core.limits import MAX_LIST_SIZE, MAX_SCORE
 
 ASR = "asr"  # the score by which the recognizer ranks
 ACOUSTIC, GRAPH = "acoustic", "graph"  # its parts, where the format has them
 RANK = "rank"  # stands in where there are no scores: 0, -1, -2, ...
+# What a recognizer's score may be: a sum of logs, their mean, a probability or a cost.
+SCALES = SUM, MEAN, PROBABILITY, COST = "sum", "mean", "probability", "cost"
+DEFAULT_PATHS = 100
 LN_10 = math.log(10)
 _TENSOR = re.compile(r"tensor\(\[?([^,\])]+)\]?(?:,.*)?\)")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
@@ -77,34 +89,54 @@ class ReadOptions:
     utt2spk: StrPath | None = None
     lmwt: float | None = None
     wip: float | None = None
-    max_paths: int = 100
+    max_paths: int | None = None
     words: StrPath | None = None
     manifest: StrPath | None = None
     beam_size: int | None = None
     ignore_scores: bool = False
+    scale: str | None = None
+    score_column: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, count in (("max_paths", self.max_paths), ("beam_size", self.beam_size)):
+            if count is not None:
+                check_count(name, count)
+        if self.lmwt is not None:
+            check_number("lmwt", self.lmwt, positive=True)
+        if self.wip is not None:
+            check_number("wip", self.wip)
+        if self.scale is not None:
+            check_choice("scale", self.scale, SCALES)
 
     def number(self, value: object, path: StrPath, line: int | None) -> float:
         return 0.0 if self.ignore_scores else parse_score(value, path, line, "--ignore-scores")
 
+    def lm_weight(self, usual: float, has_graph: bool) -> float:
+        """Without graph scores, there is nothing to weigh the acoustic score against."""
+        return self.lmwt or (usual if has_graph else 1.0)
+
     def two_part_list(
-        self, rows: Iterable[tuple[str, dict[str, float]]], lmwt: float, wip: float = 0.0
+        self, rows: Iterable[tuple[str, dict[str, float]]], usual_lmwt: float
     ) -> list[Hypothesis]:
         """Add Kaldi's total, graph + acoustic / LMWT - penalty * words, to rows of its parts.
 
         Rows keep their order unless a flag sets the weights.
         """
         rows = list(rows)
-        if not any(scores[GRAPH] for _, scores in rows):
-            lmwt = 1.0  # there is nothing to weigh the acoustic score against
-        lmwt, wip = self.lmwt or lmwt, wip if self.wip is None else self.wip
-        hyps = [
-            Hypothesis(
-                text,
-                {ASR: parts[GRAPH] + parts[ACOUSTIC] / lmwt - wip * len(text.split()), **parts},
-            )
-            for text, parts in rows
-        ]
+        lmwt = self.lm_weight(usual_lmwt, any(parts[GRAPH] for _, parts in rows))
+        hyps = []
+        for text, parts in rows:
+            total = parts[GRAPH] + parts[ACOUSTIC] / lmwt - (self.wip or 0.0) * len(text.split())
+            hyps.append(Hypothesis(text, {ASR: total, **parts}))
         return hyps if self.lmwt is None and self.wip is None else by_score(hyps)
+
+
+def check_list_size(size: int, name: str, path: StrPath, line: int | None) -> None:
+    """Readers call this as a list grows, so that a huge one is not read to its end."""
+    if size > MAX_LIST_SIZE:
+        whose = f"utterance {quoted(name)}" if name else "an utterance"
+        problem = f"{whose} has more than {MAX_LIST_SIZE:,} hypotheses."
+        raise located(path, line, problem, "Keep the best ones.")
 
 
 def by_score(hyps: Iterable[Hypothesis]) -> list[Hypothesis]:
@@ -138,6 +170,11 @@ def as_number(value: object) -> float | None:
         return math.inf
     except ValueError:
         return None
+
+
+def is_whole(text: str) -> bool:
+    """`str.isdigit` also takes ², which `int` refuses."""
+    return text.isascii() and text.isdigit() and len(text) < 19
 
 
 def tidy(text: str) -> str:

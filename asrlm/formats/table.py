@@ -1,84 +1,33 @@
-"""N-best lists as CSV or TSV, the way scripts and spreadsheets save them."""
+"""N-best lists as a table with a row per hypothesis."""
 
-import csv
-import io
 import logging
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
-from asrlm.formats.lists import ASR, Hypothesis, NBestList, ReadOptions, as_number, by_score, tidy
-from asrlm.text.files import read_lines
+from asrlm.formats.lists import (
+    COST,
+    Hypothesis,
+    NBestList,
+    ReadOptions,
+    check_list_size,
+    parse_score,
+    tidy,
+)
+from asrlm.formats.scales import scale_of, score_column
+from asrlm.formats.spreadsheet import Header, NumberStyle, find_header, table_rows
 
-_ROLES = {
-    "id": "id utt utt_id uttid utterance utterance_id key audio file filename name",
-    "text": "text hyp hypothesis transcript transcription sentence candidate",
-    "ref": "ref reference",
-    "speaker": "speaker spk",
-    "rank": "rank n_best_rank",
-    ASR: "asr score logprob log_prob sum_logprob avg_logprob confidence",
-}
-_SEPARATORS = ("\t", ",", ";", "|", " ")
-# A spreadsheet would run a cell that starts so. A leading apostrophe keeps it text.
-_FORMULA = re.compile(r"'*[=+\-@]")
-_TOTALS = ("total", "sum", "average", "合计", "总计")
-_HEADER_LINES = 30
+# Stored weights know a column with one of these names only as `asr`.
+RENAMED = ("score", "logprob", "log_prob", "sum_logprob", "avg_logprob", "confidence", "asr")
 log = logging.getLogger(__name__)
 
 
-class Header(NamedTuple):
+class _Row(NamedTuple):
+    order: float
     line: int
-    separator: str
-    names: list[str]
-    roles: dict[str, int]
-
-
-def find_header(path: StrPath) -> Header | None:
-    """The first line that names an id and a text column. What stands above it is a title."""
-    for number, line in islice(read_lines(path), _HEADER_LINES):
-        for separator in _SEPARATORS if len(line) < 10_000 else ():
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            names = [_unguarded(cell.strip()) for cell in cells]
-            plain = ["_".join(name.lower().replace("-", " ").split()) for name in names]
-            roles = {}
-            for role, aliases in _ROLES.items():
-                if found := [alias for alias in aliases.split() if alias in plain]:
-                    roles[role] = plain.index(found[0])
-            if "id" in roles and "text" in roles:
-                return Header(number, separator, names, roles)
-    return None
-
-
-def _rows(path: StrPath, header: Header) -> Iterator[tuple[int, list[str]]]:
-    lines = (f"{line}\n" for number, line in read_lines(path) if number > header.line)
-    # Scripts write TSV with no quoting, so a quote in it may be the text's own.
-    is_tsv = header.separator == "\t"
-    reader = csv.reader(
-        lines,
-        delimiter=header.separator,
-        quoting=csv.QUOTE_NONE if is_tsv else csv.QUOTE_MINIMAL,
-        skipinitialspace=True,
-        strict=True,
-    )
-    try:
-        for row in reader:
-            cells = [_unguarded(unquoted(cell.strip()) if is_tsv else cell.strip()) for cell in row]
-            width, number = len(header.names), header.line + reader.line_num
-            if not any(cells) or cells == header.names:
-                continue
-            if cells[0].lower() in _TOTALS and not any(cells[header.roles["text"] :][:1]):
-                log.warning("%s:%d: this row of totals is not read.", path, number)
-                continue
-            if any(cells[width:]) or len(cells) < 2:
-                problem = f"the row has {len(cells)} cells, and the header {width}."
-                raise located(path, number, problem, "Quote any cell that holds the separator.")
-            yield number, (cells + [""] * width)[:width]
-    except csv.Error as error:
-        problem = f"this is not a well-formed table: {error}."
-        raise located(path, header.line + reader.line_num, problem, "Check the quotes.") from error
+    cells: list[str]
+    hyp: Hypothesis
 
 
 def read_table(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
@@ -86,60 +35,61 @@ def read_table(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
         remedy = "Start the table with a line such as: id,text,score"
         raise located(path, None, "no header names an id and a text column.", remedy)
     roles = header.roles
-    sizes, columns = _survey(path, header)
-    open_lists: dict[str, list[tuple[float, Hypothesis]]] = defaultdict(list)
-    for line, cells in _rows(path, header):
-        name = cells[roles["id"]]
-        scores = {column: options.number(cells[at], path, line) for column, at in columns.items()}
-        rank = ReadOptions().number(cells[roles["rank"]], path, line) if "rank" in roles else 0.0
-        open_lists[name].append((rank, Hypothesis(tidy(cells[roles["text"]]), scores)))
+    others = [at for at, name in enumerate(header.names) if name and at not in roles.values()]
+    main = score_column((header.names[at] for at in others), options.score_column)
+    sizes, styles = _survey(path, header, others, main)
+    open_lists: dict[str, list[_Row]] = defaultdict(list)
+    for line, cells in table_rows(path, header):
+        scores = {
+            header.names[at]: options.number(style.plain(cells[at]), path, line)
+            for at, style in styles.items()
+        }
+        order = 0.0
+        if "rank" in roles:
+            order = parse_score(cells[roles["rank"]], path, line)
+        elif main:
+            order = scores[main] if scale_of(main, options) == COST else -scores[main]
+        name, hyp = cells[roles["id"]], Hypothesis(tidy(cells[roles["text"]]), scores)
+        open_lists[name].append(_Row(order, line, cells, hyp))
         if len(open_lists[name]) == sizes[name]:
-            hyps = [hyp for _, hyp in sorted(open_lists.pop(name), key=lambda row: row[0])]
-            ref, speaker = (
-                tidy(cells[roles[r]]) if r in roles else None for r in ("ref", "speaker")
-            )
-            ordered = hyps if "rank" in roles else by_score(hyps)
-            yield NBestList(name, ordered, ref or None, speaker or None, place=f"{path}:{line}")
+            rows = open_lists.pop(name)
+            ref, speaker = (_shared_cell(path, rows, roles, role) for role in ("ref", "speaker"))
+            hyps = [row.hyp for row in sorted(rows)]
+            yield NBestList(name, hyps, ref, speaker, place=f"{path}:{line}")
 
 
-def _survey(path: StrPath, header: Header) -> tuple[Counter[str], dict[str, int]]:
+def _shared_cell(path: StrPath, rows: list[_Row], roles: dict[str, int], role: str) -> str | None:
+    """What belongs to a whole list may stand in any of its rows."""
+    shared = ""
+    for row in rows if role in roles else ():
+        cell = tidy(row.cells[roles[role]])
+        if cell and shared and cell != shared:
+            problem = f"the {role} is {quoted(cell)} here, and {quoted(shared)} above."
+            raise located(path, row.line, problem, f"Give each utterance one {role}.")
+        shared = shared or cell
+    return shared or None
+
+
+def _survey(
+    path: StrPath, header: Header, others: list[int], main: str | None
+) -> tuple[Counter[str], dict[int, NumberStyle]]:
     """The size of each list, and the columns that are scores: those that mostly hold numbers."""
-    others = [
-        at for at, name in enumerate(header.names) if name and at not in header.roles.values()
-    ]
-    sizes: Counter[str] = Counter()
-    numbers: Counter[int] = Counter()
-    for _, cells in _rows(path, header):
-        sizes[cells[header.roles["id"]]] += 1
-        numbers.update(at for at in others if as_number(cells[at]) is not None)
-    columns = {ASR: header.roles[ASR]} if ASR in header.roles else {}
+    sizes, numbers = Counter[str](), Counter[int]()
+    styles = {at: NumberStyle() for at in others}
+    for line, cells in table_rows(path, header):
+        name = cells[header.roles["id"]]
+        sizes[name] += 1
+        check_list_size(sizes[name], name, path, line)
+        numbers.update(at for at in others if styles[at].see(cells[at]))
     for at in others:
-        if header.names[at] in columns:
-            problem = f"two columns are named {quoted(header.names[at])}."
-            raise located(path, header.line, problem, "Rename one.")
-        if 2 * numbers[at] > sizes.total():
-            columns[header.names[at]] = at
-        else:
-            log.warning(
-                "%s: the column %s holds no scores, and is not read.",
-                path,
-                quoted(header.names[at]),
+        name = header.names[at]
+        if name != main and 2 * numbers[at] <= sizes.total():
+            log.warning("%s: the column %s holds no scores, and is not read.", path, quoted(name))
+            del styles[at]
+        elif header.names.count(name) > 1:
+            raise located(
+                path, header.line, f"two columns are named {quoted(name)}.", "Rename one."
             )
-    return sizes, columns
-
-
-def format_row(texts: list[str], numbers: list[float]) -> str:
-    line = io.StringIO()
-    guarded = [f"'{text}" if _FORMULA.match(text) else text for text in map(tidy, texts)]
-    csv.writer(line, delimiter="\t", lineterminator="\n").writerow([*guarded, *numbers])
-    return line.getvalue()
-
-
-def _unguarded(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
-
-
-def unquoted(cell: str) -> str:
-    inner = cell[1:-1]
-    is_quoted = len(cell) > 1 and cell[0] == cell[-1] == '"' and '"' not in inner.replace('""', "")
-    return inner.replace('""', '"') if is_quoted else cell
+        else:
+            styles[at].warn_if_unclear(path)
+    return sizes, styles

@@ -7,11 +7,13 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
-from asrlm.text.files import read_lines
+from asrlm.formats.lists import tidy
+from asrlm.text.files import opening_lines, read_lines
 
 EMPTY = "_"
 _WORD_ID = re.compile(r"[0-9]{1,9}")
 _OTHER_ID = re.compile(r"[0-9]+[-.][0-9]+")  # multiword tokens and empty nodes
+_GLOBAL_COLUMNS = re.compile(r"#\s*global\.columns\s*=(.*)")
 _SENSE = re.compile(r"(?:^|\|)Sense=([^|]+)")
 
 
@@ -45,22 +47,30 @@ class Sentence:
 
 
 class _Layout(NamedTuple):
-    """Column numbers. Arguments follow the roleset, a column per predicate."""
+    """Column numbers. Where there are two, the second fills the gaps of the first.
 
-    coarse: int
-    fine: int
+    Arguments follow the roleset, a column per predicate.
+    """
+
+    words: tuple[int, ...]
+    lemmas: tuple[int, ...]
+    coarse: tuple[int, ...]
+    fine: tuple[int, ...]
     head: int
     label: int
     roleset: int
-    features: int | None = None
-    misc: int | None = None
+    features: tuple[int, ...] = ()
+    misc: tuple[int, ...] = ()
 
 
-LAYOUTS = {
-    "conllu": _Layout(3, 4, 6, 7, roleset=10, features=5, misc=9),
-    "conll2008": _Layout(3, 7, 8, 9, roleset=10),
-    "conll2009": _Layout(4, 4, 8, 10, roleset=13, features=6),
-}
+_CONLLU = _Layout((1,), (2,), (3,), (4,), 6, 7, roleset=10, features=(5,), misc=(9,))
+# Universal Propositions 1.0, in other languages than English, has its roles in place of MISC.
+_PROPOSITIONS = _CONLLU._replace(roleset=9, misc=())
+# A row is a word split at its hyphens. The unsplit word stands only in the row of its first part.
+_CONLL2008 = _Layout((5, 1), (6, 2), (3, 7), (7,), 8, 9, roleset=10)
+_CONLL2009 = _Layout((1,), (2, 3), (4, 5), (4, 5), 8, 10, roleset=13, features=(6, 7))
+_CONLLU_COLUMNS = "ID FORM LEMMA UPOS XPOS FEATS HEAD DEPREL"
+_SAMPLE_LINES = 5000
 
 
 def looks_like_treebank(path: StrPath) -> bool:
@@ -78,14 +88,21 @@ def read_treebank(path: StrPath, *, trees: bool = True) -> Iterator[Sentence]:
     rows: list[tuple[int, list[str]]] = []
     other_lines: list[tuple[int, str]] = []
     found = False
+    sample = map(_fields, opening_lines(path, _SAMPLE_LINES))
+    plain = _PROPOSITIONS if any(map(_marks_predicate, sample)) else _CONLLU
     for number, line in read_lines(path):
         fields = _fields(line)
         is_comment = bool(fields) and fields[0].startswith("#")
         if rows and (not fields or fields[0] == "1" or is_comment):
-            yield _sentence(path, rows, other_lines, trees)
+            yield _sentence(path, rows, other_lines, trees, plain)
             rows, other_lines, found = [], [], True
         if not fields:
             continue
+        if (named := _GLOBAL_COLUMNS.match(line)) and not tidy(named[1]).startswith(
+            _CONLLU_COLUMNS
+        ):
+            remedy = f"Give a file whose columns start {_CONLLU_COLUMNS}."
+            raise located(path, number, "this is CoNLL-U Plus with other columns.", remedy)
         if len(fields) >= 8 and fields[0] == str(len(rows) + 1):
             rows.append((number, fields))
         elif is_comment or _OTHER_ID.fullmatch(fields[0]):
@@ -94,7 +111,7 @@ def read_treebank(path: StrPath, *, trees: bool = True) -> Iterator[Sentence]:
             problem = f"expected word {len(rows) + 1} in 8 or more columns: {quoted(line)}."
             raise located(path, number, problem, "Use CoNLL columns, and # before a title.")
     if rows:
-        yield _sentence(path, rows, other_lines, trees)
+        yield _sentence(path, rows, other_lines, trees, plain)
     elif not found:
         raise located(path, None, "there are no sentences.", "Give a CoNLL or CoNLL-U file.")
 
@@ -107,14 +124,26 @@ def _fields(line: str) -> list[str]:
     return [field.strip() or EMPTY for field in line.strip().split("\t")]  # gaps, or inner spaces
 
 
-def _layout_of(rows: list[list[str]]) -> _Layout:
-    if all(len(row) >= 11 and _WORD_ID.fullmatch(row[8]) for row in rows):  # CoNLL-U has DEPS there
+def _marks_predicate(row: list[str]) -> bool:
+    return len(row) > 10 and row[8] == "Y"
+
+
+def _layout_of(rows: list[list[str]], plain: _Layout) -> _Layout:
+    has_fill_column = all(len(row) >= 13 and row[12] in ("Y", EMPTY) for row in rows)
+    if all(len(row) >= 10 and _WORD_ID.fullmatch(row[8]) for row in rows):  # CoNLL-U has DEPS there
         # Column 10 is a label in 2008, and a predicted head in 2009.
-        is_2009 = all(len(row) >= 14 and row[12] in ("Y", EMPTY) for row in rows) and (
-            rows[0][9] == EMPTY or rows[0][9].isdigit()
-        )
-        return LAYOUTS["conll2009" if is_2009 else "conll2008"]
-    return LAYOUTS["conllu"]
+        if has_fill_column and (rows[0][9] == EMPTY or rows[0][9].isdigit()):
+            return _CONLL2009
+        # CoNLL-X has a second head in column 9, and no more than ten columns.
+        is_conllx = len(rows[0]) == 10 and all(_WORD_ID.fullmatch(row[6]) for row in rows)
+        return plain if is_conllx else _CONLL2008
+    if (
+        has_fill_column
+        and not any(_WORD_ID.fullmatch(row[6]) for row in rows)
+        and rows[0][9] == EMPTY
+    ):
+        return _CONLL2009  # test data, without heads
+    return _PROPOSITIONS if any(map(_marks_predicate, rows)) else plain
 
 
 def _sentence(
@@ -122,17 +151,20 @@ def _sentence(
     numbered: list[tuple[int, list[str]]],
     other_lines: list[tuple[int, str]],
     trees: bool,
+    plain: _Layout,
 ) -> Sentence:
     rows = [fields for _, fields in numbered]
-    layout = _layout_of(rows)
-
+    layout = _layout_of(rows, plain)
     columns = list(zip_longest(*rows, fillvalue=EMPTY))
 
-    def column(index: int | None) -> tuple[str, ...]:
-        values = columns[index] if index is not None and index < len(columns) else ()
+    def column(places: tuple[int, ...]) -> tuple[str, ...]:
+        found = [columns[place] for place in places if place < len(columns)]
+        values = found[0] if found else ()
+        if len(found) > 1:
+            values = tuple(second if first == EMPTY else first for first, second in zip(*found))
         return values if values.count(EMPTY) < len(values) else ()
 
-    heads = column(layout.head)
+    heads = column((layout.head,))
     if heads or trees:
         for (number, _), head in zip(numbered, heads or [EMPTY]):
             if not _WORD_ID.fullmatch(head):
@@ -141,13 +173,13 @@ def _sentence(
     coarse, fine, misc = column(layout.coarse), column(layout.fine), column(layout.misc)
     senses = tuple(found[1] if (found := _SENSE.search(entry)) else EMPTY for entry in misc)
     return Sentence(
-        words=columns[1],
-        lemmas=column(2),
+        words=column(layout.words) or columns[1],
+        lemmas=column(layout.lemmas),
         coarse=coarse or fine,
         fine=fine or coarse,
         senses=senses if set(senses) - {EMPTY} else (),
         heads=tuple(map(int, heads)),
-        labels=column(layout.label) or (EMPTY,) * len(heads),
+        labels=column((layout.label,)) or (EMPTY,) * len(heads),
         features=column(layout.features),
         misc=misc,
         predicates=_predicates(path, numbered, layout.roleset)

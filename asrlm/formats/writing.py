@@ -13,7 +13,7 @@ from asrlm.core.outputs import Contents, Inputs, check_file
 from asrlm.formats.json_lists import format_jsonl
 from asrlm.formats.lists import ACOUSTIC, ASR, GRAPH, RANK, Hypothesis, NBestList, check_list, tidy
 from asrlm.formats.reading import ListFile
-from asrlm.formats.table import format_row
+from asrlm.formats.spreadsheet import format_row
 
 _KALDI_FILES = ("words_text", "ac_cost", "lm_cost")
 _KALDI_LINE = re.compile(r"(\S+-[1-9][0-9]*)(?: (.*\S))?\n")

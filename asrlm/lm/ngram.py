@@ -15,6 +15,7 @@ from asrlm.core.outputs import check_file
 from asrlm.core.progress import track
 from asrlm.core.storage import load_record
 from asrlm.formats.arpa import write_arpa
+from asrlm.formats.running_text import TextFiles
 from asrlm.ngrams.estimate import Smoothing, Spool, estimate, warn_of_fallback
 from asrlm.ngrams.table import Table, log_probabilities
 from asrlm.text.chunks import prepare_chunks, read_chunk
@@ -57,7 +58,7 @@ def estimate_arpa(
 
 
 def write_ngram_model(
-    texts: Sequence[StrPath],
+    texts: TextFiles,
     output: StrPath,
     *,
     order: int = 3,
@@ -67,9 +68,9 @@ def write_ngram_model(
     jobs: Jobs = SERIAL,
 ) -> None:
     check_cutoffs(prune)
-    check_file(output, texts)
+    check_file(output, texts.paths)
     with scratch_for(output) as scratch:
-        chunks = prepare_chunks(texts, scratch / "text", jobs, tokenized=tokenized)
+        chunks = prepare_chunks(texts, texts.paths[0], scratch / "text", jobs, tokenized=tokenized)
         counts = chunks.unit_counts if characters else chunks.word_counts
         if tokenized:
             vocabulary = Vocabulary.from_counts(counts)

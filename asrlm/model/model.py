@@ -54,7 +54,7 @@ class Model:
 
     def segment(self, text: str) -> list[str]:
         """Normalize a sentence, and cut it into this model's words."""
-        return self.folder.words.segment([normalize(text)])[0]
+        return self.folder.words.segment([normalize(*checked_texts([text]))])[0]
 
     def check_columns(self, names: Sequence[str]) -> None:
         for name in names:

@@ -19,6 +19,7 @@ from asrlm.core.outputs import Contents, Inputs, check_folder, real_path
 from asrlm.core.progress import track
 from asrlm.core.scratch import DRAFT_PATTERN
 from asrlm.core.storage import save_array, save_record
+from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence
 from asrlm.lm.headword import PREDICTORS
 from asrlm.lm.mixture import fit_mixture
@@ -36,7 +37,7 @@ from asrlm.model.folder import Folder
 from asrlm.model.manifest import MANIFEST, Manifest, read_manifest
 from asrlm.ngrams.estimate import Smoothing, Spool, estimate, warn_of_fallback
 from asrlm.ngrams.table import NONE, Table
-from asrlm.text.chunks import Chunks, prepare_chunks, text_lines
+from asrlm.text.chunks import Chunks, prepare_chunks
 from asrlm.text.corpus import BOS, UNK
 from asrlm.text.pinyin import word_readings
 from asrlm.text.vocabulary import choose_vocabulary
@@ -62,11 +63,8 @@ class TrainSettings:
     prune: Sequence[int] = ()
 
 
-def check_training(
-    texts: Sequence[StrPath], output: StrPath, settings: TrainSettings, inputs: Inputs
-) -> None:
+def check_training(output: StrPath, settings: TrainSettings, inputs: Inputs) -> None:
     """Find what would stop the run, before it has taken any time. `inputs` is all that it reads."""
-    text_lines(texts)
     check_cutoffs(settings.prune)
     check_count("min_count", settings.min_count)
     check_choice("set of predictors", settings.predictors, PREDICTORS)
@@ -107,14 +105,14 @@ def _checkpoint_of(output: StrPath) -> Path:
 
 
 def train_model(
-    texts: Sequence[StrPath],
+    texts: TextFiles,
     output: StrPath,
     annotators: Annotators,
     settings: TrainSettings,
     jobs: Jobs,
 ) -> None:
     with folder_output(output, _contents(settings)) as draft, scratch_for(output) as scratch:
-        chunks = prepare_chunks(texts, scratch / "text", jobs)
+        chunks = prepare_chunks(texts, texts.paths[0], scratch / "text", jobs)
         folder = _start_folder(draft, texts, chunks, annotators, settings, jobs)
         spools, held_out, words = _annotate_text(folder, chunks, scratch, jobs)
         _estimate_tables(folder, spools, settings.prune, jobs)
@@ -159,7 +157,7 @@ def _remember_checksums(folder: Path, manifest: Manifest) -> None:
 
 def _start_folder(
     draft: Path,
-    texts: Sequence[StrPath],
+    texts: TextFiles,
     chunks: Chunks,
     annotators: Annotators,
     settings: TrainSettings,

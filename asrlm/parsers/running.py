@@ -9,9 +9,9 @@ from asrlm.core.errors import InputError, StrPath
 from asrlm.core.jobs import SERIAL, Jobs, weighed_batches
 from asrlm.core.limits import MAX_PARSED_WORDS
 from asrlm.core.progress import track
+from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence, looks_like_treebank, read_treebank
 from asrlm.parsers.shift_reduce import ShiftReduceParser
-from asrlm.text.chunks import text_lines
 from asrlm.text.vocabulary import Vocabulary, segment_clauses
 
 _BATCH_WORDS = 8000
@@ -19,17 +19,14 @@ log = logging.getLogger(__name__)
 
 
 def read_sentences(
-    path: StrPath, tokenized: bool, vocabulary: Vocabulary | None
+    path: StrPath, layout: str | None, tokenized: bool, vocabulary: Vocabulary | None
 ) -> Iterator[Sentence]:
-    if looks_like_treebank(path):
+    if not layout and looks_like_treebank(path):
         return read_treebank(path, trees=False)
+    lines = TextFiles([path], layout)
     if tokenized:
-        return (Sentence(tuple(line.split())) for line in text_lines([path]))
-    return (
-        Sentence(words)
-        for line in text_lines([path])
-        for words in segment_clauses(line, vocabulary)
-    )
+        return (Sentence(tuple(line.split())) for line in lines)
+    return (Sentence(words) for line in lines for words in segment_clauses(line, vocabulary))
 
 
 def parse_stream(

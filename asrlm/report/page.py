@@ -54,9 +54,8 @@ class _Run:
     counts: np.ndarray
 
     def aligned(self, nbest: NBestList) -> list[list[str]]:
-        reference, *others = map(
-            self.metric.tokens, (nbest.ref or "", first_pass(nbest).text, nbest.best)
-        )
+        said = self.metric.reading(nbest.ref or "", nbest.best)
+        reference, *others = map(self.metric.tokens, (said, first_pass(nbest).text, nbest.best))
         return align(reference, others)
 
 
@@ -130,9 +129,7 @@ def _weights(run: _Run) -> Iterator[Html]:
     if not len(scores.starts):
         return
     length = max(run.figures["after"]["length"], 1)
-    unreachable = sum(
-        len(run.metric.tokens(nbest.ref or "")) for nbest in run.lists if not nbest.hyps
-    )
+    unreachable = sum(run.metric.distances(n.ref or "", [""])[0] for n in run.lists if not n.hyps)
     sweeps = {}
     for name, weight in weights.items():
         reach = abs(weight) or 0.1 * max(map(abs, weights.values())) or 1.0

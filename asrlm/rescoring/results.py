@@ -17,7 +17,7 @@ from asrlm.core.errors import StrPath
 from asrlm.core.jobs import batches
 from asrlm.core.outputs import Contents, Inputs, check_file, is_stream
 from asrlm.core.storage import stamp
-from asrlm.evaluation.error_rates import Metric, edit_counts, errors_of, summarize
+from asrlm.evaluation.error_rates import Metric, edit_counts, errors_of, nothing_to_score, summarize
 from asrlm.evaluation.significance import compare, rate_interval
 from asrlm.formats.json_lists import format_jsonl
 from asrlm.formats.lists import Hypothesis, NBestList
@@ -141,6 +141,8 @@ def write_results(
 
 
 def _error_figures(counts: np.ndarray, metric: Metric) -> dict[str, Any]:
+    if not counts[:, 0, 3].any():
+        raise nothing_to_score("--ref")
     figures: dict[str, Any] = {"metric": metric.name, **asdict(metric), "scored": len(counts)}
     for place, system in enumerate(SYSTEMS):
         own = counts[:, place]

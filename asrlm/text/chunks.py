@@ -1,17 +1,16 @@
 """Training text, read once and kept on disk in chunks that jobs can take one at a time."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from asrlm.core.errors import InputError, StrPath, located
+from asrlm.core.errors import StrPath, located
 from asrlm.core.jobs import Jobs, weighed_batches
 from asrlm.core.progress import track
 from asrlm.core.scratch import write_whole
 from asrlm.text.corpus import SPECIAL_WORDS
-from asrlm.text.files import content_lines
 from asrlm.text.normalize import split_sentences
 from asrlm.text.vocabulary import count_words
 
@@ -30,22 +29,12 @@ def read_chunk(path: Path) -> list[str]:
     return path.read_bytes().decode().split("\n")[:-1]
 
 
-def text_lines(paths: Sequence[StrPath]) -> Iterator[str]:
-    """The lines of several files. A wrong path is found before any work is done."""
-    if not paths:
-        raise InputError("there is no text.\nName at least one file.")
-    for path in paths:
-        if next(content_lines(path), None) is None:
-            raise located(path, None, "the file is empty.", "Give a file of text.")
-    return (line for path in paths for _, line in content_lines(path))
-
-
 def prepare_chunks(
-    paths: Sequence[StrPath], folder: Path, jobs: Jobs, *, tokenized: bool = False
+    lines: Iterable[str], source: StrPath, folder: Path, jobs: Jobs, *, tokenized: bool = False
 ) -> Chunks:
     """Normalize and count. `tokenized` text is a sentence a line, taken as it is."""
     folder.mkdir()
-    tasks = enumerate(weighed_batches(text_lines(paths), len, CHUNK_CHARACTERS))
+    tasks = enumerate(weighed_batches(lines, len, CHUNK_CHARACTERS))
     files, sentences, word_counts, unit_counts = [], 0, Counter[str](), Counter[str]()
     for file, count, words, units in track(
         jobs.map(partial(_prepare, folder, tokenized), tasks), "Reading text"
@@ -55,7 +44,7 @@ def prepare_chunks(
         word_counts.update(words)
         unit_counts.update(units)
     if not sentences:
-        raise located(paths[0], None, "there are no words here.", "Give a file of text.")
+        raise located(source, None, "there are no words here.", "Give a file of text.")
     return Chunks(files, sentences, word_counts, unit_counts)
 
 

@@ -8,7 +8,7 @@ from asrlm.core.errors import StrPath, located
 
 UNDECODED_BYTE = re.compile("[\udc80-\udcff]")  # as Python's surrogateescape leaves it
 _BLOCK = 1 << 16
-_MAX_ASCII_LINES = 1_000_000  # to look through for a byte that tells more
+_MAX_ASCII_BYTES = 1 << 26  # to look through for a byte that tells more
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,7 +40,7 @@ def detect_encoding(
     if b"\x00" in sample:
         return _unmarked_wide(path, sample, named)
     line = 1
-    while len(sample) == _BLOCK and sample.isascii() and line < _MAX_ASCII_LINES:
+    while len(sample) == _BLOCK and sample.isascii() and file.tell() < _MAX_ASCII_BYTES:
         line += sample.count(b"\n")
         sample = file.read(_BLOCK)
     sample += file.read(_BLOCK)

@@ -6,15 +6,15 @@ Usage: split.py FILE OUTPUT=FROM:TO...   where FROM and TO are fractions, such a
 import sys
 from pathlib import Path
 
+from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import format_sentence, looks_like_treebank, read_treebank
-from asrlm.text.chunks import text_lines
 
 
 def main(path: str, *parts: str) -> None:
     if looks_like_treebank(path):
         items = list(map(format_sentence, read_treebank(path)))
     else:  # a repeated paragraph would leak from train into test
-        items = [f"{line}\n" for line in dict.fromkeys(text_lines([path]))]
+        items = [f"{line}\n" for line in dict.fromkeys(TextFiles([path]))]
     for part in parts:
         output, _, span = part.rpartition("=")
         start, stop = (round(float(edge) * len(items)) for edge in span.split(":"))

@@ -48,7 +48,7 @@ def test_quick_totals_equal_jiwers(pairs, unit):
 def test_kaldis_lines_and_modes(run, write):
     ref, hyp = write("ref", "u1 a b c d\nu2 e\nu3 f\n"), write("hyp", "u2 e g\nu1 a x c\n")
     assert run("wer", ref, hyp, "--mode", "present").splitlines() == [
-        "%WER 60.00 [ 3 / 5, 1 ins, 1 del, 1 sub ]",
+        "%WER 60.00 [ 3 / 5, 1 ins, 1 del, 1 sub ] [PARTIAL]",
         "%SER 100.00 [ 2 / 2 ]",
         "Scored 2 sentences, 1 not present in hyp.",
     ]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from toy import SAMPLES
 
 from asrlm import Hypothesis, InputError, NBestList, Rescorer, read_lists, write_lists
-from asrlm.formats.reading import READERS, detect_format
+from asrlm.formats.reading import ListFile
 
 LISTS = SAMPLES / "lists"
 FILES = {
@@ -40,16 +40,16 @@ def copy_of(name, folder):
 EXPECTED = essence(read(LISTS / "asrlm.jsonl"))
 
 
-@pytest.mark.parametrize("name", READERS)
+@pytest.mark.parametrize("name", FILES)
 def test_every_format_is_recognized_and_rescores_alike(name, model):
-    assert detect_format(LISTS / FILES[name]) == name
+    assert ListFile(LISTS / FILES[name]).format == name
     lists = read(LISTS / FILES[name])
     assert essence(lists) == EXPECTED
     best = [nbest.best for nbest in Rescorer(model).rescore(lists)]
     assert best == ["小猫 在 花园 里 睡觉", "老师 喜欢 新 书"]
 
 
-@pytest.mark.parametrize("name", READERS)
+@pytest.mark.parametrize("name", FILES)
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "gb18030", "utf-16"])
 def test_saved_by_windows(name, encoding, tmp_path):
     path = copy_of(name, tmp_path)
@@ -60,7 +60,7 @@ def test_saved_by_windows(name, encoding, tmp_path):
     assert essence(read(path)) == EXPECTED
 
 
-@pytest.mark.parametrize("name", READERS)
+@pytest.mark.parametrize("name", FILES)
 def test_damage_gives_a_clear_error_or_lists(name, tmp_path):
     rng, refused = random.Random(0), 0
     junk = [

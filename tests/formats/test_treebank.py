@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 import toy
 
-from asrlm import InputError, read_transcripts
+from asrlm import InputError
 from asrlm.formats.propbank import read_frames
 from asrlm.formats.treebank import format_sentence, read_treebank
 
@@ -51,9 +51,44 @@ def test_frames(write, tmp_path):
     assert read_frames(tmp_path) == {"doze": {"doze.02": "01"}}
 
 
-def test_transcripts_as_kaldi_text_or_trn(write):
-    expected = {"u1": "a b", "u2": ""}
-    assert read_transcripts(write("text", "u1\u3000a\tb\nu2\n")) == expected
-    assert read_transcripts(write("trn", "a b (u1)\n(u2)\n")) == expected
-    with pytest.raises(InputError, match=r"twice:2: .*'u1'"):
-        read_transcripts(write("twice", "u1 a\nu1 b\n"))
+def rows(*lines):
+    return "".join("\t".join(line.split()) + "\n" for line in lines)
+
+
+def test_conll2008_has_a_row_for_each_part_of_a_word(write):
+    [sentence] = read_treebank(
+        write(
+            "f",
+            rows(
+                "1 sun-dried sun-dried JJ JJ sun sun NN 3 HMOD _",
+                "2 _ _ _ _ - - HYPH 1 HYPH _",
+                "3 _ _ _ _ dried dry VBN 0 ROOT _",
+            ),
+        )
+    )
+    assert (sentence.words, sentence.lemmas) == (("sun", "-", "dried"), ("sun", "-", "dry"))
+    assert sentence.coarse == ("JJ", "HYPH", "VBN")
+
+
+@pytest.mark.parametrize(("arc", "heads"), [("0 0 ROOT ROOT", (0,)), ("_ _ _ _", ())])
+def test_conll2009_with_predicted_columns_alone(write, arc, heads):
+    [sentence] = read_treebank(write("f", rows(f"1 naps _ nap _ VBZ _ _ {arc} _ _")), trees=False)
+    assert (sentence.lemmas, sentence.fine, sentence.heads) == (("nap",), ("VBZ",), heads)
+
+
+def test_chinese_propositions_have_their_roles_a_column_earlier(write):
+    content = rows("1 好 好 ADJ JJ _ 0 root _ _", "") + rows(
+        "1 小猫 小猫 NOUN NN _ 2 nsubj _ _ A0",
+        "2 吃 吃 VERB VV _ 0 root Y eat.01 _",
+        "3 鱼 鱼 NOUN NN _ 2 dobj _ _ A1",
+    )
+    found = [sentence.predicates for sentence in read_treebank(write("f", content))]
+    assert found == [(), ((1, "eat.01", ((0, "A0"), (2, "A1"))),)]
+
+
+def test_conllu_plus_in_another_order_is_refused(write):
+    content = "# global.columns = ID FORM UPOS LEMMA XPOS FEATS HEAD DEPREL\n" + ROW.format(
+        1, "a", 0
+    )
+    with pytest.raises(InputError, match=r"f:1: .*CoNLL-U Plus"):
+        list(read_treebank(write("f", content)))

@@ -7,7 +7,7 @@ from pathlib import Path
 import asrlm
 from asrlm.core.atomic import write_text
 from asrlm.core.jobs import batches
-from asrlm.text.chunks import text_lines
+from asrlm.formats.running_text import TextFiles
 from asrlm.text.normalize import split_sentences
 
 model, lists = asrlm.Model(sys.argv[1]), Path(sys.argv[2])
@@ -19,7 +19,7 @@ for file in lists.glob("logdir/output.*/*best_recog/*"):
         job = f"{file.parent.parent.name}{copy}"
         write_text(Path("data/lists-10", job, file.parent.name, file.name), "".join(lines))
 
-sentences = (sentence for line in text_lines(sys.argv[3:]) for sentence in split_sentences(line))
+sentences = (sentence for line in TextFiles(sys.argv[3:]) for sentence in split_sentences(line))
 with (
     open("data/words-1.txt", "w", encoding="utf-8") as tenth,
     open("data/words-10.txt", "w", encoding="utf-8") as whole,

@@ -10,17 +10,17 @@ import numpy as np
 from asrlm import Model, read_transcripts
 from asrlm.analyzer.beam import WEIGHTINGS
 from asrlm.core.jobs import weighed_batches
+from asrlm.formats.running_text import TextFiles
 from asrlm.lm.history import SYMBOLS
 from asrlm.lm.mixture import fit_mixture
 from asrlm.lm.scorer import BATCH_CHARACTERS
-from asrlm.text.chunks import text_lines
 from asrlm.text.normalize import split_sentences
 
 DEV_SENTENCES = 4000
 
 
 def sentences_of(path: str) -> Iterator[str]:
-    return (sentence for line in text_lines([path]) for sentence in split_sentences(line))
+    return (sentence for line in TextFiles([path]) for sentence in split_sentences(line))
 
 
 def probabilities(model: Model, sentences: Iterator[str]) -> np.ndarray:

@@ -1,0 +1,105 @@
+"""Which column is the recognizer's score, and how it becomes a sum of natural logs."""
+
+import logging
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from asrlm.core.errors import InputError, quoted
+from asrlm.core.jobs import peek
+from asrlm.formats.lists import (
+    ASR,
+    COST,
+    MEAN,
+    PROBABILITY,
+    SUM,
+    Hypothesis,
+    NBestList,
+    ReadOptions,
+)
+from asrlm.text.normalize import normalize, units
+
+_NAMES = {
+    SUM: "asr score logprob log_prob sum_logprob total_logprob log_probability log_likelihood",
+    MEAN: "avg_logprob mean_logprob average_logprob avg_log_prob mean_log_prob sequences_scores",
+    PROBABILITY: "confidence conf probability prob posterior",
+    COST: "cost total_cost nll neg_logprob loss",
+}
+SCALE_OF = {name: scale for scale, names in _NAMES.items() for name in names.split()}
+_SAMPLE = 100
+_ROUNDING = 1e-3
+_BELOW_SMALLEST = math.log(1000)  # where a probability that was printed as 0 is taken to lie
+log = logging.getLogger(__name__)
+
+
+def plain_name(name: str) -> str:
+    return "_".join(re.split(r"[-_\s]+", name.strip().lower()))
+
+
+def score_column(columns: Iterable[str], named: str | None) -> str | None:
+    """The column that the user named, or else the first whose name we know."""
+    by_plain_name = {plain_name(column): column for column in reversed(list(columns))}
+    if named and plain_name(named) not in by_plain_name:
+        choices = ", ".join(reversed(by_plain_name.values())) or "none"
+        raise InputError(f"the lists have no scores named {quoted(named)}.\nThey have: {choices}.")
+    wanted = [plain_name(named)] if named else SCALE_OF
+    return next((by_plain_name[name] for name in wanted if name in by_plain_name), None)
+
+
+def scale_of(column: str, options: ReadOptions) -> str:
+    return options.scale or SCALE_OF.get(plain_name(column), SUM)
+
+
+def with_asr(
+    lists: Iterable[NBestList], options: ReadOptions, renamed: Collection[str] = ()
+) -> Iterator[NBestList]:
+    """Give lists their `asr` column. Its source stays beside it, unless `renamed` has its name."""
+    opening, lists = peek(lists, _SAMPLE)
+    while not any(nbest.hyps for nbest in opening) and opening:
+        yield from (next(lists) for _ in opening)
+        opening, lists = peek(lists, _SAMPLE)
+    hyps = [hyp for nbest in opening for hyp in nbest.hyps]
+    column = score_column(hyps[0].scores, options.score_column) if hyps else None
+    if column is None or (column, scale_of(column, options)) == (ASR, SUM):
+        yield from lists
+        return
+    scale, dropped = scale_of(column, options), column if plain_name(column) in renamed else ASR
+    if (
+        scale == PROBABILITY
+        and not options.scale
+        and not are_probabilities(h.scores[column] for h in hyps)
+    ):
+        log.warning(
+            "%s is not between 0 and 1, so it is read as a sum of logs. --scale settles it.",
+            quoted(column),
+        )
+        scale = SUM
+    for nbest in lists:
+        converted = []
+        for hyp, total in zip(nbest.hyps, _as_sums(nbest, column, scale)):
+            others = {name: v for name, v in hyp.scores.items() if name not in (ASR, dropped)}
+            converted.append(Hypothesis(hyp.text, {ASR: total, **others}, hyp.extra))
+        yield replace(nbest, hyps=converted)
+
+
+def _as_sums(nbest: NBestList, column: str, scale: str) -> list[float]:
+    values = [hyp.scores[column] for hyp in nbest.hyps]
+    if scale == MEAN:  # over the characters or words, and the end of the sentence
+        return [v * (len(units(normalize(hyp.text))) + 1) for v, hyp in zip(values, nbest.hyps)]
+    if scale == PROBABILITY and not are_probabilities(values):
+        problem = f"has a {quoted(column)} that is not between 0 and 1."
+        raise nbest.error(problem, "Say what the scores are with --scale.")
+    return as_logs(values, scale)
+
+
+def are_probabilities(values: Iterable[float]) -> bool:
+    return all(0 <= value <= 1 + _ROUNDING for value in values)
+
+
+def as_logs(rivals: Sequence[float], scale: str) -> list[float]:
+    """Natural logs, from the scores of the hypotheses of one list or the choices of one slot."""
+    if scale == PROBABILITY:
+        zero = math.log(min(filter(None, rivals), default=1.0)) - _BELOW_SMALLEST
+        return [math.log(value) if value else zero for value in rivals]
+    return [0.0 - value for value in rivals] if scale == COST else list(rivals)

@@ -1,0 +1,208 @@
+"""References and transcripts in any layout, and which of their lines belong together."""
+
+import logging
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+from asrlm.core.errors import InputError, StrPath, check_choice, located, quoted
+from asrlm.formats.keyed import keyed_lines, repeated
+from asrlm.formats.layouts import (
+    KALDI,
+    LAYOUTS,
+    LINES,
+    MANIFEST,
+    NAME_THE_LAYOUT,
+    TRN,
+    likely_layouts,
+    transcript_header,
+)
+from asrlm.formats.lists import tidy
+from asrlm.formats.manifests import TEXT_KEYS, Entry, file_id, manifest_entries
+from asrlm.formats.reading import ListFile
+from asrlm.formats.spreadsheet import table_rows
+from asrlm.formats.trn import trn_lines
+from asrlm.text.files import fallback_encoding, read_lines
+
+log = logging.getLogger(__name__)
+
+
+class Utterance(NamedTuple):
+    line: int
+    id: str  # empty where the layout has none
+    text: str
+    other_id: str = ""
+
+
+class Reading(NamedTuple):
+    """One way to read a file. Without ids of its own, it has utt1, utt2 and so on."""
+
+    path: StrPath
+    texts: dict[str, str]
+    has_ids: bool = True
+    is_doubtful: bool = False  # its ids may be the first words of plain lines
+
+
+def utterances(path: StrPath, layout: str, *, hypotheses: bool = False) -> Iterator[Utterance]:
+    """Where a file has both, `hypotheses` asks for the recognizer's text and not the reference."""
+    check_choice("layout", layout, LAYOUTS)
+    if layout == LINES:
+        yield from (Utterance(number, "", line) for number, line in read_lines(path))
+    elif layout in (KALDI, TRN):
+        lines = (
+            keyed_lines(path) if layout == KALDI else trn_lines(path, as_references=not hypotheses)
+        )
+        yield from (Utterance(*line) for line in lines)
+    else:
+        for entry in manifest_entries(path) if layout == MANIFEST else _table_entries(path):
+            preferred = (
+                (entry.prediction, entry.text) if hypotheses else (entry.text, entry.prediction)
+            )
+            if (text := next((text for text in preferred if text is not None), None)) is None:
+                remedy = f"Give it one of the keys {', '.join(TEXT_KEYS)}."
+                raise located(path, entry.line, "this JSON record has no text.", remedy)
+            yield Utterance(entry.line, entry.id or entry.other_id, text, entry.other_id)
+
+
+def _table_entries(path: StrPath) -> Iterator[Entry]:
+    if (header := transcript_header(path)) is None:
+        raise located(path, None, "no header names a text column.", "Start with a line of: id,text")
+    roles = header.roles
+    text = roles.get("ref", roles.get("text"))
+    prediction = roles.get("prediction", roles.get("text"))
+    for line, cells in table_rows(path, header):
+        name = cells[roles["id"]] if "id" in roles else ""
+        if "id" in roles and not name:
+            raise located(path, line, "the row has no id.", "Give each row one.")
+        texts = (None if at is None else cells[at] for at in (text, prediction))
+        yield Entry(line, name, file_id(name), *texts)
+
+
+def readings(
+    path: StrPath, layout: str | None = None, *, hypotheses: bool = False
+) -> list[Reading]:
+    """Every way in which the file can be read, likeliest first."""
+    layouts, found, errors = [layout] if layout else likely_layouts(path), [], []
+    for name in layouts:
+        try:
+            lines = list(utterances(path, name, hypotheses=hypotheses))
+            found += _readings_of(path, lines, name, is_doubtful=name != LINES and LINES in layouts)
+        except InputError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    return found
+
+
+def _readings_of(
+    path: StrPath, lines: list[Utterance], layout: str, is_doubtful: bool
+) -> list[Reading]:
+    if not any(line.id or line.text.strip() for line in lines):
+        raise located(path, None, "the file is empty.", "Give a line of text for each utterance.")
+    texts, ids = [tidy(line.text) for line in lines], [line.id for line in lines]
+    # Segments of one recording share its file's name.
+    is_shared = layout == MANIFEST and all(line.id == line.other_id for line in lines)
+    if not any(ids) or (is_shared and len(set(ids)) < len(ids)):
+        return [Reading(path, {f"utt{at}": text for at, text in enumerate(texts, 1)}, False)]
+    seen: set[str] = set()
+    for line in lines:
+        if not line.id:
+            raise located(path, line.line, "this record has no id.", "Give each one, or none.")
+        if line.id in seen:
+            raise repeated(path, line.line, line.id)
+        seen.add(line.id)
+    found = [Reading(path, dict(zip(ids, texts)), True, is_doubtful)]
+    other_ids = [line.other_id for line in lines]
+    if other_ids != ids and len(set(other_ids) - {""}) == len(ids):
+        found.append(Reading(path, dict(zip(other_ids, texts))))
+    return found
+
+
+def read_transcripts(
+    path: StrPath,
+    layout: str | None = None,
+    *,
+    hypotheses: bool = False,
+    encoding: str | None = None,
+) -> dict[str, str]:
+    """Texts by id, from Kaldi text, trn, a manifest, a table, or plain lines (utt1, utt2, ...).
+
+    `hypotheses` takes the recognizer's text from a file that has references too.
+    """
+    with fallback_encoding(encoding):
+        first = readings(path, layout, hypotheses=hypotheses)[0]
+    if first.is_doubtful:
+        _warn_of_ids(first)
+    return first.texts
+
+
+def references_for(lists: ListFile, path: StrPath, layout: str | None) -> dict[str, str]:
+    """The lists are read for their ids only if the file leaves a doubt."""
+    found = readings(path, layout)
+    if len(found) == 1 and found[0].has_ids:
+        return found[0].texts
+    ids = [nbest.id for nbest in lists]
+    named = Reading(lists.path, dict.fromkeys(ids, "unused"))
+    if ids == [f"utt{at + 1}" for at in range(len(ids))] and not found[0].has_ids:
+        named = named._replace(has_ids=False)
+    return paired(found, [named])[0].texts
+
+
+def paired(references: list[Reading], hypotheses: list[Reading]) -> tuple[Reading, Reading]:
+    """The two readings that fit each other. Lines without ids take those of the other file."""
+    pairs = list(product(references, hypotheses))
+    for ref, hyp in pairs:
+        if ref.has_ids and hyp.has_ids and _share_ids(ref, hyp):
+            return ref, hyp
+    by_line = [(ref, hyp) for ref, hyp in pairs if not ref.has_ids or not hyp.has_ids]
+    if not by_line:
+        return pairs[0]  # whoever scores them reports that no id is in common
+    ref, hyp = min(by_line, key=lambda pair: pair[0].has_ids + pair[1].has_ids)
+    ref, hyp = _trimmed(ref, len(hyp.texts)), _trimmed(hyp, len(ref.texts))
+    if len(ref.texts) != len(hyp.texts):
+        plain, other = (hyp, ref) if ref.has_ids else (ref, hyp)
+        problem = (
+            f"this has no ids in common with {other.path}, and {len(plain.texts)} lines against "
+            f"{len(other.texts)}, so they cannot be paired."
+        )
+        raise located(
+            plain.path, None, problem, f"Give both ids, or as many lines. {NAME_THE_LAYOUT}"
+        )
+    if ref.has_ids or hyp.has_ids or len(pairs) > 1:
+        log.warning(
+            "%s and %s are paired line by line, and not by ids. %s",
+            ref.path,
+            hyp.path,
+            NAME_THE_LAYOUT,
+        )
+    ids = list((hyp if hyp.has_ids else ref).texts)
+    return (
+        Reading(ref.path, dict(zip(ids, ref.texts.values())), ref.has_ids or hyp.has_ids),
+        hyp._replace(texts=dict(zip(ids, hyp.texts.values()))),
+    )
+
+
+def _share_ids(ref: Reading, hyp: Reading) -> bool:
+    ours, theirs = ref.texts.keys(), hyp.texts.keys()
+    if not (ref.is_doubtful and hyp.is_doubtful):
+        return not ours.isdisjoint(theirs)
+    # The first words of two transcripts of the same speech agree too, but in the same order.
+    if list(ours) == list(theirs) or not (ours <= theirs or theirs <= ours):
+        return False
+    _warn_of_ids(ref)
+    return True
+
+
+def _trimmed(reading: Reading, wanted: int) -> Reading:
+    """Blank lines count as empty transcripts, but for those that end a file which is too long."""
+    texts = dict(reading.texts)
+    while not reading.has_ids and len(texts) > wanted and not next(reversed(texts.values())):
+        texts.popitem()
+    return reading._replace(texts=texts)
+
+
+def _warn_of_ids(reading: Reading) -> None:
+    examples = ", ".join(map(quoted, list(reading.texts)[:3]))
+    log.warning(
+        "%s: words such as %s are taken as ids. %s", reading.path, examples, NAME_THE_LAYOUT
+    )
