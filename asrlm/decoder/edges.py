@@ -8,6 +8,12 @@ from asrlm.core.hashing import intern, mix, new_index, slot_of
 from asrlm.core.kernels import kernel
 from asrlm.text.pinyin import Readings
 
+SILENCE = -1  # the word of an edge that skips all its slots
+# A word takes in the skipped slots before it, but only this many, or there would be an edge for
+# every two slots. An edge of SILENCE bridges a longer stretch.
+_MAX_SKIPPED = 16
+_MAX_WORD_SLOTS = 2 * _MAX_SKIPPED
+
 
 class Pronunciations(NamedTuple):
     """A trie over toned syllables. Node n ends the readings order[starts[n] : starts[n + 1]]."""
@@ -57,7 +63,7 @@ def word_edges(trie: Pronunciations, slots: Slots) -> Edges:
     best.clear()
     for start in range(len(slots.skips)):
         active = {0: 0.0}
-        for slot in range(start, len(slots.skips)):
+        for slot in range(start, min(start + _MAX_WORD_SLOTS, len(slots.skips))):
             following = {0: 0.0}
             following.clear()
             for node, score in active.items():
@@ -74,6 +80,8 @@ def word_edges(trie: Pronunciations, slots: Slots) -> Edges:
                         best[key] = max(
                             total + trie.readings.score[reading], best.get(key, -np.inf)
                         )
+            if slot + 1 - start == _MAX_SKIPPED and 0 in following:
+                best[slot + 1, start, SILENCE] = following.pop(0)
             active = following
             if not active:
                 break

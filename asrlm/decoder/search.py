@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrlm.core.hashing import mix
-from asrlm.core.kernels import kernel
-from asrlm.decoder.edges import Edges
+from asrlm.core.kernels import kernel, leaf
+from asrlm.decoder.edges import SILENCE, Edges
 from asrlm.ngrams.table import NONE, Table, log_probability
-from asrlm.text.corpus import BOS, EOS
+from asrlm.text.corpus import BOS, EOS, UNK
 
 
 class SearchSettings(NamedTuple):
@@ -62,6 +62,11 @@ def _grown(array: np.ndarray, needed: int) -> np.ndarray:
     return larger
 
 
+@leaf
+def _context_after(context: np.ndarray, word: int) -> tuple[Any, Any]:
+    return (context[0], context[1]) if word == SILENCE else (np.int64(word), context[0])
+
+
 @kernel
 def _viterbi(trigram: Table, edges: Edges, slots: int, settings: SearchSettings) -> _Graph:
     bounds, first_arcs = np.ones(slots + 2, np.int64), np.zeros(2, np.int64)
@@ -70,10 +75,13 @@ def _viterbi(trigram: Table, edges: Edges, slots: int, settings: SearchSettings)
     targets, totals = np.empty(1024, np.int64), np.empty(1024)
     bounds[0] = 0
     for end in range(1, slots + 1):
-        top, count, numbers, best = -np.inf, 0, {(0, 0): 0}, [-np.inf]
+        top, count, numbers, best = -np.inf, 0, {(NONE, NONE): 0}, [-np.inf]
         here = np.arange(np.searchsorted(edges.end, end), np.searchsorted(edges.end, end + 1))
         # Promising words go first, to raise the bar early.
-        promise = edges.score[here] + settings.lm_weight * trigram.unigrams[edges.word[here]]
+        promise = (
+            edges.score[here]
+            + settings.lm_weight * trigram.unigrams[np.maximum(edges.word[here], UNK)]
+        )
         for edge in here[np.argsort(-promise, kind="mergesort")]:
             word, first, stop = (
                 edges.word[edge],
@@ -89,12 +97,12 @@ def _viterbi(trigram: Table, edges: Edges, slots: int, settings: SearchSettings)
             for state in range(first, stop):
                 if forward[state] + edges.score[edge] < top - settings.margin:
                     break
-                lm = log_probability(trigram, contexts[state], word)
+                lm = 0.0 if word == SILENCE else log_probability(trigram, contexts[state], word)
                 total = forward[state] + edges.score[edge] + settings.lm_weight * lm
                 if total < top - settings.margin:
                     continue
                 top = max(top, total)
-                target = numbers.setdefault((word, contexts[state, 0]), len(best))
+                target = numbers.setdefault(_context_after(contexts[state], word), len(best))
                 if target == len(best):
                     best.append(total)
                 best[target] = max(best[target], total)
@@ -116,10 +124,8 @@ def _viterbi(trigram: Table, edges: Edges, slots: int, settings: SearchSettings)
                     arcs[at] = found[candidate]
                     at += 1
             if at > first_arcs[state]:
-                contexts[state, 0], contexts[state, 1] = (
-                    arcs[at - 1].word,
-                    contexts[arcs[at - 1].source, 0],
-                )
+                last = arcs[at - 1]
+                contexts[state] = _context_after(contexts[last.source], last.word)
                 forward[state], first_arcs[state + 1] = best[target], at
                 state += 1
         bounds[end + 1] = state
@@ -149,7 +155,8 @@ def best_sentences(
         skipped += skips[end - 1]
     seen, words, acoustics, lms = {(-1, 0)}, [EOS][:0], [0.0][:0], [0.0][:0]
     while heap and len(lms) < settings.sentences:
-        path = -heapq.heappop(heap)[1]  # among ties the newest path wins, and so finishes
+        cost, newness = heapq.heappop(heap)  # among ties the newest path wins, and so finishes
+        path = -newness
         state, _, _, text, acoustic, lm = paths[path]
         if (state, text) in seen:
             continue
@@ -159,21 +166,20 @@ def best_sentences(
             lms.append(lm)
             step = path
             while step >= 0:
-                words.append(paths[step][1])
+                if paths[step][1] != SILENCE:
+                    words.append(paths[step][1])
                 step = paths[step][2]
             continue
-        word = graph.contexts[state, 0]
+        word, longer = graph.contexts[state, 0], text
         for at in range(spellings.starts[word + 1] - 1, spellings.starts[word] - 1, -1):
-            text = mix(text, spellings.characters[at])
+            longer = mix(longer, spellings.characters[at])
         for arc in graph.arcs[graph.first_arcs[state] : graph.first_arcs[state + 1]]:
-            total = (
-                graph.forward[arc.source]
-                + acoustic
-                + arc.acoustic
-                + settings.lm_weight * (lm + arc.lm)
-            )
-            heapq.heappush(heap, (-total, -len(paths)))
+            # Summed as in the forward pass, the best arc loses exactly nothing. Rounding would
+            # break the ties of a long network, and open every path among them at once.
+            entering = graph.forward[arc.source] + arc.acoustic + settings.lm_weight * arc.lm
+            heapq.heappush(heap, (cost + (graph.forward[state] - entering), -len(paths)))
+            source, spelt = np.int64(arc.source), text if arc.word == SILENCE else longer
             paths.append(
-                (np.int64(arc.source), word, path, text, acoustic + arc.acoustic, lm + arc.lm)
+                (source, np.int64(arc.word), path, spelt, acoustic + arc.acoustic, lm + arc.lm)
             )
     return np.array(words), np.array(acoustics), np.array(lms)

@@ -7,6 +7,7 @@ from toy import SAMPLES
 
 import asrlm
 from asrlm.decoder.decoder import Decoder
+from asrlm.decoder.edges import word_edges
 from asrlm.decoder.search import SearchSettings
 from asrlm.formats.confusion import EPSILON, Network
 from asrlm.text.pinyin import syllable_code
@@ -50,6 +51,38 @@ def test_the_unpruned_decoder_agrees_with_brute_force(model, seed):
     )
     assert len({hyp.text for hyp in found}) == len(found)
     assert all(hyp.scores["asr"] == pytest.approx(best[hyp.text], abs=1e-3) for hyp in found)
+
+
+@pytest.mark.parametrize("length", [15, 16, 17, 50])
+def test_a_long_silence_changes_only_the_acoustic_score(model, length):
+    decoder, settings = Decoder(model.folder), SearchSettings(5, 1.0, np.inf, 10_000)
+    first, second = ([[(s, 0.0)] for s in said.split()] for said in ("xiao mao", "shui jiao"))
+    silence = [[(EPSILON, -0.125)]] * length
+    plain = decoder.decode(Network("u", first + second), settings).hyps
+    found = decoder.decode(
+        Network("u", silence + first + silence + second + silence), settings
+    ).hyps
+    assert [hyp.text for hyp in found] == [hyp.text for hyp in plain]
+    assert [hyp.scores["asr"] + 3 * length / 8 for hyp in found] == pytest.approx(
+        [hyp.scores["asr"] for hyp in plain]
+    )
+
+
+def test_edges_are_linear_in_the_length(model):
+    decoder = Decoder(model.folder)
+    short, long = (
+        word_edges(
+            decoder.trie, decoder.slots(Network("u", [[("shu", -1.0), (EPSILON, -1.0)]] * n))
+        )
+        for n in (100, 1000)
+    )
+    assert len(long.word) < 12 * len(short.word)
+
+
+def test_a_long_network_full_of_ties(model):
+    slots = [[("shu", -0.1), ("hua", -0.3)], [("mao", -0.7)], [("li", -0.2)]] * 1000
+    found = Decoder(model.folder).decode(Network("u", slots), SearchSettings(20)).hyps
+    assert len({hyp.text for hyp in found}) == 20
 
 
 def test_the_sample(model):
