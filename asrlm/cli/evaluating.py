@@ -110,7 +110,7 @@ def ppl(
     model: str | None,
     use: list[str] | None,
     lms: tuple[str, ...],
-    weighting: str,
+    weighting: str | None,
     nj: int | None,
     scheduler: str | None,
     as_json: bool,
@@ -129,7 +129,7 @@ def ppl(
         if model:
             opened = Model(model, weighting=weighting)
             results = measure_perplexity(opened, opened.predictors(use), lines, jobs)
-        for name, path in options.named_lms(lms, model).items():
+        for name, path in options.named_lms(lms, bool(model)).items():
             results |= measure_perplexity(KenLM(path), [name], lines, jobs)
     if as_json:
         print_json({name: asdict(result) for name, result in results.items()})

@@ -96,8 +96,7 @@ lm = click.option(
 weighting = click.option(
     "--weighting",
     type=click.Choice(["normalised", "eq16", "eq17"]),
-    default="normalised",
-    help="How the headword model weighs partial parses.",
+    help="How the headword model weighs partial parses.  [default: normalised]",
 )
 prune = click.option(
     "--prune",
@@ -170,8 +169,8 @@ def named_files(
     return files
 
 
-def named_lms(values: tuple[str, ...], model: str | None) -> dict[str, str]:
-    """With no model folder, the first --lm stands in for the trigram."""
+def named_lms(values: tuple[str, ...], has_trigram: bool) -> dict[str, str]:
+    """Unless a model folder has the trigram, the first --lm stands in for it."""
     return named_files(
-        values, "--lm", lambda place: f"lm{place}" if model or place > 1 else "trigram"
+        values, "--lm", lambda place: f"lm{place}" if has_trigram or place > 1 else "trigram"
     )

@@ -1,16 +1,20 @@
 """Commands that take n-best lists."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json, print_table
+from asrlm.core.errors import StrPath
 from asrlm.core.outputs import Inputs, check_file
 
 if TYPE_CHECKING:
     from asrlm.formats.reading import ListFile
     from asrlm.rescoring.rescorer import Rescorer
+    from asrlm.rescoring.weights import Weights
 
 _scoring_options = options.all_of(
     options.model(),
@@ -34,33 +38,29 @@ _scoring_options = options.all_of(
 )
 
 
-def _inputs(lists: "ListFile", ref: str | None, settings: dict[str, Any]) -> Inputs:
-    from asrlm.model.model import Model
-
-    model = settings["model"]
-    return [
-        *(ref, *lists.files, *(Model(model).folder.paths if model else ())),
-        *options.named_lms(settings["lms"], model).values(),
-        *options.named_files(settings["scores"], "--score").values(),
-    ]
-
-
 def _rescorer(
     model: str | None,
-    weighting: str,
+    weighting: str | None,
     lms: tuple[str, ...],
     scores: tuple[str, ...],
+    weights: "Weights | None" = None,
     **settings: Any,
-) -> "Rescorer":
+) -> tuple[Callable[[], "Rescorer"], Inputs]:
+    """A way to make the rescorer, and the files that it will read. Nothing slow is done yet."""
     from asrlm.model.model import Model
     from asrlm.rescoring.rescorer import Rescorer
 
-    return Rescorer(
-        Model(model, weighting=weighting) if model else None,
-        lms=options.named_lms(lms, model),
-        score_files=options.named_files(scores, "--score"),
-        **settings,
-    )
+    named = options.named_lms(lms, bool(model) or "lm1" in (weights or ()))
+    score_files = options.named_files(scores, "--score")
+    inputs: list[StrPath | None] = [*named.values(), *score_files.values()]
+    folder: StrPath | None = model
+    if weights:
+        inputs += [record.path for record in weights.tuned_with.models]
+        supplied = [*named, *score_files]
+        folder = model or weights.tuned_with.missing_folder(supplied, settings["homophones"])
+    opened = Model(folder, weighting=weighting) if folder else None
+    inputs += opened.folder.paths if opened else []
+    return partial(Rescorer, opened, lms=named, score_files=score_files, **settings), inputs
 
 
 @options.command
@@ -83,10 +83,11 @@ def tune(
     from asrlm.formats.transcripts import references_for
     from asrlm.rescoring.weights import save_weights
 
-    check_file(output, _inputs(lists, ref, settings))
+    rescorer, inputs = _rescorer(**settings)
+    check_file(output, [ref, *lists.files, *inputs])
     references = references_for(lists, ref, layout) if ref else None
-    tuned = _rescorer(**settings).tune(lists, references, unit=unit, normalize=normalize)
-    save_weights(path=output, **asdict(tuned))
+    tuned = rescorer().tune(lists, references, unit=unit, normalize=normalize)
+    save_weights(path=output, **vars(tuned))
     with figures_beside(output):
         if as_json:
             print_json(asdict(tuned))
@@ -118,12 +119,15 @@ def rescore(
     """Choose the best hypothesis of each list. With references, measure the gain."""
     from asrlm.formats.transcripts import references_for
     from asrlm.rescoring.results import results_output, write_results
-    from asrlm.rescoring.weights import load_weights
+    from asrlm.rescoring.weights import Weights, load_weights
 
-    given = load_weights(weights) if weights else None
-    with results_output(output, [weights, *_inputs(lists, ref, settings)]) as draft:
+    given = Weights.of(load_weights(weights)) if weights else None
+    if given:
+        unit, normalize = given.tuned_with.metric_options(unit, normalize)
+    rescorer, inputs = _rescorer(weights=given, **settings)
+    with results_output(output, [weights, ref, *lists.files, *inputs]) as draft:
         references = references_for(lists, ref, layout) if ref else None
-        rescored = _rescorer(**settings).rescore(lists, given, references=references, mbr=mbr)
+        rescored = rescorer().rescore(lists, given, references=references, mbr=mbr)
         figures = write_results(rescored, rescored.weights, output, draft, unit, normalize)
     with figures_beside(output):
         (print_json if as_json else _print_gain)(figures)

@@ -23,6 +23,7 @@ from asrlm.core.limits import MAX_LIST_SIZE, MAX_SCORE
 
 ASR = "asr"  # the score by which the recognizer ranks
 ACOUSTIC, GRAPH = "acoustic", "graph"  # its parts, where the format has them
+PARTS = (ACOUSTIC, GRAPH, "graph_without_lm", "graph_lm", "attention", "ctc", "asr_lm")
 RANK = "rank"  # stands in where there are no scores: 0, -1, -2, ...
 # What a recognizer's score may be: a sum of logs, their mean, a probability or a cost.
 SCALES = SUM, MEAN, PROBABILITY, COST = "sum", "mean", "probability", "cost"

@@ -25,6 +25,9 @@ class LanguageModel(Protocol):
     @property
     def path(self) -> object: ...
 
+    def knows(self, word: str) -> bool:
+        """Whether a normalized word is in the vocabulary."""
+
     def score_batch(self, texts: Sequence[str], names: Sequence[str]) -> Scores:
         """Score hypotheses as a recognizer wrote them."""
 

@@ -1,12 +1,13 @@
 """A trained model, as programs use it."""
 
+import copy
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from asrlm.analyzer.beam import WEIGHTINGS
-from asrlm.core.errors import InputError, StrPath, located, quoted
+from asrlm.core.errors import InputError, StrPath, check_choice, located, quoted
 from asrlm.core.jobs import weighed_batches
 from asrlm.lm.scorer import BATCH_CHARACTERS, Predictions, Scores
 from asrlm.model.batch import Batch
@@ -15,18 +16,19 @@ from asrlm.model.folder import Folder
 from asrlm.text.corpus import EOS, UNK
 from asrlm.text.normalize import checked_texts, normalize
 
+DEFAULT_WEIGHTING = "normalised"
+
 
 class Model:
     """A model folder that `train` wrote. Opening it is quick: its tables are memory-mapped.
 
     `weighting` is how the headword model weighs partial parses: normalised, eq16 or eq17.
+    By default it is the one that the weights were tuned with, or else normalised.
     """
 
-    def __init__(self, path: StrPath, *, weighting: str = "normalised"):
-        if weighting not in WEIGHTINGS:
-            raise InputError(
-                f"{quoted(weighting)} is no weighting.\nChoose {', '.join(WEIGHTINGS)}."
-            )
+    def __init__(self, path: StrPath, *, weighting: str | None = None):
+        if weighting is not None:
+            check_choice("weighting", weighting, WEIGHTINGS)
         self.folder = Folder(Path(path))
         self.weighting = weighting
 
@@ -56,6 +58,16 @@ class Model:
         """Normalize a sentence, and cut it into this model's words."""
         return self.folder.words.segment([normalize(*checked_texts([text]))])[0]
 
+    def weighted(self, weighting: str | None) -> "Model":
+        """The same open folder under another weighting."""
+        check_choice("weighting", weighting or DEFAULT_WEIGHTING, WEIGHTINGS)
+        made = copy.copy(self)
+        made.weighting = weighting
+        return made
+
+    def knows(self, word: str) -> bool:
+        return word in self.folder.words
+
     def check_columns(self, names: Sequence[str]) -> None:
         for name in names:
             if name not in MODEL_COLUMNS:
@@ -79,7 +91,7 @@ class Model:
         return list(names or known)
 
     def batch(self, sentences: Sequence[str]) -> Batch:
-        return Batch(self.folder, sentences, self.weighting)
+        return Batch(self.folder, sentences, self.weighting or DEFAULT_WEIGHTING)
 
     def score_batch(self, texts: Sequence[str], names: Sequence[str]) -> Scores:
         batch = self.batch([normalize(text) for text in texts])

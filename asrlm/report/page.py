@@ -25,6 +25,7 @@ from asrlm.parsers.running import parse_stream
 from asrlm.report.alignment import align
 from asrlm.report.drawing import curve, tree
 from asrlm.report.markup import Html, table, tag
+from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.results import (
     NBEST,
     PAGE,
@@ -125,16 +126,20 @@ def _summary(run: _Run) -> Iterator[Html]:
 
 
 def _weights(run: _Run) -> Iterator[Html]:
-    weights, scores = run.figures["weights"], ScoreTable.of(run.lists, run.metric)
+    weights, scores = run.figures["weights"], ScoreTable.of(run.lists, run.metric, Guard())
     if not len(scores.starts):
         return
     length = max(run.figures["after"]["length"], 1)
     unreachable = sum(run.metric.distances(n.ref or "", [""])[0] for n in run.lists if not n.hyps)
+    # What the guard held back at these weights is held back at the others too.
+    totals = [(hyp.extra or {})[TOTAL] for nbest in run.lists for hyp in nbest.hyps]
+    held_back = (scores.totals(weights) - totals).round(6)
     sweeps = {}
     for name, weight in weights.items():
         reach = abs(weight) or 0.1 * max(map(abs, weights.values())) or 1.0
         xs = np.linspace(weight - reach, weight + reach, 2 * _STEPS + 1).round(12).tolist()
-        errors = [scores.chosen_errors(weights | {name: x}).sum() + unreachable for x in xs]
+        moved = (scores.totals(weights | {name: x}) - held_back for x in xs)
+        errors = [scores.errors_of_best(totals).sum() + unreachable for totals in moved]
         sweeps[name] = xs, [100 * wrong / length for wrong in errors]
     low = min(min(ys) for _, ys in sweeps.values())
     # One scale makes the columns comparable. It ends a little above the first pass.

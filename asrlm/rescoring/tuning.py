@@ -4,13 +4,15 @@ The error count is a step function, so the objective is its expectation under a 
 list. A ridge penalty fixes the scale of the weights, which would otherwise grow without end.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from asrlm.evaluation.error_rates import Metric
-from asrlm.formats.lists import NBestList
+from asrlm.formats.lists import ASR, RANK, NBestList
+from asrlm.model.columns import NOVEL
+from asrlm.rescoring.guard import Guard
 
 _RIDGE = 0.1  # errors, per squared standardised weight
 
@@ -23,41 +25,62 @@ class ScoreTable:
     scores: np.ndarray
     errors: np.ndarray
     starts: np.ndarray
+    length: int  # of all the references, in tokens
+    guard: Guard
+    ceilings: np.ndarray  # by row, the row that the guard caps it at
 
     @classmethod
-    def of(cls, lists: Iterable[NBestList], metric: Metric) -> "ScoreTable":
+    def of(cls, lists: Iterable[NBestList], metric: Metric, guard: Guard) -> "ScoreTable":
         """From scored lists with references. Empty lists offer no choice, and have no rows."""
-        columns: list[str] = []
-        blocks, errors = [], []
+        columns, length = list[str](), 0
+        blocks, errors, ceilings = [], list[int](), list[int]()
         for nbest in lists:
+            length += len(metric.tokens(nbest.ref or ""))
             if nbest.hyps:
                 columns = columns or list(nbest.hyps[0].scores)
+                texts = [hyp.text for hyp in nbest.hyps]
                 blocks.append(
                     np.array([[hyp.scores[name] for name in columns] for hyp in nbest.hyps])
                 )
-                errors += metric.distances(nbest.ref or "", (hyp.text for hyp in nbest.hyps))
+                ceilings += [len(errors) + place for place in guard.ceilings(texts)]
+                errors += metric.distances(nbest.ref or "", texts)
+        scores = np.concatenate(blocks or [np.empty((0, 0))])
         starts = np.cumsum([0, *map(len, blocks)])[:-1]
         return cls(
-            columns, np.concatenate(blocks or [np.empty((0, 0))]), np.array(errors, int), starts
+            columns, scores, np.array(errors, int), starts, length, guard, np.array(ceilings, int)
         )
 
     def only(self, columns: Sequence[str]) -> "ScoreTable":
         places = [self.columns.index(name) for name in columns]
-        return ScoreTable(list(columns), self.scores[:, places], self.errors, self.starts)
+        return replace(self, columns=list(columns), scores=self.scores[:, places])
+
+    def follows_order(self, column: str) -> bool:
+        """Whether the column never rises within a list, but for proposed hypotheses."""
+        rises = np.diff(self.scores[:, self.columns.index(column)], prepend=np.inf) > 0
+        rises[self.starts] = False
+        if NOVEL in self.columns:
+            rises &= self.scores[:, self.columns.index(NOVEL)] == 0
+        return not rises.any()
 
     def spread(self, by_list: np.ndarray) -> np.ndarray:
         return np.repeat(by_list, np.diff(self.starts, append=len(self.errors)), axis=0)
 
-    def chosen_errors(self, weights: dict[str, float]) -> np.ndarray:
+    def totals(self, weights: Mapping[str, float]) -> np.ndarray:
+        weighted = self.scores * [weights.get(name, 0.0) for name in self.columns]
+        return self.guard.totals(self.columns, weighted, self.ceilings)
+
+    def chosen_errors(self, weights: Mapping[str, float]) -> np.ndarray:
+        return self.errors_of_best(self.totals(weights))
+
+    def errors_of_best(self, totals: np.ndarray) -> np.ndarray:
         """By list, the errors of the first hypothesis with the highest total."""
-        totals = self.scores @ np.array([weights.get(name, 0.0) for name in self.columns])
         is_best = totals == self.spread(np.maximum.reduceat(totals, self.starts))
         rows = np.where(is_best, np.arange(len(totals)), len(totals))
         return np.asarray(self.errors[np.minimum.reduceat(rows, self.starts)])
 
 
-def tune_weights(table: ScoreTable, start: dict[str, float]) -> dict[str, float]:
-    """Weights on the scale of log probabilities. They never do worse here than `start`."""
+def tune_weights(table: ScoreTable) -> dict[str, float]:
+    """Weights on the scale of log probabilities. They never do worse here than the lists' order."""
     from scipy.optimize import minimize  # slow to import
 
     # Only differences within a list matter. Scaling them alike lets one penalty suit all columns.
@@ -94,9 +117,10 @@ def tune_weights(table: ScoreTable, start: dict[str, float]) -> dict[str, float]
         weights = minimize(objective, weights, jac=True, method="L-BFGS-B").x
     unscaled = np.divide(weights, spreads, out=np.zeros_like(weights), where=spreads > 1e-9)
     tuned = {name: float(f"{weight:.6g}") for name, weight in zip(table.columns, unscaled)}
-    if (
-        not any(tuned.values())
-        or table.chosen_errors(tuned).sum() > table.chosen_errors(start).sum()
-    ):
-        return dict.fromkeys(table.columns, 0.0) | start
-    return tuned
+    # A tie keeps the order, so weights of 0 are the first pass itself.
+    zeros = dict.fromkeys(table.columns, 0.0)
+    first_pass = zeros | {
+        name: 1.0 for name in (ASR, RANK) if name in zeros and table.follows_order(name)
+    }
+    candidates = [tuned] * any(tuned.values()) + [first_pass]
+    return min(candidates, key=lambda weights: table.chosen_errors(weights).sum())

@@ -1,55 +1,104 @@
-"""A weight per score column: the file that holds them, and the defaults."""
+"""A weight per score column, and the file that holds them."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 from asrlm.core.atomic import write_text
-from asrlm.core.errors import StrPath, located
+from asrlm.core.errors import InputError, StrPath, is_finite, located, quoted
+from asrlm.core.limits import MAX_SCORE
+from asrlm.core.outputs import is_stream, real_path
 from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
-from asrlm.formats.lists import ASR, parse_score
-from asrlm.model.columns import BONUSES, CACHE, EDITS, LENGTH, NOVEL
+from asrlm.formats.lists import ASR, ReadOptions, parse_score
+from asrlm.rescoring.tuned_with import FOLDER, NGRAM, READING, ModelRecord, TunedWith
 
-FORMAT_VERSION = 1
-_LM_WEIGHT = 0.2  # shared among all the language models
-_NATS_PER_UNIT = 4.0  # about what a language model charges for a character or a word
+FORMAT_VERSION = 2
+_OPTIONS = ("homophones", "weighting", "unit", "normalize", "scores_as_written")
+_SWITCHES = ("homophones", "normalize", "scores_as_written", "ignore_scores")
+_NAMES = ("weighting", "unit", "format", "score_column")
+_REMEDY = "Give the file that `asrlm tune` wrote."
+
+
+class Weights(dict[str, float]):
+    """A plain dict to programs. Those from tuning also carry what they were tuned with."""
+
+    tuned_with = TunedWith()
+
+    @classmethod
+    def of(cls, weights: Mapping[str, float], tuned_with: TunedWith | None = None) -> "Weights":
+        if not isinstance(weights, Mapping) or not all(
+            isinstance(name, str) and is_finite(weight) and abs(weight) <= MAX_SCORE
+            for name, weight in weights.items()
+        ):
+            raise InputError(f"{quoted(weights)} are no weights.\nGive finite numbers by name.")
+        made = cls({name: float(weight) for name, weight in weights.items()})
+        made.tuned_with = tuned_with or getattr(weights, "tuned_with", cls.tuned_with)
+        return made
 
 
 def save_weights(weights: Mapping[str, float], path: StrPath, **notes: object) -> None:
     """Write weights as JSON. `notes` record how they were found, and are not read back."""
-    record = stamp("weights", FORMAT_VERSION) | {"weights": dict(weights)} | notes
+    checked = Weights.of(weights)
+    record = stamp("weights", FORMAT_VERSION) | {"weights": checked} | notes
+    record["tuned_with"] = _as_record(checked.tuned_with, _home(path))
     write_text(path, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
 
 
 def load_weights(path: StrPath) -> dict[str, float]:
     """Read what `save_weights` wrote, or a plain JSON object of names and numbers."""
-    record, remedy = read_json(path), "Give the file that `asrlm tune` wrote."
-    if isinstance(record, dict) and "format" in record:
-        check_stamp(record, "weights", FORMAT_VERSION, path, remedy)
-        record = record.get("weights")
+    weights = record = read_json(path)
+    if is_stamped := isinstance(record, dict) and "format" in record:
+        check_stamp(record, "weights", FORMAT_VERSION, path, _REMEDY)
+        weights = record.get("weights")
     if (
-        not isinstance(record, dict)
-        or not record
-        or any(isinstance(v, list | dict) for v in record.values())
+        not isinstance(weights, dict)
+        or not weights
+        or any(isinstance(v, list | dict) for v in weights.values())
     ):
-        raise located(path, None, "these are not weights.", remedy)
-    return {name: parse_score(value, path, None) for name, value in record.items()}
+        raise located(path, None, "these are not weights.", _REMEDY)
+    numbers = {name: parse_score(value, path, None) for name, value in weights.items()}
+    if not is_stamped:
+        return Weights.of(numbers)
+    if record["version"] == 1:
+        return Weights.of(numbers, TunedWith(scores_as_written=ASR in numbers))
+    try:
+        return Weights.of(numbers, _from_record(record["tuned_with"], _home(path)))
+    except (LookupError, TypeError, ValueError) as error:
+        raise located(path, None, 'its "tuned_with" is damaged.', _REMEDY) from error
 
 
-def first_pass_weights(columns: Iterable[str]) -> dict[str, float]:
-    """The recognizer's own ranking: its total, or else the sum of its scores."""
-    names = list(columns)
-    return {name: float(name == ASR or ASR not in names) for name in names}
+def _home(path: StrPath) -> Path | None:
+    """Models are found from the file's own folder, so that an experiment can be moved whole."""
+    return None if is_stream(path) else real_path(path).parent
 
 
-def default_weights(recognizer: Iterable[str], added: Sequence[str]) -> dict[str, float]:
-    """Cautious weights, under which the models settle close calls and little else."""
-    models = [name for name in added if name not in ("low", CACHE, NOVEL, EDITS, *BONUSES)]
-    weights = first_pass_weights(recognizer) | dict.fromkeys(added, 0.0)
-    if EDITS in added:
-        weights[EDITS] = -_NATS_PER_UNIT
-    if models:
-        weights |= dict.fromkeys(models, _LM_WEIGHT / len(models))
-        # Each token costs a language model something. Unless that is paid back, tokens vanish.
-        weights[LENGTH] = _LM_WEIGHT * _NATS_PER_UNIT
-    return weights
+def _as_record(tuned_with: TunedWith, home: Path | None) -> dict[str, Any]:
+    def as_text(path: Path | None) -> str | None:
+        return None if path is None else os.path.relpath(path, home) if home else str(path)
+
+    return {
+        "models": [model._asdict() | {"path": as_text(model.path)} for model in tuned_with.models],
+        **{name: getattr(tuned_with, name) for name in _OPTIONS},
+        **{name: getattr(tuned_with.reading, name) for name in ("format", *READING)},
+    }
+
+
+def _from_record(record: dict[str, Any], home: Path | None) -> TunedWith:
+    models = []
+    for fields in record["models"]:
+        model = ModelRecord(**fields)
+        names = [model.fingerprint, *model.columns]
+        if not all(isinstance(name, str) for name in names) or (
+            model.kind != FOLDER and (model.kind, len(model.columns)) != (NGRAM, 1)
+        ):
+            raise ValueError(fields)
+        models.append(model._replace(path=model.path and real_path(Path(home or "", model.path))))
+    if not all(isinstance(record[name], bool) for name in _SWITCHES) or not all(
+        isinstance(record[name], str | None) for name in _NAMES
+    ):
+        raise ValueError(record)
+    reading = ReadOptions(**{name: record[name] for name in ("format", *READING)})
+    return TunedWith(models, **{name: record[name] for name in _OPTIONS}, reading=reading)

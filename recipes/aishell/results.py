@@ -21,3 +21,8 @@ bounds = [
 ]
 section("CER", ["system", "CER", *REDUCTION], [bounds[0], *system_rows(TITLES), bounds[1]])
 ablation_section("ablation", "What each column adds to the --neural model")
+section(
+    "CER of the plain model with default weights, which were chosen on text.a",
+    ["scores written as", "all", "text.b"],
+    ([form, *rates] for form, rates in (figures("default-weights") or {}).items()),
+)

@@ -44,6 +44,7 @@ if in_stage 2 "rescore with the plain model"; then
   system structured -m "$model" --use trigram,htm,bsdm
   system no-cache -m "$model" --use trigram,htm,bsdm,char,low
   system plain -m "$model"
+  step --keep default-weights python3 "$utils/default_weights.py" "$model" "$lists" "$lists"/text{,.b}
 fi
 
 if [ "$neural" != false ] && in_stage 3 "the neural model"; then

@@ -14,38 +14,37 @@ import numpy as np
 import asrlm
 from asrlm.evaluation.error_rates import Metric
 from asrlm.evaluation.significance import compare
-from asrlm.model.columns import COMPANIONS
+from asrlm.model.columns import BONUSES, CACHE, COMPANIONS, MODEL_COLUMNS
+from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.rescorer import with_references
 from asrlm.rescoring.tuning import ScoreTable, tune_weights
-from asrlm.rescoring.weights import first_pass_weights
 
 
 def main(model: str, columns: str, *paths: str) -> None:
     groups, metric = columns.split(), Metric()
-    rescorer = asrlm.Rescorer(asrlm.Model(model), use=columns.replace(",", " ").split())
+    opened = asrlm.Model(model)
+    guard = Guard([*MODEL_COLUMNS, CACHE, *BONUSES], [opened])
+    rescorer = asrlm.Rescorer(opened, use=columns.replace(",", " ").split())
     scored = functools.cache(lambda path: list(rescorer.score(asrlm.read_lists(path))))
-    tables, lengths = [], []
+    tables = []
     for lists, ref in (paths[:2], paths[2:4]):
         named = [
             n
             for n in with_references(scored(lists), asrlm.read_transcripts(ref))
             if n.ref is not None
         ]
-        tables.append(ScoreTable.of(named, metric))
-        lengths.append(sum(len(metric.tokens(nbest.ref or "")) for nbest in named))
+        tables.append(ScoreTable.of(named, metric, guard))
     folds = [(0, 1), (1, 0)] if "--both-ways" in paths else [(0, 1)]
 
     def errors(without: list[str]) -> np.ndarray:
         without += [COMPANIONS[name] for name in without if name in COMPANIONS]
         kept = [name for name in tables[0].columns if name not in without]
-        weights = [
-            tune_weights(tables[tuning].only(kept), first_pass_weights(kept)) for tuning, _ in folds
-        ]
+        weights = [tune_weights(tables[tuning].only(kept)) for tuning, _ in folds]
         return np.concatenate(
             [tables[test].chosen_errors(w) for (_, test), w in zip(folds, weights)]
         )
 
-    full, length = errors([]), sum(lengths[test] for _, test in folds)
+    full, length = errors([]), sum(tables[test].length for _, test in folds)
     results = {}
     for group in ["nothing", *groups]:
         reduced = errors(group.split(","))

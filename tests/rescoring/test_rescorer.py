@@ -64,8 +64,6 @@ def test_tune_and_rescore_with_no_model_folder(run, tmp_path, source):
     assert (tmp_path / "text").read_bytes() == REF.read_bytes()
     report = json.loads((tmp_path / "report.json").read_text())
     assert [report[system]["errors"] for system in ("before", "after", "oracle")] == [2, 0, 0]
-    with pytest.raises(InputError):
-        run("rescore", LISTS, "--weights", tmp_path / "w.json", "-o", tmp_path)
 
 
 def test_columns_of_an_earlier_run_do_not_count(run, model, tmp_path):
@@ -111,10 +109,12 @@ def test_a_script_mismatch_is_reported(model, caplog):
 def test_refusals(run, write, tmp_path):
     with pytest.raises(InputError, match="no id is in common"):
         run("tune", LISTS, "--ref", write("ref", "other 猫\n"), "-o", tmp_path / "w")
+    with pytest.raises(InputError, match="have no words"):
+        run("tune", LISTS, "--ref", write("ref", "utt1\nutt2\n"), "-o", tmp_path / "w")
     with pytest.raises(InputError, match=r"asrlm.jsonl:1: .* no score .* hypothesis 2"):
         run("rescore", LISTS, "--score", f"x={write('x', 'utt1-1 0')}", "-o", tmp_path / "out")
     with pytest.raises(InputError, match="a newer asrlm"):
-        asrlm.load_weights(write("w", '{"format": "asrlm-weights", "version": 2}'))
+        asrlm.load_weights(write("w", '{"format": "asrlm-weights", "version": 99}'))
     assert not (tmp_path / "out").exists()
 
 

@@ -1,0 +1,130 @@
+"""The models and options that weights were tuned with. Rescoring takes from here what it lacks."""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from asrlm.core.errors import InputError
+from asrlm.formats.lists import SUM, ReadOptions
+from asrlm.formats.reading import ListFile
+
+FOLDER, NGRAM = "folder", "ngram"
+# The reading options that change scores. The others name the files of one set of lists.
+READING = ("lmwt", "wip", "max_paths", "ignore_scores", "scale", "score_column")
+_OF_ONE_FORMAT = ("scale", "score_column")
+log = logging.getLogger(__name__)
+
+
+class ModelRecord(NamedTuple):
+    kind: str  # FOLDER or NGRAM
+    path: Path | None  # a pipe has none
+    fingerprint: str
+    columns: Sequence[str]
+
+    @property
+    def name(self) -> str:
+        return f"{self.path or 'a pipe'} (fingerprint {self.fingerprint})"
+
+    def located(self) -> Path:
+        """The path, for a run that was not given this model."""
+        flag = "-m " if self.kind == FOLDER else f"--lm {self.columns[0]}="
+        if self.path is None or not self.path.exists():
+            raise InputError(
+                f"the weights were tuned with {self.name}, which is not there.\n"
+                f"Give the model, as {flag}PATH."
+            )
+        log.info("As in tuning: %s%s", flag, self.path)
+        return self.path
+
+
+@dataclass(frozen=True)
+class TunedWith:
+    """Empty for weights that record nothing."""
+
+    models: Sequence[ModelRecord] = ()
+    homophones: bool = False
+    weighting: str | None = None
+    unit: str | None = None
+    normalize: bool = False
+    # Before format 2, the scores of a table or a network were taken for sums, whatever they were.
+    scores_as_written: bool = False
+    reading: ReadOptions = field(default_factory=ReadOptions)
+
+    @property
+    def folder(self) -> ModelRecord | None:
+        return next((model for model in self.models if model.kind == FOLDER), None)
+
+    def missing_folder(self, supplied: Collection[str], homophones: bool) -> Path | None:
+        """The model folder, if the `supplied` columns leave it anything to do."""
+        if self.folder and (homophones or self.homophones or {*self.folder.columns} - {*supplied}):
+            return self.folder.located()
+        return None
+
+    def missing_ngrams(self, supplied: Collection[str]) -> dict[str, Path]:
+        return {
+            model.columns[0]: model.located()
+            for model in self.models
+            if model.kind == NGRAM and model.columns[0] not in supplied
+        }
+
+    def metric_options(self, unit: str | None, normalize: bool) -> tuple[str | None, bool]:
+        if self.unit:
+            note_option("unit", self.unit, unit)
+        if self.normalize and not normalize:
+            note_option("normalize", True, None)
+        return unit or self.unit, normalize or self.normalize
+
+    def reread(self, lists: ListFile) -> ListFile:
+        """The lists under the reading options of tuning, except where they have their own."""
+        tuned, own, unset = asdict(self.reading), asdict(lists.options), asdict(ReadOptions())
+        same_format = self.reading.format in (None, lists.format)
+        if not same_format:
+            log.warning(
+                "The weights were tuned on %s lists, and these are %s. "
+                "Tune again unless their scores have the same scale.",
+                *(self.reading.format, lists.format),
+            )
+        taken = {}
+        for name in READING:
+            if own[name] == tuned[name] or (name in _OF_ONE_FORMAT and not same_format):
+                continue
+            if own[name] is unset[name]:
+                taken[name] = tuned[name]
+            if self.reading.format:
+                note_option(name, tuned[name], None if name in taken else own[name])
+        if self.scores_as_written and lists.format in ("table", "confusion"):
+            taken["scale"] = own["scale"] or SUM
+        return replace(lists, options=replace(lists.options, format=lists.format, **taken))
+
+    def compare(self, models: Sequence[ModelRecord]) -> None:
+        """Warn of each column that now comes from another model."""
+        for old in self.models:
+            for new in models:
+                shared = [name for name in old.columns if name in new.columns]
+                if shared and new.fingerprint != old.fingerprint:
+                    log.warning(
+                        "The weights were tuned with another model: %s, where this is %s. "
+                        "Tune again for the best result.",
+                        *(old.name, new.name),
+                    )
+
+
+def note_option(name: str, tuned: Any, given: Any) -> None:
+    """Say that an option comes from the weights, or else that it differs from theirs."""
+    if given is None:
+        log.info("As in tuning: %s", _as_flag(name, tuned))
+    elif given != tuned:
+        log.warning(
+            "The weights were tuned %s, and this run has %s. Tune again for the best result.",
+            f"without {_as_flag(name, True)}"
+            if tuned is None or tuned is False
+            else f"with {_as_flag(name, tuned)}",
+            _as_flag(name, given),
+        )
+
+
+def _as_flag(name: str, value: Any) -> str:
+    flag = "--" + name.replace("_", "-")
+    return flag if value is True else f"{flag} {value}"
