@@ -17,6 +17,9 @@ settings.register_profile(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile(  # pytest --hypothesis-profile long
+    "long", settings.get_profile("quick"), derandomize=False, max_examples=1500
+)
 settings.load_profile("quick")
 
 

@@ -3,38 +3,31 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from asrlm.analyzer.analyzer import bundled_analyzer
 from asrlm.core.atomic import write_text
-from asrlm.core.errors import StrPath, located
+from asrlm.core.errors import StrPath
 from asrlm.core.outputs import Contents, check_file, check_folder
-from asrlm.core.storage import check_stamp
-from asrlm.evaluation.error_rates import Metric, errors_of
+from asrlm.evaluation.error_rates import errors_of
 from asrlm.evaluation.significance import Comparison
-from asrlm.formats.json_values import read_json
 from asrlm.formats.lists import NBestList
-from asrlm.formats.reading import ListFile
 from asrlm.formats.treebank import Sentence
 from asrlm.model.model import Model
 from asrlm.parsers.running import parse_stream
-from asrlm.report.alignment import align
 from asrlm.report.drawing import curve, tree
 from asrlm.report.markup import Html, table, tag
+from asrlm.report.run import Run, read_run
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.results import (
     NBEST,
     PAGE,
     REPORT,
-    REPORT_VERSION,
     SYSTEMS,
     TEXT,
     earlier_results,
-    system_counts,
 )
 from asrlm.rescoring.selection import TOTAL, first_pass
 from asrlm.rescoring.tuning import ScoreTable
@@ -47,26 +40,13 @@ _STEPS = 10  # on each side of a weight
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
-@dataclass(frozen=True)
-class _Run:
-    figures: dict[str, Any]
-    metric: Metric
-    lists: list[NBestList]  # those with references
-    counts: np.ndarray
-
-    def aligned(self, nbest: NBestList) -> list[list[str]]:
-        said = self.metric.reading(nbest.ref or "", nbest.best)
-        reference, *others = map(self.metric.tokens, (said, first_pass(nbest).text, nbest.best))
-        return align(reference, others)
-
-
 def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> StrPath:
     inputs = [Path(folder, name) for name in (TEXT, NBEST, REPORT)]
     if output:
         check_file(output, inputs + (model.folder.paths if model else []))
     elif Path(folder).is_dir():
         check_folder(folder, Contents([PAGE], earlier_results))
-    run, assets = _read_run(Path(folder)), Path(__file__).parent
+    run, assets = read_run(Path(folder)), Path(__file__).parent
     head = (
         tag("meta", charset="utf-8"),
         tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
@@ -92,20 +72,7 @@ def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> 
     return path
 
 
-def _read_run(folder: Path) -> _Run:
-    remedy = "Give the folder of `asrlm rescore --ref TEXT`."
-    if not (folder / REPORT).is_file():
-        raise located(folder, None, f"there is no {REPORT} here.", remedy)
-    figures = read_json(folder / REPORT)
-    check_stamp(figures, "report", REPORT_VERSION, folder / REPORT, remedy)
-    lists = [nbest for nbest in ListFile(folder / NBEST) if nbest.ref is not None]
-    if len(lists) != figures.get("scored"):
-        raise located(folder / NBEST, None, f"this does not match {REPORT}.", "Rescore again.")
-    metric = Metric(figures["unit"], figures["normalized"])
-    return _Run(figures, metric, lists, system_counts(lists, metric))
-
-
-def _summary(run: _Run) -> Iterator[Html]:
+def _summary(run: Run) -> Iterator[Html]:
     figures = run.figures
     yield tag(
         "div",
@@ -125,7 +92,7 @@ def _summary(run: _Run) -> Iterator[Html]:
     yield tag("p", f"{Comparison(**figures['comparison'])}. {scored}")
 
 
-def _weights(run: _Run) -> Iterator[Html]:
+def _weights(run: Run) -> Iterator[Html]:
     weights, scores = run.figures["weights"], ScoreTable.of(run.lists, run.metric, Guard())
     if not len(scores.starts):
         return
@@ -162,7 +129,7 @@ def _speaker(nbest: NBestList) -> str:
     return nbest.speaker or re.sub(r"([-_.][^-_.]*|[A-Za-z]?[0-9]+)$", "", nbest.id) or "all"
 
 
-def _speakers(run: _Run) -> Iterator[Html]:
+def _speakers(run: Run) -> Iterator[Html]:
     members: dict[str, list[int]] = defaultdict(list)
     for row, nbest in enumerate(run.lists):
         members[_speaker(nbest)].append(row)
@@ -176,7 +143,7 @@ def _speakers(run: _Run) -> Iterator[Html]:
     yield tag("div", table(["speaker", "utterances", *SYSTEMS], rows), class_="scroll")
 
 
-def _confusions(run: _Run) -> Iterator[Html]:
+def _confusions(run: Run) -> Iterator[Html]:
     before, after = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
     for nbest in run.lists:
         reference, *others = run.aligned(nbest)
@@ -188,7 +155,7 @@ def _confusions(run: _Run) -> Iterator[Html]:
     yield table(["said", "written", "before", "after"], rows)
 
 
-def _utterances(run: _Run, model: Model | None) -> Iterator[Html]:
+def _utterances(run: Run, model: Model | None) -> Iterator[Html]:
     gains = (errors_of(run.counts[:, 0]) - errors_of(run.counts[:, 1])).tolist()
     changed = [(gain, n) for gain, n in zip(gains, run.lists) if n.best != first_pass(n).text]
     shown = sorted(changed, key=lambda pair: -abs(pair[0]))[:_MAX_UTTERANCES]
@@ -230,7 +197,7 @@ def _kind(gain: int) -> str:
     return "fixed" if gain > 0 else "broken" if gain < 0 else "neither"
 
 
-def _utterance(run: _Run, nbest: NBestList, gain: int, parsed: Sentence) -> Html:
+def _utterance(run: Run, nbest: NBestList, gain: int, parsed: Sentence) -> Html:
     rows, columns = run.aligned(nbest), list(run.figures["weights"])
     lines = (
         tag(

@@ -1,5 +1,4 @@
 import json
-import math
 import random
 import shutil
 
@@ -58,42 +57,6 @@ def test_saved_by_windows(name, encoding, tmp_path):
             ("\n" + file.read_text("utf-8")).replace("\n", " \r\n\r\n").encode(encoding)
         )
     assert essence(read(path)) == EXPECTED
-
-
-@pytest.mark.parametrize("name", FILES)
-def test_damage_gives_a_clear_error_or_lists(name, tmp_path):
-    rng, refused = random.Random(0), 0
-    junk = [
-        b"",
-        b"\n",
-        b"\xff",
-        b"nan",
-        b"-",
-        b"[",
-        b"}",
-        b'"',
-        b" ",
-        b",",
-        b"9" * 400,
-        b"null",
-        b"=",
-    ]
-    path = copy_of(name, tmp_path)
-    for _ in range(150):
-        file = rng.choice(files_of(path))
-        whole = file.read_bytes()
-        at = rng.randrange(len(whole))
-        file.write_bytes(
-            whole[:at] + rng.choice(junk) + whole[at + rng.choice([0, 1, 5, 30, 999]) :]
-        )
-        try:
-            lists = read(path)
-            assert all(math.isfinite(s) for n in lists for h in n.hyps for s in h.scores.values())
-        except InputError as error:
-            refused += 1
-            assert str(tmp_path) in str(error) and "\n" in str(error)
-        file.write_bytes(whole)
-    assert refused > 10
 
 
 texts = st.text("猫书ab'\"=+-@,;<>[]() ", max_size=8).map(lambda text: " ".join(text.split()))

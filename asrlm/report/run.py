@@ -1,0 +1,74 @@
+"""The folder that `asrlm rescore` wrote, read back and checked."""
+
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asrlm.core.errors import located
+from asrlm.core.limits import MAX_SCORE
+from asrlm.core.storage import check_stamp
+from asrlm.evaluation.error_rates import UNITS, Metric
+from asrlm.evaluation.significance import Comparison
+from asrlm.formats.json_values import read_json
+from asrlm.formats.lists import NBestList
+from asrlm.formats.reading import ListFile
+from asrlm.report.alignment import align
+from asrlm.rescoring.results import NBEST, REPORT, REPORT_VERSION, SYSTEMS, system_counts
+from asrlm.rescoring.selection import FIRST_PASS_RANK, TOTAL, first_pass
+
+
+@dataclass(frozen=True)
+class Run:
+    figures: dict[str, Any]
+    metric: Metric
+    lists: list[NBestList]  # those with references
+    counts: np.ndarray
+
+    def aligned(self, nbest: NBestList) -> list[list[str]]:
+        said = self.metric.reading(nbest.ref or "", nbest.best)
+        reference, *others = map(self.metric.tokens, (said, first_pass(nbest).text, nbest.best))
+        return align(reference, others)
+
+
+def read_run(folder: Path) -> Run:
+    remedy = "Give the folder of `asrlm rescore --ref TEXT`."
+    if not (folder / REPORT).is_file():
+        raise located(folder, None, f"there is no {REPORT} here.", remedy)
+    figures = read_json(folder / REPORT)
+    check_stamp(figures, "report", REPORT_VERSION, folder / REPORT, remedy)
+    if not _is_whole(figures):
+        raise located(folder / REPORT, None, "the figures are damaged.", "Rescore again.")
+    lists = [nbest for nbest in ListFile(folder / NBEST) if nbest.ref is not None]
+    if len(lists) != figures["scored"] or not all(
+        hyp.scores.keys() >= figures["weights"].keys()
+        and all(_is_number((hyp.extra or {}).get(key)) for key in (TOTAL, FIRST_PASS_RANK))
+        for nbest in lists
+        for hyp in nbest.hyps
+    ):
+        raise located(folder / NBEST, None, f"this does not match {REPORT}.", "Rescore again.")
+    metric = Metric(figures["unit"], figures["normalized"])
+    return Run(figures, metric, lists, system_counts(lists, metric))
+
+
+def _is_whole(figures: dict[str, Any]) -> bool:
+    try:
+        numbers = [figures["utterances"], *figures["weights"].values()]
+        numbers += astuple(Comparison(**figures["comparison"]))
+        for system in SYSTEMS:
+            low, high = figures[system]["interval"]
+            numbers += [figures[system]["rate"], figures[system]["length"], low, high]
+        return (
+            all(map(_is_number, numbers))
+            and figures["scored"] > 0
+            and figures["unit"] in UNITS
+            and isinstance(figures["normalized"], bool)
+        )
+    except (AttributeError, LookupError, TypeError, ValueError):
+        return False
+
+
+def _is_number(value: object) -> bool:
+    """A total may be a product of the largest weight and the largest score."""
+    return isinstance(value, int | float) and abs(value) <= MAX_SCORE**3
