@@ -10,3 +10,4 @@ CACHE = "cache"
 LENGTH, WORD_COUNT = "length", "words"
 BONUSES = (LENGTH, WORD_COUNT)
 NOVEL, EDITS = "novel", "edits"  # of hypotheses that --homophones adds
+COMPUTED = {*MODEL_COLUMNS, CACHE, NOVEL, EDITS, *BONUSES}

@@ -4,33 +4,39 @@ import copy
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice, repeat
+from itertools import islice
 
 from asrlm.core.errors import InputError, StrPath, quoted
 from asrlm.core.jobs import open_jobs
 from asrlm.core.outputs import real_path
-from asrlm.evaluation.error_rates import Metric, no_common_ids, nothing_to_score
+from asrlm.evaluation.error_rates import Metric, nothing_to_score
 from asrlm.formats.lists import ASR, RANK, NBestList, ReadOptions
 from asrlm.formats.reading import ListFile, checked
 from asrlm.formats.scales import with_asr
 from asrlm.lm.kenlm_model import KenLM
 from asrlm.lm.scorer import LanguageModel
-from asrlm.model.columns import BONUSES, CACHE, COMPANIONS, EDITS, MODEL_COLUMNS, NOVEL
+from asrlm.model.columns import BONUSES, CACHE, COMPANIONS, COMPUTED, EDITS, MODEL_COLUMNS, NOVEL
 from asrlm.model.model import DEFAULT_WEIGHTING, Model
 from asrlm.rescoring.cache import SpeakerCache
 from asrlm.rescoring.defaults import default_weights, is_too_small
 from asrlm.rescoring.first_pass import trust_asr, with_ranks
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.homophones import add_homophones
-from asrlm.rescoring.scoring import Scorer, Scoring, add_score_file, with_scores
+from asrlm.rescoring.scoring import Scorer, Scoring, add_score_file
 from asrlm.rescoring.selection import Weighing, rerank
+from asrlm.rescoring.streams import (
+    OPENING,
+    columns_of,
+    noting_stale_columns,
+    rereadable,
+    with_opening,
+    with_references,
+)
 from asrlm.rescoring.tuned_with import FOLDER, NGRAM, ModelRecord, TunedWith, note_option
 from asrlm.rescoring.tuning import ScoreTable, tune_weights
 from asrlm.rescoring.weights import Weights
 from asrlm.text.files import chosen_encoding, with_encoding
 
-_COMPUTED = {*MODEL_COLUMNS, CACHE, NOVEL, EDITS, *BONUSES}
-_OPENING = 200  # lists that show the columns, language and scale
 log = logging.getLogger(__name__)
 
 
@@ -113,9 +119,9 @@ class Rescorer:
     ) -> Tuned:
         """Tune on the utterances that `references` names, or else on those that carry a `ref`."""
         lists, use = self._with_best_use(lists)
-        opening, scored = _peek(self._score(lists, use, references, only_referenced=True))
+        opening, scored = with_opening(self._score(lists, use, references, only_referenced=True))
         metric = Metric.suited_to((nbest.ref or "" for nbest in opening), unit, normalize)
-        columns = _columns(opening)
+        columns = columns_of(opening)
         table = ScoreTable.of(
             scored if RANK in columns else with_ranks(scored), metric, self._guard(use)
         )
@@ -172,8 +178,8 @@ class Rescorer:
         references: Mapping[str, str] | None,
         mbr: bool,
     ) -> Rescored:
-        opening, scored = _peek(self._score(lists, use, references))
-        if not (columns := _columns(opening)):
+        opening, scored = with_opening(self._score(lists, use, references))
+        if not (columns := columns_of(opening)):
             return Rescored({}, scored)
         recognizer, added = self._counting(columns, use)
         if weights is None:
@@ -236,8 +242,8 @@ class Rescorer:
         """By default, all that the model has, and the cache if the lists name their speakers."""
         if self._use is not None or self._model is None:
             return lists, self._use or []
-        lists = _rereadable(lists)
-        has_speakers = any(nbest.speaker for nbest in islice(lists, _OPENING))
+        lists = rereadable(lists)
+        has_speakers = any(nbest.speaker for nbest in islice(lists, OPENING))
         return lists, self._model.columns + [CACHE] * has_speakers
 
     def _model_columns(self, use: Sequence[str]) -> list[str]:
@@ -264,11 +270,11 @@ class Rescorer:
         only_referenced: bool = False,
     ) -> Iterator[NBestList]:
         scoring = self._scoring(use)
-        cache = SpeakerCache(lists := _rereadable(lists)) if CACHE in use else None
+        cache = SpeakerCache(lists := rereadable(lists)) if CACHE in use else None
         stream = (
             iter(lists) if isinstance(lists, ListFile) else with_asr(checked(lists), ReadOptions())
         )
-        stream = _noting_stale_columns(stream)
+        stream = noting_stale_columns(stream)
         for name, path in self._score_files.items():
             stream = with_encoding(add_score_file(stream, name, path), self._encoding)
         if references:
@@ -284,7 +290,7 @@ class Rescorer:
         """The recognizer's columns, and the added ones."""
         added = [*self._scoring(use).names, *self._score_files] + [CACHE] * (CACHE in use)
         added += [NOVEL, EDITS] * self._homophones
-        return [name for name in columns if name not in _COMPUTED and name not in added], added
+        return [name for name in columns if name not in COMPUTED and name not in added], added
 
 
 def _matched(weights: Mapping[str, float], columns: Sequence[str]) -> dict[str, float]:
@@ -306,57 +312,5 @@ def _reading_of(lists: Iterable[NBestList]) -> ReadOptions:
     return ReadOptions()
 
 
-def _columns(opening: Sequence[NBestList]) -> list[str]:
-    return next((list(nbest.hyps[0].scores) for nbest in opening if nbest.hyps), [])
-
-
 def _has_sound_asr(opening: Sequence[NBestList]) -> bool:
-    return ASR in _columns(opening) and trust_asr(opening)
-
-
-def with_references(
-    lists: Iterable[NBestList], references: Mapping[str, str]
-) -> Iterator[NBestList]:
-    """Replace the lists' own references, and report those that have no list."""
-    matched, first = 0, None
-    for nbest in lists:
-        first = first or nbest
-        matched += nbest.id in references
-        yield replace(nbest, ref=references.get(nbest.id))
-    if first and not matched:
-        raise no_common_ids(first.place, first.id, next(iter(references)))
-    if matched < len(references):
-        log.warning(
-            "%d of %d references have no list, and do not count.",
-            len(references) - matched,
-            len(references),
-        )
-
-
-def _noting_stale_columns(lists: Iterator[NBestList]) -> Iterator[NBestList]:
-    opening, lists = _peek(lists)
-    if stale := _COMPUTED & {
-        name for nbest in opening for hyp in nbest.hyps for name in hyp.scores
-    }:
-        log.warning(
-            "The lists already have the columns %s. asrlm computes those, so the old values do "
-            "not count.",
-            ", ".join(sorted(stale)),
-        )
-    if NOVEL in stale:  # what was proposed then is part of the list now
-        return (with_scores(nbest, repeat({NOVEL: 0.0})) for nbest in lists)
-    return lists
-
-
-def _rereadable(lists: Iterable[NBestList]) -> Iterable[NBestList]:
-    return list(lists) if isinstance(lists, Iterator) else lists
-
-
-def _peek(lists: Iterator[NBestList]) -> tuple[list[NBestList], Iterator[NBestList]]:
-    """Enough of the first lists to show their columns and language, and the whole stream again."""
-    opening: list[NBestList] = []
-    for nbest in lists:
-        opening.append(nbest)
-        if len(opening) >= _OPENING and nbest.hyps:
-            break
-    return opening, chain(opening, lists)
+    return ASR in columns_of(opening) and trust_asr(opening)

@@ -16,7 +16,7 @@ from asrlm.evaluation.error_rates import Metric
 from asrlm.evaluation.significance import compare
 from asrlm.model.columns import BONUSES, CACHE, COMPANIONS, MODEL_COLUMNS
 from asrlm.rescoring.guard import Guard
-from asrlm.rescoring.rescorer import with_references
+from asrlm.rescoring.streams import with_references
 from asrlm.rescoring.tuning import ScoreTable, tune_weights
 
 

@@ -6,6 +6,8 @@ import signal
 import pytest
 
 from asrlm.core import progress
+from asrlm.lm import kenlm_model
+from asrlm.model import folder
 from asrlm.model.manifest import read_manifest
 from asrlm.ngrams import estimate
 from asrlm.rescoring import scoring
@@ -35,6 +37,8 @@ def test_any_number_of_jobs(pipeline):
 
 def test_a_cluster_that_loses_a_worker(pipeline, monkeypatch):
     distributed = pytest.importorskip("distributed")
+    folder._open_once.cache_clear()
+    kenlm_model._open_once.cache_clear()
     expected, killed = pipeline("local", "--nj", 1), []
     with (
         distributed.LocalCluster(
@@ -59,3 +63,6 @@ def test_a_cluster_that_loses_a_worker(pipeline, monkeypatch):
         monkeypatch.setattr(progress, "show_with", lambda display: None)
         assert pipeline("cluster", "--scheduler", cluster.scheduler_address) == expected
     assert killed
+    # The scheduler runs in this process, and unpickling a model here would have opened it.
+    assert not folder._open_once.cache_info().misses
+    assert not kenlm_model._open_once.cache_info().misses

@@ -8,7 +8,7 @@ import sys
 import time
 
 import pytest
-from toy import SAMPLES, asrlm_process
+from toy import SAMPLES, asrlm_process, text
 
 import asrlm
 
@@ -67,6 +67,23 @@ def test_a_signal_leaves_earlier_output(write, tmp_path, number):
         assert b"Traceback" not in process.communicate()[1]
     assert process.returncode != 0 and output.read_text() == "earlier"
     assert number == signal.SIGKILL or list(output.parent.iterdir()) == [output]
+
+
+@pytest.mark.parametrize(("nj", "number"), [(1, signal.SIGINT), (2, signal.SIGTERM)])
+def test_a_signal_among_the_kernels(model, write, nj, number):
+    texts = text(30_000).splitlines()
+    lists = write("lists", "".join(f"wav u{n}\ncandidate 0 {t}\n" for n, t in enumerate(texts)))
+    arguments = ["rescore", lists, "-m", model.path, "--nj", str(nj), "-o", "-"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "asrlm", *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        process.stdout.readline()
+        process.send_signal(number)
+        assert process.communicate()[1].endswith(b"Aborted!\n")
+    assert process.returncode == 128 + number
 
 
 def test_input_from_a_pipe(tmp_path):
