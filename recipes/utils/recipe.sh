@@ -54,6 +54,14 @@ start() {
   cd "$work_dir" || exit 1
 }
 
+# Launchers such as slurm.pl and queue.pl pass on PATH alone, so each step sets the rest itself.
+print_environment() {
+  local name
+  for name in PATH PYTHONPATH VIRTUAL_ENV ASRLM_CACHE; do
+    [ -z "${!name-}" ] || printf 'export %s=%q\n' "$name" "${!name}"
+  done
+}
+
 in_stage() {
   [ "${stage:-0}" -le "$1" ] && [ "$1" -le "$stop_stage" ] && echo "Stage $1: $2" >&2
 }
@@ -68,6 +76,7 @@ step() {
   shift
   # A script keeps the arguments safe from the launcher's own shell.
   {
+    echo '. exp/environment.sh'
     printf '%q ' "$@"
     [ -z "$keep" ] || printf '>%q && mv %q %q' "exp/steps/$name.out"{,} "exp/figures/$name.json"
     echo
@@ -76,6 +85,7 @@ step() {
     echo "  $name: already done" >&2
   else
     rm -f "$done"
+    print_environment >exp/environment.sh
     if ! "${launcher[@]}" "exp/log/$name.log" bash "$script"; then
       tail -n 5 "exp/log/$name.log" >&2
       die "$name failed. Its log is $PWD/exp/log/$name.log."

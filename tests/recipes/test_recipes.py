@@ -13,8 +13,13 @@ from asrlm.formats.treebank import format_sentence
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 }
-# Like run.pl, this takes options before the log, and hands the command to a shell.
-LAUNCHER = '#!/bin/bash\necho "$3" >>"$0.calls"\nlog=$3\nshift 3\nbash -c "$*" >"$log" 2>&1\n'
+# Like slurm.pl, this takes options before the log, and hands a shell the command and PATH alone.
+LAUNCHER = """#!/bin/bash
+echo "$3" >>"$0.calls"
+log=$3
+shift 3
+env -i PATH="$PATH" bash -c "$*" >"$log" 2>&1
+"""
 
 
 def recipe(name, *arguments):
