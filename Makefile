@@ -1,10 +1,16 @@
 VENV ?= .venv
+PYTEST = PATH="$(abspath $(VENV))/bin:$$PATH" pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: test lint
+.PHONY: test test-bounds lint
 
 test:
 	recipes/utils/make_venv.sh $(VENV) test
-	PATH="$(abspath $(VENV))/bin:$$PATH" pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
+
+# Kernels do not check their indices. Compiled like this they do, and are cached apart.
+test-bounds:
+	recipes/utils/make_venv.sh $(VENV) test
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) $(addprefix tests/,analyzer decoder model ngrams parsers releases text)
 
 lint:
 	recipes/utils/make_venv.sh $(VENV) lint
