@@ -7,6 +7,8 @@ import shutil
 import pytest
 from toy import ROOT, SAMPLES
 
+from asrlm.formats.reading import FORMATS
+
 
 def page(name):
     return (ROOT / "docs" / name).read_text("utf-8")
@@ -20,7 +22,7 @@ def in_a_checkout(tmp_path, monkeypatch):
 
 def test_the_commands_of_the_formats_page(run, tmp_path):
     commands = re.findall(r"`asrlm (convert data/[^`]+)`", page("formats.md"))
-    assert len(commands) == 15
+    assert len(commands) == len(FORMATS)
     for command in commands:
         run(*shlex.split(command), "-o", "out.jsonl")
         assert (tmp_path / "out.jsonl").read_text("utf-8").count("\n") == 2
