@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from asrlm.formats.lists import Hypothesis, NBestList
     from asrlm.formats.transcripts import read_transcripts
     from asrlm.formats.writing import write_lists
-    from asrlm.model.model import Model
+    from asrlm.model import Model
     from asrlm.rescoring.rescorer import Rescorer
     from asrlm.rescoring.weights import load_weights, save_weights
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from asrlm.analyzer.analyzer import bundled_analyzer, train_analyzer
-from asrlm.analyzer.trees import usable_trees
 from asrlm.core.errors import InputError, StrPath, check_count, check_number, quoted
 from asrlm.core.jobs import open_jobs
 from asrlm.core.limits import MAX_LIST_SIZE
 from asrlm.core.progress import track
 from asrlm.decoder.decoder import decode_networks, read_pinyin
 from asrlm.decoder.search import SearchSettings
+from asrlm.dependency.trees import usable_trees
 from asrlm.evaluation.error_rates import (
     ErrorRate,
     Metric,
@@ -23,15 +23,15 @@ from asrlm.formats.lists import NBestList, ReadOptions
 from asrlm.formats.reading import ListFile
 from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence, read_treebank
-from asrlm.lm.neural_settings import NeuralSettings
-from asrlm.model.columns import PLAIN_COLUMNS
-from asrlm.model.model import Model
-from asrlm.model.training import Annotators, TrainSettings, check_training, train_model
+from asrlm.language_models.neural_settings import NeuralSettings
+from asrlm.model import Model
+from asrlm.model_folder.columns import PLAIN_COLUMNS
 from asrlm.parsers.kinds import load_parser, tagger_for
 from asrlm.parsers.running import parse_stream
 from asrlm.text.files import chosen_encoding, fallback_encoding, with_encoding
 from asrlm.text.normalize import checked_texts
 from asrlm.text.vocabulary import segment_clauses
+from asrlm.training.train import Annotators, TrainSettings, check_training, train_model
 
 
 def train(
@@ -76,7 +76,7 @@ def train(
         )
     with fallback_encoding(encoding):
         files = TextFiles(paths, layout)
-        wiser, trees = load_parser(teacher) if teacher else None, list[Sentence]()
+        teaching_parser, trees = load_parser(teacher) if teacher else None, list[Sentence]()
         if treebank:
             sentences = list(read_treebank(treebank))
             trees = usable_trees(sentences)[0]
@@ -84,7 +84,7 @@ def train(
         else:
             chosen = bundled_analyzer().of_kind(analyzer)
         with open_jobs(nj, scheduler) as jobs:
-            train_model(files, output, Annotators(chosen, wiser, trees), settings, jobs)
+            train_model(files, output, Annotators(chosen, teaching_parser, trees), settings, jobs)
     return Model(output)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from asrlm.analyzer.trees import is_projective, is_tree
+from asrlm.dependency.trees import is_projective, is_tree
 from asrlm.formats.treebank import Predicate, Sentence
 
 ROOT = Path(__file__).parent.parent

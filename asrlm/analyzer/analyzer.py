@@ -11,16 +11,16 @@ from asrlm.analyzer.chart import ArcOptions, ChartSettings, best_trees
 from asrlm.analyzer.interpolated import EXTENDED_LEVELS, PAPER_LEVELS, PairCounts
 from asrlm.analyzer.loglinear import ArcWeights, loglinear_options, train_arc_weights
 from asrlm.analyzer.moves import MoveModel, train_moves
-from asrlm.analyzer.parser import Found, Parser, read_parser_arrays, shared_parts
 from asrlm.analyzer.relations import count_relations, relation_table
-from asrlm.analyzer.tagger import Tagged, Tagger
-from asrlm.analyzer.trees import as_arrays, label_names
+from asrlm.backoff.table import Table
 from asrlm.core.limits import MAX_ANALYZER_LABELS
 from asrlm.core.storage import Arrays, nest, unnest
+from asrlm.dependency.parser import Found, Parser, read_parser_arrays, shared_parts
+from asrlm.dependency.trees import as_arrays, label_names
 from asrlm.formats.treebank import Sentence
-from asrlm.learning.features import check_outcomes
-from asrlm.learning.learner import compact, expand
-from asrlm.ngrams.table import Table
+from asrlm.maxent.features import check_outcomes
+from asrlm.maxent.learner import compact, expand
+from asrlm.tagger.tagger import Tagged, Tagger
 
 BUNDLED_PATH = Path(__file__).with_name("sdn.analyzer")
 PAPER_CHART = ChartSettings(relation_weight=0.3)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.analyzer.chart import LEAF, operation_of
-from asrlm.analyzer.lexicon import MAX_TAGS
 from asrlm.analyzer.move_scores import MoveScorer, best_label, new_scorer, score_moves
 from asrlm.analyzer.moves import (
     LEFT_IS_HEAD,
@@ -16,10 +15,11 @@ from asrlm.analyzer.moves import (
     WAIT,
 )
 from asrlm.analyzer.partial import PARSE, START, Grammar, Parses
-from asrlm.analyzer.senses import BOUNDARY
-from asrlm.analyzer.tag_search import score_tags
 from asrlm.core.hashing import mix
 from asrlm.core.kernels import kernel, leaf
+from asrlm.tagger.lexicon import MAX_TAGS
+from asrlm.tagger.senses import BOUNDARY
+from asrlm.tagger.tag_search import score_tags
 from asrlm.text.corpus import BOS, EOS
 from asrlm.text.prefixes import Prefixes
 

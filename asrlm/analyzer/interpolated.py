@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from asrlm.analyzer.arc_atoms import distance_class
 from asrlm.analyzer.chart import ArcOptions, new_options
-from asrlm.analyzer.tag_search import TOKEN_FIELDS
-from asrlm.analyzer.trees import Trees
 from asrlm.core.hashing import mix
 from asrlm.core.kernels import kernel
 from asrlm.core.storage import Arrays, nest, pack_strings, unnest, unpack_strings
+from asrlm.dependency.arc_atoms import distance_class
+from asrlm.dependency.trees import Trees
+from asrlm.tagger.tag_search import TOKEN_FIELDS
 
 if TYPE_CHECKING:
     from scipy import sparse

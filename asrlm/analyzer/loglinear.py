@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.analyzer.arc_atoms import ARC_ATOMS, ARC_WIDTH, describe_arc
 from asrlm.analyzer.chart import ArcOptions, keep_best_labels, new_options
-from asrlm.analyzer.trees import Trees
 from asrlm.core.kernels import kernel
 from asrlm.core.progress import track
-from asrlm.learning.features import (
+from asrlm.dependency.arc_atoms import ARC_ATOMS, ARC_WIDTH, describe_arc
+from asrlm.dependency.trees import Trees
+from asrlm.maxent.features import (
     compile_templates,
     hash_features,
     new_weights,
@@ -20,7 +20,7 @@ from asrlm.learning.features import (
     score_outcomes,
     total_weight,
 )
-from asrlm.learning.learner import Learner, finish, learn_outcome, new_learner, reinforce
+from asrlm.maxent.learner import Learner, finish, learn_outcome, new_learner, reinforce
 
 HEAD_TEMPLATES = """
     h.word d.word side, h.sense d.sense side, h.middle d.middle side, h.top d.top distance,

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.analyzer.arc_atoms import NOWHERE
-from asrlm.analyzer.lexicon import MAX_TAGS
 from asrlm.analyzer.moves import LABEL_FEATURES, MOVE_FEATURES, MOVE_WIDTH, SIDE, describe_span
 from asrlm.analyzer.partial import Grammar
-from asrlm.analyzer.tag_search import TOKEN_WIDTH, describe
 from asrlm.core.hashing import mix
 from asrlm.core.kernels import kernel, leaf
-from asrlm.learning.features import hash_features, normalize, score_outcomes
+from asrlm.dependency.arc_atoms import NOWHERE
+from asrlm.maxent.features import hash_features, normalize, score_outcomes
+from asrlm.tagger.lexicon import MAX_TAGS
+from asrlm.tagger.tag_search import TOKEN_WIDTH, describe
 from asrlm.text.corpus import BOS
 
 _MOVE_SLOTS, _LABEL_SLOTS = 1 << 13, 1 << 16

@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.analyzer.arc_atoms import NOWHERE, copy_token, distance_class, token_atoms
 from asrlm.analyzer.chart import LEAF, operation_of
-from asrlm.analyzer.senses import BOUNDARY
-from asrlm.analyzer.tag_search import POS, TOKEN_WIDTH
-from asrlm.analyzer.trees import Trees
+from asrlm.backoff.estimate import Smoothing, estimate_in_memory
+from asrlm.backoff.table import Table
 from asrlm.core.kernels import kernel, leaf
 from asrlm.core.progress import track
-from asrlm.learning.features import compile_templates, hash_features, new_weights
-from asrlm.learning.learner import Learner, finish, learn_outcome, new_learner
-from asrlm.ngrams.estimate import Smoothing, estimate_in_memory
-from asrlm.ngrams.table import Table
+from asrlm.dependency.arc_atoms import NOWHERE, copy_token, distance_class, token_atoms
+from asrlm.dependency.trees import Trees
+from asrlm.maxent.features import compile_templates, hash_features, new_weights
+from asrlm.maxent.learner import Learner, finish, learn_outcome, new_learner
+from asrlm.tagger.senses import BOUNDARY
+from asrlm.tagger.tag_search import POS, TOKEN_WIDTH
 
 RIGHT_IS_HEAD, LEFT_IS_HEAD, WAIT = 0, 1, 2
 _MAX_CLAUSES = 3

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.analyzer.lexicon import Words
 from asrlm.analyzer.moves import MoveModel
-from asrlm.analyzer.tag_search import TagModel
+from asrlm.tagger.lexicon import Words
+from asrlm.tagger.tag_search import TagModel
 
 START = 0  # the parse of the empty prefix, which lies under every stack
 

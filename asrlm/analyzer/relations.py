@@ -4,8 +4,8 @@ import numpy as np
 
 from asrlm.analyzer.chart import LEAF, operation_of
 from asrlm.analyzer.interpolated import confidence
-from asrlm.analyzer.trees import Trees
 from asrlm.core.kernels import kernel
+from asrlm.dependency.trees import Trees
 
 
 def count_relations(trees: Trees) -> np.ndarray:

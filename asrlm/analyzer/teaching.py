@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 
 from asrlm.analyzer.analyzer import Analyzer, train_analyzer
-from asrlm.analyzer.parser import Parser
-from asrlm.analyzer.tagger import Tagger
 from asrlm.core.errors import located
 from asrlm.core.jobs import Jobs, weighed_batches
 from asrlm.core.progress import track
+from asrlm.dependency.parser import Parser
 from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence
+from asrlm.tagger.tagger import Tagger
 from asrlm.text.vocabulary import Vocabulary, segment_clauses
 
 TAUGHT_CHARACTERS = 4_000_000

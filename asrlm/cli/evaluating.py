@@ -119,8 +119,8 @@ def ppl(
     from asrlm.core.jobs import open_jobs
     from asrlm.evaluation.perplexity import measure_perplexity
     from asrlm.formats.running_text import TextFiles
-    from asrlm.lm.kenlm_model import KenLM
-    from asrlm.model.model import Model
+    from asrlm.language_models.kenlm_model import KenLM
+    from asrlm.model import Model
 
     if not model and not lms:
         raise click.UsageError("Give a model with -m or --lm.")
@@ -146,7 +146,7 @@ def ppl(
 )
 def report(folder: str, model: str | None, output: str | None) -> None:
     """Show what rescoring changed, as one self-contained HTML page."""
-    from asrlm.model.model import Model
+    from asrlm.model import Model
     from asrlm.report.page import write_page
 
     page = write_page(folder, output, Model(model) if model else None)

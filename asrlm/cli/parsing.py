@@ -10,7 +10,7 @@ from asrlm.cli.display import print_json, print_table
 from asrlm.core.outputs import check_file
 
 if TYPE_CHECKING:
-    from asrlm.analyzer.parser import Parser
+    from asrlm.dependency.parser import Parser
 
 _KINDS = ("swt", "wst", "pos", "graph", "shift-reduce")
 
@@ -68,7 +68,7 @@ def parse(
     """Parse text or CoNLL-U, and print CoNLL-U with senses and trees."""
     from asrlm.core.jobs import open_jobs
     from asrlm.formats.treebank import format_sentence
-    from asrlm.model.model import Model
+    from asrlm.model import Model
     from asrlm.parsers.running import parse_stream, read_sentences
 
     if model and path:
@@ -122,8 +122,8 @@ def train(
 ) -> None:
     """Train a parser on a CoNLL treebank."""
     from asrlm.analyzer.teaching import learn_from_teacher
-    from asrlm.analyzer.trees import usable_trees
     from asrlm.core.jobs import open_jobs
+    from asrlm.dependency.trees import usable_trees
     from asrlm.formats.propbank import frame_files, read_frames
     from asrlm.formats.running_text import TextFiles
     from asrlm.formats.treebank import read_treebank
@@ -146,10 +146,10 @@ def train(
     sentences = list(read_treebank(treebank))
     if teacher:
         files = TextFiles(texts, layout)
-        wiser, trees = load_parser(teacher), usable_trees(sentences)[0]
+        teaching_parser, trees = load_parser(teacher), usable_trees(sentences)[0]
         with open_jobs(nj, scheduler) as jobs:
             learn_from_teacher(
-                tagger_for(sentences, kind, cilin), trees, wiser, files, None, jobs
+                tagger_for(sentences, kind, cilin), trees, teaching_parser, files, None, jobs
             ).save(output)
         return
     train_parser(

@@ -47,7 +47,7 @@ def _rescorer(
     **settings: Any,
 ) -> tuple[Callable[[], "Rescorer"], Inputs]:
     """A way to make the rescorer, and the files that it will read. Nothing slow is done yet."""
-    from asrlm.model.model import Model
+    from asrlm.model import Model
     from asrlm.rescoring.rescorer import Rescorer
 
     named = options.named_lms(lms, bool(model) or "lm1" in (weights or ()))

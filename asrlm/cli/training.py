@@ -6,7 +6,7 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
-from asrlm.lm.neural_settings import NeuralSettings
+from asrlm.language_models.neural_settings import NeuralSettings
 
 
 @options.command
@@ -76,7 +76,7 @@ def ngram(
     """Estimate a modified Kneser-Ney n-gram model."""
     from asrlm.core.jobs import open_jobs
     from asrlm.formats.running_text import TextFiles
-    from asrlm.lm.ngram import write_ngram_model
+    from asrlm.language_models.ngram import write_ngram_model
 
     if settings["tokenized"] and settings["characters"]:
         raise click.UsageError("--tokenized and --characters exclude each other.")
@@ -92,8 +92,8 @@ def info(model: str, verify: bool, as_json: bool) -> None:
     """Describe a model folder."""
     from pathlib import Path
 
-    from asrlm.model.files import check_sizes, verify_checksums
-    from asrlm.model.manifest import read_manifest
+    from asrlm.model_folder.files import check_sizes, verify_checksums
+    from asrlm.model_folder.manifest import read_manifest
 
     manifest = read_manifest(Path(model))
     check_sizes(Path(model), manifest)

@@ -14,7 +14,7 @@ from asrlm.decoder.search import SearchSettings, Spellings, best_sentences
 from asrlm.formats.confusion import EPSILON, Network, read_networks
 from asrlm.formats.layouts import KALDI, LINES, are_syllables
 from asrlm.formats.lists import ACOUSTIC, ASR, COST, GRAPH, PROBABILITY, SUM, Hypothesis, NBestList
-from asrlm.model.folder import Folder
+from asrlm.model_folder.folder import Folder
 from asrlm.text.corpus import EOS, UNK, offsets_of
 from asrlm.text.files import opening_lines
 from asrlm.text.pinyin import TONES, Readings, parse_syllable, syllable_code

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from asrlm.backoff.table import NONE, Table, log_probability
 from asrlm.core.hashing import mix
 from asrlm.core.kernels import kernel, leaf
 from asrlm.decoder.edges import SILENCE, Edges
-from asrlm.ngrams.table import NONE, Table, log_probability
 from asrlm.text.corpus import BOS, EOS, UNK
 
 

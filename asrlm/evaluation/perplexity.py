@@ -9,7 +9,7 @@ import numpy as np
 from asrlm.core.errors import InputError
 from asrlm.core.jobs import SERIAL, Jobs, weighed_batches
 from asrlm.core.progress import track
-from asrlm.lm.scorer import BATCH_CHARACTERS, LanguageModel
+from asrlm.language_models.scorer import BATCH_CHARACTERS, LanguageModel
 from asrlm.text.normalize import split_sentences
 
 

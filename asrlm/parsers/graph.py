@@ -10,15 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.analyzer.parser import Found, Parser, shared_parts
-from asrlm.analyzer.tagger import Tagged, Tagger
-from asrlm.analyzer.trees import Trees, as_arrays, label_names
 from asrlm.core.kernels import kernel
 from asrlm.core.progress import track
 from asrlm.core.storage import Arrays, nest
+from asrlm.dependency.parser import Found, Parser, shared_parts
+from asrlm.dependency.trees import Trees, as_arrays, label_names
 from asrlm.formats.treebank import Sentence
-from asrlm.learning.features import hash_features, new_weights, score_outcomes, total_weight
-from asrlm.learning.learner import (
+from asrlm.maxent.features import hash_features, new_weights, score_outcomes, total_weight
+from asrlm.maxent.learner import (
     Learner,
     compact,
     expand,
@@ -37,6 +36,7 @@ from asrlm.parsers.graph_features import (
     graph_templates,
 )
 from asrlm.parsers.second_order import PartScores, best_second_order_tree, inner_sibling
+from asrlm.tagger.tagger import Tagged, Tagger
 
 _EPOCHS = 8
 _MARGIN = 4.0  # by which the true tree must win, per wrong head

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.analyzer.arc_atoms import ARC_ATOMS, copy_token, describe_arc, token_atoms
 from asrlm.analyzer.loglinear import HEAD_TEMPLATES, LABEL_TEMPLATES
-from asrlm.analyzer.tag_search import TOKEN_WIDTH
 from asrlm.core.kernels import leaf
-from asrlm.learning.features import compile_templates
+from asrlm.dependency.arc_atoms import ARC_ATOMS, copy_token, describe_arc, token_atoms
+from asrlm.maxent.features import compile_templates
+from asrlm.tagger.tag_search import TOKEN_WIDTH
 
 # x is the third word of a part: the sibling or the grandparent. To relabel a finished tree, l and r
 # are the dependent's outermost children. ψ is the shape of the part in the guide's tree.

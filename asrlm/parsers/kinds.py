@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from asrlm.analyzer.analyzer import Analyzer, bundled_analyzer, train_analyzer
-from asrlm.analyzer.parser import Parser, read_parser_arrays, stored_kind
-from asrlm.analyzer.tagger import Tagger, train_tagger
-from asrlm.analyzer.trees import usable_trees
 from asrlm.core.errors import StrPath
 from asrlm.core.storage import Arrays, unnest
+from asrlm.dependency.parser import Parser, read_parser_arrays, stored_kind
+from asrlm.dependency.trees import usable_trees
 from asrlm.formats.cilin import read_cilin
 from asrlm.formats.propbank import Frames
 from asrlm.formats.treebank import Sentence
@@ -16,6 +15,7 @@ from asrlm.parsers.graph import GraphParser, train_graph
 from asrlm.parsers.pos import PosParser, train_pos
 from asrlm.parsers.roles import RoleLabeller
 from asrlm.parsers.shift_reduce import ShiftReduceParser, train_shift_reduce
+from asrlm.tagger.tagger import Tagger, train_tagger
 
 
 def load_parser(path: StrPath) -> Parser:

@@ -10,19 +10,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from asrlm.analyzer.parser import Found, Parser, shared_parts
-from asrlm.analyzer.senses import BOUNDARY
-from asrlm.analyzer.tag_search import POS
-from asrlm.analyzer.tagger import Tagged, Tagger
-from asrlm.analyzer.trees import as_arrays, label_names
 from asrlm.core.storage import Arrays
+from asrlm.dependency.parser import Found, Parser, shared_parts
+from asrlm.dependency.trees import as_arrays, label_names
 from asrlm.formats.treebank import Sentence
 from asrlm.parsers.second_order import PartScores, best_second_order_tree
+from asrlm.tagger.senses import BOUNDARY
+from asrlm.tagger.tag_search import POS
+from asrlm.tagger.tagger import Tagged, Tagger
 
 # The paper gives ξ, but not its λs.
 _OWN, _OTHER_DISTANCE, _FLOOR = 0.9, 0.04, 0.02 * 0.0001
 _DISTANCES = 3
-_PRIOR_COUNT = 3  # the say of the paper's estimate against that of one context
+_PRIOR_COUNT = 3  # the weight of the paper's estimate against that of one context
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from asrlm.core.errors import InputError
 from asrlm.core.storage import Arrays, pack_strings, unpack_strings
 from asrlm.formats.propbank import Frames
 from asrlm.formats.treebank import EMPTY, Predicate, Sentence
-from asrlm.learning.features import check_outcomes, classify, hash_rows, new_weights
-from asrlm.learning.learner import compact, expand, fit_classifier, new_learner
+from asrlm.maxent.features import check_outcomes, classify, hash_rows, new_weights
+from asrlm.maxent.learner import compact, expand, fit_classifier, new_learner
 from asrlm.parsers.role_features import (
     ARGUMENT_TEMPLATES,
     PREDICATE_TEMPLATES,

@@ -4,11 +4,11 @@ import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from asrlm.analyzer.parser import Parser
 from asrlm.core.errors import InputError, StrPath
 from asrlm.core.jobs import SERIAL, Jobs, weighed_batches
 from asrlm.core.limits import MAX_PARSED_WORDS
 from asrlm.core.progress import track
+from asrlm.dependency.parser import Parser
 from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence, looks_like_treebank, read_treebank
 from asrlm.parsers.shift_reduce import ShiftReduceParser

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asrlm.analyzer.parser import Found, Parser, shared_parts
-from asrlm.analyzer.tagger import Tagged, Tagger
-from asrlm.analyzer.trees import Trees, as_arrays, label_names
 from asrlm.core.limits import MAX_PARSED_WORDS
 from asrlm.core.progress import track
 from asrlm.core.storage import Arrays, nest, unnest
+from asrlm.dependency.parser import Found, Parser, shared_parts
+from asrlm.dependency.trees import Trees, as_arrays, label_names
 from asrlm.formats.treebank import Sentence
-from asrlm.learning.features import new_weights
-from asrlm.learning.learner import compact, expand, finish, new_learner
+from asrlm.maxent.features import new_weights
+from asrlm.maxent.learner import compact, expand, finish, new_learner
 from asrlm.parsers.roles import RoleLabeller
 from asrlm.parsers.transitions import TransitionModel, best_parses, train_epoch
+from asrlm.tagger.tagger import Tagged, Tagger
 
 DIRECTIONS = {"forward": (False,), "backward": (True,), "joined": (False, True)}
 _EPOCHS = 5

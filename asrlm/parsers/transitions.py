@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.analyzer.arc_atoms import NOWHERE, copy_token, distance_class, token_atoms
 from asrlm.analyzer.moves import LEFT_IS_HEAD, RIGHT_IS_HEAD, WAIT, derive
-from asrlm.analyzer.trees import Trees
 from asrlm.core.kernels import kernel, leaf
-from asrlm.learning.features import compile_templates, hash_features, normalize, score_outcomes
-from asrlm.learning.learner import Learner, learn_outcome
+from asrlm.dependency.arc_atoms import NOWHERE, copy_token, distance_class, token_atoms
+from asrlm.dependency.trees import Trees
+from asrlm.maxent.features import compile_templates, hash_features, normalize, score_outcomes
+from asrlm.maxent.learner import Learner, learn_outcome
 
 # s is the stack from its top, b the words ahead, and l and r a node's outermost children.
 _ROLES = ("s0", "s1", "s2", "b0", "b1", "b2", "s0l", "s0r", "s1l", "s1r")

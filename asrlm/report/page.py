@@ -15,7 +15,7 @@ from asrlm.evaluation.error_rates import errors_of
 from asrlm.evaluation.significance import Comparison
 from asrlm.formats.lists import NBestList
 from asrlm.formats.treebank import Sentence
-from asrlm.model.model import Model
+from asrlm.model import Model
 from asrlm.parsers.running import parse_stream
 from asrlm.report.drawing import curve, tree
 from asrlm.report.markup import Html, table, tag

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 
 from asrlm.core.ordering import natural_key
 from asrlm.formats.lists import NBestList
-from asrlm.model.columns import CACHE
+from asrlm.model_folder.columns import CACHE
 from asrlm.rescoring.scoring import with_scores
 from asrlm.text.normalize import normalize, units
 

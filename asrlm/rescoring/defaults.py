@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 
 from asrlm.formats.lists import ASR, PARTS, RANK, NBestList
 from asrlm.formats.scales import SCALE_OF, plain_name
-from asrlm.lm.scorer import LanguageModel
-from asrlm.model.columns import BONUSES, CACHE, EDITS, LENGTH, NOVEL
+from asrlm.language_models.scorer import LanguageModel
+from asrlm.model_folder.columns import BONUSES, CACHE, EDITS, LENGTH, NOVEL
 from asrlm.text.normalize import UNKNOWN_MARK, has_han, normalize
 
 _LM_WEIGHT = 0.2  # shared among all the language models

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from asrlm.formats.lists import ASR, RANK, NBestList
 from asrlm.formats.scales import are_probabilities
-from asrlm.model.columns import NOVEL
+from asrlm.model_folder.columns import NOVEL
 from asrlm.rescoring.scoring import with_scores
 
 _ENOUGH_LISTS = 10  # to judge a scale by

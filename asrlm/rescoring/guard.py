@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.lm.scorer import LanguageModel
+from asrlm.language_models.scorer import LanguageModel
 from asrlm.text.normalize import UNKNOWN_MARK, has_han, normalize, units
 
 _SHORTEST_LOOP = 2  # units; one doubled character or word is ordinary language

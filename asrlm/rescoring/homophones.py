@@ -16,8 +16,8 @@ from asrlm.decoder.decoder import decoder_of
 from asrlm.decoder.search import SearchSettings
 from asrlm.formats.confusion import Network
 from asrlm.formats.lists import Hypothesis, NBestList
-from asrlm.model.columns import EDITS, NOVEL
-from asrlm.model.folder import Folder
+from asrlm.model_folder.columns import EDITS, NOVEL
+from asrlm.model_folder.folder import Folder
 from asrlm.text.normalize import normalize
 from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
 

@@ -13,10 +13,18 @@ from asrlm.evaluation.error_rates import Metric, nothing_to_score
 from asrlm.formats.lists import ASR, RANK, NBestList, ReadOptions
 from asrlm.formats.reading import ListFile, checked
 from asrlm.formats.scales import with_asr
-from asrlm.lm.kenlm_model import KenLM
-from asrlm.lm.scorer import LanguageModel
-from asrlm.model.columns import BONUSES, CACHE, COMPANIONS, COMPUTED, EDITS, MODEL_COLUMNS, NOVEL
-from asrlm.model.model import DEFAULT_WEIGHTING, Model
+from asrlm.language_models.kenlm_model import KenLM
+from asrlm.language_models.scorer import LanguageModel
+from asrlm.model import DEFAULT_WEIGHTING, Model
+from asrlm.model_folder.columns import (
+    BONUSES,
+    CACHE,
+    COMPANIONS,
+    COMPUTED,
+    EDITS,
+    MODEL_COLUMNS,
+    NOVEL,
+)
 from asrlm.rescoring.cache import SpeakerCache
 from asrlm.rescoring.defaults import default_weights, is_too_small
 from asrlm.rescoring.first_pass import trust_asr, with_ranks

@@ -14,8 +14,8 @@ from asrlm.core.jobs import SERIAL, Jobs, weighed_batches
 from asrlm.core.progress import track
 from asrlm.formats.keyed import KeyedFile
 from asrlm.formats.lists import Hypothesis, NBestList, parse_score
-from asrlm.lm.scorer import BATCH_CHARACTERS, LanguageModel, Scores
-from asrlm.model.columns import BONUSES, LENGTH, WORD_COUNT
+from asrlm.language_models.scorer import BATCH_CHARACTERS, LanguageModel, Scores
+from asrlm.model_folder.columns import BONUSES, LENGTH, WORD_COUNT
 from asrlm.text.normalize import normalize, units
 from asrlm.text.vocabulary import first_segmentation
 

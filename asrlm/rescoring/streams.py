@@ -7,7 +7,7 @@ from itertools import chain, repeat
 
 from asrlm.evaluation.error_rates import no_common_ids
 from asrlm.formats.lists import NBestList
-from asrlm.model.columns import COMPUTED, NOVEL
+from asrlm.model_folder.columns import COMPUTED, NOVEL
 from asrlm.rescoring.scoring import with_scores
 
 OPENING = 200  # lists that show the columns, the language and the scale

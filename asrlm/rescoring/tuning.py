@@ -11,7 +11,7 @@ import numpy as np
 
 from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.lists import ASR, RANK, NBestList
-from asrlm.model.columns import NOVEL
+from asrlm.model_folder.columns import NOVEL
 from asrlm.rescoring.guard import Guard
 
 _RIDGE = 0.1  # errors, per squared standardised weight
@@ -95,7 +95,7 @@ def tune_weights(table: ScoreTable) -> dict[str, float]:
         sums = np.add.reduceat(masses, table.starts)
         return masses / table.spread(sums), top + np.log(sums)
 
-    def oracle_surprise(weights: np.ndarray) -> tuple[float, np.ndarray]:
+    def oracle_cross_entropy(weights: np.ndarray) -> tuple[float, np.ndarray]:
         totals = features @ weights
         (shares, every), (good_shares, good) = (
             softmax(totals),
@@ -113,7 +113,7 @@ def tune_weights(table: ScoreTable) -> dict[str, float]:
 
     # The first objective is smooth enough to find the right region. The second is the real one.
     weights = np.zeros(len(table.columns))
-    for objective in (oracle_surprise, expected_errors):
+    for objective in (oracle_cross_entropy, expected_errors):
         weights = minimize(objective, weights, jac=True, method="L-BFGS-B").x
     unscaled = np.divide(weights, spreads, out=np.zeros_like(weights), where=spreads > 1e-9)
     tuned = {name: float(f"{weight:.6g}") for name, weight in zip(table.columns, unscaled)}

@@ -14,7 +14,7 @@ import numpy as np
 import asrlm
 from asrlm.evaluation.error_rates import Metric
 from asrlm.evaluation.significance import compare
-from asrlm.model.columns import BONUSES, CACHE, COMPANIONS, MODEL_COLUMNS
+from asrlm.model_folder.columns import BONUSES, CACHE, COMPANIONS, MODEL_COLUMNS
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.streams import with_references
 from asrlm.rescoring.tuning import ScoreTable, tune_weights

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from asrlm.analyzer.analyzer import bundled_analyzer
-from asrlm.analyzer.arc_atoms import NOWHERE
 from asrlm.analyzer.beam import EQ16, EQ17, BeamSettings, parse_prefixes
 from asrlm.analyzer.chart import LEAF, operation_of
 from asrlm.analyzer.moves import (
@@ -14,8 +13,9 @@ from asrlm.analyzer.moves import (
     describe_span,
 )
 from asrlm.analyzer.partial import Grammar
-from asrlm.analyzer.tag_search import POS, SENSE, TOKEN_WIDTH, describe, score_tags
-from asrlm.learning.features import classify, hash_rows
+from asrlm.dependency.arc_atoms import NOWHERE
+from asrlm.maxent.features import classify, hash_rows
+from asrlm.tagger.tag_search import POS, SENSE, TOKEN_WIDTH, describe, score_tags
 from asrlm.text.corpus import EOS, SPECIAL_WORDS
 from asrlm.text.prefixes import build_prefixes
 

@@ -5,11 +5,11 @@ import signal
 
 import pytest
 
+from asrlm.backoff import estimate
 from asrlm.core import progress
-from asrlm.lm import kenlm_model
-from asrlm.model import folder
-from asrlm.model.manifest import read_manifest
-from asrlm.ngrams import estimate
+from asrlm.language_models import kenlm_model
+from asrlm.model_folder import folder
+from asrlm.model_folder.manifest import read_manifest
 from asrlm.rescoring import scoring
 from asrlm.text import chunks
 

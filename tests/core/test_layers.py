@@ -4,8 +4,9 @@ from toy import ROOT
 
 # Each package may import only those before it.
 LAYERS = [
-    *("core", "text", "ngrams", "learning", "formats", "analyzer", "parsers", "lm", "model"),
-    *("decoder", "evaluation", "rescoring", "report", "api", "cli"),
+    *("core", "search", "text", "backoff", "maxent", "formats", "tagger", "dependency", "analyzer"),
+    *("parsers", "language_models", "model_folder", "decoder", "evaluation", "columns", "model"),
+    *("training", "rescoring", "report", "api", "cli"),
 ]
 
 

@@ -12,7 +12,7 @@ from toy import RELEASE, SAMPLES
 import asrlm
 from asrlm import InputError, Model
 from asrlm.core import checksums
-from asrlm.model import files
+from asrlm.model_folder import files
 from asrlm.parsers.kinds import load_parser, train_parser
 
 TEXTS = ["小猫在花园里睡觉", "老师看书"]

@@ -96,7 +96,7 @@ def test_a_neural_model_scores_without_torch(neural):
 def test_interrupted_neural_training_resumes_exactly(
     neural, text_file, tmp_path, monkeypatch, caplog
 ):
-    from asrlm.lm import neural_training
+    from asrlm.language_models import neural_training
 
     learn = neural_training._Trainer.learn
 

@@ -2,9 +2,9 @@
 
 import asrlm
 from asrlm.analyzer import loglinear, moves
+from asrlm.backoff.table import entry_key, shard_of
 from asrlm.core.hashing import mix, text_hash
-from asrlm.lm.neural import INPUTS
-from asrlm.ngrams.table import entry_key, shard_of
+from asrlm.language_models.neural import INPUTS
 from asrlm.parsers import role_features, transitions
 from asrlm.parsers.graph_features import graph_templates
 

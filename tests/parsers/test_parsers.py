@@ -6,7 +6,7 @@ import pytest
 import toy
 
 from asrlm import InputError
-from asrlm.analyzer.trees import is_tree
+from asrlm.dependency.trees import is_tree
 from asrlm.evaluation.attachment import score_attachment, score_roles
 from asrlm.formats.treebank import Sentence, format_sentence
 from asrlm.parsers.kinds import load_parser, train_parser

@@ -21,7 +21,7 @@ import toy
 import asrlm
 from asrlm import api
 from asrlm.formats.treebank import format_sentence
-from asrlm.model.columns import MODEL_COLUMNS
+from asrlm.model_folder.columns import MODEL_COLUMNS
 
 TEXTS = ["小猫在花园里睡觉", "老师今天看新的书学生种树", "树的在看", "鲸鱼 wifi 3只", ""]
 PARSERS = {"swt": [], "pos": [], "graph": [], "shift-reduce": ["--roles"]}

@@ -13,9 +13,9 @@ from pathlib import Path
 from ufal import udpipe
 
 from asrlm.analyzer.analyzer import bundled_analyzer
-from asrlm.analyzer.parser import Parser
-from asrlm.analyzer.trees import usable_trees
 from asrlm.core.jobs import open_jobs
+from asrlm.dependency.parser import Parser
+from asrlm.dependency.trees import usable_trees
 from asrlm.formats.treebank import Sentence, format_sentence, read_treebank
 from asrlm.parsers.kinds import load_parser
 from asrlm.parsers.running import parse_stream, without_answers

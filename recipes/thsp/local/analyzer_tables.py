@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 from asrlm.analyzer.analyzer import PAPER_CHART, Analyzer, train_analyzer
 from asrlm.analyzer.interpolated import EXTENDED_LEVELS, PAPER_LEVELS, PairCounts
-from asrlm.analyzer.trees import as_arrays, usable_trees
+from asrlm.dependency.trees import as_arrays, usable_trees
 from asrlm.evaluation.attachment import score_attachment
 from asrlm.formats.treebank import Sentence, read_treebank
 from asrlm.parsers.kinds import tagger_for

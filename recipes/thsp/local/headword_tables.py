@@ -11,9 +11,9 @@ from asrlm import Model, read_transcripts
 from asrlm.analyzer.beam import WEIGHTINGS
 from asrlm.core.jobs import weighed_batches
 from asrlm.formats.running_text import TextFiles
-from asrlm.lm.history import SYMBOLS
-from asrlm.lm.mixture import fit_mixture
-from asrlm.lm.scorer import BATCH_CHARACTERS
+from asrlm.language_models.history import SYMBOLS
+from asrlm.language_models.mixture import fit_mixture
+from asrlm.language_models.scorer import BATCH_CHARACTERS
 from asrlm.text.normalize import split_sentences
 
 DEV_SENTENCES = 4000

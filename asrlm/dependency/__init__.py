@@ -1,0 +1,1 @@
+"""Dependency trees, and what every parser shares."""

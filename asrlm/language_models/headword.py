@@ -1,0 +1,73 @@
+"""The headword model, HTM: predict a word from the heads that its prefix exposes (Li 2005, 2.2)."""
+
+import numpy as np
+
+from asrlm.analyzer.partial import Parses
+from asrlm.backoff.table import Table, log_probabilities
+from asrlm.core.kernels import kernel, leaf
+from asrlm.language_models.history import symbol_columns
+from asrlm.text.prefixes import Prefixes
+
+# Each predictor's context, in symbols of `history`. It backs off by dropping the last one.
+PREDICTORS = {
+    "paper": {"heads": "head1 head2"},
+    "tuned": {
+        "words-then-head": "word1 word2 far",
+        "head-then-words": "far word1 word2",
+        "tagged-head": "word1.pos other.pos other word1",
+        "classed-heads": "head1.sense head1 head2.sense head2",
+    },
+    # A control: the tuned contexts as they would be if the parser never merged.
+    "linear": {
+        "three-words": "word1 word2 word3",
+        "skipping": "word3 word1 word2",
+        "tagged-word2": "word1.pos word2.pos word2 word1",
+        "classed-words": "word1.sense word1 word2.sense word2",
+    },
+}
+
+
+def headword_events(context: str, history: np.ndarray, words: np.ndarray) -> np.ndarray:
+    return np.column_stack([words, history[:, symbol_columns(context)]])
+
+
+def headword_probabilities(
+    table: Table, context: str, prefixes: Prefixes, beam: Parses, history: np.ndarray
+) -> np.ndarray:
+    """For each trie node, the probability of its word, summed over the parses before it."""
+    events, nodes, weights = _queries(np.array(symbol_columns(context)), prefixes, beam, history)
+    found = np.bincount(
+        nodes, weights * np.exp(log_probabilities(table, events)), len(prefixes.word)
+    )
+    found[0] = 1.0
+    return found
+
+
+@kernel
+def _queries(
+    columns: np.ndarray, prefixes: Prefixes, beam: Parses, history: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The terms of eq. 14: an event, its node and its ρ. Parses with equal contexts share one."""
+    most = np.diff(beam.starts)[prefixes.parent].sum()
+    events = np.empty((most, 1 + len(columns)), np.int32)
+    nodes, weights, count = np.empty(most, np.int64), np.zeros(most), 0
+    for node in range(1, len(prefixes.word)):
+        first, parent = count, prefixes.parent[node]
+        for parse in range(beam.starts[parent], beam.starts[parent + 1]):
+            events[count, 0], nodes[count] = prefixes.word[node], node
+            for place in range(len(columns)):
+                events[count, place + 1] = history[parse, columns[place]]
+            twin = first
+            while not _same_row(events, twin, count):
+                twin += 1
+            weights[twin] += beam.parses[parse].weight
+            count += twin == count
+    return events[:count], nodes[:count], weights[:count]
+
+
+@leaf
+def _same_row(rows: np.ndarray, first: int, second: int) -> bool:
+    same = True
+    for column in range(rows.shape[1]):
+        same &= rows[first, column] == rows[second, column]
+    return same

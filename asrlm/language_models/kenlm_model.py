@@ -1,0 +1,101 @@
+"""A user's own ARPA file or KenLM binary, of words or of characters, queried through KenLM."""
+
+import functools
+import logging
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asrlm.core.checksums import checksum
+from asrlm.core.errors import StrPath, changed_in_use
+from asrlm.formats.arpa import LOG10_ZERO
+from asrlm.formats.lists import LN_10
+from asrlm.language_models.kenlm_files import load_kenlm
+from asrlm.language_models.scorer import Predictions, Scores
+from asrlm.text.corpus import SPECIAL_WORDS
+from asrlm.text.files import chosen_encoding, fallback_encoding, rereadable
+from asrlm.text.normalize import has_han, normalize, without_tags
+from asrlm.text.vocabulary import Vocabulary, spelling_cost
+
+log = logging.getLogger(__name__)
+
+
+class KenLM:
+    def __init__(self, path: StrPath, encoding: str | None = None):
+        self.path, self._encoding = Path(path).absolute(), chosen_encoding(encoding)
+        with fallback_encoding(self._encoding):
+            self._model, words = load_kenlm(path)
+        self._file = Path(rereadable(path)).absolute()
+        self._status = self._file.stat()
+        words = [word for word in words if word.lower() not in SPECIAL_WORDS]
+        self._known = set(words)
+        log10s = {word: self._unigram(word) for word in words}
+        self._unknown_credit = self._credit_for_unknown([*log10s.values(), self._unigram("</s>")])
+        # Hypotheses are normalized, so the model's words are too. The likeliest spelling wins.
+        self._spelling = {normalize(word): word for word in sorted(words, key=log10s.__getitem__)}
+        forms = [form for form in self._spelling if form and " " not in form]
+        costs = [0.0] * len(SPECIAL_WORDS) + [-LN_10 * log10s[self._spelling[f]] for f in forms]
+        self._vocabulary = Vocabulary([*SPECIAL_WORDS, *forms], np.array(costs, np.float32))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _open_once, (self._file, self._encoding, self.fingerprint)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return checksum(self._file, self._status)[:16]
+
+    def _unigram(self, word: str) -> float:
+        return float(self._model.score(word, bos=False, eos=False))
+
+    def _credit_for_unknown(self, log10s: list[float]) -> float:
+        """KenLM gives a missing <unk> log10 -100, which would outweigh every other score."""
+        if (unknown := self._unigram("<unk>")) > LOG10_ZERO:
+            return 0.0
+        log.warning("%s has no <unk>, so unknown words score as its rarest word does.", self.path)
+        return min((log10 for log10 in log10s if log10 > LOG10_ZERO), default=-10.0) - unknown
+
+    def knows(self, word: str) -> bool:
+        return word in self._spelling
+
+    def _words(self, texts: Sequence[str]) -> list[list[str]]:
+        """Chinese is segmented for this model. Spaced words stay whole if the model has them."""
+        sentences = []
+        for text, cut in zip(texts, self._vocabulary.segment([normalize(text) for text in texts])):
+            if has_han(text):
+                sentences.append([self._spelling.get(form, form) for form in cut])
+            else:
+                sentences.append(
+                    [word for token in without_tags(text).split() for word in self._spelt(token)]
+                )
+        return sentences
+
+    def _spelt(self, token: str) -> list[str]:
+        if token in self._known:
+            return [token]
+        return [self._spelling.get(form, form) for form in normalize(token).split()]
+
+    def score_batch(self, texts: Sequence[str], names: Sequence[str]) -> Scores:
+        sentences = self._words(texts)
+        unknown = [[word for word in words if word not in self._known] for words in sentences]
+        scores = LN_10 * np.array([self._model.score(" ".join(words)) for words in sentences])
+        credit = LN_10 * self._unknown_credit
+        scores += [sum(credit - spelling_cost(word) for word in words) for words in unknown]
+        return Scores({names[0]: scores}, sum(map(len, sentences)), sum(map(len, unknown)))
+
+    def predict_batch(self, sentences: Sequence[str], names: Sequence[str]) -> Predictions:
+        found = (self._model.full_scores(" ".join(words)) for words in self._words(sentences))
+        log10, _, unknown = map(np.array, zip(*chain.from_iterable(found)))
+        return Predictions({names[0]: LN_10 * (log10 + self._unknown_credit * unknown)}, unknown)
+
+
+@functools.lru_cache(maxsize=8)
+def _open_once(path: Path, encoding: str | None, fingerprint: str) -> KenLM:
+    """A cluster worker loads a model for its first task, and keeps it."""
+    model = KenLM(path, encoding)
+    if model.fingerprint != fingerprint:
+        raise changed_in_use(path)
+    return model

@@ -1,0 +1,103 @@
+"""Word and character n-grams: from text to an ARPA file, and from a table to scores."""
+
+import functools
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from asrlm.backoff.estimate import Smoothing, Spool, estimate, warn_of_fallback
+from asrlm.backoff.table import Table, log_probabilities
+from asrlm.core.atomic import scratch_for
+from asrlm.core.errors import InputError, StrPath
+from asrlm.core.jobs import SERIAL, Jobs
+from asrlm.core.outputs import check_file
+from asrlm.core.progress import track
+from asrlm.core.storage import load_record
+from asrlm.formats.arpa import write_arpa
+from asrlm.formats.running_text import TextFiles
+from asrlm.text.chunks import prepare_chunks, read_chunk
+from asrlm.text.corpus import BOS, EOS, UNK, join_sentences
+from asrlm.text.prefixes import Prefixes, build_prefixes, ngram_events
+from asrlm.text.vocabulary import Vocabulary, choose_vocabulary
+
+MIN_COUNT = 2
+
+
+def ngram_log_probabilities(table: Table, prefixes: Prefixes, order: int) -> np.ndarray:
+    """For each trie node, the natural-log probability of its word."""
+    return log_probabilities(table, ngram_events(prefixes, order))
+
+
+def token_events(prefixes: Prefixes, order: int) -> np.ndarray:
+    return np.asarray(ngram_events(prefixes, order)[prefixes.token_nodes])
+
+
+def character_vocabulary(unit_counts: Counter[str], min_count: int = MIN_COUNT) -> Vocabulary:
+    return choose_vocabulary(unit_counts, unit_counts, min_count)
+
+
+def check_cutoffs(prune: Sequence[int]) -> None:
+    if prune and (prune[0] != 0 or list(prune) != sorted(prune)):
+        raise InputError("cut-offs must start at 0 and never fall.\nTry --prune 0,0,1.")
+
+
+def estimate_arpa(
+    spool: Spool, words: list[str], prune: Sequence[int], folder: Path, arpa: StrPath, jobs: Jobs
+) -> None:
+    """Write a table to `folder`, and the same model as an ARPA file."""
+    smoothing = Smoothing(len(words), BOS, tuple(prune))
+    warn_of_fallback(folder.name, estimate(spool, smoothing, folder, jobs, list_ngrams=True))
+    shards = range(spool.shards)
+    listings = [
+        [spool.ngrams_file(shard, n) for shard in shards] for n in range(2, spool.order + 1)
+    ]
+    write_arpa(arpa, load_record(Table, folder), words, listings)
+
+
+def write_ngram_model(
+    texts: TextFiles,
+    output: StrPath,
+    *,
+    order: int = 3,
+    tokenized: bool = False,
+    characters: bool = False,
+    prune: Sequence[int] = (),
+    jobs: Jobs = SERIAL,
+) -> None:
+    check_cutoffs(prune)
+    check_file(output, texts.paths)
+    with scratch_for(output) as scratch:
+        chunks = prepare_chunks(texts, texts.paths[0], scratch / "text", jobs, tokenized=tokenized)
+        counts = chunks.unit_counts if characters else chunks.word_counts
+        if tokenized:
+            vocabulary = Vocabulary.from_counts(counts)
+        else:
+            vocabulary = choose_vocabulary(counts, chunks.unit_counts, 1)
+        vocabulary.save(scratch / "words")
+        spool = Spool.create(scratch / "events", order, counts.total() + chunks.sentences)
+        work = partial(_deal_chunk, scratch / "words", spool, tokenized)
+        for dealt in track(jobs.map(work, chunks.files), "Sorting n-grams", len(chunks.files)):
+            spool.add(dealt)
+        estimate_arpa(spool, vocabulary.words, prune, scratch / "n-grams", output, jobs)
+
+
+@functools.lru_cache(maxsize=1)
+def _load_once(folder: Path) -> tuple[Vocabulary, dict[str, int]]:
+    vocabulary = Vocabulary.load(folder)
+    return vocabulary, {
+        word: at for at, word in enumerate(vocabulary.words) if at not in (BOS, EOS)
+    }
+
+
+def _deal_chunk(folder: Path, spool: Spool, tokenized: bool, chunk: Path) -> list[np.ndarray]:
+    vocabulary, numbers = _load_once(folder)
+    if tokenized:
+        words = join_sentences(
+            [numbers.get(w, UNK) for w in line.split()] for line in read_chunk(chunk)
+        )
+    else:
+        words = vocabulary.encode(read_chunk(chunk)).words
+    return spool.deal(token_events(build_prefixes(words), spool.order))

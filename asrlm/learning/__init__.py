@@ -1,1 +1,0 @@
-"""Linear models over hashed features, shared by the analyzer and the parsers."""

@@ -1,0 +1,1 @@
+"""Maximum-entropy and other linear models over hashed features."""

@@ -1,1 +1,0 @@
-"""The model folder: training it, opening it and scoring with it."""

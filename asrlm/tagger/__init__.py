@@ -1,0 +1,1 @@
+"""The tagger that gives each word a part of speech and a sense class."""

@@ -1,0 +1,67 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import toy
+from hypothesis import given
+from hypothesis import strategies as st
+
+from asrlm.analyzer.analyzer import BUNDLED_PATH, bundled_analyzer
+from asrlm.backoff.table import log_probability
+from asrlm.dependency.trees import is_projective, is_tree, projectivize, usable_trees
+from asrlm.formats.treebank import Sentence
+from asrlm.parsers.kinds import tagger_for
+from asrlm.tagger.tag_search import POS, SENSE, score_tags
+
+
+@pytest.mark.parametrize("kind", ["swt", "wst"])
+def test_viterbi_agrees_with_brute_force(kind):
+    tagger, text = bundled_analyzer().of_kind(kind).tagger, ("学生", "在", "花", "下", "画")
+    words, model = tagger.lexicon.look_up(text), tagger.model
+    found = {}
+    for tags in itertools.product(*(np.flatnonzero(row > -np.inf) for row in words.score)):
+        context, sense, total, scores = np.zeros(2, np.int64), 0, 0.0, np.empty(4)
+        for at, tag in enumerate(tags):
+            score_tags(model, words, at, model.pos_trigram, context, sense, scores)
+            total += scores[tag]
+            context, sense = np.array([words.pos[at, tag], context[0]]), words.sense[at, tag]
+        total += log_probability(model.pos_trigram, context, 0) if kind == "swt" else 0
+        found[tuple((words.pos[at, tag], words.sense[at, tag]) for at, tag in enumerate(tags))] = (
+            total
+        )
+    assert len(found) > 10
+    chosen = tuple(map(tuple, tagger.tag([Sentence(text)]).tokens[:, [POS, SENSE]]))
+    assert found[chosen] == pytest.approx(max(found.values()))
+
+
+def test_senses_come_from_the_thesaurus_or_the_last_character(analyzer):
+    [parsed] = analyzer.parse([Sentence(("花猫", "在", "教室", "里", "睡觉"))])
+    assert parsed.senses == ("Bi01", "_", "Bn01", "_", "Hj01")
+
+
+def test_gold_senses_are_learnt():
+    gold = [replace(s, senses=tuple(f"Z{pos}01" for pos in s.fine)) for s in toy.treebank(50)]
+    tagger = tagger_for(gold, "swt", toy.SAMPLES / "cilin.txt")
+    assert tagger.columns(tagger.tag([Sentence(gold[0].words)]).tokens).senses == gold[0].senses
+
+
+def test_the_bundled_analyzer_is_small():
+    assert BUNDLED_PATH.stat().st_size <= 5_000_000
+
+
+@given(st.permutations(range(1, 8)), st.randoms(use_true_random=False))
+def test_lifting_gives_a_projective_tree(order, rng):
+    heads = [0] * len(order)
+    for place, word in enumerate(order[1:], 1):
+        heads[word - 1] = rng.choice(order[:place])
+    lifted = projectivize(heads)
+    assert is_tree(lifted) and is_projective(lifted)
+    assert (lifted == tuple(heads)) == is_projective(heads)
+
+
+def test_defective_trees_are_counted(caplog):
+    shapes = [(2, 0, 2, 2), (1, 0, 2, 2), (2, 1, 2, 2), (0, 0, 2, 2), (3, 4, 0, 3)]
+    trees, census = usable_trees([Sentence(tuple("abcd"), heads=heads) for heads in shapes])
+    assert (len(trees), census.broken, census.non_projective) == (2, 3, 1)
+    assert "3 are not trees" in caplog.text
