@@ -12,7 +12,7 @@ from asrlm.analyzer.interpolated import EXTENDED_LEVELS, PAPER_LEVELS, PairCount
 from asrlm.analyzer.loglinear import ArcWeights, loglinear_options, train_arc_weights
 from asrlm.analyzer.moves import MoveModel, train_moves
 from asrlm.analyzer.relations import count_relations, relation_table
-from asrlm.backoff.table import Table
+from asrlm.backoff.hashed import HashedTable
 from asrlm.core.limits import MAX_ANALYZER_LABELS
 from asrlm.core.storage import Arrays, nest, unnest
 from asrlm.dependency.parser import Found, Parser, read_parser_arrays, shared_parts
@@ -71,7 +71,7 @@ class Analyzer(Parser):
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Analyzer":
         tagger, labels = shared_parts(arrays)
-        next_pos = Table(**unnest("next_pos", arrays))
+        next_pos = HashedTable(**unnest("next_pos", arrays))
         moves = MoveModel(
             expand(arrays["moves"]), expand(arrays["move_labels"]), len(labels), next_pos
         )

@@ -9,14 +9,11 @@ import numpy as np
 
 from asrlm.analyzer.chart import LEAF, operation_of
 from asrlm.analyzer.move_scores import MoveScorer, best_label, new_scorer, score_moves
-from asrlm.analyzer.moves import (
-    LEFT_IS_HEAD,
-    RIGHT_IS_HEAD,
-    WAIT,
-)
+from asrlm.analyzer.moves import LEFT_IS_HEAD, RIGHT_IS_HEAD, WAIT
 from asrlm.analyzer.partial import PARSE, START, Grammar, Parses
 from asrlm.core.hashing import mix
 from asrlm.core.kernels import kernel, leaf
+from asrlm.search.beam import REJECTED, make_room, size_within, threshold
 from asrlm.tagger.lexicon import MAX_TAGS
 from asrlm.tagger.senses import BOUNDARY
 from asrlm.tagger.tag_search import score_tags
@@ -25,6 +22,8 @@ from asrlm.text.prefixes import Prefixes
 
 WEIGHTINGS = ("normalised", "eq16", "eq17")
 NORMALISED, EQ16, EQ17 = range(3)
+_MERGES_PER_PARSE = 8  # room on the agenda
+_TAG_BITS = MAX_TAGS.bit_length()
 
 
 class BeamSettings(NamedTuple):
@@ -34,26 +33,36 @@ class BeamSettings(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    agenda: np.ndarray
+    agenda: np.ndarray  # parses that have read the word, and have yet to wait or merge
+    taken: np.ndarray  # (1,): the one that was last taken off the agenda
     pos_context: np.ndarray
     tag_scores: np.ndarray
     scorer: MoveScorer
 
 
-@kernel
 def parse_prefixes(grammar: Grammar, prefixes: Prefixes, settings: BeamSettings) -> Parses:
     nodes = len(prefixes.word)
-    parses, starts = np.empty(nodes * settings.width, PARSE), np.zeros(nodes + 1, np.int64)
-    parses[START] = np.zeros(1, PARSE)[0]
-    parses[START].head = parses[START].word = parses[START].child = BOS
-    parses[START].weight = starts[1] = 1
+    beams = Parses(np.zeros(nodes * settings.width, PARSE), np.zeros(nodes + 1, np.int64))
+    start = beams.parses[START]
+    start["head"] = start["word"] = start["child"] = BOS
+    start["weight"] = beams.starts[1] = 1
     scratch = _Scratch(
-        np.empty(settings.width * (MAX_TAGS + 8), PARSE),
+        np.zeros(settings.width * (MAX_TAGS + _MERGES_PER_PARSE), PARSE),
+        np.zeros(1, PARSE),
         np.empty(3, np.int64),
         np.empty(MAX_TAGS),
         new_scorer(grammar.moves.label_count),
     )
-    for node in range(1, nodes):
+    _search(grammar, prefixes, settings, scratch, beams)
+    return beams._replace(parses=beams.parses[: beams.starts[nodes]])
+
+
+@kernel
+def _search(
+    grammar: Grammar, prefixes: Prefixes, settings: BeamSettings, scratch: _Scratch, beams: Parses
+) -> None:
+    parses, starts = beams
+    for node in range(1, len(prefixes.word)):
         parent, word = prefixes.parent[node], prefixes.word[node]
         pending = _shift(
             grammar, parses, starts[parent], starts[parent + 1], word, settings, scratch
@@ -62,19 +71,18 @@ def parse_prefixes(grammar: Grammar, prefixes: Prefixes, settings: BeamSettings)
         size = _merge(grammar, parses, beam, pending, settings, scratch)
         total = 0.0
         for place in range(size):
-            beam[place].weight = np.exp(beam[place].rank - beam[0].rank)
+            beam[place].weight = np.exp(beam[place].score - beam[0].score)
             total += beam[place].weight
         for place in range(size):
             beam[place].weight /= total
         starts[node + 1] = starts[node] + size
-    return Parses(parses[: starts[nodes]], starts)
 
 
 @leaf
-def _rank(parse: np.record, weighting: int) -> float:
-    """The log score that decides a parse's weight among those of the same prefix."""
+def _score(parse: np.record, weighting: int, wait: float) -> float:
+    """`wait` is the log probability of a wait that the parse does not count yet."""
     if weighting == NORMALISED:  # the best label stands for them all, so it costs nothing
-        return parse.tagging + parse.merging + parse.waiting
+        return parse.tagging + parse.merging + (parse.waiting + wait)
     if weighting == EQ16:
         return parse.tagging + parse.merging + parse.labelling
     return parse.tagging / parse.length + (parse.merging + parse.labelling) / max(parse.merges, 1)
@@ -114,7 +122,7 @@ def _shift(
             new.position = new.length = old.length + 1
             new.child, new.child_tag, new.operation = BOS, BOUNDARY, LEAF
             new.tagging += scratch.tag_scores[tag]
-            new.rank = _rank(new, settings.weighting)
+            new.score = _score(new, settings.weighting, 0.0)
             pending += 1
     return pending
 
@@ -129,41 +137,42 @@ def _merge(
     scratch: _Scratch,
 ) -> int:
     """Work off the agenda, best first. Each parse may wait, and so enter `beam`, or merge on."""
-    agenda, size, floor = scratch.agenda, 0, -np.inf
-    parse, waiting = agenda[len(agenda) - 1], agenda[len(agenda) - 2]
-    # Under eq. 17 a merge need not lower the rank, so a budget has to end the search.
+    agenda, by_move, size, floor = scratch.agenda, scratch.scorer.by_move, 0, -np.inf
+    # Under eq. 17 a merge need not lower the score, so a budget has to end the search.
     for _ in range(len(agenda)):
         best = 0
         for place in range(1, pending):
-            if agenda[place].rank > agenda[best].rank:
+            if agenda[place].score > agenda[best].score:
                 best = place
-        if pending == 0 or agenda[best].rank <= floor:
+        if pending == 0 or agenda[best].score <= floor:
             break
         pending -= 1
-        agenda[len(agenda) - 1] = agenda[len(agenda) - 2] = agenda[best]
+        scratch.taken[0] = agenda[best]
         agenda[best] = agenda[pending]
+        parse = scratch.taken[0]
+        below = parses[parse.below]
         can_merge = parse.below != START and parse.word != EOS
+        wait = 0.0
         if can_merge:
             score_moves(grammar, parses, parse, scratch.scorer)
-            waiting.waiting += scratch.scorer.by_move[WAIT]
-            waiting.rank = _rank(waiting, settings.weighting)
-        if waiting.rank > floor:
-            size = _admit(beam, size, waiting, parses[parse.below].stack)
-            floor = beam[0].rank - settings.margin
-            if size == len(beam):
-                floor = max(floor, beam[size - 1].rank)
+            wait = by_move[WAIT]
+        score = _score(parse, settings.weighting, wait)
+        if score > floor:
+            state = _state(parse, below)
+            place, size = make_room(beam, size, state, score)
+            if place != REJECTED:
+                beam[place] = parse
+                beam[place].waiting += wait
+                beam[place].state, beam[place].score = state, score
+                floor = threshold(beam, size, settings.margin)
         for move in (RIGHT_IS_HEAD, LEFT_IS_HEAD):
-            hopeless = (
-                settings.weighting != EQ17 and parse.rank + scratch.scorer.by_move[move] <= floor
-            )
-            if can_merge and not hopeless and pending < len(agenda) - 2:
+            hopeless = settings.weighting != EQ17 and parse.score + by_move[move] <= floor
+            if can_merge and not hopeless and pending < len(agenda):
                 agenda[pending] = parse
-                _apply(grammar, agenda[pending], parses[parse.below], move, scratch.scorer)
-                agenda[pending].rank = _rank(agenda[pending], settings.weighting)
+                _apply(grammar, agenda[pending], below, move, scratch.scorer)
+                agenda[pending].score = _score(agenda[pending], settings.weighting, 0.0)
                 pending += 1
-    while beam[size - 1].rank < beam[0].rank - settings.margin:
-        size -= 1
-    return size
+    return size_within(beam, size, settings.margin)
 
 
 @leaf
@@ -185,20 +194,7 @@ def _apply(
 
 
 @leaf
-def _admit(beam: np.ndarray, size: int, parse: np.record, stack_below: int) -> int:
-    """Insert into the sorted beam. Of two parses with the same future, the better one stays."""
-    node = mix(mix(stack_below, parse.position), parse.child * MAX_TAGS + parse.child_tag)
-    parse.stack = mix(node, parse.operation * MAX_TAGS + parse.head_tag)
-    place = 0
-    while place < size and (beam[place].stack != parse.stack or beam[place].tag != parse.tag):
-        place += 1
-    if place < size and beam[place].rank >= parse.rank:
-        return size
-    if place == size:
-        size = min(size + 1, len(beam))
-        place = size - 1
-    while place > 0 and beam[place - 1].rank < parse.rank:
-        beam[place] = beam[place - 1]
-        place -= 1
-    beam[place] = parse
-    return size
+def _state(top: np.record, below: np.record) -> int:
+    """The last word's tag has the low bits to itself, since it matters only on top of a stack."""
+    node = mix(mix(below.state >> _TAG_BITS, top.position), top.child * MAX_TAGS + top.child_tag)
+    return mix(node, top.operation * MAX_TAGS + top.head_tag) << _TAG_BITS | top.tag

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrlm.core.kernels import kernel, leaf
+from asrlm.search.beam import REJECTED, make_room, size_within, threshold
 
 LEAF = 0  # the operation of a node that no merge made
 
 _ITEM = np.dtype(
     [
         ("score", np.float64),
+        ("state", np.int32),  # the head and the operation
         ("head", np.int32),
         ("operation", np.int32),
         ("split", np.int32),  # the last position of the left child
@@ -145,33 +147,12 @@ def _fill(
                         score += settings.relation_weight * relation
                         if score <= floor:
                             continue
-                        place, size = _make_room(cell, size, head, operation, score)
-                        if place >= 0:
+                        state = head * len(relations) + operation
+                        place, size = make_room(cell, size, state, score)
+                        if place != REJECTED:
                             item = cell[place]
-                            item.score, item.head, item.operation = score, head, operation
+                            item.score, item.state = score, state
+                            item.head, item.operation = head, operation
                             item.split, item.left, item.right = split, left_place, right_place
-                            floor = cell[0].score - settings.margin
-                            if size == len(cell):
-                                floor = max(floor, cell[size - 1].score)
-    while cell[size - 1].score < cell[0].score - settings.margin:
-        size -= 1
-    sizes[first, last] = size
-
-
-@leaf
-def _make_room(
-    cell: np.ndarray, size: int, head: int, operation: int, score: float
-) -> tuple[int, int]:
-    """Free the place of a new item in a sorted cell; -1 if a better one has the same state."""
-    place = 0
-    while place < size and (cell[place].head != head or cell[place].operation != operation):
-        place += 1
-    if place < size and cell[place].score >= score:
-        return -1, size
-    if place == size:
-        size = min(size + 1, len(cell))
-        place = size - 1
-    while place > 0 and cell[place - 1].score < score:
-        cell[place] = cell[place - 1]
-        place -= 1
-    return place, size
+                            floor = threshold(cell, size, settings.margin)
+    sizes[first, last] = size_within(cell, size, settings.margin)

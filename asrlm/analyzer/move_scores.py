@@ -7,7 +7,7 @@ import numpy as np
 from asrlm.analyzer.moves import LABEL_FEATURES, MOVE_FEATURES, MOVE_WIDTH, SIDE, describe_span
 from asrlm.analyzer.partial import Grammar
 from asrlm.core.hashing import mix
-from asrlm.core.kernels import kernel, leaf
+from asrlm.core.kernels import leaf
 from asrlm.dependency.arc_atoms import NOWHERE
 from asrlm.maxent.features import hash_features, normalize, score_outcomes
 from asrlm.tagger.lexicon import MAX_TAGS
@@ -28,7 +28,6 @@ class MoveScorer(NamedTuple):
     by_label: np.ndarray
 
 
-@kernel
 def new_scorer(label_count: int) -> MoveScorer:
     return MoveScorer(
         np.zeros(_MOVE_SLOTS, _MOVES),
@@ -44,7 +43,8 @@ def new_scorer(label_count: int) -> MoveScorer:
 def _describe(grammar: Grammar, word: int, tag: int, role: int, atoms: np.ndarray) -> None:
     token = atoms[role * TOKEN_WIDTH : (role + 1) * TOKEN_WIDTH]
     if word == BOS:
-        token[:] = NOWHERE
+        for field in range(TOKEN_WIDTH):
+            token[field] = NOWHERE
     else:
         describe(grammar.tags, grammar.words, word, tag, token)
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.analyzer.chart import LEAF, operation_of
-from asrlm.backoff.estimate import Smoothing, estimate_in_memory
-from asrlm.backoff.table import Table
+from asrlm.backoff.estimate import estimate_in_memory
+from asrlm.backoff.hashed import HashedTable
+from asrlm.backoff.smoothing import Smoothing
 from asrlm.core.kernels import kernel, leaf
 from asrlm.core.progress import track
 from asrlm.dependency.arc_atoms import NOWHERE, copy_token, distance_class, token_atoms
@@ -50,7 +51,7 @@ class MoveModel(NamedTuple):
     moves: np.ndarray
     labels: np.ndarray
     label_count: int
-    next_pos: Table  # P(POS | last POS, s0's POS, s1's POS): how a word bears out a parse
+    next_pos: HashedTable  # P(POS | last POS, s0's POS, s1's POS): how a word bears out a parse
 
 
 @leaf

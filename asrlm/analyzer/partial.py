@@ -13,12 +13,12 @@ START = 0  # the parse of the empty prefix, which lies under every stack
 # A tag is a place in its word's row of `Words`. Log probabilities are sums over the prefix.
 PARSE = np.dtype(
     [
-        ("rank", np.float64),
+        ("score", np.float64),  # decides its weight among the parses of the same prefix
         ("tagging", np.float64),
         ("merging", np.float64),
         ("waiting", np.float64),
         ("labelling", np.float64),
-        ("stack", np.int64),  # a hash of all that later moves can see
+        ("state", np.int64),  # all that later moves can see: a hash of the stack, and `tag`
         ("weight", np.float32),  # ρ of eq. 15
         ("below", np.int32),
         ("back", np.int32),  # the parse of the prefix one word shorter

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from asrlm.core.kernels import kernel, leaf
+from asrlm.core.kernels import leaf
 
 
 @leaf
@@ -26,12 +26,9 @@ def text_hashes(texts: Iterable[str]) -> np.ndarray:
     return np.fromiter(map(text_hash, texts), np.int64)
 
 
-@kernel
 def new_index(capacity: int) -> np.ndarray:
     """An empty map from int64 keys to non-negative numbers: rows of (key, number)."""
-    size = 16
-    while size < capacity + capacity // 2:
-        size *= 2
+    size = 1 << max(capacity + capacity // 2, 15).bit_length()
     return np.full((size, 2), -1, np.int64)
 
 

@@ -18,7 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import caching, cgutils, config, event, serialize
+from numba.core import caching, cgutils, config, event, serialize, types
 from numba.core.compiler import CompileResult
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
@@ -72,6 +72,22 @@ class _Kernel(CPUDispatcher):
             return super().__call__(*arguments, **keywords)
 
 
+class _Leaf(CPUDispatcher):
+    """It is compiled into its callers, so it needs neither a cache nor an entry from Python."""
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Numba would compile again for each width of integer, and even for each constant."""
+        widened = [numba.int64 if isinstance(a, types.Integer) else a for a in arguments]
+        return super().get_call_template(tuple(map(types.unliteral, widened)), keywords)
+
+    @functools.cached_property
+    def _as_kernel(self) -> Any:
+        return kernel(self.py_func)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._as_kernel(*arguments, **keywords)
+
+
 class _CompileNotice(event.Listener):
     given = False
 
@@ -88,17 +104,19 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
-def _compiled(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+def _compiled(function: Function, kind: type[CPUDispatcher], **options: Any) -> Any:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(**options)(function)
     if isinstance(dispatcher, CPUDispatcher):  # NUMBA_DISABLE_JIT leaves plain functions
-        dispatcher.__class__ = _Kernel
-        vars(dispatcher)["_cache"] = _KernelCache(function)
-    return cast(Function, dispatcher)
+        dispatcher.__class__ = kind
+    return dispatcher
 
 
 def kernel(function: Function) -> Function:
     """Compile a function. It releases the GIL, so that jobs on threads use every core."""
-    return _compiled(function, _nrt=True)
+    dispatcher = _compiled(function, _Kernel, _nrt=True)
+    vars(dispatcher)["_cache"] = _KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def leaf(function: Function) -> Function:
@@ -107,7 +125,8 @@ def leaf(function: Function) -> Function:
     It is inlined and counts no references. Passing tuples of arrays would otherwise cost more
     than the work of an inner loop.
     """
-    return _compiled(function, _nrt=False, forceinline=True)
+    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, _compiled(function, _Leaf, **options))
 
 
 def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:

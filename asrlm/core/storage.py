@@ -7,7 +7,7 @@ import mmap
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -51,6 +51,18 @@ def save_array(path: Path, array: np.ndarray) -> None:
     write_whole(path, _npy_bytes(array))
 
 
+def join_arrays(parts: Sequence[Path], path: Path) -> np.ndarray:
+    """Lay flat arrays end to end, one at a time. Returns where each starts, and the total."""
+    sizes = [len(map_array(part)) for part in parts]
+    kind = np.lib.format.dtype_to_descr(map_array(parts[0]).dtype)
+    with open(path, "wb") as file:
+        header = {"descr": kind, "fortran_order": False, "shape": (sum(sizes),)}
+        np.lib.format.write_array_header_1_0(file, header)
+        for part in parts:
+            file.write(np.load(part).data)
+    return np.cumsum([0, *sizes], dtype=np.int64)
+
+
 def _npy_bytes(array: np.ndarray) -> bytes:
     buffer = io.BytesIO()
     np.save(buffer, array, allow_pickle=False)
@@ -78,16 +90,30 @@ def map_array(path: Path) -> np.ndarray:
 
 
 def save_record(folder: Path, record: Any) -> None:
-    """Store a NamedTuple of arrays as a file per field."""
+    """Store a NamedTuple as a file for each array or number, and a folder for each NamedTuple."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name, array in record._asdict().items():
-        save_array(folder / f"{name}.npy", array)
+    for name, value in record._asdict().items():
+        if isinstance(value, tuple):
+            save_record(folder / name, value)
+        else:
+            save_array(folder / f"{name}.npy", np.asarray(value))
 
 
 def load_record(
-    kind: type[Record], folder: Path, load: Callable[[Path], np.ndarray] = map_array
+    kind: type[Record],
+    folder: Path,
+    load: Callable[[Path], np.ndarray] = map_array,
+    exists: Callable[[Path], bool] = Path.exists,
 ) -> Record:
-    return kind(*(load(folder / f"{name}.npy") for name in kind._fields))  # type: ignore[attr-defined]
+    """A field with a default may be missing, since older versions did not write it."""
+    fields = {}
+    for name, field in kind.__annotations__.items():
+        path = folder / f"{name}.npy"
+        if issubclass(field, tuple):
+            fields[name] = load_record(field, folder / name, load, exists)
+        elif exists(path) or name not in vars(kind)["_field_defaults"]:
+            fields[name] = load(path) if field is np.ndarray else field(load(path))
+    return kind(**fields)
 
 
 def save_archive(path: StrPath, header: Mapping[str, Any], arrays: Arrays) -> None:

@@ -10,12 +10,13 @@ import numpy as np
 from asrlm.core.errors import StrPath, check_choice, located, quoted
 from asrlm.core.jobs import SERIAL, Jobs, batches
 from asrlm.decoder.edges import Slots, build_pronunciations, word_edges
-from asrlm.decoder.search import SearchSettings, Spellings, best_sentences
+from asrlm.decoder.search import SearchSettings, best_sentences
 from asrlm.formats.confusion import EPSILON, Network, read_networks
 from asrlm.formats.layouts import KALDI, LINES, are_syllables
 from asrlm.formats.lists import ACOUSTIC, ASR, COST, GRAPH, PROBABILITY, SUM, Hypothesis, NBestList
 from asrlm.model_folder.folder import Folder
-from asrlm.text.corpus import EOS, UNK, offsets_of
+from asrlm.search.nbest import Spellings
+from asrlm.text.corpus import UNK, offsets_of
 from asrlm.text.files import opening_lines
 from asrlm.text.pinyin import TONES, Readings, parse_syllable, syllable_code
 
@@ -42,7 +43,8 @@ class Decoder:
                 np.append(readings.syllables, _UNKNOWN_CODE),
             )
         )
-        characters = np.frombuffer("".join(self.words).encode("utf-32-le"), np.int32).copy()
+        backward = "".join(word[::-1] for word in self.words)
+        characters = np.frombuffer(backward.encode("utf-32-le"), np.int32).copy()
         self.spellings = Spellings(offsets_of(map(len, self.words)), characters)
 
     def slots(self, network: Network) -> Slots:
@@ -75,18 +77,11 @@ class Decoder:
     def decode(self, network: Network, settings: SearchSettings) -> NBestList:
         slots = self.slots(network)
         edges = word_edges(self.trie, slots)
-        words, acoustics, lms = best_sentences(
-            self.trigram, self.spellings, edges, slots.skips, settings
-        )
-        texts = "".join(
-            ["\n" if word == EOS else self.words[word] for word in words.tolist()]
-        ).split("\n")
-        hyps = [
-            Hypothesis(
-                text, {ASR: acoustic + settings.lm_weight * lm, ACOUSTIC: acoustic, GRAPH: lm}
-            )
-            for text, acoustic, lm in zip(texts, acoustics.tolist(), lms.tolist())
-        ]
+        hyps = []
+        for path in best_sentences(self.trigram, self.spellings, edges, slots.skips, settings):
+            text = "".join([self.words[word] for word in path.words[:-1]])
+            total = path.acoustic + settings.lm_weight * path.lm
+            hyps.append(Hypothesis(text, {ASR: total, ACOUSTIC: path.acoustic, GRAPH: path.lm}))
         return NBestList(network.id, hyps, place=network.place)
 
 

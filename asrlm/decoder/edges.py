@@ -1,24 +1,29 @@
 """From a network of syllables to every word that some stretch of it can spell."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numba import types
+from numba.typed import Dict
 
-from asrlm.core.hashing import intern, mix, new_index, slot_of
 from asrlm.core.kernels import kernel
+from asrlm.search.nbest import NO_WORD
+from asrlm.search.trie import ROOT, build_trie, child_of
 from asrlm.text.pinyin import Readings
 
-SILENCE = -1  # the word of an edge that skips all its slots
+SILENCE = NO_WORD  # the word of an edge that skips all its slots
 # A word takes in the skipped slots before it, but only this many, or there would be an edge for
 # every two slots. An edge of SILENCE bridges a longer stretch.
 _MAX_SKIPPED = 16
 _MAX_WORD_SLOTS = 2 * _MAX_SKIPPED
+_END_OF_READING = -1
+_STRETCH_AND_WORD = types.UniTuple(types.int64, 3)
 
 
 class Pronunciations(NamedTuple):
     """A trie over toned syllables. Node n ends the readings order[starts[n] : starts[n + 1]]."""
 
-    nodes: np.ndarray  # hash of (node, syllable) -> node
+    children: np.ndarray  # for `child_of`
     starts: np.ndarray
     order: np.ndarray
     readings: Readings
@@ -42,35 +47,28 @@ class Edges(NamedTuple):
     score: np.ndarray  # acoustic, with the reading's
 
 
-@kernel
 def build_pronunciations(readings: Readings) -> Pronunciations:
-    index, count = new_index(len(readings.syllables)), 1
-    last = np.zeros(len(readings.word), np.int64)
-    for reading in range(len(last)):
-        for syllable in readings.syllables[readings.starts[reading] : readings.starts[reading + 1]]:
-            last[reading] = intern(index, mix(last[reading], syllable), count)
-            count += last[reading] == count
-    order = np.argsort(last, kind="mergesort")
-    return Pronunciations(
-        index, np.searchsorted(last[order], np.arange(count + 1)), order, readings
-    )
+    syllables = np.insert(readings.syllables, readings.starts[1:], _END_OF_READING)
+    trie = build_trie(syllables, _END_OF_READING)
+    last = trie.parent[trie.token_nodes[syllables == _END_OF_READING]]
+    order = np.argsort(last, kind="stable")
+    starts = np.searchsorted(last[order], np.arange(len(trie.parent) + 1))
+    return Pronunciations(trie.children, starts, order, readings)
 
 
 @kernel
 def word_edges(trie: Pronunciations, slots: Slots) -> Edges:
     """The best score of each word over each stretch. A skipped slot joins the next word."""
-    best: dict[Any, float] = {(0, 0, 0): 0.0}
-    best.clear()
+    best = Dict.empty(_STRETCH_AND_WORD, types.float64)
     for start in range(len(slots.skips)):
-        active = {0: 0.0}
+        active = {ROOT: 0.0}
         for slot in range(start, min(start + _MAX_WORD_SLOTS, len(slots.skips))):
-            following = {0: 0.0}
-            following.clear()
+            following = Dict.empty(types.int64, types.float64)
             for node, score in active.items():
                 if score + slots.skips[slot] > following.get(node, -np.inf):
                     following[node] = score + slots.skips[slot]
                 for choice in range(slots.starts[slot], slots.starts[slot + 1]):
-                    child = trie.nodes[slot_of(trie.nodes, mix(node, slots.syllables[choice])), 1]
+                    child = child_of(trie.children, node, slots.syllables[choice])
                     total = score + slots.scores[choice]
                     if child < 0:
                         continue
@@ -80,8 +78,8 @@ def word_edges(trie: Pronunciations, slots: Slots) -> Edges:
                         best[key] = max(
                             total + trie.readings.score[reading], best.get(key, -np.inf)
                         )
-            if slot + 1 - start == _MAX_SKIPPED and 0 in following:
-                best[slot + 1, start, SILENCE] = following.pop(0)
+            if slot + 1 - start == _MAX_SKIPPED and ROOT in following:
+                best[slot + 1, start, SILENCE] = following.pop(ROOT)
             active = following
             if not active:
                 break

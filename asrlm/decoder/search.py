@@ -1,19 +1,19 @@
 """The n best distinct sentences of a word graph under the trigram.
 
 A Viterbi beam runs forward and records its arcs. A* then runs backward over them, with the forward
-scores as an exact heuristic, and drops each path whose characters a better one already spelt.
+scores as its heuristic.
 """
 
-import heapq
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from asrlm.backoff.table import NONE, Table, log_probability
-from asrlm.core.hashing import mix
+from asrlm.backoff.hashed import HashedTable, log_probability
+from asrlm.backoff.keys import NONE
 from asrlm.core.kernels import kernel, leaf
 from asrlm.decoder.edges import SILENCE, Edges
+from asrlm.search.nbest import ARC, Graph, Path, Spellings, best_distinct_paths
 from asrlm.text.corpus import BOS, EOS, UNK
 
 
@@ -31,26 +31,14 @@ class SearchSettings(NamedTuple):
         return cls(sentences, float(lm_weight), margin, int(usual.states * scale**0.5))
 
 
-class Spellings(NamedTuple):
-    """Word w is characters[starts[w] : starts[w + 1]]."""
-
-    starts: np.ndarray
-    characters: np.ndarray
-
-
-class _Graph(NamedTuple):
-    """States with their last two words. State s is entered by arcs[first_arcs[s] : ...[s + 1]]."""
+class _Trellis(NamedTuple):
+    """States with their last two words. Arcs point back, from a state to those that lead to it."""
 
     bounds: np.ndarray  # the states of each slot boundary, best first
     contexts: np.ndarray
     forward: np.ndarray
     first_arcs: np.ndarray
     arcs: np.ndarray
-
-
-_ARC = np.dtype(
-    [("source", np.int32), ("word", np.int32), ("acoustic", np.float64), ("lm", np.float64)]
-)
 
 
 @kernel
@@ -68,10 +56,10 @@ def _context_after(context: np.ndarray, word: int) -> tuple[Any, Any]:
 
 
 @kernel
-def _viterbi(trigram: Table, edges: Edges, slots: int, settings: SearchSettings) -> _Graph:
+def _viterbi(trigram: HashedTable, edges: Edges, slots: int, settings: SearchSettings) -> _Trellis:
     bounds, first_arcs = np.ones(slots + 2, np.int64), np.zeros(2, np.int64)
     contexts, forward = np.array([[BOS, NONE]]), np.zeros(1)
-    arcs, found = np.empty(1024, _ARC), np.empty(1024, _ARC)
+    arcs, found = np.empty(1024, ARC), np.empty(1024, ARC)
     targets, totals = np.empty(1024, np.int64), np.empty(1024)
     bounds[0] = 0
     for end in range(1, slots + 1):
@@ -107,7 +95,7 @@ def _viterbi(trigram: Table, edges: Edges, slots: int, settings: SearchSettings)
                     best.append(total)
                 best[target] = max(best[target], total)
                 arc = found[count]
-                arc.source, arc.word, arc.acoustic, arc.lm = state, word, edges.score[edge], lm
+                arc.target, arc.word, arc.acoustic, arc.lm = state, word, edges.score[edge], lm
                 targets[count], totals[count] = target, total
                 count += 1
         state = bounds[end]
@@ -122,64 +110,42 @@ def _viterbi(trigram: Table, edges: Edges, slots: int, settings: SearchSettings)
             for candidate in range(count):
                 if targets[candidate] == target and totals[candidate] >= top - settings.margin:
                     arcs[at] = found[candidate]
+                    # The best arc loses exactly nothing. Rounding would break the ties of a long
+                    # network, and open every path among them at once.
+                    arcs[at].loss = best[target] - totals[candidate]
                     at += 1
             if at > first_arcs[state]:
                 last = arcs[at - 1]
-                contexts[state] = _context_after(contexts[last.source], last.word)
+                contexts[state] = _context_after(contexts[last.target], last.word)
                 forward[state], first_arcs[state + 1] = best[target], at
                 state += 1
         bounds[end + 1] = state
-    return _Graph(bounds, contexts, forward, first_arcs, arcs)
+    return _Trellis(bounds, contexts, forward, first_arcs, arcs)
 
 
-@kernel
 def best_sentences(
-    trigram: Table, spellings: Spellings, edges: Edges, skips: np.ndarray, settings: SearchSettings
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Word ids, each sentence closed by EOS, and each sentence's acoustic and LM score."""
-    graph = _viterbi(trigram, edges, len(skips), settings)
-    # A partial path: (state, its first word, the path after that, hash of its text, acoustic, LM).
-    paths: list[Any] = [(0, EOS, -1, 0, 0.0, 0.0)]
-    heap = [(0.0, 0)]
-    heap.clear()
-    skipped = 0.0
+    trigram: HashedTable,
+    spellings: Spellings,
+    edges: Edges,
+    skips: np.ndarray,
+    settings: SearchSettings,
+) -> list[Path]:
+    """`spellings` run backward. Each sentence's words are in reading order, and end with EOS."""
+    trellis = _viterbi(trigram, edges, len(skips), settings)
+    # One more state follows all those that can end a sentence, at once or by skipping slots.
+    endings, skipped = [], 0.0
     for end in range(len(skips), -1, -1):
-        for state in range(graph.bounds[end], graph.bounds[end + 1]):
-            lm = log_probability(trigram, graph.contexts[state], EOS)
-            heapq.heappush(
-                heap, (-(graph.forward[state] + skipped + settings.lm_weight * lm), -len(paths))
-            )
-            paths.append((state, EOS, -1, 0, skipped, lm))
+        states = np.arange(trellis.bounds[end], trellis.bounds[end + 1])
+        arcs = np.zeros(len(states), ARC)
+        events = np.column_stack([np.full(len(states), EOS), trellis.contexts[states]])
+        arcs["target"], arcs["word"], arcs["acoustic"] = states, EOS, skipped
+        arcs["lm"] = trigram.log_probabilities(events)
+        arcs["loss"] = -(trellis.forward[states] + skipped + settings.lm_weight * arcs["lm"])
+        endings.append(arcs)
         if end == 0 or skips[end - 1] == -np.inf:
             break
         skipped += skips[end - 1]
-    seen, words, acoustics, lms = {(-1, 0)}, [EOS][:0], [0.0][:0], [0.0][:0]
-    while heap and len(lms) < settings.sentences:
-        cost, newness = heapq.heappop(heap)  # among ties the newest path wins, and so finishes
-        path = -newness
-        state, _, _, text, acoustic, lm = paths[path]
-        if (state, text) in seen:
-            continue
-        seen.add((state, text))
-        if state == 0:
-            acoustics.append(acoustic)
-            lms.append(lm)
-            step = path
-            while step >= 0:
-                if paths[step][1] != SILENCE:
-                    words.append(paths[step][1])
-                step = paths[step][2]
-            continue
-        word, longer = graph.contexts[state, 0], text
-        for at in range(spellings.starts[word + 1] - 1, spellings.starts[word] - 1, -1):
-            longer = mix(longer, spellings.characters[at])
-        for arc in graph.arcs[graph.first_arcs[state] : graph.first_arcs[state + 1]]:
-            # Summed as in the forward pass, the best arc loses exactly nothing. Rounding would
-            # break the ties of a long network, and open every path among them at once.
-            entering = graph.forward[arc.source] + arc.acoustic + settings.lm_weight * arc.lm
-            heapq.heappush(heap, (cost + (graph.forward[state] - entering), -len(paths)))
-            source, spelt = np.int64(arc.source), text if arc.word == SILENCE else longer
-            paths.append(
-                (source, np.int64(arc.word), path, spelt, acoustic + arc.acoustic, lm + arc.lm)
-            )
-    return np.array(words), np.array(acoustics), np.array(lms)
+    final = int(trellis.bounds[-1])
+    arcs = np.concatenate([trellis.arcs[: trellis.first_arcs[final]], *endings])
+    graph = Graph(np.append(trellis.first_arcs[: final + 1], len(arcs)), arcs, final, 0)
+    return best_distinct_paths(graph, spellings, settings.sentences)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.backoff.table import Table, log_backoff, log_probability
+from asrlm.backoff.hashed import HashedTable, log_backoff, log_probability
 from asrlm.core.atomic import binary_output
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.kernels import kernel, leaf
@@ -30,7 +30,7 @@ _TAB, _NEWLINE, _SPACE, _MINUS, _POINT, _ZERO = b"\t\n -.0"
 
 
 def write_arpa(
-    path: StrPath, table: Table, words: list[str], listings: Sequence[Sequence[Path]]
+    path: StrPath, table: HashedTable, words: list[str], listings: Sequence[Sequence[Path]]
 ) -> None:
     """`listings` has, for each order from 2 up, the files that list its n-grams as events."""
     text = pack_strings(words).copy()
@@ -54,7 +54,7 @@ def write_arpa(
 
 @kernel
 def _format_ngrams(
-    table: Table, ngrams: np.ndarray, text: np.ndarray, starts: np.ndarray, with_backoff: bool
+    table: HashedTable, ngrams: np.ndarray, text: np.ndarray, starts: np.ndarray, with_backoff: bool
 ) -> np.ndarray:
     size = len(ngrams) * 2 * (_NUMBER_BYTES + 1)
     for word in ngrams.ravel():

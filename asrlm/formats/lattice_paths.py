@@ -1,17 +1,18 @@
 """The n best distinct word sequences of an acyclic lattice."""
 
-import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
-from itertools import count
 from typing import NamedTuple
+
+import numpy as np
 
 from asrlm.core.errors import located
 from asrlm.core.limits import MAX_LIST_SIZE
 from asrlm.formats.lists import ACOUSTIC, ASR, DEFAULT_PATHS, GRAPH, Hypothesis, ReadOptions
+from asrlm.text.corpus import offsets_of
 
 END = "the end"  # the one final state, under a name that no file can give
 NO_WORDS = {"<eps>", "<s>", "</s>", "-pau-", "!NULL", "!ENTER", "!EXIT", "!SENT_START", "!SENT_END"}
@@ -39,68 +40,46 @@ def spoken(word: str) -> str:
     return "" if word in NO_WORDS else word
 
 
-class _Texts:
-    """Word sequences as a trie, so that making a path one word longer takes constant time."""
-
-    def __init__(self) -> None:
-        self._numbers: dict[tuple[int, str], int] = {}
-        self._steps: list[tuple[int, str]] = [(0, "")]
-
-    def extended(self, text: int, word: str) -> int:
-        if not word:
-            return text
-        step = text, word
-        number = self._numbers.setdefault(step, len(self._steps))
-        if number == len(self._steps):
-            self._steps.append(step)
-        return number
-
-    def words(self, text: int) -> list[str]:
-        words = []
-        while text:
-            text, word = self._steps[text]
-            words.append(word)
-        return words[::-1]
-
-
 def best_paths(
     lattice: Lattice, options: ReadOptions, usual_lmwt: float, usual_wip: float
 ) -> list[Hypothesis]:
-    """A* with the exact score to the end. Of the paths with the same words, the best one stays.
+    from asrlm.search import nbest  # imports numba, which other formats do without
 
-    A state is left once for each distinct text that reaches it, and each of those starts a path
-    of the answer. So the work is linear in the lattice's size.
-    """
     lmwt = options.lm_weight(usual_lmwt, lattice.has_graph_scores)
     wip = usual_wip if options.wip is None else options.wip
-    wanted = min(options.max_paths or DEFAULT_PATHS, MAX_LIST_SIZE + 1)
-    exits, texts = _exits(lattice, lmwt, wip), _Texts()
-    reached: dict[str, set[int]] = defaultdict(set)
-    newest_first = count(0, -1)  # among ties, finish a path before starting another
-    # The loss, the tie-breaker, the arc to take, and the text and scores before it.
-    heap = [(0.0, 0, Arc(lattice.start, "", 0.0, 0.0), 0, 0.0, 0.0)]
-    hyps: list[Hypothesis] = []
-    while heap and len(hyps) < wanted:
-        loss, _, arc, text, acoustic, graph = heapq.heappop(heap)
-        text = texts.extended(text, arc.word)
-        if text in reached[arc.target]:
-            continue
-        reached[arc.target].add(text)
-        acoustic, graph = acoustic + arc.acoustic, graph + arc.graph
-        if arc.target == END:
-            words = texts.words(text)
-            total = graph + acoustic / lmwt - wip * len(words)
-            hyps.append(Hypothesis(" ".join(words), {ASR: total, ACOUSTIC: acoustic, GRAPH: graph}))
-        for detour, onward in reversed(exits.get(arc.target, ())):  # ties go to the earlier arc
-            heapq.heappush(heap, (loss + detour, next(newest_first), onward, text, acoustic, graph))
-    if lattice.start and not hyps:
+    exits = _exits(lattice, lmwt, wip)
+    if not lattice.start:
+        return []
+    if lattice.start not in exits:
         raise located(lattice.place, None, "no path reaches the lattice's end.", "Is it cut short?")
+    words = list({arc.word: None for ways in exits.values() for _, arc in ways if arc.word})
+    word_number = {word: number for number, word in enumerate(words)} | {"": nbest.NO_WORD}
+    state_number = {state: number for number, state in enumerate(exits)}
+    arcs = [
+        (state_number[arc.target], word_number[arc.word], loss, arc.acoustic, arc.graph)
+        for ways in exits.values()
+        for loss, arc in reversed(ways)  # ties go to the earlier arc
+    ]
+    graph = nbest.Graph(
+        offsets_of(map(len, exits.values())),
+        np.array(arcs, nbest.ARC),
+        state_number[lattice.start],
+        state_number[END],
+    )
+    whole_words = nbest.Spellings(np.arange(len(words) + 1), np.arange(len(words), dtype=np.int32))
+    wanted = min(options.max_paths or DEFAULT_PATHS, MAX_LIST_SIZE + 1)
+    hyps = []
+    for path in nbest.best_distinct_paths(graph, whole_words, wanted):
+        text = " ".join(words[word] for word in reversed(path.words))
+        total = path.lm + path.acoustic / lmwt - wip * len(path.words)
+        hyps.append(Hypothesis(text, {ASR: total, ACOUSTIC: path.acoustic, GRAPH: path.lm}))
     return hyps
 
 
 def _exits(lattice: Lattice, lmwt: float, wip: float) -> dict[str, list[tuple[float, Arc]]]:
     """By state, the arcs that lead to the end, each with what it loses against the best."""
-    to_end, exits = {END: 0.0}, {}
+    to_end = {END: 0.0}
+    exits: dict[str, list[tuple[float, Arc]]] = {END: []}
     for state in _last_first(lattice):
         ways = [
             (arc.graph + arc.acoustic / lmwt - wip * bool(arc.word) + to_end[arc.target], arc)

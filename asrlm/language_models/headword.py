@@ -3,7 +3,7 @@
 import numpy as np
 
 from asrlm.analyzer.partial import Parses
-from asrlm.backoff.table import Table, log_probabilities
+from asrlm.backoff.hashed import HashedTable
 from asrlm.core.kernels import kernel, leaf
 from asrlm.language_models.history import symbol_columns
 from asrlm.text.prefixes import Prefixes
@@ -32,12 +32,12 @@ def headword_events(context: str, history: np.ndarray, words: np.ndarray) -> np.
 
 
 def headword_probabilities(
-    table: Table, context: str, prefixes: Prefixes, beam: Parses, history: np.ndarray
+    table: HashedTable, context: str, prefixes: Prefixes, beam: Parses, history: np.ndarray
 ) -> np.ndarray:
     """For each trie node, the probability of its word, summed over the parses before it."""
     events, nodes, weights = _queries(np.array(symbol_columns(context)), prefixes, beam, history)
     found = np.bincount(
-        nodes, weights * np.exp(log_probabilities(table, events)), len(prefixes.word)
+        nodes, weights * np.exp(table.log_probabilities(events)), len(prefixes.word)
     )
     found[0] = 1.0
     return found

@@ -2,60 +2,62 @@
 
 import numpy as np
 
-from asrlm.analyzer.partial import START, Grammar, Parses
+from asrlm.analyzer.partial import START, Parses
 from asrlm.core.hashing import mix
 from asrlm.core.kernels import kernel
+from asrlm.tagger.lexicon import Words
 from asrlm.text.prefixes import Prefixes
 
-# word1 is the last word and word2 the one before. head1 and head2 are the exposed heads of eq. 13.
-# `other` is the nearest exposed head before word1, and `far` the nearest before word2.
-# `depth` is how far back head2 lies (eq. 21).
 SYMBOLS = (
-    *("word1", "word2", "word3", "head1", "head2", "other", "far"),
-    *("word1.pos", "word1.sense", "word2.pos", "word2.sense", "head1.sense", "head2.sense"),
-    *("other.pos", "other.sense", "head1.merge", "depth"),
+    *("word1", "word1_pos", "word1_sense"),  # the last word
+    *("word2", "word2_pos", "word2_sense", "word3"),  # those before it
+    *("head1", "head1_sense", "head1_merge", "head2", "head2_sense"),  # the exposed heads (eq. 13)
+    *("other", "other_pos", "other_sense"),  # the nearest exposed head before word1
+    "far",  # the nearest before word2
+    "depth",  # how far back head2 lies (eq. 21)
 )
+_HISTORY = np.dtype([(name, np.int32) for name in SYMBOLS])
 
 
 def symbol_columns(names: str) -> list[int]:
-    return [SYMBOLS.index(name) for name in names.split()]
+    """Contexts write word1_pos as word1.pos."""
+    return [SYMBOLS.index(name) for name in names.replace(".", "_").split()]
+
+
+def histories(words: Words, parses: np.ndarray) -> np.ndarray:
+    """A row of SYMBOLS for each parse."""
+    rows = np.empty(len(parses), _HISTORY)
+    _describe(words, parses, rows)
+    return rows.view(np.int32).reshape(-1, len(SYMBOLS))
 
 
 @kernel
-def histories(grammar: Grammar, parses: np.ndarray) -> np.ndarray:
-    """A row of SYMBOLS for each parse."""
-    rows = np.empty((len(parses), len(SYMBOLS)), np.int32)
-    pos, sense = grammar.words.pos, grammar.words.sense
+def _describe(words: Words, parses: np.ndarray, rows: np.ndarray) -> None:
     for at in range(len(parses)):
-        top = parses[at]
+        top, row = parses[at], rows[at]
         second, before = parses[top.below], parses[top.back]
         other = at if top.position < top.length else np.int64(top.below)
         far = other
         while far != START and parses[far].position >= top.length - 1:
             far = parses[far].below
         near = parses[other]
-        symbols = (
-            np.int32(top.word),
-            np.int32(before.word),
-            np.int32(parses[before.back].word),
-            np.int32(top.head),
-            np.int32(second.head),
-            np.int32(near.head),
-            np.int32(parses[far].head),
-            pos[top.word, top.tag],
-            sense[top.word, top.tag],
-            pos[before.word, before.tag],
-            sense[before.word, before.tag],
-            sense[top.head, top.head_tag],
-            sense[second.head, second.head_tag],
-            pos[near.head, near.head_tag],
-            sense[near.head, near.head_tag],
-            np.int32(top.operation),
-            np.int32(top.length + 1 - second.position),
-        )
-        for column, symbol in enumerate(symbols):
-            rows[at, column] = symbol
-    return rows
+        row.word1 = top.word
+        row.word1_pos = words.pos[top.word, top.tag]
+        row.word1_sense = words.sense[top.word, top.tag]
+        row.word2 = before.word
+        row.word2_pos = words.pos[before.word, before.tag]
+        row.word2_sense = words.sense[before.word, before.tag]
+        row.word3 = parses[before.back].word
+        row.head1 = top.head
+        row.head1_sense = words.sense[top.head, top.head_tag]
+        row.head1_merge = top.operation
+        row.head2 = second.head
+        row.head2_sense = words.sense[second.head, second.head_tag]
+        row.other = near.head
+        row.other_pos = words.pos[near.head, near.head_tag]
+        row.other_sense = words.sense[near.head, near.head_tag]
+        row.far = parses[far].head
+        row.depth = top.length + 1 - second.position
 
 
 @kernel

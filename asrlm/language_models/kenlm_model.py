@@ -19,7 +19,7 @@ from asrlm.language_models.scorer import Predictions, Scores
 from asrlm.text.corpus import SPECIAL_WORDS
 from asrlm.text.files import chosen_encoding, fallback_encoding, rereadable
 from asrlm.text.normalize import has_han, normalize, without_tags
-from asrlm.text.vocabulary import Vocabulary, spelling_cost
+from asrlm.text.vocabulary import SpellingCosts, Vocabulary
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +83,7 @@ class KenLM:
         unknown = [[word for word in words if word not in self._known] for words in sentences]
         scores = LN_10 * np.array([self._model.score(" ".join(words)) for words in sentences])
         credit = LN_10 * self._unknown_credit
-        scores += [sum(credit - spelling_cost(word) for word in words) for words in unknown]
+        scores += [sum(credit - SpellingCosts().of(word) for word in words) for words in unknown]
         return Scores({names[0]: scores}, sum(map(len, sentences)), sum(map(len, unknown)))
 
     def predict_batch(self, sentences: Sequence[str], names: Sequence[str]) -> Predictions:

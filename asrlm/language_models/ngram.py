@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from asrlm.backoff.estimate import Smoothing, Spool, estimate, warn_of_fallback
-from asrlm.backoff.table import Table, log_probabilities
+from asrlm.backoff.estimate import estimate, ngram_listings, warn_of_fallback
+from asrlm.backoff.hashed import HashedTable
+from asrlm.backoff.smoothing import Smoothing
+from asrlm.backoff.spool import Spool
 from asrlm.core.atomic import scratch_for
 from asrlm.core.errors import InputError, StrPath
 from asrlm.core.jobs import SERIAL, Jobs
@@ -26,9 +28,9 @@ from asrlm.text.vocabulary import Vocabulary, choose_vocabulary
 MIN_COUNT = 2
 
 
-def ngram_log_probabilities(table: Table, prefixes: Prefixes, order: int) -> np.ndarray:
+def ngram_log_probabilities(table: HashedTable, prefixes: Prefixes, order: int) -> np.ndarray:
     """For each trie node, the natural-log probability of its word."""
-    return log_probabilities(table, ngram_events(prefixes, order))
+    return table.log_probabilities(ngram_events(prefixes, order))
 
 
 def token_events(prefixes: Prefixes, order: int) -> np.ndarray:
@@ -50,11 +52,7 @@ def estimate_arpa(
     """Write a table to `folder`, and the same model as an ARPA file."""
     smoothing = Smoothing(len(words), BOS, tuple(prune))
     warn_of_fallback(folder.name, estimate(spool, smoothing, folder, jobs, list_ngrams=True))
-    shards = range(spool.shards)
-    listings = [
-        [spool.ngrams_file(shard, n) for shard in shards] for n in range(2, spool.order + 1)
-    ]
-    write_arpa(arpa, load_record(Table, folder), words, listings)
+    write_arpa(arpa, load_record(HashedTable, folder), words, ngram_listings(spool))
 
 
 def write_ngram_model(
@@ -78,9 +76,9 @@ def write_ngram_model(
             vocabulary = choose_vocabulary(counts, chunks.unit_counts, 1)
         vocabulary.save(scratch / "words")
         spool = Spool.create(scratch / "events", order, counts.total() + chunks.sentences)
-        work = partial(_deal_chunk, scratch / "words", spool, tokenized)
-        for dealt in track(jobs.map(work, chunks.files), "Sorting n-grams", len(chunks.files)):
-            spool.add(dealt)
+        work = partial(_partition_chunk, scratch / "words", spool, tokenized)
+        for partitions in track(jobs.map(work, chunks.files), "Sorting n-grams", len(chunks.files)):
+            spool.add(partitions)
         estimate_arpa(spool, vocabulary.words, prune, scratch / "n-grams", output, jobs)
 
 
@@ -92,7 +90,7 @@ def _load_once(folder: Path) -> tuple[Vocabulary, dict[str, int]]:
     }
 
 
-def _deal_chunk(folder: Path, spool: Spool, tokenized: bool, chunk: Path) -> list[np.ndarray]:
+def _partition_chunk(folder: Path, spool: Spool, tokenized: bool, chunk: Path) -> list[np.ndarray]:
     vocabulary, numbers = _load_once(folder)
     if tokenized:
         words = join_sentences(
@@ -100,4 +98,4 @@ def _deal_chunk(folder: Path, spool: Spool, tokenized: bool, chunk: Path) -> lis
         )
     else:
         words = vocabulary.encode(read_chunk(chunk)).words
-    return spool.deal(token_events(build_prefixes(words), spool.order))
+    return spool.partition(token_events(build_prefixes(words), spool.width))

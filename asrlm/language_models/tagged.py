@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.analyzer.partial import START, Parses
-from asrlm.backoff.table import Table, log_probabilities
+from asrlm.backoff.hashed import HashedTable
 from asrlm.core.kernels import kernel
 from asrlm.tagger.lexicon import Words
 from asrlm.text.corpus import EOS
@@ -52,13 +52,17 @@ def best_analyses(prefixes: Prefixes, beam: Parses) -> np.ndarray:
 
 
 def sentence_scores(
-    tag_table: Table, word_table: Table, events: TaggedEvents, prefixes: Prefixes, beam: Parses
+    tag_table: HashedTable,
+    word_table: HashedTable,
+    events: TaggedEvents,
+    prefixes: Prefixes,
+    beam: Parses,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Natural logs by sentence: of the best analysis (eq. 11), and of their sum (eq. 10)."""
     alive = np.flatnonzero(_in_finished_analyses(beam))
     steps = np.zeros(len(beam.parses))
-    steps[alive] = log_probabilities(tag_table, events.tags[alive])
-    steps[alive] += log_probabilities(word_table, events.words[alive])
+    steps[alive] = tag_table.log_probabilities(events.tags[alive])
+    steps[alive] += word_table.log_probabilities(events.words[alive])
     return _best_and_total(steps, prefixes, beam)
 
 

@@ -76,7 +76,8 @@ def total_weight(weights: np.ndarray, features: np.ndarray) -> float:
 
 @leaf
 def score_outcomes(weights: np.ndarray, features: np.ndarray, scores: np.ndarray) -> None:
-    scores[:] = 0
+    for outcome in range(len(scores)):
+        scores[outcome] = 0
     for feature in features:
         row = weights[feature:]
         for outcome in range(len(scores)):

@@ -21,7 +21,7 @@ class Learner(NamedTuple):
 
 
 def new_learner(weights: np.ndarray, rate: float, initial_accumulator: float = 1.0) -> Learner:
-    """`initial_accumulator` damps a feature's first updates, which is what holds back rare features."""
+    """AdaGrad's `initial_accumulator` damps first updates, and so holds back rare features."""
     return Learner(
         weights,
         np.full_like(weights, initial_accumulator),

@@ -50,7 +50,7 @@ class Batch:
 
     @lazy
     def history(self) -> np.ndarray:
-        return histories(self.folder.grammar, self.beam.parses)
+        return histories(self.folder.grammar.words, self.beam.parses)
 
     @lazy
     def weighted(self) -> tuple[Parses, np.ndarray]:
@@ -58,7 +58,7 @@ class Batch:
         if self.weighting == "normalised":
             return self.beam, self.history
         beam = parse_prefixes(self.folder.grammar, self.prefixes, self.folder.beam(self.weighting))
-        return beam, histories(self.folder.grammar, beam.parses)
+        return beam, histories(self.folder.grammar.words, beam.parses)
 
     @lazy
     def best_history(self) -> np.ndarray:

@@ -32,6 +32,9 @@ class ModelFiles:
                 is_large = status.st_size >= LARGE_BYTES
                 self._contents[path] = map_file(file) if is_large else file.read()
 
+    def has(self, path: Path) -> bool:
+        return path in self._contents
+
     def read(self, path: Path) -> bytes:
         return bytes(self._checked(path))
 

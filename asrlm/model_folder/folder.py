@@ -10,7 +10,7 @@ import numpy as np
 from asrlm.analyzer.analyzer import Analyzer
 from asrlm.analyzer.beam import WEIGHTINGS, BeamSettings
 from asrlm.analyzer.partial import Grammar
-from asrlm.backoff.table import Table
+from asrlm.backoff.hashed import HashedTable
 from asrlm.core.errors import changed_in_use
 from asrlm.core.storage import Record, load_record
 from asrlm.dependency.parser import read_parser_arrays
@@ -31,7 +31,7 @@ class Folder:
         self.path = path.absolute()
         self.manifest: Manifest = read_manifest(path)
         self.files = ModelFiles(self.path, self.manifest)
-        self._tables: dict[str, Table] = {}
+        self._tables: dict[str, HashedTable] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _open_once, (self.path, self.manifest.fingerprint)
@@ -41,11 +41,11 @@ class Folder:
         return [self.path / name for name in (MANIFEST, *self.manifest.sizes)]
 
     def _record(self, kind: type[Record], name: str) -> Record:
-        return load_record(kind, self.path / name, self.files.array)
+        return load_record(kind, self.path / name, self.files.array, self.files.has)
 
-    def table(self, name: str) -> Table:
+    def table(self, name: str) -> HashedTable:
         if name not in self._tables:
-            self._tables[name] = self._record(Table, f"{TABLES}/{name}")
+            self._tables[name] = self._record(HashedTable, f"{TABLES}/{name}")
         return self._tables[name]
 
     @cached_property

@@ -11,7 +11,7 @@ from asrlm.core.atomic import write_text
 from asrlm.core.errors import InputError, located
 from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
-from asrlm.language_models.history import SYMBOLS
+from asrlm.language_models.history import symbol_columns
 from asrlm.model_folder.columns import PLAIN_COLUMNS
 
 FORMAT_VERSION = 1
@@ -48,12 +48,11 @@ class Manifest:
 
     def is_sound(self) -> bool:
         """No checksum covers the manifest, and kernels size their arrays by its numbers."""
-        contexts = [context.split() for context in self.predictors.values()]
         predictors = {"trigram", *self.predictors, *{"neural"} & set(self.columns)}
         return (
             "trigram" in self.columns
             and set(self.columns) <= {*PLAIN_COLUMNS, "neural"}
-            and all(context and set(context) <= set(SYMBOLS) for context in contexts)
+            and all(map(symbol_columns, self.predictors.values()))
             and all(
                 type(n) is int and 0 < n <= _MAX_SIZE for n in (self.char_order, self.beam_width)
             )

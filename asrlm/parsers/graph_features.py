@@ -16,6 +16,8 @@ _THIRD = ("x", "l", "r")
 _ATOMS = (*token_atoms(*_THIRD), "x.side", "ψ", "ψ3", "syntax", *ARC_ATOMS)
 _X_SIDE, _SHAPE, _SHAPE3, _SYNTAX, _ARC = range(3 * TOKEN_WIDTH, 3 * TOKEN_WIDTH + 5)
 ATOM_COUNT = len(_ATOMS)
+_SHAPE_COUNT = 7
+_CHILD, _PARENT, _SIBLING, _GRANDCHILD, _GRANDPARENT, _DESCENDANT, _UNRELATED = range(_SHAPE_COUNT)
 
 _ARCS = f"""{HEAD_TEMPLATES},
     h.word h.pos d.pos side, d.word d.pos h.pos side, h.sense distance, d.sense distance,
@@ -80,22 +82,28 @@ class Clause(NamedTuple):
 
 @leaf
 def guide_shape(heads: np.ndarray, head: int, dependent: int) -> int:
-    """How two words are related in the guide's tree."""
+    """What `dependent` is to `head` in the guide's tree."""
     above = heads[dependent - 1]
     above_head = heads[head - 1] if head else -1
     if above == head:
-        return 0
+        return _CHILD
     if above_head == dependent:
-        return 1
+        return _PARENT
     if above == above_head:
-        return 2
+        return _SIBLING
     if above and heads[above - 1] == head:
-        return 3
+        return _GRANDCHILD
     if above_head > 0 and heads[above_head - 1] == dependent:
-        return 4
+        return _GRANDPARENT
     while above not in (0, head):
         above = heads[above - 1]
-    return 5 if above == head else 6
+    return _DESCENDANT if above == head else _UNRELATED
+
+
+@leaf
+def _with_shape(shapes: int, shape: int) -> int:
+    """A distinct number for each sequence of shapes."""
+    return shapes * _SHAPE_COUNT + shape
 
 
 @leaf
@@ -118,7 +126,8 @@ def describe_third(
     other = (
         guide_shape(heads, head, third) if inside else guide_shape(heads, third, head or dependent)
     )
-    atoms[_SHAPE3] = (atoms[_SHAPE] * 7 + other) * 7 + guide_shape(heads, third, dependent)
+    two_pairs = _with_shape(atoms[_SHAPE], other)
+    atoms[_SHAPE3] = _with_shape(two_pairs, guide_shape(heads, third, dependent))
 
 
 @leaf

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.backoff.table import Table, log_probability
+from asrlm.backoff.hashed import HashedTable, log_probability
 from asrlm.core.kernels import kernel, leaf
 from asrlm.tagger.lexicon import MAX_TAGS, Words
 from asrlm.tagger.senses import BOUNDARY
@@ -20,7 +20,7 @@ class TagModel(NamedTuple):
     coarse_of: np.ndarray  # by POS
     middle_of: np.ndarray  # by sense: Cilin's second level
     top_of: np.ndarray  # by sense: Cilin's first level
-    pos_trigram: Table
+    pos_trigram: HashedTable
     pos_prior: np.ndarray  # natural log of P(POS)
     affinity: np.ndarray  # natural log of P(class | previous class) / P(class), second level
     word_first: bool  # WST, as opposed to SWT
@@ -41,7 +41,7 @@ def score_tags(
     model: TagModel,
     words: Words,
     word: int,
-    pos_table: Table,
+    pos_table: HashedTable,
     pos_context: np.ndarray,
     previous_sense: int,
     scores: np.ndarray,

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.backoff.estimate import Smoothing, estimate_in_memory
-from asrlm.backoff.table import Table
+from asrlm.backoff.estimate import estimate_in_memory
+from asrlm.backoff.hashed import HashedTable
+from asrlm.backoff.smoothing import Smoothing
 from asrlm.core.storage import Arrays, nest, unnest
 from asrlm.formats.cilin import Thesaurus
 from asrlm.formats.treebank import EMPTY, Sentence
@@ -101,7 +102,7 @@ class Tagger:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Tagger":
         lexicon = Lexicon.from_arrays(unnest("lexicon", arrays))
-        trigram = Table(**unnest("pos_trigram", arrays))
+        trigram = HashedTable(**unnest("pos_trigram", arrays))
         word_first = bool(arrays["word_first"])
         return _assemble(lexicon, trigram, arrays["pos_prior"], arrays["affinity"], word_first)
 
@@ -119,7 +120,11 @@ def _restrict(words: Words, column: np.ndarray, given: np.ndarray) -> None:
 
 
 def _assemble(
-    lexicon: Lexicon, trigram: Table, prior: np.ndarray, affinity: np.ndarray, word_first: bool
+    lexicon: Lexicon,
+    trigram: HashedTable,
+    prior: np.ndarray,
+    affinity: np.ndarray,
+    word_first: bool,
 ) -> Tagger:
     coarse_of = np.unique([name.split()[0] for name in lexicon.pos_names], return_inverse=True)[1]
     levels = (lexicon.senses.middle_of, lexicon.senses.top_of)

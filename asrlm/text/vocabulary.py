@@ -2,26 +2,45 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.core.hashing import intern, mix, new_index, slot_of
 from asrlm.core.kernels import kernel, leaf
+from asrlm.core.lazy import lazy
 from asrlm.core.storage import as_array, save_array
+from asrlm.search.trie import ROOT, build_trie, child_of
 from asrlm.text.corpus import EOS, SPECIAL_WORDS, UNK, Encoded
 from asrlm.text.normalize import UNKNOWN_MARK, has_han, split_clauses, units
 
 _UNKNOWN_COST = 40.0
 _NEWLINE, _SPACE = 10, 32
-_LETTER_COST, _CHARACTER_COST = 2.5, 8.5
 
 
-class Trie(NamedTuple):
-    prefixes: np.ndarray  # hash of a prefix -> word id, or UNK if it only begins a word
+class _Spellings(NamedTuple):
+    children: np.ndarray  # of the trie over the words' characters
+    word: np.ndarray  # by node: the word that ends there, or UNK
     costs: np.ndarray  # float32 (words,): minus the natural log of the unigram probability
+
+
+class _Cuts(NamedTuple):
+    """By character: the best word that starts there, its end, and the cost from there on."""
+
+    word: np.ndarray
+    end: np.ndarray
+    cost: np.ndarray
+    is_chosen: np.ndarray
+
+
+class SpellingCosts(NamedTuple):
+    """Nats charged on top of <unk>, so that a long unknown word is not cheaper than known ones."""
+
+    letter: float = 2.5
+    character: float = 8.5
+
+    def of(self, word: str) -> float:
+        return len(word) * (self.character if has_han(word) else self.letter)
 
 
 class Vocabulary:
@@ -52,23 +71,42 @@ class Vocabulary:
     def __contains__(self, word: str) -> bool:
         return word in self._known
 
-    @cached_property
+    @lazy
     def _known(self) -> frozenset[str]:
         return frozenset(self.words)
 
     def __len__(self) -> int:
         return len(self.words)
 
-    @cached_property
-    def _trie(self) -> Trie:
-        return Trie(_index_prefixes(_code_points(self.words)), self.costs)
+    @lazy
+    def _spellings(self) -> _Spellings:
+        text = code_points(self.words)
+        trie = build_trie(text, _NEWLINE)
+        last_nodes = trie.parent[trie.token_nodes[text == _NEWLINE]]
+        word = np.full(len(trie.parent), UNK, np.int32)
+        word[last_nodes[EOS + 1 :]] = np.arange(EOS + 1, len(self.words))
+        return _Spellings(trie.children, word, self.costs)
 
-    def encode(self, texts: Sequence[str]) -> Encoded:
+    def _cut(self, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each token's word id, start and end, in the texts joined by line ends."""
+        text = code_points(texts)
+        size = len(text)
+        cuts = _Cuts(
+            np.full(size, EOS, np.int32),
+            np.arange(1, size + 1),
+            np.zeros(size + 1),
+            np.zeros(size, bool),
+        )
+        _viterbi(self._spellings, text, cuts)
+        starts = np.flatnonzero(cuts.is_chosen)
+        return cuts.word[starts], starts, cuts.end[starts]
+
+    def encode(self, texts: Sequence[str], spelling: SpellingCosts | None = None) -> Encoded:
         """Cut normalized sentences into their likeliest words under the unigram model."""
-        words, lengths, starts = _segment(self._trie, _code_points(texts))
+        words, starts, ends = self._cut(texts)
         unknown = np.flatnonzero(words == UNK)
-        joined = "\n".join(texts)
-        costs = [spelling_cost(joined[starts[at] : starts[at] + lengths[at]]) for at in unknown]
+        joined, spelling = "\n".join(texts), spelling or SpellingCosts()
+        costs = [spelling.of(joined[starts[at] : ends[at]]) for at in unknown]
         sentences = np.searchsorted(np.flatnonzero(words == EOS), unknown)
         return Encoded(words, np.bincount(sentences, costs, len(texts)))
 
@@ -76,18 +114,12 @@ class Vocabulary:
         """The same cuts as `encode`, as strings: unknown words keep their spelling."""
         joined = "\n".join(texts)
         sentences: list[list[str]] = [[]]
-        columns = (column.tolist() for column in _segment(self._trie, _code_points(texts)))
-        for word, length, start in zip(*columns):
+        for word, start, end in zip(*(column.tolist() for column in self._cut(texts))):
             if word == EOS:
                 sentences.append([])
             else:
-                sentences[-1].append(joined[start : start + length])
+                sentences[-1].append(joined[start:end])
         return sentences[:-1]
-
-
-def spelling_cost(word: str) -> float:
-    """Nats charged on top of <unk>, so that a long unknown word is not cheaper than known ones."""
-    return len(word) * (_CHARACTER_COST if has_han(word) else _LETTER_COST)
 
 
 def first_segmentation(text: str) -> list[str]:
@@ -134,7 +166,7 @@ def choose_vocabulary(
     return Vocabulary.from_counts(counts)
 
 
-def _code_points(texts: Sequence[str]) -> np.ndarray:
+def code_points(texts: Sequence[str]) -> np.ndarray:
     joined = "\n".join(texts) + "\n" if texts else ""
     return np.frombuffer(joined.encode("utf-32-le", "surrogatepass"), np.int32)
 
@@ -159,26 +191,9 @@ def _can_cut(text: np.ndarray, position: int) -> bool:
 
 
 @kernel
-def _index_prefixes(text: np.ndarray) -> np.ndarray:
-    index = new_index(len(text))
-    word, key = 0, 0
-    for code in text:
-        if code == _NEWLINE:
-            if word > EOS and key != 0:
-                index[slot_of(index, key), 1] = word
-            word, key = word + 1, 0
-        else:
-            key = mix(key, code)
-            intern(index, key, UNK)
-    return index
-
-
-@kernel
-def _segment(trie: Trie, text: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Viterbi, from the right. Returns each token's word id, length and start."""
-    cost = np.zeros(len(text) + 1)
-    best_word = np.full(len(text), EOS, np.int32)
-    best_end = np.arange(1, len(text) + 1)
+def _viterbi(spellings: _Spellings, text: np.ndarray, cuts: _Cuts) -> None:
+    """Find the best word at each character, from the right, and then follow them from the left."""
+    cost = cuts.cost
     for start in range(len(text) - 1, -1, -1):
         if text[start] <= _SPACE:
             continue  # nothing spans a space, so what follows it does not matter
@@ -187,23 +202,18 @@ def _segment(trie: Trie, text: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
         end = start + 1
         while not _can_cut(text, end):
             end += 1
-        cost[start], best_word[start], best_end[start] = _UNKNOWN_COST + cost[end], UNK, end
-        key, end = 0, start
+        cost[start], cuts.word[start], cuts.end[start] = _UNKNOWN_COST + cost[end], UNK, end
+        node, end = ROOT, start
         while text[end] > _SPACE:
-            key = mix(key, text[end])
+            node = child_of(spellings.children, node, text[end])
             end += 1
-            word = trie.prefixes[slot_of(trie.prefixes, key), 1]
-            if word < 0:
+            if node < 0:
                 break
-            if word != UNK and _can_cut(text, end) and trie.costs[word] + cost[end] <= cost[start]:
-                cost[start], best_word[start] = trie.costs[word] + cost[end], word
-                best_end[start] = end
-    starts = np.empty(len(text), np.int64)
-    count, position = 0, 0
-    while position < len(text):
-        if text[position] > _SPACE or text[position] == _NEWLINE:
-            starts[count] = position
-            count += 1
-        position = best_end[position]
-    starts = starts[:count]
-    return best_word[starts], best_end[starts] - starts, starts
+            word = spellings.word[node]
+            total = spellings.costs[word] + cost[end]
+            if word != UNK and total <= cost[start] and _can_cut(text, end):
+                cost[start], cuts.word[start], cuts.end[start] = total, word, end
+    at = 0
+    while at < len(text):
+        cuts.is_chosen[at] = text[at] > _SPACE or text[at] == _NEWLINE
+        at = cuts.end[at]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.backoff.estimate import Spool
+from asrlm.backoff.spool import Spool
 from asrlm.language_models.headword import headword_events
 from asrlm.language_models.history import sampled_parses
 from asrlm.language_models.neural import INPUT_COLUMNS
@@ -19,7 +19,7 @@ from asrlm.text.chunks import read_chunk
 
 
 class Annotated(NamedTuple):
-    dealt: dict[str, list[np.ndarray]]  # by table
+    partitions: dict[str, list[np.ndarray]]  # by table
     neural_tokens: np.ndarray
     held_out: list[str]
     words: int
@@ -61,5 +61,5 @@ def annotate(folder: Folder, spools: Mapping[str, Spool], task: tuple[Path, int]
     if "neural" in manifest.columns:
         read = batch.best_history[prefixes.parent[prefixes.token_nodes]][:, INPUT_COLUMNS]
         neural_tokens = np.column_stack([words, read])
-    dealt = {name: spools[name].deal(rows) for name, rows in events.items()}
-    return Annotated(dealt, neural_tokens, sentences[kept:], len(words) - kept)
+    partitions = {name: spools[name].partition(rows) for name, rows in events.items()}
+    return Annotated(partitions, neural_tokens, sentences[kept:], len(words) - kept)

@@ -10,8 +10,11 @@ import numpy as np
 from asrlm.analyzer.analyzer import Analyzer
 from asrlm.analyzer.beam import BeamSettings
 from asrlm.analyzer.teaching import learn_from_teacher
-from asrlm.backoff.estimate import Smoothing, Spool, estimate, warn_of_fallback
-from asrlm.backoff.table import NONE, Table
+from asrlm.backoff.estimate import estimate, warn_of_fallback
+from asrlm.backoff.hashed import HashedTable
+from asrlm.backoff.keys import NONE
+from asrlm.backoff.smoothing import Smoothing
+from asrlm.backoff.spool import Spool
 from asrlm.core.atomic import folder_output, scratch_for
 from asrlm.core.checksums import read_checksum, remember_checksum
 from asrlm.core.errors import InputError, StrPath, check_choice, check_count, located, require
@@ -89,7 +92,9 @@ def check_training(output: StrPath, settings: TrainSettings, inputs: Inputs) -> 
 def _contents(settings: TrainSettings) -> Contents:
     """The names are those that an earlier model may lack, so that a user may have taken them."""
     tables = table_orders(_first_manifest(settings, "swt"))
-    names = [f"{parts.TABLES}/{name}/{field}.npy" for name in tables for field in Table._fields]
+    names = [
+        f"{parts.TABLES}/{name}/{field}.npy" for name in tables for field in HashedTable._fields
+    ]
     if settings.neural:
         names += [f"{parts.NEURAL}/{field}.npy" for field in Network._fields]
     return Contents(names, _earlier_model)
@@ -225,8 +230,8 @@ def _annotate_text(
     held_out, words = [], 0
     with open(scratch / "neural", "wb") as neural_tokens:
         for chunk in track(annotated, "Annotating", len(chunks.files)):
-            for name, dealt in chunk.dealt.items():
-                spools[name].add(dealt)
+            for name, partitions in chunk.partitions.items():
+                spools[name].add(partitions)
             neural_tokens.write(chunk.neural_tokens.tobytes())
             held_out += chunk.held_out
             words += chunk.words

@@ -81,24 +81,35 @@ def test_the_unpruned_beam_agrees_with_brute_force(grammar, words):
     beam = parse_prefixes(grammar, prefixes, BeamSettings(3000, np.inf))
     for length in range(1, len(words) + 1):
         best = max(map(sum, derivations(grammar, words[:length])))
-        assert beam.parses[beam.starts[length]]["rank"] == pytest.approx(best, abs=1e-4)
+        assert beam.parses[beam.starts[length]]["score"] == pytest.approx(best, abs=1e-4)
 
 
 def test_the_structures_of_a_prefix_sum_to_one(grammar):
     one_tag = grammar.words._replace(score=grammar.words.score.copy())
     one_tag.score[:, 1:] = -np.inf
-    structures = [score for _, score in derivations(grammar._replace(words=one_tag), [3, 4, 5, 6])]
-    assert len(structures) > 20
-    assert np.exp(structures).sum() == pytest.approx(1, abs=1e-4)
+    only, words = grammar._replace(words=one_tag), [3, 4, 5, 6]
+    prefixes = build_prefixes(np.array([*words, EOS], np.int32))
+    beam = parse_prefixes(only, prefixes, BeamSettings(3000, np.inf))
+    for length in range(1, len(words) + 1):
+        parses = beam.parses[beam.starts[length] : beam.starts[length + 1]]
+        structures = np.exp(parses["merging"] + parses["waiting"])
+        # Of the derivations that end in one state, the beam keeps the best alone.
+        every = np.exp([score for _, score in derivations(only, words[:length])])
+        dropped = [mass for mass in every if not np.isclose(mass, structures, 1e-4, 0).any()]
+        assert len(parses) + len(dropped) == len(every)
+        assert structures.sum() + sum(dropped) == pytest.approx(1, abs=1e-4)
+        assert parses["weight"].sum() == pytest.approx(1)
+        assert sum(dropped) < 0.1
+    assert len(parses) > 20
 
 
 def test_the_papers_weightings(grammar):
     prefixes = build_prefixes(np.array([3, 4, 5, 6, 7, EOS], np.int32))
     plain = parse_prefixes(grammar, prefixes, BeamSettings(weighting=EQ16)).parses[1:]
     np.testing.assert_allclose(
-        plain["rank"], plain["tagging"] + plain["merging"] + plain["labelling"]
+        plain["score"], plain["tagging"] + plain["merging"] + plain["labelling"]
     )
     means = parse_prefixes(grammar, prefixes, BeamSettings(weighting=EQ17)).parses[1:]
     merging = (means["merging"] + means["labelling"]) / np.maximum(means["merges"], 1)
-    np.testing.assert_allclose(means["rank"], means["tagging"] / means["length"] + merging)
+    np.testing.assert_allclose(means["score"], means["tagging"] / means["length"] + merging)
     assert means["merges"].max() > 0

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from toy import CORPORA, needs_corpora
 
-from asrlm.backoff import estimate
-from asrlm.backoff.estimate import Smoothing, estimate_in_memory
-from asrlm.backoff.table import log_probabilities
+from asrlm.backoff import spool
+from asrlm.backoff.estimate import estimate_in_memory
+from asrlm.backoff.smoothing import Smoothing
 from asrlm.formats.arpa import read_arpa
 
 WORDS = 6
@@ -25,7 +25,7 @@ def test_every_context_sums_to_one(events, prune):
     table = estimate_in_memory(np.array(events), Smoothing(WORDS, prune=prune))
     for _, *context in [*events[:5], (0, *[WORDS + 1] * (len(events[0]) - 1))]:
         queries = np.array([[word, *context] for word in range(WORDS)], np.int32)
-        assert np.exp(log_probabilities(table, queries)).sum() == pytest.approx(1, abs=1e-4)
+        assert np.exp(table.log_probabilities(queries)).sum() == pytest.approx(1, abs=1e-4)
 
 
 def test_a_bigram_worked_by_hand(run, write, tmp_path):
@@ -51,7 +51,7 @@ def test_kenlm_finds_the_arpa_normalised(run, text_file, tmp_path, options):
 
 def test_shards_do_not_change_the_model(run, text_file, tmp_path, monkeypatch):
     run("ngram", text_file, "-o", tmp_path / "whole")
-    monkeypatch.setattr(estimate, "EVENTS_PER_SHARD", 500)
+    monkeypatch.setattr(spool, "EVENTS_PER_SHARD", 500)
     run("ngram", text_file, "-o", tmp_path / "sharded")
     assert (tmp_path / "whole").read_bytes() != (tmp_path / "sharded").read_bytes()
     assert entries(tmp_path / "whole") == entries(tmp_path / "sharded")

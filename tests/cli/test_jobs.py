@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from asrlm.backoff import estimate
+from asrlm.backoff import spool
 from asrlm.core import progress
 from asrlm.language_models import kenlm_model
 from asrlm.model_folder import folder
@@ -17,7 +17,7 @@ from asrlm.text import chunks
 @pytest.fixture
 def pipeline(run, text_file, tmp_path, monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_CHARACTERS", 1000)
-    monkeypatch.setattr(estimate, "EVENTS_PER_SHARD", 5000)
+    monkeypatch.setattr(spool, "EVENTS_PER_SHARD", 5000)
     monkeypatch.setattr(scoring, "BATCH_CHARACTERS", 1000)
     run("simulate", text_file, "--count", 40, "-o", tmp_path)
 

@@ -2,7 +2,7 @@
 
 import asrlm
 from asrlm.analyzer import loglinear, moves
-from asrlm.backoff.table import entry_key, shard_of
+from asrlm.backoff.keys import entry_key, shard_of
 from asrlm.core.hashing import mix, text_hash
 from asrlm.language_models.neural import INPUTS
 from asrlm.parsers import role_features, transitions

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrlm.analyzer.analyzer import BUNDLED_PATH, bundled_analyzer
-from asrlm.backoff.table import log_probability
+from asrlm.backoff.hashed import log_probability
 from asrlm.dependency.trees import is_projective, is_tree, projectivize, usable_trees
 from asrlm.formats.treebank import Sentence
 from asrlm.parsers.kinds import tagger_for
