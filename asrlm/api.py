@@ -1,9 +1,12 @@
 """The functions of the public API. Each does the job of the command of the same name."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from asrlm.analyzer.analyzer import bundled_analyzer, train_analyzer
-from asrlm.core.errors import InputError, StrPath, check_count, check_number, quoted
+from asrlm.backoff.pruning import PRUNE_ENTROPY
+from asrlm.columns.registry import PLAIN_COLUMNS
+from asrlm.core.errors import InputError, StrPath, check_choice, check_count, check_number, quoted
 from asrlm.core.jobs import open_jobs
 from asrlm.core.limits import MAX_LIST_SIZE
 from asrlm.core.progress import track
@@ -25,10 +28,10 @@ from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence, read_treebank
 from asrlm.language_models.neural_settings import NeuralSettings
 from asrlm.model import Model
-from asrlm.model_folder.columns import PLAIN_COLUMNS
 from asrlm.parsers.kinds import load_parser, tagger_for
 from asrlm.parsers.running import parse_stream
 from asrlm.text.files import chosen_encoding, fallback_encoding, with_encoding
+from asrlm.text.language import LANGUAGES, detect_language
 from asrlm.text.normalize import checked_texts
 from asrlm.text.vocabulary import segment_clauses
 from asrlm.training.train import Annotators, TrainSettings, check_training, train_model
@@ -46,6 +49,8 @@ def train(
     predictors: str = "tuned",
     min_count: int = 2,
     prune: Sequence[int] = (),
+    prune_entropy: float = PRUNE_ENTROPY,
+    language: str | None = None,
     neural: bool = False,
     epochs: int = NeuralSettings.epochs,
     minutes: float = NeuralSettings.minutes,
@@ -68,21 +73,30 @@ def train(
         neural=NeuralSettings(epochs, minutes, structure, seed, threads) if neural else None,
         min_count=min_count,
         prune=prune,
+        prune_entropy=prune_entropy,
     )
     check_training(output, settings, [*paths, treebank, cilin, teacher])
     if analyzer not in ("swt", "wst") or (cilin and not treebank):
         raise InputError(
             "the analyzer is swt or wst, and --cilin needs --treebank.\nCheck the options."
         )
+    if language is not None:
+        check_choice("language", language, LANGUAGES)
     with fallback_encoding(encoding):
         files = TextFiles(paths, layout)
+        spoken = LANGUAGES[language] if language else detect_language(files.opening())
+        settings, chosen = replace(settings, language=spoken), None
         teaching_parser, trees = load_parser(teacher) if teacher else None, list[Sentence]()
         if treebank:
             sentences = list(read_treebank(treebank))
             trees = usable_trees(sentences)[0]
             chosen = train_analyzer(tagger_for(sentences, analyzer, cilin), trees)
-        else:
+        elif spoken.has_bundled_analyzer:
             chosen = bundled_analyzer().of_kind(analyzer)
+        elif teacher:
+            raise InputError(
+                "the text is not Chinese, so --teacher has no analyzer to teach.\nGive --treebank."
+            )
         with open_jobs(nj, scheduler) as jobs:
             train_model(files, output, Annotators(chosen, teaching_parser, trees), settings, jobs)
     return Model(output)
@@ -184,5 +198,5 @@ def parse(text: str, model: Model | None = None) -> list[Sentence]:
     """The senses and tree of each clause, by the model's analyzer or the bundled one."""
     checked_texts([text])
     analyzer = model.folder.analyzer if model else bundled_analyzer()
-    clauses = segment_clauses(text, model.folder.words if model else None)
+    clauses = model.folder.clauses(text) if model else segment_clauses(text)
     return list(parse_stream(analyzer, map(Sentence, clauses)))

@@ -7,14 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from asrlm.analyzer.beam import WEIGHTINGS
+from asrlm.columns.batch import Batch
+from asrlm.columns.registry import MIXTURE, MODEL_COLUMNS, fits_columns, predictors_of
 from asrlm.core.errors import InputError, StrPath, check_choice, located, quoted
 from asrlm.core.jobs import weighed_batches
-from asrlm.language_models.scorer import BATCH_CHARACTERS, Predictions, Scores
-from asrlm.model_folder.batch import Batch
-from asrlm.model_folder.columns import MODEL_COLUMNS, VARIANTS
+from asrlm.language_models.protocol import Predictions
 from asrlm.model_folder.folder import Folder
+from asrlm.model_folder.manifest import damaged_manifest
 from asrlm.text.corpus import EOS, UNK
-from asrlm.text.normalize import checked_texts, normalize
+from asrlm.text.language import Language
+from asrlm.text.normalize import checked_texts
+from asrlm.text.texts import BATCH_CHARACTERS, Texts
 
 DEFAULT_WEIGHTING = "normalised"
 
@@ -31,6 +34,12 @@ class Model:
             check_choice("weighting", weighting, WEIGHTINGS)
         self.folder = Folder(Path(path))
         self.weighting = weighting
+        if not fits_columns(self.folder.manifest):
+            raise damaged_manifest(Path(path))
+
+    @property
+    def language(self) -> Language:
+        return self.folder.language
 
     @property
     def path(self) -> Path:
@@ -49,14 +58,15 @@ class Model:
         self.check_columns(names)
         texts = checked_texts(texts)
         scores: dict[str, list[float]] = {name: [] for name in names}
-        for batch in weighed_batches(texts, len, BATCH_CHARACTERS):
-            for name, column in self.score_batch(batch, names).columns.items():
-                scores[name] += column.tolist()
+        for some in weighed_batches(texts, len, BATCH_CHARACTERS):
+            batch = self.batch(Texts(some, self.language).spoken)
+            for name, column in scores.items():
+                column += MODEL_COLUMNS[name].score_sentences(batch).tolist()
         return scores
 
     def segment(self, text: str) -> list[str]:
         """Normalize a sentence, and cut it into this model's words."""
-        return self.folder.words.segment([normalize(*checked_texts([text]))])[0]
+        return self.folder.words.segment(Texts(checked_texts([text]), self.language).spoken)[0]
 
     def weighted(self, weighting: str | None) -> "Model":
         """The same open folder under another weighting."""
@@ -68,36 +78,39 @@ class Model:
     def knows(self, word: str) -> bool:
         return word in self.folder.words
 
+    def unknown_share(self, texts: Texts) -> float:
+        words = self.batch(texts.spoken).words.words
+        return float((words == UNK).sum() / max((words != EOS).sum(), 1))
+
     def check_columns(self, names: Sequence[str]) -> None:
         for name in names:
             if name not in MODEL_COLUMNS:
                 raise InputError(
                     f"{quoted(name)} is no language model.\nChoose from {', '.join(MODEL_COLUMNS)}."
                 )
-            if VARIANTS.get(name, name) not in self.columns:
-                remedy = (
-                    "Train it with --neural." if name == "neural" else "Train it without --use."
-                )
+            column = MODEL_COLUMNS[MODEL_COLUMNS[name].base or name]
+            if column.name not in self.columns:
+                lacks_analyzer = column.needs_analyzer and not self.folder.manifest.analyzer
+                flag = "--treebank" if lacks_analyzer else column.flag
+                remedy = f"Train it with {flag}." if flag else "Train it without --use."
                 raise located(self.path, None, f"this model has no {name}.", remedy)
 
     def predictors(self, names: Sequence[str] | None) -> list[str]:
         """The word predictors that `names` asks for: by default, all."""
-        known = ["trigram", *self.folder.manifest.mixtures]
-        if "neural" in self.columns:
-            known.insert(-1, "neural")
+        manifest = self.folder.manifest
+        known: list[str] = []
+        for name in manifest.columns:
+            column = MODEL_COLUMNS[name]
+            known += column.mixtures(manifest) or column.predictors(manifest)
+        known.append(MIXTURE)
         if unknown := set(names or ()) - set(known):
             problem = f"this model has no word predictor {', '.join(sorted(unknown))}."
             raise located(self.path, None, problem, f"Choose from {', '.join(known)}.")
         return list(names or known)
 
     def batch(self, sentences: Sequence[str]) -> Batch:
-        return Batch(self.folder, sentences, self.weighting or DEFAULT_WEIGHTING)
-
-    def score_batch(self, texts: Sequence[str], names: Sequence[str]) -> Scores:
-        batch = self.batch([normalize(text) for text in texts])
-        words = batch.words.words
-        columns = {name: batch.column(name) for name in names}
-        return Scores(columns, int((words != EOS).sum()), int((words == UNK).sum()))
+        predictors = predictors_of(self.folder.manifest)
+        return Batch(self.folder, sentences, predictors, self.weighting or DEFAULT_WEIGHTING)
 
     def predict_batch(self, sentences: Sequence[str], names: Sequence[str]) -> Predictions:
         batch = self.batch(sentences)

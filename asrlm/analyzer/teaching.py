@@ -1,6 +1,6 @@
 """Let a slower, better parser annotate plain text, and train the fast analyzer on its trees."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 from asrlm.analyzer.analyzer import Analyzer, train_analyzer
@@ -11,8 +11,8 @@ from asrlm.dependency.parser import Parser
 from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence
 from asrlm.tagger.tagger import Tagger
-from asrlm.text.vocabulary import Vocabulary, segment_clauses
 
+Clauses = Callable[[str], list[tuple[str, ...]]]  # from running text to the words of each clause
 TAUGHT_CHARACTERS = 4_000_000
 _BLOCK_CHARACTERS = 20_000
 _MAX_CLAUSE_WORDS = 30  # the teacher's time grows with the fourth power of this
@@ -23,10 +23,10 @@ def learn_from_teacher(
     treebank: Sequence[Sentence],
     teacher: Parser,
     texts: TextFiles,
-    vocabulary: Vocabulary | None,
+    cut: Clauses,
     jobs: Jobs,
 ) -> Analyzer:
-    blocks = list(_sample_blocks(texts, vocabulary))
+    blocks = list(_sample_blocks(texts, cut))
     taught = list(
         chain.from_iterable(track(jobs.map(teacher.parse, blocks), "Teaching", len(blocks)))
     )
@@ -36,10 +36,10 @@ def learn_from_teacher(
     return train_analyzer(tagger, treebank, taught)
 
 
-def _sample_blocks(texts: TextFiles, vocabulary: Vocabulary | None) -> Iterator[list[Sentence]]:
+def _sample_blocks(texts: TextFiles, cut: Clauses) -> Iterator[list[Sentence]]:
     """Blocks of consecutive clauses, spread evenly over the text."""
     stride = max(round(sum(map(len, texts)) / TAUGHT_CHARACTERS), 1)
     for number, lines in enumerate(weighed_batches(texts, len, _BLOCK_CHARACTERS)):
         if number % stride == 0:
-            clauses = segment_clauses("。".join(lines), vocabulary)
+            clauses = cut("。".join(lines))
             yield [Sentence(words) for words in clauses if len(words) <= _MAX_CLAUSE_WORDS]

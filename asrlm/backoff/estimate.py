@@ -16,7 +16,7 @@ import numpy as np
 
 from asrlm.backoff.counts import Level, count_levels, merge_bigrams, partial_bigrams
 from asrlm.backoff.hashed import HashedTable, entry_keys, hash_shard
-from asrlm.backoff.packed import Distributions, pack_shard
+from asrlm.backoff.packed import MAX_WORDS, Distributions, pack_shard
 from asrlm.backoff.smoothing import (
     FALLBACK_DISCOUNTS,
     Smoothed,
@@ -27,6 +27,7 @@ from asrlm.backoff.smoothing import (
     unigram_probabilities,
 )
 from asrlm.backoff.spool import Spool
+from asrlm.core.errors import InputError
 from asrlm.core.jobs import SERIAL, Jobs
 from asrlm.core.progress import track
 from asrlm.core.scratch import scratch_folder
@@ -66,6 +67,8 @@ def estimate(
     list_ngrams: bool = False,
 ) -> list[int]:
     """Write a HashedTable or a PackedTable. Returns the orders that took fixed discounts."""
+    if packed and smoothing.words > MAX_WORDS:
+        raise InputError(f"the vocabulary has more than {MAX_WORDS:,} words.\nRaise --min-count.")
     bigrams = replace(events, folder=events.folder / "bigrams", width=4)
     bigrams.folder.mkdir()
     folder.mkdir(parents=True, exist_ok=True)

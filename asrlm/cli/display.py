@@ -60,7 +60,14 @@ def _bar(items: Iterable[Any], label: str, total: int | None) -> Iterator[Any]:
     from rich.progress import Progress, TimeElapsedColumn
 
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-    bars = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    # With no thread to refresh it, a fork cannot catch it in the middle of a write.
+    bars = Progress(
+        *columns,
+        console=Console(stderr=True),
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+    )
     with cleaning_up(lambda: os.write(2, _SHOW_CURSOR)), bars:
         yield from bars.track(items, total, description=label)
 

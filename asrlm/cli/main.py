@@ -11,6 +11,7 @@ import click
 from asrlm import __version__
 from asrlm.cli import decoding, evaluating, parsing, rescoring, training
 from asrlm.core.errors import InputError
+from asrlm.core.forking import allow_forking
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -37,6 +38,7 @@ def run() -> None:
     # A job needs the GIL between kernels, and should not wait 5 ms for it each time.
     sys.setswitchinterval(2e-4)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --nj decides how many cores are used
+    allow_forking()
     gc.set_threshold(200_000, 50)  # lists are many small objects, with no cycles to look for
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -67,18 +67,20 @@ def parse(
 ) -> None:
     """Parse text or CoNLL-U, and print CoNLL-U with senses and trees."""
     from asrlm.core.jobs import open_jobs
-    from asrlm.formats.treebank import format_sentence
     from asrlm.model import Model
-    from asrlm.parsers.running import parse_stream, read_sentences
+    from asrlm.parsers.running import format_parses, read_sentences
+    from asrlm.text.vocabulary import segment_clauses
 
     if model and path:
         raise click.UsageError("Give -m or --parser, not both.")
     folder = Model(model).folder if model else None
     chosen = folder.analyzer if folder else _open_parser(path, direction, top)
-    sentences = read_sentences(file, layout, tokenized, folder.words if folder else None)
+    sentences = read_sentences(
+        file, layout, tokenized, folder.clauses if folder else segment_clauses
+    )
     with open_jobs(nj, scheduler) as jobs:
-        for sentence in parse_stream(chosen, sentences, jobs):
-            click.echo(format_sentence(sentence, to), nl=False)
+        for text in format_parses(chosen, sentences, to, jobs):
+            click.echo(text, nl=False)
 
 
 @click.group()
@@ -128,6 +130,7 @@ def train(
     from asrlm.formats.running_text import TextFiles
     from asrlm.formats.treebank import read_treebank
     from asrlm.parsers.kinds import load_parser, tagger_for, train_parser
+    from asrlm.text.vocabulary import segment_clauses
 
     misuses = {
         "--guide needs --kind graph.": guide and kind != "graph",
@@ -149,7 +152,12 @@ def train(
         teaching_parser, trees = load_parser(teacher), usable_trees(sentences)[0]
         with open_jobs(nj, scheduler) as jobs:
             learn_from_teacher(
-                tagger_for(sentences, kind, cilin), trees, teaching_parser, files, None, jobs
+                tagger_for(sentences, kind, cilin),
+                trees,
+                teaching_parser,
+                files,
+                segment_clauses,
+                jobs,
             ).save(output)
         return
     train_parser(

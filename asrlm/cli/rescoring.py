@@ -102,6 +102,9 @@ def tune(
 @options.output("The folder for text, nbest.jsonl and report.json.")
 @click.option("--weights", metavar="FILE", help="From `tune`.  [default: cautious ones]")
 @click.option("--mbr", is_flag=True, help="Choose by minimum Bayes risk.")
+@click.option(
+    "--fast", is_flag=True, help="Score and write only the hypotheses that can still win."
+)
 @_scoring_options
 @options.lists
 def rescore(
@@ -109,6 +112,7 @@ def rescore(
     output: str,
     weights: str | None,
     mbr: bool,
+    fast: bool,
     ref: str | None,
     layout: str | None,
     unit: str | None,
@@ -117,6 +121,7 @@ def rescore(
     **settings: Any,
 ) -> None:
     """Choose the best hypothesis of each list. With references, measure the gain."""
+    from asrlm.evaluation.error_rates import Metric
     from asrlm.formats.transcripts import references_for
     from asrlm.rescoring.results import results_output, write_results
     from asrlm.rescoring.weights import Weights, load_weights
@@ -127,8 +132,9 @@ def rescore(
     rescorer, inputs = _rescorer(weights=given, **settings)
     with results_output(output, [weights, ref, *lists.files, *inputs]) as draft:
         references = references_for(lists, ref, layout) if ref else None
-        rescored = rescorer().rescore(lists, given, references=references, mbr=mbr)
-        figures = write_results(rescored, rescored.weights, output, draft, unit, normalize)
+        rescored = rescorer().rescore(lists, given, references=references, mbr=mbr, fast=fast)
+        sample = references.values() if references else rescored.opening.references
+        figures = write_results(rescored, output, draft, Metric.suited_to(sample, unit, normalize))
     with figures_beside(output):
         (print_json if as_json else _print_gain)(figures)
 

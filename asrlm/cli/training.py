@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from asrlm.backoff.pruning import PRUNE_ENTROPY
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
 from asrlm.language_models.neural_settings import NeuralSettings
@@ -35,6 +36,15 @@ from asrlm.language_models.neural_settings import NeuralSettings
     "--min-count", type=options.COUNT, default=2, help="Rarer words are spelt in characters."
 )
 @options.prune
+@click.option(
+    "--prune-entropy",
+    type=options.Finite(0, 1),
+    default=PRUNE_ENTROPY,
+    help="Drop n-grams that predict less than this. Higher is smaller, and 0 keeps all.",
+)
+@click.option(
+    "--language", type=click.Choice(["chinese", "other"]), help="Of TEXT.  [default: detect]"
+)
 @click.option("--neural", is_flag=True, help="Also train the neural model. Needs torch.")
 @click.option(
     "--epochs", type=options.COUNT, default=NeuralSettings.epochs, help="Of the neural model."
@@ -101,6 +111,7 @@ def info(model: str, verify: bool, as_json: bool) -> None:
         verify_checksums(Path(model), manifest)
     facts = {
         "columns": ",".join(manifest.columns),
+        "language": manifest.language,
         "analyzer": manifest.analyzer,
         **manifest.corpus,
     }

@@ -52,6 +52,17 @@ def exit_on_interrupt() -> None:
         if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
             signal.signal(number, _exit)
     _exiting_on_interrupt.set()
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_leave_ending_to_parent)
+
+
+def _leave_ending_to_parent() -> None:
+    """A forked worker has nothing of its own to clean up, and ends when its parent does."""
+    _cleanups.clear()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in _ENDING:
+        if signal.getsignal(number) is _exit:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def interrupts_raise() -> bool:

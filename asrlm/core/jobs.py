@@ -15,6 +15,7 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 from asrlm.core.errors import InputError, check_count, require
+from asrlm.core.forking import forked_pool, may_fork, run_inherited
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -26,17 +27,31 @@ class Jobs:
     executor: Executor | None = None
     remote: bool = False
 
-    def map(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-        """Like `map`, reading only a few tasks ahead so that memory stays flat."""
+    def map(
+        self, work: Callable[[Task], Result], tasks: Iterable[Task], *, holds_gil: bool = False
+    ) -> Iterator[Result]:
+        """Like `map`. Work that `holds_gil` goes to processes where it can, and not to threads."""
         if self.executor is None:
             yield from map(work, tasks)
-            return
+        elif self.remote:
+            packed = (pickle.dumps((work, task)) for task in tasks)
+            yield from self._in_order(self.executor, _run_packed, packed)
+        elif holds_gil and may_fork():
+            # The first task loads and compiles what the forks then share.
+            stream = iter(tasks)
+            yield from map(work, islice(stream, 1))
+            with forked_pool(self.count, work) as pool:
+                yield from self._in_order(pool, run_inherited, stream)
+        else:
+            yield from self._in_order(self.executor, work, tasks)
+
+    def _in_order(
+        self, executor: Executor, work: Callable[[Any], Result], tasks: Iterable[Any]
+    ) -> Iterator[Result]:
+        """Read only a few tasks ahead, so that memory stays flat."""
         pending: deque[Future[Result]] = deque()
         for task in tasks:
-            if self.remote:
-                pending.append(self.executor.submit(_run_packed, pickle.dumps((work, task))))
-            else:
-                pending.append(self.executor.submit(work, task))
+            pending.append(executor.submit(work, task))
             if len(pending) > 2 * self.count:
                 yield pending.popleft().result()
         while pending:

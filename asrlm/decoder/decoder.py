@@ -31,7 +31,10 @@ log = logging.getLogger(__name__)
 class Decoder:
     def __init__(self, folder: Folder):
         readings = folder.readings
-        self.trigram, self.words = folder.table("trigram"), folder.words.words
+        if not len(readings.word):
+            problem = "this model has no words with pinyin."
+            raise located(folder.path, None, problem, "Give a model of Chinese text.")
+        self.trigram, self.words = folder.trigram, folder.words.words
         self.known = set(
             readings.syllables[readings.starts[:-1][np.diff(readings.starts) == 1]].tolist()
         )

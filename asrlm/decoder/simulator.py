@@ -12,7 +12,7 @@ from asrlm.core.errors import StrPath, located
 from asrlm.core.outputs import Contents, check_folder
 from asrlm.formats.confusion import Network, Slot, format_network
 from asrlm.formats.running_text import TextFiles
-from asrlm.text.normalize import split_sentences
+from asrlm.text.language import CHINESE
 from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
 
 MIN_CHARACTERS, MAX_CHARACTERS = 8, 45
@@ -95,7 +95,7 @@ def simulate(
 ) -> tuple[int, int]:
     """Write text, pinyin, lattices and utt2spk. Returns the sentences used and found."""
     check_folder(output, _CONTENTS, texts.paths)
-    sentences = [sentence for line in texts for sentence in split_sentences(line)]
+    sentences = [sentence for line in texts for sentence in CHINESE.sentences(line)]
     usable = [
         sentence
         for sentence in dict.fromkeys(sentences)

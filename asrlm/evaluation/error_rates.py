@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import jiwer
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
@@ -108,6 +107,8 @@ class ErrorRate:
 
 def edit_counts(metric: Metric, pairs: Iterable[tuple[str, str]]) -> np.ndarray:
     """For each (reference, hypothesis): insertions, deletions, substitutions and length."""
+    import jiwer  # slow to import, and rescoring without references does not need it
+
     rows = []
     for batch in batches(((metric.reading(*pair), pair[1]) for pair in pairs), 1000):
         references, hypotheses = (

@@ -9,8 +9,8 @@ import numpy as np
 from asrlm.core.errors import InputError
 from asrlm.core.jobs import SERIAL, Jobs, weighed_batches
 from asrlm.core.progress import track
-from asrlm.language_models.scorer import BATCH_CHARACTERS, LanguageModel
-from asrlm.text.normalize import split_sentences
+from asrlm.language_models.protocol import LanguageModel
+from asrlm.text.texts import BATCH_CHARACTERS
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Perplexity:
 def measure_perplexity(
     model: LanguageModel, names: Sequence[str], lines: Iterable[str], jobs: Jobs = SERIAL
 ) -> dict[str, Perplexity]:
-    sentences = (sentence for line in lines for sentence in split_sentences(line))
+    sentences = (sentence for line in lines for sentence in model.language.sentences(line))
     tasks = weighed_batches(sentences, len, BATCH_CHARACTERS)
     sums = {name: np.zeros(2) for name in names}
     words = unknown = 0

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
+import orjson
+
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.limits import MAX_JSON_CHARACTERS, MAX_JSON_DEPTH
 from asrlm.text.files import read_lines
@@ -13,6 +15,7 @@ Value = TypeVar("Value")
 _STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?')
 _BRACKET = re.compile(r"[\[\]{}]")
 _SURROGATE = re.compile("[\ud800-\udfff\x00]")
+_DIGITS_AS_ZEROS, _HUGE = bytes.maketrans(b"123456789", b"0" * 9), b"0" * 19
 _KINDS: dict[type, str] = {dict: "an object", list: "an array", str: "a string"}
 
 
@@ -51,6 +54,9 @@ def json_values(path: StrPath) -> Iterator[tuple[int, Any]]:
         if not pending:
             if not line.strip() or is_comment(line):
                 continue
+            if (record := _plain_record(line)) is not None:
+                yield number, record
+                continue
             first, size = number, 0
         if (size := size + len(line)) > MAX_JSON_CHARACTERS:
             problem = f"this value has more than {MAX_JSON_CHARACTERS:,} characters."
@@ -68,6 +74,20 @@ def json_values(path: StrPath) -> Iterator[tuple[int, Any]]:
             yield from _decode(path, first, "\n".join(pending))
             pending, depth = [], 0
     yield from _decode(path, first, "\n".join(pending))
+
+
+def _plain_record(line: str) -> dict[str, Any] | None:
+    """An object on one line, parsed several times as fast, if orjson loses nothing of it."""
+    try:
+        record = orjson.loads(raw := line.encode())
+        again = orjson.dumps(record)  # refuses deep nesting
+    except (TypeError, ValueError):
+        return None
+    # It would drop a repeated key, and turn a huge integer into a float.
+    is_whole = again == raw or (
+        again.count(b'"') == raw.count(b'"') and _HUGE not in raw.translate(_DIGITS_AS_ZEROS)
+    )
+    return record if is_whole and isinstance(record, dict) else None
 
 
 def _decode(path: StrPath, line: int, text: str) -> Iterator[tuple[int, Any]]:
@@ -97,11 +117,15 @@ def read_json(path: StrPath) -> Any:
     return values[0]
 
 
+def has_broken_character(text: str) -> bool:
+    return _SURROGATE.search(text) is not None
+
+
 def expect(value: object, kind: type[Value], what: str, path: StrPath, line: int | None) -> Value:
     if not isinstance(value, kind):
         found = "is missing" if value is None else f"is {quoted(value)}"
         problem = f"{what} {found}, where {_KINDS[kind]} is needed."
         raise located(path, line, problem, "Mend the record, or name its format with --format.")
-    if isinstance(value, str) and _SURROGATE.search(value):
+    if isinstance(value, str) and has_broken_character(value):
         raise located(path, line, f"{what} holds a broken character.", "Mend its \\u escapes.")
     return value

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from asrlm.core.errors import (
     InputError,
@@ -42,6 +42,26 @@ class Hypothesis:
     extra: Mapping[str, Any] | None = None  # other keys of a JSONL hypothesis
 
 
+class Utterance(NamedTuple):
+    """All that a list has but its hypotheses."""
+
+    id: str
+    ref: str | None
+    speaker: str | None
+    extra: Mapping[str, Any] | None
+    place: str
+
+    def error(self, problem: str, remedy: str) -> InputError:
+        place = self.place or "lists"
+        return located(place, None, f"utterance {quoted(self.id)} {problem}", remedy)
+
+    def check_id(self) -> None:
+        if not isinstance(self.id, str) or self.id.split() != [self.id]:
+            raise self.error(
+                "has no id, or one with white space.", "Kaldi-style output needs plain ids."
+            )
+
+
 @dataclass(frozen=True, slots=True)
 class NBestList:
     """The hypotheses of one utterance, the recognizer's choice first."""
@@ -59,19 +79,18 @@ class NBestList:
         return self.hyps[0].text if self.hyps else ""
 
     def error(self, problem: str, remedy: str) -> InputError:
-        return located(
-            self.place or "lists", None, f"utterance {quoted(self.id)} {problem}", remedy
-        )
+        return utterance_of(self).error(problem, remedy)
+
+
+def utterance_of(nbest: NBestList) -> Utterance:
+    return Utterance(nbest.id, nbest.ref, nbest.speaker, nbest.extra, nbest.place)
 
 
 def check_list(nbest: NBestList) -> NBestList:
     """Refuse what no reader would give, since programs make lists too."""
     if not isinstance(nbest, NBestList):
         raise InputError(f"{quoted(nbest)} is no n-best list.\nGive a sequence of NBestList.")
-    if not isinstance(nbest.id, str) or nbest.id.split() != [nbest.id]:
-        raise nbest.error(
-            "has no id, or one with white space.", "Kaldi-style output needs plain ids."
-        )
+    utterance_of(nbest).check_id()
     for hyp in nbest.hyps:
         if not isinstance(hyp, Hypothesis) or not isinstance(hyp.text, str):
             raise nbest.error(

@@ -21,13 +21,14 @@ def read_frames(path: StrPath) -> Frames:
             raise located(
                 name, error.position[0], "this is not well-formed XML.", "Mend it."
             ) from error
+        except (LookupError, ValueError) as error:
+            raise located(name, 1, "its encoding cannot be read.", "Save it as UTF-8.") from error
         for roleset in root.iter("roleset"):
             roles = "".join(sorted(role.get("n", "") for role in roleset.iter("role")))
             aliases = [alias.text or "" for alias in roleset.iter("alias")]
             for alias in [*aliases, roleset.get("id", "").partition(".")[0]]:
-                lemma = re.split("[_ ]", alias.strip().lower())[
-                    0
-                ]  # a phrasal verb goes by its verb
+                # A phrasal verb goes by its verb.
+                lemma = re.split("[_ ]", alias.strip().lower())[0]
                 frames.setdefault(lemma, {})[roleset.get("id", "")] = roles
     if not frames:
         raise located(path, None, "there are no PropBank frames here.", "Name the frames folder.")

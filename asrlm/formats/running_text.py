@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from asrlm.core.errors import InputError, StrPath, located, quoted
-from asrlm.core.jobs import peek
+from asrlm.core.jobs import peek, weighed_batches
 from asrlm.formats.layouts import (
     KALDI,
     LINES,
@@ -20,6 +20,7 @@ from asrlm.text.files import content_lines
 
 _SURE_ID = re.compile(r"(?=\S*[0-9])(?=\S*[A-Za-z_-])[!-~]+\s")
 _RUN_OF_IDS = 5
+_SAMPLE_CHARACTERS = 100_000
 log = logging.getLogger(__name__)
 
 
@@ -39,6 +40,13 @@ class TextFiles:
 
     def __iter__(self) -> Iterator[str]:
         return (line for path in self.paths for line in self._lines(path))
+
+    def opening(self) -> list[str]:
+        """Enough of each file to tell the language by."""
+        samples = (
+            weighed_batches(self._lines(path), len, _SAMPLE_CHARACTERS) for path in self.paths
+        )
+        return [line for batches in samples for line in next(batches)]
 
     def _lines(self, path: StrPath) -> Iterator[str]:
         layouts = [self.layout] if self.layout else likely_layouts(path)

@@ -6,19 +6,19 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from asrlm.core.errors import InputError, quoted
-from asrlm.core.jobs import peek
+from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import (
     ASR,
     COST,
     MEAN,
     PROBABILITY,
     SUM,
-    Hypothesis,
-    NBestList,
     ReadOptions,
 )
-from asrlm.text.normalize import normalize, units
+from asrlm.text.normalize import units
 
 _NAMES = {
     SUM: "asr score logprob log_prob sum_logprob total_logprob log_probability log_likelihood",
@@ -27,7 +27,6 @@ _NAMES = {
     COST: "cost total_cost nll neg_logprob loss",
 }
 SCALE_OF = {name: scale for scale, names in _NAMES.items() for name in names.split()}
-_SAMPLE = 100
 _ROUNDING = 1e-3
 _BELOW_SMALLEST = math.log(1000)  # where a probability that was printed as 0 is taken to lie
 log = logging.getLogger(__name__)
@@ -52,45 +51,42 @@ def scale_of(column: str, options: ReadOptions) -> str:
 
 
 def with_asr(
-    lists: Iterable[NBestList], options: ReadOptions, renamed: Collection[str] = ()
-) -> Iterator[NBestList]:
+    tables: Iterable[ListTable], options: ReadOptions, renamed: Collection[str] = ()
+) -> Iterator[ListTable]:
     """Give lists their `asr` column. Its source stays beside it, unless `renamed` has its name."""
-    opening, lists = peek(lists, _SAMPLE)
-    while not any(nbest.hyps for nbest in opening) and opening:
-        yield from (next(lists) for _ in opening)
-        opening, lists = peek(lists, _SAMPLE)
-    hyps = [hyp for nbest in opening for hyp in nbest.hyps]
-    column = score_column(hyps[0].scores, options.score_column) if hyps else None
-    if column is None or (column, scale_of(column, options)) == (ASR, SUM):
-        yield from lists
-        return
-    scale, dropped = scale_of(column, options), column if plain_name(column) in renamed else ASR
-    if (
-        scale == PROBABILITY
-        and not options.scale
-        and not are_probabilities(h.scores[column] for h in hyps)
-    ):
-        log.warning(
-            "%s is not between 0 and 1, so it is read as a sum of logs. --scale settles it.",
-            quoted(column),
-        )
-        scale = SUM
-    for nbest in lists:
-        converted = []
-        for hyp, total in zip(nbest.hyps, _as_sums(nbest, column, scale)):
-            others = {name: v for name, v in hyp.scores.items() if name not in (ASR, dropped)}
-            converted.append(Hypothesis(hyp.text, {ASR: total, **others}, hyp.extra))
-        yield replace(nbest, hyps=converted)
+    column, scale = None, ""
+    for table in tables:
+        if len(table) and not scale:
+            column = score_column(table.scores, options.score_column)
+            scale = _scale_in(table, column, options) if column else SUM
+        if len(table) and column and (column, scale) != (ASR, SUM):
+            dropped = (ASR, column) if plain_name(column) in renamed else (ASR,)
+            others = {name: kept for name, kept in table.scores.items() if name not in dropped}
+            table = replace(table, scores={ASR: _as_sums(table, column, scale), **others})
+        yield table
 
 
-def _as_sums(nbest: NBestList, column: str, scale: str) -> list[float]:
-    values = [hyp.scores[column] for hyp in nbest.hyps]
+def _scale_in(table: ListTable, column: str, options: ReadOptions) -> str:
+    scale = scale_of(column, options)
+    if scale != PROBABILITY or options.scale or are_probabilities(table.scores[column]):
+        return scale
+    log.warning(
+        "%s is not between 0 and 1, so it is read as a sum of logs. --scale settles it.",
+        quoted(column),
+    )
+    return SUM
+
+
+def _as_sums(table: ListTable, column: str, scale: str) -> np.ndarray:
     if scale == MEAN:  # over the characters or words, and the end of the sentence
-        return [v * (len(units(normalize(hyp.text))) + 1) for v, hyp in zip(values, nbest.hyps)]
-    if scale == PROBABILITY and not are_probabilities(values):
-        problem = f"has a {quoted(column)} that is not between 0 and 1."
-        raise nbest.error(problem, "Say what the scores are with --scale.")
-    return as_logs(values, scale)
+        return table.scores[column] * [len(units(text)) + 1 for text in table.texts.spoken]
+    sums = []
+    for utterance, values in zip(table.utterances, table.by_list(table.scores[column].tolist())):
+        if scale == PROBABILITY and not are_probabilities(values):
+            problem = f"has a {quoted(column)} that is not between 0 and 1."
+            raise utterance.error(problem, "Say what the scores are with --scale.")
+        sums += as_logs(values, scale)
+    return np.array(sums)
 
 
 def are_probabilities(values: Iterable[float]) -> bool:

@@ -141,7 +141,7 @@ def references_for(lists: ListFile, path: StrPath, layout: str | None) -> dict[s
     found = readings(path, layout)
     if len(found) == 1 and found[0].has_ids:
         return found[0].texts
-    ids = [nbest.id for nbest in lists]
+    ids = [utterance.id for table in lists.tables() for utterance in table.utterances]
     named = Reading(lists.path, dict.fromkeys(ids, "unused"))
     if ids == [f"utt{at + 1}" for at in range(len(ids))] and not found[0].has_ids:
         named = named._replace(has_ids=False)

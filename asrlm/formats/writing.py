@@ -10,8 +10,18 @@ from pathlib import Path
 from asrlm.core.atomic import folder_output, text_output
 from asrlm.core.errors import InputError, StrPath, quoted
 from asrlm.core.outputs import Contents, Inputs, check_file
-from asrlm.formats.json_lists import format_jsonl
-from asrlm.formats.lists import ACOUSTIC, ASR, GRAPH, RANK, Hypothesis, NBestList, check_list, tidy
+from asrlm.formats.jsonl import format_jsonl
+from asrlm.formats.lists import (
+    ACOUSTIC,
+    ASR,
+    GRAPH,
+    RANK,
+    Hypothesis,
+    NBestList,
+    check_list,
+    tidy,
+    utterance_of,
+)
 from asrlm.formats.reading import ListFile
 from asrlm.formats.spreadsheet import format_row
 
@@ -20,8 +30,13 @@ _KALDI_LINE = re.compile(r"(\S+-[1-9][0-9]*)(?: (.*\S))?\n")
 log = logging.getLogger(__name__)
 
 
-def format_text(nbest: NBestList) -> str:
-    return f"{nbest.id} {tidy(nbest.best)}".rstrip() + "\n"
+def format_text(name: str, text: str) -> str:
+    return f"{name} {tidy(text)}".rstrip() + "\n"
+
+
+def _format_jsonl(nbest: NBestList) -> str:
+    rows = ((hyp.text, hyp.scores, hyp.extra) for hyp in nbest.hyps)
+    return format_jsonl(utterance_of(nbest), rows).decode()
 
 
 def _format_trn(nbest: NBestList) -> str:
@@ -84,8 +99,8 @@ def _write_kaldi(lists: Iterable[NBestList], path: StrPath, inputs: Inputs) -> N
 
 
 _LINES: dict[str, Callable[[Iterable[NBestList]], Iterable[str]]] = {
-    "jsonl": lambda lists: map(format_jsonl, lists),
-    "text": lambda lists: map(format_text, lists),
+    "jsonl": lambda lists: map(_format_jsonl, lists),
+    "text": lambda lists: (format_text(nbest.id, nbest.best) for nbest in lists),
     "trn": lambda lists: map(_format_trn, lists),
     "tsv": _tsv_lines,
 }

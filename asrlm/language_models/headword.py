@@ -3,7 +3,7 @@
 import numpy as np
 
 from asrlm.analyzer.partial import Parses
-from asrlm.backoff.hashed import HashedTable
+from asrlm.backoff.table import BackoffTable
 from asrlm.core.kernels import kernel, leaf
 from asrlm.language_models.history import symbol_columns
 from asrlm.text.prefixes import Prefixes
@@ -32,10 +32,13 @@ def headword_events(context: str, history: np.ndarray, words: np.ndarray) -> np.
 
 
 def headword_probabilities(
-    table: HashedTable, context: str, prefixes: Prefixes, beam: Parses, history: np.ndarray
+    table: BackoffTable, context: str, prefixes: Prefixes, beam: Parses, history: np.ndarray
 ) -> np.ndarray:
     """For each trie node, the probability of its word, summed over the parses before it."""
-    events, nodes, weights = _queries(np.array(symbol_columns(context)), prefixes, beam, history)
+    columns, most = np.array(symbol_columns(context)), np.diff(beam.starts)[prefixes.parent].sum()
+    terms = np.empty((most, 1 + len(columns)), np.int32), np.empty(most, np.int64), np.zeros(most)
+    count = _find_terms(columns, prefixes, beam, history, terms)
+    events, nodes, weights = (array[:count] for array in terms)
     found = np.bincount(
         nodes, weights * np.exp(table.log_probabilities(events)), len(prefixes.word)
     )
@@ -44,13 +47,15 @@ def headword_probabilities(
 
 
 @kernel
-def _queries(
-    columns: np.ndarray, prefixes: Prefixes, beam: Parses, history: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _find_terms(
+    columns: np.ndarray,
+    prefixes: Prefixes,
+    beam: Parses,
+    history: np.ndarray,
+    terms: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> int:
     """The terms of eq. 14: an event, its node and its ρ. Parses with equal contexts share one."""
-    most = np.diff(beam.starts)[prefixes.parent].sum()
-    events = np.empty((most, 1 + len(columns)), np.int32)
-    nodes, weights, count = np.empty(most, np.int64), np.zeros(most), 0
+    (events, nodes, weights), count = terms, 0
     for node in range(1, len(prefixes.word)):
         first, parent = count, prefixes.parent[node]
         for parse in range(beam.starts[parent], beam.starts[parent + 1]):
@@ -62,7 +67,7 @@ def _queries(
                 twin += 1
             weights[twin] += beam.parses[parse].weight
             count += twin == count
-    return events[:count], nodes[:count], weights[:count]
+    return count
 
 
 @leaf

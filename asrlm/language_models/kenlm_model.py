@@ -15,16 +15,20 @@ from asrlm.core.errors import StrPath, changed_in_use
 from asrlm.formats.arpa import LOG10_ZERO
 from asrlm.formats.lists import LN_10
 from asrlm.language_models.kenlm_files import load_kenlm
-from asrlm.language_models.scorer import Predictions, Scores
+from asrlm.language_models.protocol import Predictions
 from asrlm.text.corpus import SPECIAL_WORDS
 from asrlm.text.files import chosen_encoding, fallback_encoding, rereadable
+from asrlm.text.language import CHINESE
 from asrlm.text.normalize import has_han, normalize, without_tags
+from asrlm.text.texts import Texts
 from asrlm.text.vocabulary import SpellingCosts, Vocabulary
 
 log = logging.getLogger(__name__)
 
 
 class KenLM:
+    language = CHINESE  # the file does not say, and this one suits any
+
     def __init__(self, path: StrPath, encoding: str | None = None):
         self.path, self._encoding = Path(path).absolute(), chosen_encoding(encoding)
         with fallback_encoding(self._encoding):
@@ -61,10 +65,10 @@ class KenLM:
     def knows(self, word: str) -> bool:
         return word in self._spelling
 
-    def _words(self, texts: Sequence[str]) -> list[list[str]]:
+    def _words(self, texts: Texts) -> list[list[str]]:
         """Chinese is segmented for this model. Spaced words stay whole if the model has them."""
         sentences = []
-        for text, cut in zip(texts, self._vocabulary.segment([normalize(text) for text in texts])):
+        for text, cut in zip(texts.written, self._vocabulary.segment(texts.spoken)):
             if has_han(text):
                 sentences.append([self._spelling.get(form, form) for form in cut])
             else:
@@ -78,16 +82,23 @@ class KenLM:
             return [token]
         return [self._spelling.get(form, form) for form in normalize(token).split()]
 
-    def score_batch(self, texts: Sequence[str], names: Sequence[str]) -> Scores:
+    def unknown_share(self, texts: Texts) -> float:
+        words = list(chain.from_iterable(self._words(texts)))
+        return sum(word not in self._known for word in words) / max(len(words), 1)
+
+    def score(self, texts: Texts) -> np.ndarray:
         sentences = self._words(texts)
         unknown = [[word for word in words if word not in self._known] for words in sentences]
         scores = LN_10 * np.array([self._model.score(" ".join(words)) for words in sentences])
         credit = LN_10 * self._unknown_credit
         scores += [sum(credit - SpellingCosts().of(word) for word in words) for words in unknown]
-        return Scores({names[0]: scores}, sum(map(len, sentences)), sum(map(len, unknown)))
+        return scores
 
     def predict_batch(self, sentences: Sequence[str], names: Sequence[str]) -> Predictions:
-        found = (self._model.full_scores(" ".join(words)) for words in self._words(sentences))
+        found = (
+            self._model.full_scores(" ".join(words))
+            for words in self._words(Texts(list(sentences)))
+        )
         log10, _, unknown = map(np.array, zip(*chain.from_iterable(found)))
         return Predictions({names[0]: LN_10 * (log10 + self._unknown_credit * unknown)}, unknown)
 

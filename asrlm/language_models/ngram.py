@@ -12,6 +12,7 @@ from asrlm.backoff.estimate import estimate, ngram_listings, warn_of_fallback
 from asrlm.backoff.hashed import HashedTable
 from asrlm.backoff.smoothing import Smoothing
 from asrlm.backoff.spool import Spool
+from asrlm.backoff.table import BackoffTable
 from asrlm.core.atomic import scratch_for
 from asrlm.core.errors import InputError, StrPath
 from asrlm.core.jobs import SERIAL, Jobs
@@ -22,13 +23,14 @@ from asrlm.formats.arpa import write_arpa
 from asrlm.formats.running_text import TextFiles
 from asrlm.text.chunks import prepare_chunks, read_chunk
 from asrlm.text.corpus import BOS, EOS, UNK, join_sentences
+from asrlm.text.language import detect_language
 from asrlm.text.prefixes import Prefixes, build_prefixes, ngram_events
 from asrlm.text.vocabulary import Vocabulary, choose_vocabulary
 
 MIN_COUNT = 2
 
 
-def ngram_log_probabilities(table: HashedTable, prefixes: Prefixes, order: int) -> np.ndarray:
+def ngram_log_probabilities(table: BackoffTable, prefixes: Prefixes, order: int) -> np.ndarray:
     """For each trie node, the natural-log probability of its word."""
     return table.log_probabilities(ngram_events(prefixes, order))
 
@@ -47,10 +49,9 @@ def check_cutoffs(prune: Sequence[int]) -> None:
 
 
 def estimate_arpa(
-    spool: Spool, words: list[str], prune: Sequence[int], folder: Path, arpa: StrPath, jobs: Jobs
+    spool: Spool, words: list[str], smoothing: Smoothing, folder: Path, arpa: StrPath, jobs: Jobs
 ) -> None:
     """Write a table to `folder`, and the same model as an ARPA file."""
-    smoothing = Smoothing(len(words), BOS, tuple(prune))
     warn_of_fallback(folder.name, estimate(spool, smoothing, folder, jobs, list_ngrams=True))
     write_arpa(arpa, load_record(HashedTable, folder), words, ngram_listings(spool))
 
@@ -68,7 +69,8 @@ def write_ngram_model(
     check_cutoffs(prune)
     check_file(output, texts.paths)
     with scratch_for(output) as scratch:
-        chunks = prepare_chunks(texts, texts.paths[0], scratch / "text", jobs, tokenized=tokenized)
+        language = None if tokenized else detect_language(texts.opening())
+        chunks = prepare_chunks(texts, texts.paths[0], scratch / "text", language, jobs)
         counts = chunks.unit_counts if characters else chunks.word_counts
         if tokenized:
             vocabulary = Vocabulary.from_counts(counts)
@@ -79,7 +81,8 @@ def write_ngram_model(
         work = partial(_partition_chunk, scratch / "words", spool, tokenized)
         for partitions in track(jobs.map(work, chunks.files), "Sorting n-grams", len(chunks.files)):
             spool.add(partitions)
-        estimate_arpa(spool, vocabulary.words, prune, scratch / "n-grams", output, jobs)
+        smoothing = Smoothing(len(vocabulary), BOS, tuple(prune))
+        estimate_arpa(spool, vocabulary.words, smoothing, scratch / "n-grams", output, jobs)
 
 
 @functools.lru_cache(maxsize=1)

@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.analyzer.partial import START, Parses
-from asrlm.backoff.hashed import HashedTable
 from asrlm.core.kernels import kernel
 from asrlm.tagger.lexicon import Words
 from asrlm.text.corpus import EOS
-from asrlm.text.prefixes import Prefixes
+from asrlm.text.prefixes import Prefixes, add_ancestors
 
 
 class TaggedEvents(NamedTuple):
@@ -29,13 +28,18 @@ def tag_numbers(words: Words) -> np.ndarray:
     return np.unique(pairs, return_inverse=True)[1].reshape(pairs.shape).astype(np.int32)
 
 
-def tagged_events(numbers: np.ndarray, parses: np.ndarray, word_first: bool) -> TaggedEvents:
-    word, back = parses["word"], parses["back"]
-    tag = numbers[word, parses["tag"]]
+def tagged_events(
+    numbers: np.ndarray, parses: np.ndarray, chosen: np.ndarray, word_first: bool
+) -> TaggedEvents:
+    """For the `chosen` parses."""
+    back = parses["back"][chosen]
+    last_three = chosen, back, parses["back"][back]
+    word, word1, word2 = (parses["word"][at] for at in last_three)
+    tag, tag1, tag2 = (numbers[parses["word"][at], parses["tag"][at]] for at in last_three)
     if word_first:  # WST: eq. 6 and eq. 5
-        tags, words = (tag, word, tag[back]), (word, word[back], word[back[back]])
+        tags, words = (tag, word, tag1), (word, word1, word2)
     else:  # SWT: eq. 2 and eq. 3
-        tags, words = (tag, tag[back], tag[back[back]]), (word, tag, word[back])
+        tags, words = (tag, tag1, tag2), (word, tag, word1)
     return TaggedEvents(np.column_stack(tags), np.column_stack(words))
 
 
@@ -51,42 +55,32 @@ def best_analyses(prefixes: Prefixes, beam: Parses) -> np.ndarray:
     return chosen
 
 
-def sentence_scores(
-    tag_table: HashedTable,
-    word_table: HashedTable,
-    events: TaggedEvents,
-    prefixes: Prefixes,
-    beam: Parses,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Natural logs by sentence: of the best analysis (eq. 11), and of their sum (eq. 10)."""
-    alive = np.flatnonzero(_in_finished_analyses(beam))
-    steps = np.zeros(len(beam.parses))
-    steps[alive] = tag_table.log_probabilities(events.tags[alive])
-    steps[alive] += word_table.log_probabilities(events.words[alive])
-    return _best_and_total(steps, prefixes, beam)
+def in_finished_analyses(beam: Parses) -> np.ndarray:
+    """The parses that lead to the end of some sentence."""
+    is_alive = beam.parses["word"] == EOS
+    _mark_ancestors(beam.parses, is_alive)
+    is_alive[START] = False
+    return np.flatnonzero(is_alive)
 
 
 @kernel
-def _in_finished_analyses(beam: Parses) -> np.ndarray:
-    alive = np.zeros(len(beam.parses), np.bool_)
-    for at in range(len(alive) - 1, START, -1):
-        if alive[at] or beam.parses[at].word == EOS:
-            alive[at] = alive[beam.parses[at].back] = True
-    alive[START] = False
-    return alive
+def _mark_ancestors(parses: np.ndarray, is_marked: np.ndarray) -> None:
+    for at in range(len(parses) - 1, START, -1):
+        if is_marked[at]:
+            is_marked[parses[at].back] = True
 
 
-@kernel
-def _best_and_total(
+def analysis_scores(
     steps: np.ndarray, prefixes: Prefixes, beam: Parses
 ) -> tuple[np.ndarray, np.ndarray]:
-    for at in range(1, len(steps)):
-        steps[at] += steps[beam.parses[at].back]
-    best, total = np.full(len(prefixes.ends), -np.inf), np.full(len(prefixes.ends), -np.inf)
-    for sentence, node in enumerate(prefixes.ends):
-        for at in range(beam.starts[node], beam.starts[node + 1]):
-            parse = beam.parses[at]
-            joint = steps[at] + parse.merging + parse.waiting + parse.labelling
-            best[sentence] = max(best[sentence], joint)
-            total[sentence] = np.logaddexp(total[sentence], joint)
-    return best, total
+    """The joint score of each analysis of each sentence, and where each sentence's start.
+
+    `steps` has, by parse, the log probability of its last word and tag.
+    """
+    totals = steps.copy()
+    add_ancestors(beam.parses["back"].copy(), totals)
+    sizes = np.diff(beam.starts)[prefixes.ends]
+    starts = sizes.cumsum() - sizes
+    finished = np.arange(sizes.sum()) + np.repeat(beam.starts[prefixes.ends] - starts, sizes)
+    parses = beam.parses[finished]
+    return totals[finished] + parses["merging"] + parses["waiting"] + parses["labelling"], starts

@@ -1,1 +1,1 @@
-"""A model folder on disk: its manifest, its files, and a batch of sentences under it."""
+"""A model folder on disk: its manifest, and its files."""

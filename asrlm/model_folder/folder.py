@@ -9,21 +9,27 @@ import numpy as np
 
 from asrlm.analyzer.analyzer import Analyzer
 from asrlm.analyzer.beam import WEIGHTINGS, BeamSettings
+from asrlm.analyzer.moves import MoveModel
 from asrlm.analyzer.partial import Grammar
 from asrlm.backoff.hashed import HashedTable
-from asrlm.core.errors import changed_in_use
+from asrlm.backoff.packed import PackedTable
+from asrlm.backoff.table import BackoffTable
+from asrlm.core.errors import changed_in_use, located
 from asrlm.core.storage import Record, load_record
 from asrlm.dependency.parser import read_parser_arrays
 from asrlm.language_models.neural import Network
 from asrlm.model_folder.files import ModelFiles
 from asrlm.model_folder.manifest import MANIFEST, Manifest, read_manifest
 from asrlm.tagger.lexicon import Words
+from asrlm.tagger.tag_search import TagModel
+from asrlm.text.language import LANGUAGES
 from asrlm.text.pinyin import Readings
-from asrlm.text.vocabulary import Vocabulary
+from asrlm.text.vocabulary import SpellingCosts, Vocabulary, segment_clauses
 
 WORDS, CHARACTERS, ANALYZER, TAGS, READINGS = "words", "characters", "analyzer", "tags", "readings"
 NEURAL, TABLES, TAG_NUMBERS = "neural", "tables", "tags/numbers.npy"
-TRIGRAM_ORDER = 3
+TAG_MODEL, MOVE_MODEL = "tag-model", "move-model"  # the analyzer's part in scoring, to be mapped
+TRIGRAM = "trigram"
 
 
 class Folder:
@@ -31,7 +37,9 @@ class Folder:
         self.path = path.absolute()
         self.manifest: Manifest = read_manifest(path)
         self.files = ModelFiles(self.path, self.manifest)
-        self._tables: dict[str, HashedTable] = {}
+        self._tables: dict[str, BackoffTable] = {}
+        self.language = LANGUAGES[self.manifest.language]
+        self.spelling = SpellingCosts(self.manifest.letter_cost, self.manifest.character_cost)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _open_once, (self.path, self.manifest.fingerprint)
@@ -43,10 +51,15 @@ class Folder:
     def _record(self, kind: type[Record], name: str) -> Record:
         return load_record(kind, self.path / name, self.files.array, self.files.has)
 
-    def table(self, name: str) -> HashedTable:
+    def table(self, name: str) -> BackoffTable:
         if name not in self._tables:
-            self._tables[name] = self._record(HashedTable, f"{TABLES}/{name}")
+            kind: Any = PackedTable if name in self.manifest.packed_tables else HashedTable
+            self._tables[name] = self._record(kind, f"{TABLES}/{name}")
         return self._tables[name]
+
+    @cached_property
+    def trigram(self) -> HashedTable:
+        return self._record(HashedTable, f"{TABLES}/{TRIGRAM}")
 
     @cached_property
     def words(self) -> Vocabulary:
@@ -58,12 +71,20 @@ class Folder:
 
     @cached_property
     def analyzer(self) -> Analyzer:
+        if self.manifest.analyzer is None:
+            problem = "this model has no analyzer, since its text is not Chinese."
+            raise located(self.path, None, problem, "Train it with --treebank.")
         path = self.path / ANALYZER
         return Analyzer.from_arrays(read_parser_arrays(path, self.files.read(path)))
 
     @cached_property
     def grammar(self) -> Grammar:
-        return Grammar(self.analyzer.tagger.model, self.analyzer.moves, self._record(Words, TAGS))
+        if self.files.has(self.path / MOVE_MODEL / "moves.npy"):
+            tags, moves = self._record(TagModel, TAG_MODEL), self._record(MoveModel, MOVE_MODEL)
+        else:  # format 1
+            tags, moves = self.analyzer.tagger.model, self.analyzer.moves
+        tags = tags._replace(affinity_weight=float(self.manifest.affinity_weight))
+        return Grammar(tags, moves, self._record(Words, TAGS))
 
     @cached_property
     def tag_numbers(self) -> np.ndarray:
@@ -76,6 +97,9 @@ class Folder:
     @cached_property
     def network(self) -> Network:
         return self._record(Network, NEURAL)
+
+    def clauses(self, text: str) -> list[tuple[str, ...]]:
+        return segment_clauses(text, self.words, self.language)
 
     def beam(self, weighting: str) -> BeamSettings:
         manifest = self.manifest

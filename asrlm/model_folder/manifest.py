@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import MISSING, asdict, dataclass, field, fields
 from pathlib import Path
 
 from asrlm.core.atomic import write_text
@@ -12,9 +12,9 @@ from asrlm.core.errors import InputError, located
 from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
 from asrlm.language_models.history import symbol_columns
-from asrlm.model_folder.columns import PLAIN_COLUMNS
+from asrlm.text.language import LANGUAGES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 RETRAIN = "Copy the folder again, or retrain it."
 _MAX_SIZE = 1000
@@ -30,12 +30,21 @@ class Manifest:
     char_order: int
     beam_width: int
     beam_margin: float
-    analyzer: str
+    analyzer: str | None
     mixtures: dict[str, dict[str, float]] = field(default_factory=dict)
     corpus: dict[str, int] = field(default_factory=dict)
     training: dict[str, object] = field(default_factory=dict)  # for the record only
     sizes: dict[str, int] = field(default_factory=dict)
     sha256: dict[str, str] = field(default_factory=dict)
+    # Format 1 has none of the rest. The defaults are what it assumed, so they must never change.
+    language: str = "chinese"
+    packed_tables: list[str] = field(default_factory=list)
+    counts_own_words: bool = False  # for the column `words`, in place of the language's first cut
+    log_floor: float = -13.0  # added to each word's probability in htm-floor
+    eq18_weight: float = 0.5
+    affinity_weight: float = 0.5  # of the bigram of sense classes, in tagging
+    letter_cost: float = 2.5  # nats for each letter of an unknown word
+    character_cost: float = 8.5
 
     def save(self, folder: Path) -> None:
         record = stamp("model", FORMAT_VERSION) | asdict(self)
@@ -43,32 +52,41 @@ class Manifest:
 
     @property
     def fingerprint(self) -> str:
-        """The same for two models exactly if they score alike."""
-        return hashlib.sha256(json.dumps(asdict(self), sort_keys=True).encode()).hexdigest()[:16]
+        """The same for two models exactly if they score alike, also once settings are added."""
+        usual = {
+            f.name: f.default if f.default_factory is MISSING else f.default_factory()
+            for f in fields(self)
+        }
+        own = {name: value for name, value in asdict(self).items() if value != usual[name]}
+        return hashlib.sha256(json.dumps(own, sort_keys=True).encode()).hexdigest()[:16]
 
     def is_sound(self) -> bool:
         """No checksum covers the manifest, and kernels size their arrays by its numbers."""
-        predictors = {"trigram", *self.predictors, *{"neural"} & set(self.columns)}
+        nats = (-self.log_floor, self.affinity_weight, self.letter_cost, self.character_cost)
+        names = [*self.columns, *self.packed_tables]
         return (
-            "trigram" in self.columns
-            and set(self.columns) <= {*PLAIN_COLUMNS, "neural"}
+            all(isinstance(name, str) for name in names)
             and all(map(symbol_columns, self.predictors.values()))
             and all(
                 type(n) is int and 0 < n <= _MAX_SIZE for n in (self.char_order, self.beam_width)
             )
             and 0 < self.beam_margin < math.inf
-            and self.analyzer in ("swt", "wst")
-            and self.mixtures.keys() == {"mixture", *["headword", "htm"] * ("htm" in self.columns)}
+            and self.analyzer in ("swt", "wst", None)
+            and self.language in LANGUAGES
+            and all(0 <= value <= _MAX_SIZE for value in nats)
+            and 0 < self.eq18_weight < 1
             and all(
-                shares.keys() <= predictors
-                and min(shares.values()) > 0
-                and math.isclose(sum(shares.values()), 1)
+                min(shares.values()) > 0 and math.isclose(sum(shares.values()), 1)
                 for shares in self.mixtures.values()
             )
             and all(type(n) is int for n in (*self.corpus.values(), *self.sizes.values()))
             and self.sizes.keys() == self.sha256.keys()
             and all(_FILE_NAME.fullmatch(name) for name in self.sizes)
         )
+
+
+def damaged_manifest(folder: Path) -> InputError:
+    return located(folder / MANIFEST, None, "the manifest is damaged.", RETRAIN)
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -92,4 +110,4 @@ def read_manifest(folder: Path) -> Manifest:
             return manifest
     except (AttributeError, TypeError, ValueError):  # a value of another type
         pass
-    raise located(folder / MANIFEST, None, "the manifest is damaged.", RETRAIN)
+    raise damaged_manifest(folder)

@@ -13,7 +13,7 @@ def curve(xs: Sequence[float], ys: Sequence[float], marked: int, low: float, hig
     """A line with one point marked, on a vertical scale that several curves can share."""
 
     def x_at(x: float) -> float:
-        return round(_LEFT + (_WIDTH - _LEFT - 22) * (x - xs[0]) / (xs[-1] - xs[0]), 1)
+        return round(_LEFT + (_WIDTH - _LEFT - 22) * (x - xs[0]) / (xs[-1] - xs[0] or 1), 1)
 
     def y_at(y: float) -> float:
         return round(_HEIGHT - _BOTTOM - (_HEIGHT - _BOTTOM - _TOP) * (y - low) / (high - low), 1)

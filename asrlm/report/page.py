@@ -13,6 +13,7 @@ from asrlm.core.errors import StrPath
 from asrlm.core.outputs import Contents, check_file, check_folder
 from asrlm.evaluation.error_rates import errors_of
 from asrlm.evaluation.significance import Comparison
+from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import NBestList
 from asrlm.formats.treebank import Sentence
 from asrlm.model import Model
@@ -31,8 +32,8 @@ from asrlm.rescoring.results import (
 )
 from asrlm.rescoring.selection import TOTAL, first_pass
 from asrlm.rescoring.tuning import ScoreTable
+from asrlm.text.language import CHINESE
 from asrlm.text.normalize import has_han, normalize
-from asrlm.text.vocabulary import first_segmentation
 
 _MAX_UTTERANCES = 2000
 _CONFUSIONS = 15
@@ -93,14 +94,15 @@ def _summary(run: Run) -> Iterator[Html]:
 
 
 def _weights(run: Run) -> Iterator[Html]:
-    weights, scores = run.figures["weights"], ScoreTable.of(run.lists, run.metric, Guard())
-    if not len(scores.starts):
+    weights, lists = run.figures["weights"], ListTable.of(run.lists)
+    if not len(lists) or not weights:
         return
+    scores = ScoreTable.of(list(weights), run.metric, Guard(), lists)
     length = max(run.figures["after"]["length"], 1)
     unreachable = sum(run.metric.distances(n.ref or "", [""])[0] for n in run.lists if not n.hyps)
     # What the guard held back at these weights is held back at the others too.
     totals = [(hyp.extra or {})[TOTAL] for nbest in run.lists for hyp in nbest.hyps]
-    held_back = (scores.totals(weights) - totals).round(6)
+    held_back = (scores.totals(weights) - np.array(totals, float)).round(6)
     sweeps = {}
     for name, weight in weights.items():
         reach = abs(weight) or 0.1 * max(map(abs, weights.values())) or 1.0
@@ -184,7 +186,9 @@ def _utterances(run: Run, model: Model | None) -> Iterator[Html]:
         ),
         tag("span", id="count"),
     )
-    cut = model.segment if model else lambda text: first_segmentation(normalize(text))
+    if model and not model.folder.manifest.analyzer:
+        model = None
+    cut = model.segment if model else lambda text: CHINESE.first_segmentation(normalize(text))
     sentences = [
         Sentence(tuple(cut(nbest.best)) if has_han(nbest.best) else ()) for _, nbest in shown
     ]

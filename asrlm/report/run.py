@@ -15,7 +15,7 @@ from asrlm.formats.json_values import read_json
 from asrlm.formats.lists import NBestList
 from asrlm.formats.reading import ListFile
 from asrlm.report.alignment import align
-from asrlm.rescoring.results import NBEST, REPORT, REPORT_VERSION, SYSTEMS, system_counts
+from asrlm.rescoring.results import NBEST, REPORT, REPORT_VERSION, SYSTEMS, Outcome, system_counts
 from asrlm.rescoring.selection import FIRST_PASS_RANK, TOTAL, first_pass
 
 
@@ -49,7 +49,11 @@ def read_run(folder: Path) -> Run:
     ):
         raise located(folder / NBEST, None, f"this does not match {REPORT}.", "Rescore again.")
     metric = Metric(figures["unit"], figures["normalized"])
-    return Run(figures, metric, lists, system_counts(lists, metric))
+    outcomes = (
+        Outcome(n.ref or "", first_pass(n).text, n.best, [hyp.text for hyp in n.hyps])
+        for n in lists
+    )
+    return Run(figures, metric, lists, system_counts(outcomes, metric))
 
 
 def _is_whole(figures: dict[str, Any]) -> bool:

@@ -2,32 +2,33 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 
-from asrlm.formats.lists import ASR, RANK, NBestList
+import numpy as np
+
+from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists import ASR, RANK
 from asrlm.formats.scales import are_probabilities
-from asrlm.model_folder.columns import NOVEL
-from asrlm.rescoring.scoring import with_scores
+from asrlm.proposers.proposer import NOVEL
 
 _ENOUGH_LISTS = 10  # to judge a scale by
 _TOO_MUCH_MASS = 1.1
 log = logging.getLogger(__name__)
 
 
-def with_ranks(lists: Iterable[NBestList]) -> Iterator[NBestList]:
-    """Add the column `rank`: 0, -1, -2, ... A proposed hypothesis ranks with the first."""
-    for nbest in lists:
-        ranks = (0 if hyp.scores.get(NOVEL) else -at for at, hyp in enumerate(nbest.hyps))
-        yield with_scores(nbest, ({RANK: float(rank)} for rank in ranks))
+def as_first_pass(table: ListTable, *, with_ranks: bool) -> ListTable:
+    """What an earlier run proposed is now part of the list. The column `rank` is 0, -1, -2, ..."""
+    scores = {NOVEL: np.zeros(len(table))} if NOVEL in table.scores else {}
+    if with_ranks and RANK not in table.scores:
+        scores[RANK] = 0.0 - table.ranks
+    return table.with_scores(scores)
 
 
-def asr_scores(nbest: NBestList) -> list[float]:
-    return [hyp.scores[ASR] for hyp in nbest.hyps if not hyp.scores.get(NOVEL)]
-
-
-def trust_asr(opening: Iterable[NBestList]) -> bool:
-    """Whether the `asr` of these lists can be a sum of logs. If not, a warning says why."""
-    lists = [scores for scores in map(asr_scores, opening) if len(set(scores)) > 1]
+def trust_asr(opening: ListTable) -> bool:
+    """Whether these lists have an `asr` that can be a sum of logs. If not, a warning says why."""
+    if ASR not in opening.scores:
+        return False
+    lists = [own for own in opening.by_list(opening.scores[ASR].tolist()) if len(set(own)) > 1]
     if lists and all(map(are_probabilities, lists)):
         looks = "probabilities"
     elif len(lists) < _ENOUGH_LISTS:

@@ -5,18 +5,20 @@ costs more than its absence, or than <unk>. Such a hypothesis may still win on t
 scores, but asrlm's own columns give it no more than they give its sound rival.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.language_models.scorer import LanguageModel
-from asrlm.text.normalize import UNKNOWN_MARK, has_han, normalize, units
+from asrlm.core.hashing import intern, mix, new_index
+from asrlm.core.kernels import kernel
+from asrlm.formats.list_table import ListTable, first_best
+from asrlm.language_models.protocol import LanguageModel
+from asrlm.text.normalize import UNKNOWN_MARK, units
+from asrlm.text.texts import Units
 
 _SHORTEST_LOOP = 2  # units; one doubled character or word is ordinary language
-Units = Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -26,52 +28,78 @@ class Guard:
     columns: Sequence[str] = ()
     models: Sequence[LanguageModel] = ()
 
-    def ceilings(self, texts: Sequence[str]) -> list[int]:
-        """For each hypothesis, the place of the one that caps it: as a rule, its own."""
-        hyps = [units(normalize(text)) for text in texts]
-        repeats = list(map(_repeated_pairs, hyps))
-        plainest = min(range(len(hyps)), key=repeats.__getitem__, default=0)
+    def ceilings(self, table: ListTable) -> np.ndarray:
+        """For each row, the row that caps it: as a rule, itself."""
+        said, rows = table.texts.units, np.arange(len(table))
+        lengths, first = said.counts, table.starts[table.list_of]
+        repeats, changes = np.zeros((2, len(table)), np.int64)
+        _compare(said.ids, said.starts, first, new_index(len(said.ids)), repeats, changes)
+        plainest = first_best(-repeats, table.list_of)
 
-        def loops(at: int, rival: int) -> bool:
-            growth = len(hyps[at]) - len(hyps[rival])
-            return growth >= _SHORTEST_LOOP and 2 * (repeats[at] - repeats[rival]) >= growth
+        def loops(longer: np.ndarray, rival: np.ndarray) -> np.ndarray:
+            growth, more_repeats = (
+                lengths[longer] - lengths[rival],
+                repeats[longer] - repeats[rival],
+            )
+            return np.asarray((growth >= _SHORTEST_LOOP) & (2 * more_repeats >= growth))
 
-        places = []
-        for at, hyp in enumerate(hyps):
-            if loops(at, 0) or (self._loses_word(hyps[0], hyp) and not loops(0, at)):
-                places.append(0)
-            else:
-                places.append(plainest if loops(at, plainest) else at)
-        return places
+        loses_word = _has_new_unk_or_less_latin(said, first)
+        # With as many units as the first and a single change, a hypothesis has deleted nothing.
+        may_delete = np.flatnonzero((lengths != lengths[first]) | (changes > 1))
+        loses_word[self._deleting_unknown_words(table, may_delete, first)] = True
+        is_capped_by_first = loops(rows, first) | (loses_word & ~loops(first, rows))
+        return np.where(is_capped_by_first, first, np.where(loops(rows, plainest), plainest, rows))
 
-    def totals(
-        self, columns: Sequence[str], weighted: np.ndarray, ceilings: np.ndarray
-    ) -> np.ndarray:
-        """Sum the rows of (hypotheses, columns) weighted scores. `ceilings` are row numbers."""
-        is_capped = np.array([name in self.columns for name in columns], bool)
-        gains = weighted[:, is_capped].sum(axis=1)
-        for _ in range(2):  # the first hypothesis may have a ceiling too
-            gains = np.minimum(gains, gains[ceilings])
-        return np.asarray(weighted[:, ~is_capped].sum(axis=1) + gains)
-
-    def _loses_word(self, first: Units, hyp: Units) -> bool:
-        """Whether `hyp` has a new <unk>, or lacks a Latin or an unknown word of `first`."""
-        if hyp.count(UNKNOWN_MARK) > first.count(UNKNOWN_MARK):
-            return True
-        if _latin_words(hyp) < _latin_words(first) and has_han("".join(first)):
-            return True
-        return any(
-            kind == "delete" and not self._knows("".join(first[start:end]))
-            for kind, start, end, _, _ in Levenshtein.opcodes(first, hyp).as_list()
-        )
+    def _deleting_unknown_words(
+        self, table: ListTable, rows: np.ndarray, first: np.ndarray
+    ) -> list[int]:
+        spoken, deleting = table.texts.spoken, []
+        has_words = len(table.texts.units.words) > 0
+        for row, rival in zip(rows.tolist(), first[rows].tolist()) if self.models else ():
+            pair: Sequence[Sequence[str]] = spoken[rival], spoken[row]
+            if has_words:
+                pair = units(spoken[rival]), units(spoken[row])
+            for kind, start, end, _, _ in Levenshtein.opcodes(*pair).as_list():
+                if kind == "delete" and not self._knows("".join(pair[0][start:end])):
+                    deleting.append(row)
+        return deleting
 
     def _knows(self, word: str) -> bool:
         return word == UNKNOWN_MARK or all(model.knows(word) for model in self.models)
 
 
-def _repeated_pairs(hyp: Units) -> int:
-    return max(len(hyp) - 1, 0) - len(set(pairwise(hyp)))
+def capped_totals(
+    columns: Sequence[str], weighted: np.ndarray, capped: Collection[str], ceilings: np.ndarray
+) -> np.ndarray:
+    """Sum each row of (rows, columns) weighted scores."""
+    is_capped = np.array([name in capped for name in columns], bool)
+    gains = weighted[:, is_capped].sum(axis=1)
+    for _ in range(2):  # the first hypothesis may have a ceiling too
+        gains = np.minimum(gains, gains[ceilings])
+    return np.asarray(weighted[:, ~is_capped].sum(axis=1) + gains)
 
 
-def _latin_words(hyp: Units) -> int:
-    return sum(map(str.isascii, hyp))
+def _has_new_unk_or_less_latin(said: Units, first: np.ndarray) -> np.ndarray:
+    """Latin words count only where the first hypothesis is Chinese."""
+    unknown = said.count_words([word == UNKNOWN_MARK for word in said.words])
+    latin = said.count_words([word.isascii() for word in said.words])
+    is_chinese = said.counts > said.count_words([True] * len(said.words))
+    return np.asarray((unknown > unknown[first]) | ((latin < latin[first]) & is_chinese[first]))
+
+
+@kernel
+def _compare(
+    ids: np.ndarray,
+    starts: np.ndarray,
+    first: np.ndarray,
+    seen: np.ndarray,
+    repeats: np.ndarray,
+    changes: np.ndarray,
+) -> None:
+    """Count each row's repeated pairs of units, and the places where it differs from its first."""
+    for row in range(len(first)):
+        start, stop, rival = starts[row], starts[row + 1], starts[first[row]]
+        for at in range(start + 1, stop):
+            repeats[row] += intern(seen, mix(mix(row, ids[at - 1]), ids[at]), at) != at
+        for place in range(min(stop - start, starts[first[row] + 1] - rival)):
+            changes[row] += ids[start + place] != ids[rival + place]

@@ -1,49 +1,37 @@
-"""Rescoring from end to end: which columns count, their tuning, and the choice of hypotheses."""
+"""Rescoring from end to end, as programs and commands ask for it."""
 
 import copy
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import cached_property, partial
 
+from asrlm.columns.column import Column
+from asrlm.columns.function import Function, Scorer
+from asrlm.columns.ngram_file import NgramFile
+from asrlm.columns.score_file import ScoreFile
 from asrlm.core.errors import InputError, StrPath, quoted
-from asrlm.core.jobs import open_jobs
 from asrlm.core.outputs import real_path
 from asrlm.evaluation.error_rates import Metric, nothing_to_score
+from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import ASR, RANK, NBestList, ReadOptions
-from asrlm.formats.reading import ListFile, checked
-from asrlm.formats.scales import with_asr
+from asrlm.formats.reading import ListFile
 from asrlm.language_models.kenlm_model import KenLM
-from asrlm.language_models.scorer import LanguageModel
 from asrlm.model import DEFAULT_WEIGHTING, Model
-from asrlm.model_folder.columns import (
-    BONUSES,
-    CACHE,
-    COMPANIONS,
-    COMPUTED,
-    EDITS,
-    MODEL_COLUMNS,
-    NOVEL,
-)
-from asrlm.rescoring.cache import SpeakerCache
-from asrlm.rescoring.defaults import default_weights, is_too_small
-from asrlm.rescoring.first_pass import trust_asr, with_ranks
+from asrlm.proposers.homophones import Homophones
+from asrlm.proposers.registry import PROPOSERS
+from asrlm.rescoring.defaults import default_weights
+from asrlm.rescoring.first_pass import as_first_pass, trust_asr
 from asrlm.rescoring.guard import Guard
-from asrlm.rescoring.homophones import add_homophones
-from asrlm.rescoring.scoring import Scorer, Scoring, add_score_file
-from asrlm.rescoring.selection import Weighing, rerank
-from asrlm.rescoring.streams import (
-    OPENING,
-    columns_of,
-    noting_stale_columns,
-    rereadable,
-    with_opening,
-    with_references,
-)
+from asrlm.rescoring.lineup import Lineup
+from asrlm.rescoring.pipeline import Pipeline, Step, scoring_steps, unchanged
+from asrlm.rescoring.selection import Weighing, choose, shortlist
+from asrlm.rescoring.streams import Source, only_referenced, with_opening, with_references
 from asrlm.rescoring.tuned_with import FOLDER, NGRAM, ModelRecord, TunedWith, note_option
 from asrlm.rescoring.tuning import ScoreTable, tune_weights
 from asrlm.rescoring.weights import Weights
-from asrlm.text.files import chosen_encoding, with_encoding
+from asrlm.text.files import chosen_encoding
+from asrlm.text.language import CHINESE
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +52,13 @@ class Rescored(Iterator[NBestList]):
     """A stream of reordered lists, with the weights that order them."""
 
     weights: dict[str, float]
-    _lists: Iterator[NBestList]
+    # For `write_results`, which takes the tables and makes no lists of them.
+    opening: ListTable
+    pipeline: Pipeline
+
+    @cached_property
+    def _lists(self) -> Iterator[NBestList]:
+        return _lists_of(self.pipeline)
 
     def __next__(self) -> NBestList:
         return next(self._lists)
@@ -93,29 +87,22 @@ class Rescorer:
         encoding: str | None = None,
     ):
         self._model, self._use, self._homophones = model, use, homophones
-        self._scorers, self._score_files = dict(scorers or {}), dict(score_files or {})
         self._encoding, self._jobs = chosen_encoding(encoding), (nj, scheduler)
-        self._lms = {name: KenLM(path, encoding) for name, path in (lms or {}).items()}
-        self._check()
-
-    @property
-    def _own_names(self) -> list[str]:
-        return [*self._lms, *self._scorers, *self._score_files]
-
-    def _check(self) -> None:
-        if self._homophones and (self._model is None or self._score_files):
-            raise InputError(
-                "--homophones needs a model, and --score files cannot cover its hypotheses.\n"
-                "Give -m, and no --score."
-            )
-        for name in self._own_names:
-            if self._own_names.count(name) > 1 or name in (CACHE, NOVEL, EDITS, *BONUSES):
-                raise InputError(f"the column name {quoted(name)} is taken.\nChoose another.")
-        self._scoring(self._use or ())  # so that a wrong name is reported now
+        self._own: list[Column] = [
+            *(NgramFile(name, KenLM(path, encoding)) for name, path in (lms or {}).items()),
+            *(Function(name, scorer) for name, scorer in (scorers or {}).items()),
+            *(ScoreFile(name, path, self._encoding) for name, path in (score_files or {}).items()),
+        ]
+        self._lineup()  # so that a wrong name is reported now
 
     def score(self, lists: Iterable[NBestList]) -> Iterator[NBestList]:
         """The lists in their own order, with the new columns."""
-        return self._score(*self._with_best_use(lists))
+        source = self._source(lists)
+        opening, tables = with_opening(source.preview())[0], iter(source)
+        lineup = self._lineup(tuning_on=opening)
+        lineup.check_against(opening)
+        steps = scoring_steps(lineup, source.preview)
+        yield from _lists_of(self._pipeline(tables, steps, with_ranks=False))
 
     def tune(
         self,
@@ -126,24 +113,9 @@ class Rescorer:
         normalize: bool = False,
     ) -> Tuned:
         """Tune on the utterances that `references` names, or else on those that carry a `ref`."""
-        lists, use = self._with_best_use(lists)
-        opening, scored = with_opening(self._score(lists, use, references, only_referenced=True))
-        metric = Metric.suited_to((nbest.ref or "" for nbest in opening), unit, normalize)
-        columns = columns_of(opening)
-        table = ScoreTable.of(
-            scored if RANK in columns else with_ranks(scored), metric, self._guard(use)
-        )
-        if not len(table.starts):
-            raise InputError("no list has both hypotheses and a reference.\nGive them with --ref.")
-        if not table.length:
-            raise nothing_to_score("--ref")
-        recognizer, added = self._counting(columns, use)
-        # The order is worth a weight where it says what the score does not.
-        if RANK not in columns and not (_has_sound_asr(opening) and table.follows_order(ASR)):
-            recognizer.append(RANK)
-        table = table.only([*recognizer, *added])
+        table, metric, lineup = self._score_table(lists, references, unit, normalize)
         tuned_with = TunedWith(
-            self._model_records(use),
+            _model_records(lineup),
             homophones=self._homophones,
             weighting=self._model.weighting if self._model else None,
             unit=unit,
@@ -161,59 +133,100 @@ class Rescorer:
         *,
         references: Mapping[str, str] | None = None,
         mbr: bool = False,
+        fast: bool = False,
     ) -> Rescored:
         """The lists, best first. `mbr` puts first the hypothesis with fewest expected errors.
 
+        `fast` leaves out the hypotheses that cannot win, and spares the costly models from them.
         Weights from `tune` bring along the models and options that are not given here.
         """
         if weights is None:
-            use = self._use if self._use is not None else self._model.columns if self._model else []
-            return self._rescore(lists, use, None, references, mbr)
-        weights = Weights.of(weights)
-        rescorer = self._as_tuned(weights.tuned_with)
-        tuned_use = [name for name in weights if name in (*MODEL_COLUMNS, CACHE)]
-        use = tuned_use if self._use is None else self._use
-        weights.tuned_with.compare(rescorer._model_records(use))
-        if isinstance(lists, ListFile):
-            lists = weights.tuned_with.reread(lists)
-        return rescorer._rescore(lists, use, weights, references, mbr)
+            rescorer, lineup = self, self._lineup()
+        else:
+            weights = Weights.of(weights)
+            rescorer = self._as_tuned(weights.tuned_with)
+            lineup = rescorer._lineup(weights)
+            weights.tuned_with.compare(_model_records(lineup))
+            if isinstance(lists, ListFile):
+                lists = weights.tuned_with.reread(lists)
+        source = rescorer._source(lists)
+        opening = with_opening(source.preview())[0]
+        lineup.check_against(opening)
+        recognizer = lineup.recognizer_columns(opening)
+        if not len(opening):
+            final = {}
+        elif weights is None:
+            final = default_weights(recognizer, lineup, opening)
+        else:
+            final = _matched(weights, [*recognizer, *{RANK} & {*weights}], lineup)
+        weighing = Weighing(final, _guard(lineup), keeps_order=weights is None)
+        metric = Metric.suited_to(opening.first_texts, None, True) if mbr else None
+        prune = partial(shortlist, weighing, lineup.columns) if fast else None
+        steps = scoring_steps(lineup, source.preview, prune)
+        steps.append(Step(partial(choose, weighing, metric)))
+        tables = with_references(source, references) if references else source
+        return Rescored(final, opening, self._pipeline(tables, steps, with_ranks=RANK in final))
 
-    def _rescore(
+    def _score_table(
         self,
         lists: Iterable[NBestList],
-        use: Sequence[str],
-        weights: Mapping[str, float] | None,
         references: Mapping[str, str] | None,
-        mbr: bool,
-    ) -> Rescored:
-        opening, scored = with_opening(self._score(lists, use, references))
-        if not (columns := columns_of(opening)):
-            return Rescored({}, scored)
-        recognizer, added = self._counting(columns, use)
-        if weights is None:
-            models = self._scoring(use).models
-            unfit = [name for lm, names in models if is_too_small(lm, opening) for name in names]
-            by = ASR if _has_sound_asr(opening) else RANK
-            final = default_weights(recognizer, added, by, unfit)
-            needs_ranks = bool(final.get(RANK))
-        else:
-            needs_ranks = RANK in weights and RANK not in columns
-            final = _matched(weights, [*recognizer, *[RANK] * needs_ranks, *added])
-        weighing = Weighing(final, self._guard(use), keeps_order=weights is None)
-        metric = Metric.suited_to((nbest.best for nbest in opening), None, True) if mbr else None
-        scored = with_ranks(scored) if needs_ranks else scored
-        return Rescored(final, (rerank(nbest, weighing, metric) for nbest in scored))
+        unit: str | None,
+        normalize: bool,
+    ) -> tuple[ScoreTable, Metric, Lineup]:
+        source = self._source(lists)
+        lineup = self._lineup(tuning_on=with_opening(source.preview())[0])
+        steps = scoring_steps(lineup, source.preview)
+        tables = with_references(source, references) if references else source
+        opening, tables = with_opening(only_referenced(tables))
+        if not len(opening):
+            raise InputError("no list has both hypotheses and a reference.\nGive them with --ref.")
+        lineup.check_against(opening)
+        metric = Metric.suited_to(opening.references, unit, normalize)
+        recognizer = lineup.recognizer_columns(opening)
+        columns = [*dict.fromkeys([*recognizer, RANK]), *lineup.added]
+        pipeline = self._pipeline(tables, steps, with_ranks=True)
+        parts = pipeline.run(partial(ScoreTable.of, columns, metric, _guard(lineup)))
+        table = ScoreTable.joined(list(parts))
+        if not table.length:
+            raise nothing_to_score("--ref")
+        # The order is worth a weight only where it tells what the score does not.
+        if RANK not in recognizer and trust_asr(opening) and table.follows_order(ASR):
+            table = table.only([*recognizer, *lineup.added])
+        return table, metric, lineup
+
+    def _lineup(
+        self, weights: Mapping[str, float] | None = None, tuning_on: ListTable | None = None
+    ) -> Lineup:
+        has_score_files = any(isinstance(column, ScoreFile) for column in self._own)
+        if self._homophones and (self._model is None or has_score_files):
+            raise InputError(
+                "--homophones needs a model, and --score files cannot cover its hypotheses.\n"
+                "Give -m, and no --score."
+            )
+        proposers = [PROPOSERS[Homophones.name]] if self._homophones else []
+        return Lineup.of(self._model, self._own, proposers, self._use, weights, tuning_on)
+
+    def _source(self, lists: Iterable[NBestList]) -> Source:
+        return Source(lists, self._model.language if self._model else CHINESE)
+
+    def _pipeline(
+        self, tables: Iterable[ListTable], steps: Sequence[Step], *, with_ranks: bool
+    ) -> Pipeline:
+        return Pipeline(
+            map(partial(as_first_pass, with_ranks=with_ranks), tables), steps, *self._jobs
+        )
 
     def _as_tuned(self, tuned_with: TunedWith) -> "Rescorer":
         """A copy that also has the models and options of tuning which this one was not given."""
-        made, supplied = copy.copy(self), self._own_names
+        made, supplied = copy.copy(self), [column.name for column in self._own]
         if self._model is None:
             path = tuned_with.missing_folder(supplied, self._homophones)
             made._model = Model(path) if path else None
         elif tuned_with.folder is None:  # the folder takes the place of an n-gram file
             supplied += self._model.columns
         for name, path in tuned_with.missing_ngrams(supplied).items():
-            made._lms = {**made._lms, name: KenLM(path, self._encoding)}
+            made._own = [*made._own, NgramFile(name, KenLM(path, self._encoding))]
         if made._model and tuned_with.folder:
             given, tuned = made._model.weighting, tuned_with.weighting
             if given or tuned:
@@ -222,94 +235,44 @@ class Rescorer:
         if tuned_with.homophones and not self._homophones:
             note_option("homophones", True, None)
             made._homophones = True
-        made._check()
         return made
 
-    def _model_records(self, use: Sequence[str]) -> list[ModelRecord]:
-        records = [
-            ModelRecord(
-                NGRAM, real_path(lm.path) if lm.path.is_file() else None, lm.fingerprint, [name]
-            )
-            for name, lm in self._lms.items()
-        ]
-        if self._model:
-            folder, columns = self._model.folder, self._model_columns(use)
-            records.append(
-                ModelRecord(FOLDER, real_path(folder.path), folder.manifest.fingerprint, columns)
-            )
-        return records
 
-    def _guard(self, use: Sequence[str]) -> Guard:
-        """Users' own scorers and score files are free to prefer what they like."""
-        scoring = replace(self._scoring(use), scorers={})
-        return Guard([*scoring.names, CACHE], [model for model, _ in scoring.models])
+def _lists_of(pipeline: Pipeline) -> Iterator[NBestList]:
+    return (nbest for table in pipeline.run(unchanged) for nbest in table.lists())
 
-    def _with_best_use(
-        self, lists: Iterable[NBestList]
-    ) -> tuple[Iterable[NBestList], Sequence[str]]:
-        """By default, all that the model has, and the cache if the lists name their speakers."""
-        if self._use is not None or self._model is None:
-            return lists, self._use or []
-        lists = rereadable(lists)
-        has_speakers = any(nbest.speaker for nbest in islice(lists, OPENING))
-        return lists, self._model.columns + [CACHE] * has_speakers
 
-    def _model_columns(self, use: Sequence[str]) -> list[str]:
-        names = [name for name in use if name not in (*self._own_names, CACHE)]
-        return names + [COMPANIONS[n] for n in names if COMPANIONS.get(n, n) not in names]
+def _guard(lineup: Lineup) -> Guard:
+    return Guard(lineup.guarded, list(lineup.language_models))
 
-    def _scoring(self, use: Sequence[str]) -> Scoring:
-        names = self._model_columns(use)
-        models: list[tuple[LanguageModel, Sequence[str]]] = []
-        if names and self._model is None:
-            raise InputError(
-                f"{quoted(names[0])} needs a language model.\nGive one with -m or --lm."
-            )
-        if names and self._model:
-            self._model.check_columns(names)
-            models.append((self._model, names))
-        return Scoring([*models, *((lm, [name]) for name, lm in self._lms.items())], self._scorers)
 
-    def _score(
-        self,
-        lists: Iterable[NBestList],
-        use: Sequence[str],
-        references: Mapping[str, str] | None = None,
-        only_referenced: bool = False,
-    ) -> Iterator[NBestList]:
-        scoring = self._scoring(use)
-        cache = SpeakerCache(lists := rereadable(lists)) if CACHE in use else None
-        stream = (
-            iter(lists) if isinstance(lists, ListFile) else with_asr(checked(lists), ReadOptions())
+def _model_records(lineup: Lineup) -> list[ModelRecord]:
+    records = []
+    for model, names in lineup.language_models.items():
+        if isinstance(model, KenLM):
+            path = real_path(model.path) if model.path.is_file() else None
+            records.append(ModelRecord(NGRAM, path, model.fingerprint, names))
+    if lineup.model:
+        folder, names = lineup.model.folder, lineup.language_models.get(lineup.model, [])
+        records.append(
+            ModelRecord(FOLDER, real_path(folder.path), folder.manifest.fingerprint, names)
         )
-        stream = noting_stale_columns(stream)
-        for name, path in self._score_files.items():
-            stream = with_encoding(add_score_file(stream, name, path), self._encoding)
-        if references:
-            stream = with_references(stream, references)
-        if only_referenced:
-            stream = (nbest for nbest in stream if nbest.ref is not None)
-        with open_jobs(*self._jobs) as jobs:
-            if self._model and self._homophones:
-                stream = add_homophones(stream, self._model.folder, jobs)
-            yield from scoring.add_columns(cache.add_column(stream) if cache else stream, jobs)
-
-    def _counting(self, columns: Sequence[str], use: Sequence[str]) -> tuple[list[str], list[str]]:
-        """The recognizer's columns, and the added ones."""
-        added = [*self._scoring(use).names, *self._score_files] + [CACHE] * (CACHE in use)
-        added += [NOVEL, EDITS] * self._homophones
-        return [name for name in columns if name not in COMPUTED and name not in added], added
+    return records
 
 
-def _matched(weights: Mapping[str, float], columns: Sequence[str]) -> dict[str, float]:
+def _matched(
+    weights: Mapping[str, float], recognizer: Sequence[str], lineup: Lineup
+) -> dict[str, float]:
     """A weight for each column of this run."""
+    columns = [*recognizer, *lineup.added]
+    bonuses = [column.name for column in lineup.columns if column.always_counts]
     for name, weight in weights.items():
         if weight and name not in columns:
             raise InputError(
                 f"the weights have a column {quoted(name)}, which this run lacks.\n"
                 "Give the same kind of lists, and the same --score and --lm, as when tuning."
             )
-    if unweighed := [name for name in columns if name not in weights and name not in BONUSES]:
+    if unweighed := [name for name in columns if name not in (*weights, *bonuses)]:
         log.warning("These columns have no weight, and do not count: %s.", ", ".join(unweighed))
     return {name: weights.get(name, 0.0) for name in columns}
 
@@ -318,7 +281,3 @@ def _reading_of(lists: Iterable[NBestList]) -> ReadOptions:
     if isinstance(lists, ListFile):
         return replace(lists.options, format=lists.format)
     return ReadOptions()
-
-
-def _has_sound_asr(opening: Sequence[NBestList]) -> bool:
-    return ASR in columns_of(opening) and trust_asr(opening)

@@ -3,26 +3,28 @@
 import json
 import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 
-from asrlm.core.atomic import folder_output, text_output, write_text
+from asrlm.core.atomic import binary_output, folder_output, text_output, write_text
 from asrlm.core.errors import StrPath
-from asrlm.core.jobs import batches
 from asrlm.core.outputs import Contents, Inputs, check_file, is_stream
 from asrlm.core.storage import stamp
 from asrlm.evaluation.error_rates import Metric, edit_counts, errors_of, nothing_to_score, summarize
 from asrlm.evaluation.significance import compare, rate_interval
-from asrlm.formats.json_lists import format_jsonl
-from asrlm.formats.lists import Hypothesis, NBestList
+from asrlm.formats.jsonl import format_jsonl
+from asrlm.formats.list_table import ListTable
 from asrlm.formats.writing import format_text
-from asrlm.rescoring.selection import FIRST_PASS_RANK, first_pass
+from asrlm.rescoring.rescorer import Rescored
+from asrlm.rescoring.selection import FIRST_PASS_RANK
 
 REPORT_VERSION = 1
 TEXT, NBEST, REPORT, PAGE = "text", "nbest.jsonl", "report.json", "report.html"
@@ -34,17 +36,34 @@ _OPENINGS = {
 log = logging.getLogger(__name__)
 
 
-def system_counts(lists: Sequence[NBestList], metric: Metric) -> np.ndarray:
-    """(lists, SYSTEMS, 4) edit counts of reranked lists that have references."""
+class Outcome(NamedTuple):
+    """What became of one utterance."""
+
+    reference: str
+    before: str
+    after: str
+    candidates: Sequence[str]
+
+
+class _Written(NamedTuple):
+    """One table's share of the output."""
+
+    text: str
+    jsonl: bytes
+    tallies: Counter[str]
+    counts: np.ndarray  # as `system_counts` gives them
+
+
+def system_counts(outcomes: Iterable[Outcome], metric: Metric) -> np.ndarray:
+    """(utterances, SYSTEMS, 4) edit counts."""
     rows = []
-    for nbest in lists:
-        reference, texts = nbest.ref or "", [hyp.text for hyp in nbest.hyps] or [""]
+    for reference, before, after, candidates in outcomes:
+        texts = candidates or [""]
         oracle = texts[int(np.argmin(metric.distances(reference, texts)))]
-        rows += [(reference, text) for text in (first_pass(nbest).text, nbest.best, oracle)]
+        rows += [(reference, text) for text in (before, after, oracle)]
     distinct = {pair: number for number, pair in enumerate(dict.fromkeys(rows))}
-    return edit_counts(metric, distinct)[[distinct[pair] for pair in rows]].reshape(
-        -1, len(SYSTEMS), 4
-    )
+    counts = edit_counts(metric, distinct) if rows else np.empty((0, 4), np.int64)
+    return counts[[distinct[pair] for pair in rows]].reshape(-1, len(SYSTEMS), 4)
 
 
 @contextmanager
@@ -78,8 +97,8 @@ def _transcripts_of(path: Path) -> bytes | None:
                 record = _parsed(line)
                 if "version" not in record or any(FIRST_PASS_RANK not in h for h in record["hyps"]):
                     return None
-                best = [Hypothesis(hyp["text"]) for hyp in record["hyps"][:1]]
-                lines.append(format_text(NBestList(record["id"], best)))
+                best = record["hyps"][0]["text"] if record["hyps"] else ""
+                lines.append(format_text(record["id"], best))
         return "".join(lines).encode() or None
     except (AttributeError, LookupError, OSError, TypeError, ValueError):
         return None
@@ -100,44 +119,55 @@ def _opens_with(path: Path, start: re.Pattern[bytes]) -> bool:
 
 
 def write_results(
-    lists: Iterable[NBestList],
-    weights: Mapping[str, float],
-    output: StrPath,
-    draft: Path | None,
-    unit: str | None = None,
-    normalize: bool = False,
+    rescored: Rescored, output: StrPath, draft: Path | None, metric: Metric
 ) -> dict[str, Any]:
     """Write reranked lists. Returns their figures, with error rates if there are references."""
-    metric, blocks = None, []
-    figures: dict[str, Any] = {"utterances": 0, "changed": 0, "empty": 0, "weights": dict(weights)}
+    tallies, blocks = Counter(utterances=0, changed=0, empty=0), []
     with ExitStack() as stack:
         text = stack.enter_context(text_output(draft / TEXT if draft else output))
-        jsonl = stack.enter_context(text_output(draft / NBEST)) if draft else None
-        for batch in batches(lists, 200):
-            text.writelines(map(format_text, batch))
+        jsonl = stack.enter_context(binary_output(draft / NBEST)) if draft else None
+        for written in rescored.pipeline.run(partial(_write_table, metric, bool(draft))):
+            text.write(written.text)
             if jsonl:
-                jsonl.writelines(map(format_jsonl, batch))
-            figures["utterances"] += len(batch)
-            figures["changed"] += sum(nbest.best != first_pass(nbest).text for nbest in batch)
-            figures["empty"] += sum(not nbest.best for nbest in batch)
-            if referenced := [nbest for nbest in batch if nbest.ref is not None]:
-                refs = (nbest.ref or "" for nbest in referenced)
-                metric = metric or Metric.suited_to(refs, unit, normalize)
-                blocks.append(system_counts(referenced, metric))
-    if metric:
-        figures |= _error_figures(np.concatenate(blocks), metric)
-    if metric and draft:
-        report = stamp("report", REPORT_VERSION) | figures
-        write_text(draft / REPORT, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
+                jsonl.write(written.jsonl)
+            tallies.update(written.tallies)
+            blocks.append(written.counts)
+    figures: dict[str, Any] = {**tallies, "weights": dict(rescored.weights)}
     if figures["empty"]:
         log.warning("%d utterances have an empty transcript.", figures["empty"])
-    if metric and figures["scored"] < figures["utterances"]:
-        unscored = figures["utterances"] - figures["scored"]
+    if not sum(map(len, blocks)):
+        return figures
+    figures |= _error_figures(np.concatenate(blocks), metric)
+    if draft:
+        report = stamp("report", REPORT_VERSION) | figures
+        write_text(draft / REPORT, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
+    if unscored := figures["utterances"] - figures["scored"]:
         log.warning(
             "%d utterances have no reference. They are rescored, and left out of the figures.",
             unscored,
         )
     return figures
+
+
+def _write_table(metric: Metric, with_jsonl: bool, table: ListTable) -> _Written:
+    """The oracle is that of the whole list, also where `table` is a shortlist."""
+    whole, after = table.unpruned or table, table.first_texts
+    before = table.take(np.flatnonzero(table.ranks == 0)).first_texts
+    lists = zip(table.utterances, before, after, whole.by_list(whole.texts.written))
+    outcomes = [
+        Outcome(u.ref, old, new, texts) for u, old, new, texts in lists if u.ref is not None
+    ]
+    rows = table.by_list(list(table.rows())) if with_jsonl else []
+    return _Written(
+        "".join([format_text(u.id, text) for u, text in zip(table.utterances, after)]),
+        b"".join(map(format_jsonl, table.utterances, rows)),
+        Counter(
+            utterances=len(after),
+            changed=sum(old != new for old, new in zip(before, after)),
+            empty=after.count(""),
+        ),
+        system_counts(outcomes, metric),
+    )
 
 
 def _error_figures(counts: np.ndarray, metric: Metric) -> dict[str, Any]:

@@ -1,19 +1,24 @@
-"""Order a scored list by its weighted totals, or by Bayes risk."""
+"""The stages that weigh the columns: the shortlist, and the final order of each list."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 
+from asrlm.columns.column import Column
+from asrlm.columns.trigram import Trigram
 from asrlm.evaluation.error_rates import Metric
+from asrlm.formats.list_table import ListTable, best_first, first_best
 from asrlm.formats.lists import ASR, Hypothesis, NBestList
-from asrlm.rescoring.first_pass import asr_scores
-from asrlm.rescoring.guard import Guard
+from asrlm.proposers.proposer import NOVEL
+from asrlm.rescoring.guard import Guard, capped_totals
 
 FIRST_PASS_RANK, TOTAL = "first_pass_rank", "total"
 _MBR_SIZE = 100  # risk costs the square of this, and later hypotheses have almost no mass
+# How many nats the costly models may, on average, like a hypothesis better than the trigram does.
+SHORTLIST_REACH = 5.0
 
 
 @dataclass(frozen=True)
@@ -24,40 +29,69 @@ class Weighing:
     guard: Guard
     keeps_order: bool = False
 
-    def totals(self, nbest: NBestList) -> list[float]:
-        if not nbest.hyps:
-            return []
-        columns = list(self.weights)
-        scores = np.array([[hyp.scores[name] for name in columns] for hyp in nbest.hyps], float)
-        if self.keeps_order and ASR in columns:
-            in_order = np.minimum.accumulate(asr_scores(nbest))
-            scores[: len(in_order), columns.index(ASR)] = in_order
-        ceilings = np.array(self.guard.ceilings([hyp.text for hyp in nbest.hyps]))
-        weighted = scores * list(self.weights.values())
-        return list(self.guard.totals(columns, weighted, ceilings).tolist())
+    def totals(self, table: ListTable, ceilings: np.ndarray) -> np.ndarray:
+        scores = dict(table.scores)
+        if self.keeps_order and ASR in self.weights:
+            scores[ASR] = _in_order(table)
+        weighted = np.column_stack([scores[name] * w for name, w in self.weights.items()])
+        return capped_totals(list(self.weights), weighted, self.guard.columns, ceilings)
 
 
-def rerank(nbest: NBestList, weighing: Weighing, mbr: Metric | None = None) -> NBestList:
+def _in_order(table: ListTable) -> np.ndarray:
+    scores = table.scores[ASR].copy()
+    is_later = (table.ranks > 0) & (table.scores.get(NOVEL, 0) == 0)
+    rises = is_later & (np.diff(scores, prepend=np.inf) > 0)
+    for number in np.unique(table.list_of[rises]).tolist():
+        start = table.starts[number]
+        stop = start + 1 + is_later[start : table.starts[number + 1]].sum()
+        scores[start:stop] = np.minimum.accumulate(scores[start:stop])
+    return scores
+
+
+def shortlist(weighing: Weighing, columns: Sequence[Column], table: ListTable) -> ListTable:
+    """Keep the rows that the costly columns, which are yet to come, could still make the best.
+
+    The trigram stands in for those. The recognizer's own choice always stays.
+    """
+    costly = [column.name for column in columns if column.is_costly]
+    known = {name: w for name, w in weighing.weights.items() if name not in costly}
+    to_come = [weighing.weights[name] for name in costly]
+    margin = SHORTLIST_REACH * sum(map(abs, to_come))
+    if Trigram.name in known:
+        known[Trigram.name] += sum(to_come)
+    else:  # the costly columns may differ from nothing by more than they do from the trigram
+        margin *= 4
+    ceilings = weighing.guard.ceilings(table)
+    totals = replace(weighing, weights=known).totals(table, ceilings)
+    is_kept = (totals >= totals[first_best(totals, table.list_of)] - margin) | (table.ranks == 0)
+    is_kept[ceilings[is_kept]] = True
+    return replace(table.take(np.flatnonzero(is_kept)), unpruned=table)
+
+
+def choose(weighing: Weighing, mbr: Metric | None, table: ListTable) -> ListTable:
     """Best first, with ties in the recognizer's order. Each hypothesis keeps its former rank."""
-    totals = weighing.totals(nbest)
-    order = sorted(range(len(totals)), key=lambda at: -totals[at])
-    if mbr and order:
-        top = order[:_MBR_SIZE]
-        tokens = [mbr.tokens(nbest.hyps[at].text) for at in top]
-        masses = np.exp(np.array([totals[at] for at in top]) - totals[top[0]])
+    totals = weighing.totals(table, weighing.guard.ceilings(table))
+    order = best_first(totals, table.list_of)
+    if mbr:
+        lists = table.by_list(order.tolist())
+        order = np.array([row for rows in lists for row in _safest_first(table, rows, totals, mbr)])
+    return replace(table, notes={FIRST_PASS_RANK: table.ranks + 1, TOTAL: totals}).take(order)
+
+
+def _safest_first(
+    table: ListTable, rows: list[int], totals: np.ndarray, metric: Metric
+) -> list[int]:
+    """Minimum Bayes risk: move up the row with the fewest expected errors."""
+    if top := rows[:_MBR_SIZE]:
+        tokens = [metric.tokens(table.texts.written[row]) for row in top]
+        masses = np.exp(totals[top] - totals[top[0]])
         risks = cdist(tokens, tokens, scorer=Levenshtein.distance) @ masses
-        order.insert(0, order.pop(int(risks.argmin())))
-    hyps = [
-        Hypothesis(
-            hyp.text, hyp.scores, {**(hyp.extra or {}), FIRST_PASS_RANK: at + 1, TOTAL: totals[at]}
-        )
-        for at, hyp in ((at, nbest.hyps[at]) for at in order)
-    ]
-    return replace(nbest, hyps=hyps)
+        rows.insert(0, rows.pop(int(risks.argmin())))
+    return rows
 
 
 def first_pass(nbest: NBestList) -> Hypothesis:
-    """The recognizer's own choice in a list that `rerank` has ordered."""
+    """The recognizer's own choice in a list that `choose` has ordered."""
     ranked = min(
         nbest.hyps, key=lambda hyp: (hyp.extra or {}).get(FIRST_PASS_RANK, 0), default=None
     )

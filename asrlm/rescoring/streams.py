@@ -1,28 +1,74 @@
-"""Streams of lists on their way to scoring: a look at their opening, and their references."""
+"""The stage that reads: tables of lists, a look ahead at them, and their references."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import chain, repeat
+from itertools import chain, islice
+
+import numpy as np
 
 from asrlm.evaluation.error_rates import no_common_ids
+from asrlm.formats.list_table import ListTable, joined
 from asrlm.formats.lists import NBestList
-from asrlm.model_folder.columns import COMPUTED, NOVEL
-from asrlm.rescoring.scoring import with_scores
+from asrlm.formats.reading import tables_of
+from asrlm.text.language import Language
+from asrlm.text.texts import Texts
 
-OPENING = 200  # lists that show the columns, the language and the scale
+_OPENING = 200  # lists that show the columns, the language and the scale
+_MAX_HELD_ROWS = 1_000_000  # about 200 MB; what lies beyond them is read twice
 log = logging.getLogger(__name__)
 
 
+class Source:
+    """Lists for one pass, which may be previewed any number of times before it."""
+
+    def __init__(self, lists: Iterable[NBestList], language: Language):
+        self._lists, self._language = lists, language
+        self._unread, self._held, self._held_rows = self._read(), deque[ListTable](), 0
+
+    def _read(self) -> Iterator[ListTable]:
+        for table in tables_of(self._lists):
+            yield replace(table, texts=Texts(table.texts.written, self._language))
+
+    def preview(self) -> Iterator[ListTable]:
+        yield from list(self._held)
+        while self._held_rows < _MAX_HELD_ROWS or isinstance(self._lists, Iterator):
+            if (table := next(self._unread, None)) is None:
+                return
+            self._held.append(table)
+            self._held_rows += len(table)
+            yield table
+        yield from islice(self._read(), len(self._held), None)
+
+    def __iter__(self) -> Iterator[ListTable]:
+        while self._held:
+            yield self._held.popleft()
+        yield from self._unread
+
+
+def with_opening(tables: Iterator[ListTable]) -> tuple[ListTable, Iterator[ListTable]]:
+    """Enough of the first lists to show their columns and language, and the whole stream again."""
+    first: list[ListTable] = []
+    lists = 0
+    for table in tables:
+        first.append(table)
+        lists += len(table.utterances)
+        if lists >= _OPENING and len(table):
+            break
+    return joined(first), chain(first, tables)
+
+
 def with_references(
-    lists: Iterable[NBestList], references: Mapping[str, str]
-) -> Iterator[NBestList]:
+    tables: Iterable[ListTable], references: Mapping[str, str]
+) -> Iterator[ListTable]:
     """Replace the lists' own references, and report those that have no list."""
     matched, first = 0, None
-    for nbest in lists:
-        first = first or nbest
-        matched += nbest.id in references
-        yield replace(nbest, ref=references.get(nbest.id))
+    for table in tables:
+        first = first or table.utterances[0]
+        matched += sum(utterance.id in references for utterance in table.utterances)
+        utterances = [old._replace(ref=references.get(old.id)) for old in table.utterances]
+        yield replace(table, utterances=utterances)
     if first and not matched:
         raise no_common_ids(first.place, first.id, next(iter(references)))
     if matched < len(references):
@@ -33,32 +79,8 @@ def with_references(
         )
 
 
-def noting_stale_columns(lists: Iterator[NBestList]) -> Iterator[NBestList]:
-    opening, lists = with_opening(lists)
-    if stale := COMPUTED & {name for nbest in opening for hyp in nbest.hyps for name in hyp.scores}:
-        log.warning(
-            "The lists already have the columns %s. asrlm computes those, so the old values do "
-            "not count.",
-            ", ".join(sorted(stale)),
-        )
-    if NOVEL in stale:  # what was proposed then is part of the list now
-        return (with_scores(nbest, repeat({NOVEL: 0.0})) for nbest in lists)
-    return lists
-
-
-def rereadable(lists: Iterable[NBestList]) -> Iterable[NBestList]:
-    return list(lists) if isinstance(lists, Iterator) else lists
-
-
-def with_opening(lists: Iterator[NBestList]) -> tuple[list[NBestList], Iterator[NBestList]]:
-    """Enough of the first lists to show their columns and language, and the whole stream again."""
-    opening: list[NBestList] = []
-    for nbest in lists:
-        opening.append(nbest)
-        if len(opening) >= OPENING and nbest.hyps:
-            break
-    return opening, chain(opening, lists)
-
-
-def columns_of(opening: Sequence[NBestList]) -> list[str]:
-    return next((list(nbest.hyps[0].scores) for nbest in opening if nbest.hyps), [])
+def only_referenced(tables: Iterable[ListTable]) -> Iterator[ListTable]:
+    for table in tables:
+        has_reference = np.array([utterance.ref is not None for utterance in table.utterances])
+        if has_reference.any():
+            yield table.only_lists(has_reference)

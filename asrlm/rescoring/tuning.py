@@ -4,50 +4,60 @@ The error count is a step function, so the objective is its expectation under a 
 list. A ridge penalty fixes the scale of the weights, which would otherwise grow without end.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from asrlm.evaluation.error_rates import Metric
-from asrlm.formats.lists import ASR, RANK, NBestList
-from asrlm.model_folder.columns import NOVEL
-from asrlm.rescoring.guard import Guard
+from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists import ASR, RANK
+from asrlm.proposers.proposer import NOVEL
+from asrlm.rescoring.guard import Guard, capped_totals
 
 _RIDGE = 0.1  # errors, per squared standardised weight
 
 
 @dataclass(frozen=True)
 class ScoreTable:
-    """A row per hypothesis. List u has the rows from starts[u] on."""
+    """The numbers of scored lists, without their texts. List u has the rows from starts[u] on."""
 
     columns: list[str]
     scores: np.ndarray
     errors: np.ndarray
     starts: np.ndarray
     length: int  # of all the references, in tokens
-    guard: Guard
+    guarded: Sequence[str]
     ceilings: np.ndarray  # by row, the row that the guard caps it at
 
     @classmethod
-    def of(cls, lists: Iterable[NBestList], metric: Metric, guard: Guard) -> "ScoreTable":
-        """From scored lists with references. Empty lists offer no choice, and have no rows."""
-        columns, length = list[str](), 0
-        blocks, errors, ceilings = [], list[int](), list[int]()
-        for nbest in lists:
-            length += len(metric.tokens(nbest.ref or ""))
-            if nbest.hyps:
-                columns = columns or list(nbest.hyps[0].scores)
-                texts = [hyp.text for hyp in nbest.hyps]
-                blocks.append(
-                    np.array([[hyp.scores[name] for name in columns] for hyp in nbest.hyps])
-                )
-                ceilings += [len(errors) + place for place in guard.ceilings(texts)]
-                errors += metric.distances(nbest.ref or "", texts)
-        scores = np.concatenate(blocks or [np.empty((0, 0))])
-        starts = np.cumsum([0, *map(len, blocks)])[:-1]
+    def of(
+        cls, columns: Sequence[str], metric: Metric, guard: Guard, table: ListTable
+    ) -> "ScoreTable":
+        """From lists with references. Empty lists offer no choice, and have no rows."""
+        length, errors = 0, list[int]()
+        for utterance, texts in zip(table.utterances, table.by_list(table.texts.written)):
+            length += len(metric.tokens(utterance.ref or ""))
+            errors += metric.distances(utterance.ref or "", texts)
+        scores, ceilings = np.empty((0, len(columns))), np.empty(0, int)
+        if len(table):
+            scores = np.column_stack([table.scores[name] for name in columns])
+            ceilings = guard.ceilings(table)
+        starts = table.starts[:-1][table.sizes > 0]
         return cls(
-            columns, scores, np.array(errors, int), starts, length, guard, np.array(ceilings, int)
+            list(columns), scores, np.array(errors, int), starts, length, guard.columns, ceilings
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["ScoreTable"]) -> "ScoreTable":
+        offsets = np.cumsum([0, *(len(part.errors) for part in parts)])
+        return replace(
+            parts[0],
+            scores=np.concatenate([part.scores for part in parts]),
+            errors=np.concatenate([part.errors for part in parts]),
+            starts=np.concatenate([part.starts + at for part, at in zip(parts, offsets)]),
+            length=sum(part.length for part in parts),
+            ceilings=np.concatenate([part.ceilings + at for part, at in zip(parts, offsets)]),
         )
 
     def only(self, columns: Sequence[str]) -> "ScoreTable":
@@ -67,7 +77,7 @@ class ScoreTable:
 
     def totals(self, weights: Mapping[str, float]) -> np.ndarray:
         weighted = self.scores * [weights.get(name, 0.0) for name in self.columns]
-        return self.guard.totals(self.columns, weighted, self.ceilings)
+        return capped_totals(self.columns, weighted, self.guarded, self.ceilings)
 
     def chosen_errors(self, weights: Mapping[str, float]) -> np.ndarray:
         return self.errors_of_best(self.totals(weights))

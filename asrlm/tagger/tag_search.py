@@ -13,7 +13,6 @@ from asrlm.tagger.senses import BOUNDARY
 TOKEN_FIELDS = ("word", "pos", "coarse", "sense", "middle", "top", "first", "last")
 WORD, POS, COARSE, SENSE, MIDDLE, TOP, FIRST, LAST = range(len(TOKEN_FIELDS))
 TOKEN_WIDTH = len(TOKEN_FIELDS)
-_AFFINITY_WEIGHT = 0.5  # the classes come from EM, so their bigram is trusted less than the POS
 
 
 class TagModel(NamedTuple):
@@ -24,6 +23,8 @@ class TagModel(NamedTuple):
     pos_prior: np.ndarray  # natural log of P(POS)
     affinity: np.ndarray  # natural log of P(class | previous class) / P(class), second level
     word_first: bool  # WST, as opposed to SWT
+    # The classes come from EM, so their bigram is trusted less than the POS.
+    affinity_weight: float = 0.5
 
 
 @leaf
@@ -56,7 +57,7 @@ def score_tags(
         pos, middle = words.pos[word, count], model.middle_of[words.sense[word, count]]
         scores[count] = (
             log_probability(pos_table, pos_context, pos)
-            + _AFFINITY_WEIGHT * model.affinity[model.middle_of[previous_sense], middle]
+            + model.affinity_weight * model.affinity[model.middle_of[previous_sense], middle]
             + words.score[word, count]
             - model.pos_prior[pos]
         )

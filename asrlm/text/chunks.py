@@ -11,7 +11,7 @@ from asrlm.core.jobs import Jobs, weighed_batches
 from asrlm.core.progress import track
 from asrlm.core.scratch import write_whole
 from asrlm.text.corpus import SPECIAL_WORDS
-from asrlm.text.normalize import split_sentences
+from asrlm.text.language import Language
 from asrlm.text.vocabulary import count_words
 
 CHUNK_CHARACTERS = 250_000
@@ -30,14 +30,14 @@ def read_chunk(path: Path) -> list[str]:
 
 
 def prepare_chunks(
-    lines: Iterable[str], source: StrPath, folder: Path, jobs: Jobs, *, tokenized: bool = False
+    lines: Iterable[str], source: StrPath, folder: Path, language: Language | None, jobs: Jobs
 ) -> Chunks:
-    """Normalize and count. `tokenized` text is a sentence a line, taken as it is."""
+    """Normalize and count. With no `language`, text is a sentence a line, taken as it is."""
     folder.mkdir()
     tasks = enumerate(weighed_batches(lines, len, CHUNK_CHARACTERS))
     files, sentences, word_counts, unit_counts = [], 0, Counter[str](), Counter[str]()
     for file, count, words, units in track(
-        jobs.map(partial(_prepare, folder, tokenized), tasks), "Reading text"
+        jobs.map(partial(_prepare, folder, language), tasks, holds_gil=True), "Reading text"
     ):
         files += [file] * bool(count)
         sentences += count
@@ -49,18 +49,18 @@ def prepare_chunks(
 
 
 def _prepare(
-    folder: Path, tokenized: bool, task: tuple[int, list[str]]
+    folder: Path, language: Language | None, task: tuple[int, list[str]]
 ) -> tuple[Path, int, Counter[str], Counter[str]]:
     number, lines = task
-    if tokenized:
+    if language is None:
         # Sentence markers that the user wrote are the ones that we would add.
         sentences = [line.removeprefix("<s>").removesuffix("</s>") for line in lines]
         words, units = Counter(" ".join(sentences).split()), Counter[str]()
         for special in SPECIAL_WORDS:
             words.pop(special, None)
     else:
-        sentences = [sentence for line in lines for sentence in split_sentences(line)]
-        words, units = count_words(sentences)
+        sentences = [sentence for line in lines for sentence in language.sentences(line)]
+        words, units = count_words(sentences, language)
     path = folder / f"{number}.txt"
     write_whole(path, "".join(f"{sentence}\n" for sentence in sentences).encode())
     return path, len(sentences), words, units

@@ -23,3 +23,9 @@ def join_sentences(sentences: Iterable[Sequence[int]]) -> np.ndarray:
 def offsets_of(lengths: Iterable[int]) -> np.ndarray:
     """Where each of several pieces starts when they are laid end to end, and the total."""
     return np.cumsum([0, *lengths], dtype=np.int64)
+
+
+def code_points(texts: Sequence[str]) -> np.ndarray:
+    """The texts end to end, each closed by a line end."""
+    joined = "\n".join(texts) + "\n" if texts else ""
+    return np.frombuffer(joined.encode("utf-32-le", "surrogatepass"), np.int32)

@@ -17,8 +17,8 @@ _SPACE_BY_NUMBER = re.compile(rf"(?<=[0-9%])\s+(?=[{HAN}%])|(?<=[{HAN}])\s+(?=[0
 _NUMBER = re.compile(r"([0-9]{1,3}(?:,[0-9]{3})+(?![0-9])|[0-9]+)(\.[0-9]+)?([%‰])?(?=(年)?)")
 _DIGIT_NAMES = str.maketrans("0123456789.", "零一二三四五六七八九点")
 _ZERO = re.compile("[〇○]")
-_SENTENCE_END = re.compile(r"[。！？；!?;…]+|(?<=[a-z]{2})\.(?=\s+[A-Z])")
-_CLAUSE_END = re.compile(r"[，：]|(?<![0-9])[,:]|[,:](?![0-9])")
+SENTENCE_END = re.compile(r"[。！？；!?;…]+|(?<=[a-z]{2})\.(?=\s+[A-Z])")
+CLAUSE_END = re.compile(r"[，：]|(?<![0-9])[,:]|[,:](?![0-9])")
 _LOOSE_APOSTROPHE = re.compile(r"(?<![a-z])'|'(?![a-z])")
 _SPACE_BY_HAN = re.compile(f"(?<=[{HAN}]) | (?=[{HAN}])")
 _ONLY_HAN = re.compile("[\u4e00-\u9fff]*")
@@ -54,17 +54,17 @@ def has_han(text: str) -> bool:
     return _HAS_HAN.search(text) is not None
 
 
-def normalize(text: str) -> str:
+def normalize(text: str, *, chinese_numerals: bool = True) -> str:
     """One utterance as the language models see it.
 
     Spaces survive only between words of a spaced script, so that segmented and unsegmented
     Chinese give the same result. Noise tags go. Numerals are spelt out in Chinese text alone.
     """
-    if _ONLY_HAN.fullmatch(text):
-        return text
+    if _ONLY_HAN.fullmatch(unspaced := text.replace(" ", "")):
+        return unspaced
     text = unicodedata.normalize("NFKC", text)
     text = without_tags(text)
-    if has_han(text):
+    if chinese_numerals and has_han(text):
         text = _ZERO.sub("零", text)
         if _DIGIT.search(text):
             text = _NUMBER.sub(_spell_match, _SPACE_BY_NUMBER.sub("", text))
@@ -72,16 +72,6 @@ def normalize(text: str) -> str:
     if "'" in text:
         text = _LOOSE_APOSTROPHE.sub(" ", text)
     return _SPACE_BY_HAN.sub("", " ".join(text.split()))
-
-
-def split_sentences(paragraph: str) -> list[str]:
-    """The normalized sentences of a line of running text."""
-    return [text for piece in _SENTENCE_END.split(paragraph) if (text := normalize(piece))]
-
-
-def split_clauses(paragraph: str) -> list[str]:
-    """Like `split_sentences`, but also at commas: the unit of the SDN treebank."""
-    return split_sentences(_CLAUSE_END.sub("。", paragraph))
 
 
 def without_tags(text: str) -> str:

@@ -5,13 +5,13 @@ import math
 import re
 import unicodedata
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from asrlm.text.corpus import offsets_of
 from asrlm.text.normalize import has_han
-from asrlm.text.vocabulary import Vocabulary
 
 TONES = range(1, 6)  # 5 is the neutral tone
 _TONE_MARKS = {"\u0304": "1", "\u0301": "2", "\u030c": "3", "\u0300": "4"}
@@ -76,10 +76,10 @@ def character_readings() -> dict[str, dict[tuple[str, int], float]]:
     return readings
 
 
-def word_readings(vocabulary: Vocabulary) -> Readings:
+def word_readings(words: Sequence[str]) -> Readings:
     """A word's dictionary reading, and those that differ from it in one polyphone."""
     rows: list[tuple[int, float, list[int]]] = []
-    for number, word in enumerate(vocabulary.words):
+    for number, word in enumerate(words):
         usual = [parse_syllable(s) if s != c else None for c, s in zip(word, read_aloud(word))]
         codes = [syllable_code(*syllable) for syllable in usual if syllable]
         if not has_han(word) or len(codes) != len(word):

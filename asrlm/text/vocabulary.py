@@ -11,8 +11,9 @@ from asrlm.core.kernels import kernel, leaf
 from asrlm.core.lazy import lazy
 from asrlm.core.storage import as_array, save_array
 from asrlm.search.trie import ROOT, build_trie, child_of
-from asrlm.text.corpus import EOS, SPECIAL_WORDS, UNK, Encoded
-from asrlm.text.normalize import UNKNOWN_MARK, has_han, split_clauses, units
+from asrlm.text.corpus import EOS, SPECIAL_WORDS, UNK, Encoded, code_points
+from asrlm.text.language import CHINESE, Language
+from asrlm.text.normalize import UNKNOWN_MARK, has_han, units
 
 _UNKNOWN_COST = 40.0
 _NEWLINE, _SPACE = 10, 32
@@ -122,29 +123,20 @@ class Vocabulary:
         return sentences[:-1]
 
 
-def first_segmentation(text: str) -> list[str]:
-    """Dictionary words of normalized text, for when there is no vocabulary yet."""
-    if not has_han(text):
-        return text.split()
-    import rjieba  # takes a moment to load its dictionary
-
-    words: list[str] = rjieba.cut(text, False)
-    return [word for word in words if word != " "] if " " in text else words
-
-
-def segment_clauses(text: str, vocabulary: Vocabulary | None) -> list[tuple[str, ...]]:
+def segment_clauses(
+    text: str, vocabulary: Vocabulary | None = None, language: Language = CHINESE
+) -> list[tuple[str, ...]]:
     """Running text as the analyzer's treebank has it: the words of each normalized clause."""
-    clauses = split_clauses(text)
-    return list(
-        map(tuple, vocabulary.segment(clauses) if vocabulary else map(first_segmentation, clauses))
-    )
+    clauses = language.clauses(text)
+    cut = vocabulary.segment(clauses) if vocabulary else map(language.first_segmentation, clauses)
+    return list(map(tuple, cut))
 
 
-def count_words(texts: Iterable[str]) -> tuple[Counter[str], Counter[str]]:
+def count_words(texts: Iterable[str], language: Language) -> tuple[Counter[str], Counter[str]]:
     """Counts of first-pass words, and of the characters and spaced words that make them up."""
     joined = " ".join(texts)
     unit_counts = Counter(units(joined))
-    cut = Counter(first_segmentation(joined))
+    cut = Counter(language.first_segmentation(joined))
     # jieba cuts letters in its own way, so spaced words are counted apart.
     chinese = {word: count for word, count in cut.items() if has_han(word)}
     spaced = {unit: count for unit, count in unit_counts.items() if not has_han(unit)}
@@ -164,11 +156,6 @@ def choose_vocabulary(
                 counts[character] += count
     counts.pop(UNKNOWN_MARK, None)
     return Vocabulary.from_counts(counts)
-
-
-def code_points(texts: Sequence[str]) -> np.ndarray:
-    joined = "\n".join(texts) + "\n" if texts else ""
-    return np.frombuffer(joined.encode("utf-32-le", "surrogatepass"), np.int32)
 
 
 @leaf

@@ -23,12 +23,7 @@ need_module asrlm ""
 
 # system NAME OPTION...: each half of the speakers is rescored with weights tuned on the other.
 system() {
-  tune_and_rescore "$1-a" "$lists" "$lists/text.b" "$lists" "$lists/text.a" "${@:2}"
-  tune_and_rescore "$1-b" "$lists" "$lists/text.a" "$lists" "$lists/text.b" "${@:2}"
-  # shellcheck disable=SC2016 # the program is awk's
-  step "pool-$1" awk -v pooled="exp/rescored/$1.text" \
-    'FNR == 1 { file++ } file % 2 { half[$1] = file; next } half[$1] == file - 1 { print >pooled }' \
-    "$lists/text.a" "exp/rescored/$1-a/text" "$lists/text.b" "exp/rescored/$1-b/text"
+  cross_validate "$1" "$lists" "${@:2}"
   step --keep "cer-$1" asrlm cer "$lists/text" "exp/rescored/$1.text" \
     --baseline exp/rescored/trigram.text --json
 }

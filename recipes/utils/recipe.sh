@@ -104,12 +104,26 @@ split_text() {
 
 # tune_and_rescore NAME TUNING_LISTS TUNING_REF LISTS REF OPTION...
 tune_and_rescore() {
-  local name=$1 tuning_lists=$2 tuning_ref=$3 lists=$4 ref=$5
+  local name=$1 tuning_lists=$2 tuning_ref=$3 lists=$4 ref=$5 option tuning=()
   shift 5
-  step "tune-$name" asrlm tune "$tuning_lists" --ref "$tuning_ref" --nj "$nj" "$@" \
+  for option; do [ "$option" = --fast ] || tuning+=("$option"); done
+  step "tune-$name" asrlm tune "$tuning_lists" --ref "$tuning_ref" --nj "$nj" "${tuning[@]}" \
     -o "exp/rescored/$name.weights.json"
   step "rescore-$name" asrlm rescore "$lists" --ref "$ref" --nj "$nj" "$@" \
     --weights "exp/rescored/$name.weights.json" -o "exp/rescored/$name"
+}
+
+# cross_validate NAME LISTS OPTION...
+# Rescores each of LISTS/text.{a,b} with weights tuned on the other, into exp/rescored/NAME.text.
+cross_validate() {
+  local name=$1 lists=$2
+  shift 2
+  tune_and_rescore "$name-a" "$lists" "$lists/text.b" "$lists" "$lists/text.a" "$@"
+  tune_and_rescore "$name-b" "$lists" "$lists/text.a" "$lists" "$lists/text.b" "$@"
+  # shellcheck disable=SC2016 # the program is awk's
+  step "pool-$name" awk -v pooled="exp/rescored/$name.text" \
+    'FNR == 1 { file++ } file % 2 { half[$1] = file; next } half[$1] == file - 1 { print >pooled }' \
+    "$lists/text.a" "exp/rescored/$name-a/text" "$lists/text.b" "exp/rescored/$name-b/text"
 }
 
 # write_results COMMAND...: its output becomes RESULTS, if it succeeds.

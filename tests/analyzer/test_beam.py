@@ -94,9 +94,9 @@ def test_the_structures_of_a_prefix_sum_to_one(grammar):
         parses = beam.parses[beam.starts[length] : beam.starts[length + 1]]
         structures = np.exp(parses["merging"] + parses["waiting"])
         # Of the derivations that end in one state, the beam keeps the best alone.
-        every = np.exp([score for _, score in derivations(only, words[:length])])
-        dropped = [mass for mass in every if not np.isclose(mass, structures, 1e-4, 0).any()]
-        assert len(parses) + len(dropped) == len(every)
+        dropped = [np.exp(score) for _, score in derivations(only, words[:length])]
+        for mass in structures:
+            dropped.remove(pytest.approx(mass, rel=2e-5))
         assert structures.sum() + sum(dropped) == pytest.approx(1, abs=1e-4)
         assert parses["weight"].sum() == pytest.approx(1)
         assert sum(dropped) < 0.1

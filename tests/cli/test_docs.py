@@ -7,7 +7,7 @@ import shutil
 import pytest
 from toy import ROOT, SAMPLES
 
-from asrlm.formats.reading import FORMATS
+from asrlm.formats.registry import FORMATS
 
 
 def page(name):

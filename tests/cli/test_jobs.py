@@ -7,10 +7,10 @@ import pytest
 
 from asrlm.backoff import spool
 from asrlm.core import progress
+from asrlm.formats import jsonl
 from asrlm.language_models import kenlm_model
 from asrlm.model_folder import folder
 from asrlm.model_folder.manifest import read_manifest
-from asrlm.rescoring import scoring
 from asrlm.text import chunks
 
 
@@ -18,7 +18,7 @@ from asrlm.text import chunks
 def pipeline(run, text_file, tmp_path, monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_CHARACTERS", 1000)
     monkeypatch.setattr(spool, "EVENTS_PER_SHARD", 5000)
-    monkeypatch.setattr(scoring, "BATCH_CHARACTERS", 1000)
+    monkeypatch.setattr(jsonl, "BATCH_CHARACTERS", 1000)
     run("simulate", text_file, "--count", 40, "-o", tmp_path)
 
     def outputs(name, *jobs):

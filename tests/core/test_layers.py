@@ -6,7 +6,7 @@ from toy import ROOT
 LAYERS = [
     *("core", "search", "text", "backoff", "maxent", "formats", "tagger", "dependency", "analyzer"),
     *("parsers", "language_models", "model_folder", "decoder", "evaluation", "columns", "model"),
-    *("training", "rescoring", "report", "api", "cli"),
+    *("training", "proposers", "rescoring", "report", "api", "cli"),
 ]
 
 

@@ -16,7 +16,8 @@ from toy import RELEASE, SAMPLES
 import asrlm
 from asrlm.formats.cilin import read_cilin
 from asrlm.formats.propbank import read_frames
-from asrlm.formats.reading import FORMATS, ListFile
+from asrlm.formats.reading import ListFile
+from asrlm.formats.registry import FORMATS
 
 JUNK = [
     *("", " ", "\n", "\t", "\r", "\0", "\ufeff", "\u2028", "²", "猫", "x", "_", "<eps>", "<s>"),

@@ -9,6 +9,7 @@ from toy import SAMPLES
 
 from asrlm import InputError
 from asrlm.language_models.kenlm_model import KenLM
+from asrlm.text.texts import Texts
 
 ARPA = (SAMPLES / "bigram.arpa").read_text("utf-8")
 SENTENCE = "小猫在花园里睡觉"
@@ -16,7 +17,7 @@ EXPECTED = (4 * -0.25 - 0.2 - 0.3 - 0.7) * math.log(10)
 
 
 def score(path, *texts):
-    return KenLM(path).score_batch(texts, ["lm"]).columns["lm"].tolist()
+    return KenLM(path).score(Texts(list(texts))).tolist()
 
 
 @pytest.mark.parametrize(
@@ -95,7 +96,7 @@ def test_a_worker_gets_the_encoding(write):
     unigrams = "-3 <unk>\n0 <s>\n-1 </s>\n-1 café"
     path = write("lm", f"\\data\\\nngram 1=4\n\\1-grams:\n{unigrams}\n\\end\\\n", "cp1252")
     sent = pickle.loads(pickle.dumps(KenLM(path, "cp1252")))
-    assert sent.score_batch(["café"], ["lm"]).unknown_words == 0
+    assert sent.unknown_share(Texts(["café"])) == 0
 
 
 SUFFIXED = with_word("的<unk>".encode())

@@ -135,13 +135,6 @@ def test_training_with_a_treebank_and_a_teacher(analyzer, text_file, write, tmp_
     )
 
 
-def test_english_text(write, tmp_path):
-    model = asrlm.train(write("text", "The cat sat. The dog sat.\n" * 3), tmp_path / "m")
-    assert all(
-        good > bad for good, bad in model.score(["THE CAT SAT", "sat cat the"], ["htm"]).values()
-    )
-
-
 def test_perplexity_with_and_without_unknown_words(model):
     found = asrlm.perplexity(["小猫睡觉。小狗鲸。"], model)
     logs = model.predict_batch(["小猫睡觉", "小狗鲸"], ["htm"]).columns["htm"]

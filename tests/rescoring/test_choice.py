@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 import asrlm
 from asrlm import Hypothesis, NBestList, Rescorer
 from asrlm.evaluation.error_rates import Metric
+from asrlm.formats.list_table import ListTable
 from asrlm.rescoring.guard import Guard
-from asrlm.rescoring.selection import Weighing, rerank
+from asrlm.rescoring.selection import Weighing, choose
 from asrlm.rescoring.tuning import ScoreTable
 
 RIGHT, WRONG = "小猫在花园里睡觉", "小毛在花园里水饺"
@@ -149,8 +150,9 @@ def test_tuning_counts_the_errors_that_rescoring_makes(rows):
         for hyps in rows
     ]
     weights, guard, metric = {"asr": 1.0, "length": 2.0}, Guard(["length"]), Metric()
-    chosen = [rerank(nbest, Weighing(weights, guard)).best for nbest in lists]
-    found = ScoreTable.of(lists, metric, guard).chosen_errors(weights)
+    chosen = choose(Weighing(weights, guard), None, ListTable.of(lists)).first_texts
+    parts = [ScoreTable.of([*weights], metric, guard, ListTable.of([nbest])) for nbest in lists]
+    found = ScoreTable.joined(parts).chosen_errors(weights)
     assert found.tolist() == metric.distances("猫", chosen)
 
 

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrlm.text.corpus import EOS, UNK
-from asrlm.text.normalize import normalize, split_clauses, split_sentences
+from asrlm.text.language import CHINESE
+from asrlm.text.normalize import normalize
 from asrlm.text.pinyin import parse_syllable
 from asrlm.text.vocabulary import Vocabulary
 
@@ -30,8 +31,8 @@ def test_normalize(written, spoken):
 
 
 def test_sentences_keep_their_clauses_together():
-    assert split_sentences("猫跑，狗叫。鸟飞！") == ["猫跑狗叫", "鸟飞"]
-    assert split_clauses("猫跑，狗叫。1,000鸟飞！") == ["猫跑", "狗叫", "一千鸟飞"]
+    assert CHINESE.sentences("猫跑，狗叫。鸟飞！") == ["猫跑狗叫", "鸟飞"]
+    assert CHINESE.clauses("猫跑，狗叫。1,000鸟飞！") == ["猫跑", "狗叫", "一千鸟飞"]
 
 
 @given(st.text("花园里", min_size=1, max_size=8))

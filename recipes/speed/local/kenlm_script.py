@@ -1,29 +1,27 @@
-"""The script that a user would write, timed once its model and lists are loaded.
+"""The script that a user would write, timed once its model is loaded.
 
-Usage: kenlm_script.py ARPA LISTS
+Usage: kenlm_script.py ARPA JSONL
 """
 
 import json
 import sys
 import time
+import timeit
 
 import kenlm
 import rjieba
 
-import asrlm
-
-texts = [hyp.text for nbest in asrlm.read_lists(sys.argv[2]) for hyp in nbest.hyps]
 start = time.perf_counter()
 model = kenlm.Model(sys.argv[1])
 loading = time.perf_counter() - start
 
 
-def scoring_seconds(hypotheses: list[str]) -> float:
-    start = time.perf_counter()
-    for text in hypotheses:
-        model.score(" ".join(rjieba.cut(text)))
-    return time.perf_counter() - start
+def score_lists() -> None:
+    with open(sys.argv[2], encoding="utf-8") as lines:
+        for line in lines:
+            for hyp in json.loads(line)["hyps"]:
+                model.score(" ".join(rjieba.cut(hyp["text"])))
 
 
-once = min(scoring_seconds(texts) for _ in range(3))
-print(json.dumps({"1": once, "10": scoring_seconds(texts * 10), "loading": loading}))
+seconds = min(timeit.repeat(score_lists, number=1, repeat=3))
+print(json.dumps({"seconds": seconds, "loading": loading}))

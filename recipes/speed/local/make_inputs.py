@@ -1,25 +1,32 @@
-"""Write the speed recipe's inputs into data/. Usage: make_inputs.py MODEL ESPNET_FOLDER TEXT..."""
+"""Write the speed recipe's inputs into data/. Usage: make_inputs.py MODEL LISTS TREEBANK TEXT..."""
 
 import sys
-from itertools import islice
+from dataclasses import replace
 from pathlib import Path
 
 import asrlm
-from asrlm.core.atomic import write_text
 from asrlm.core.jobs import batches
 from asrlm.formats.running_text import TextFiles
-from asrlm.text.normalize import split_sentences
+from asrlm.formats.treebank import Sentence, format_sentence, read_treebank
 
-model, lists = asrlm.Model(sys.argv[1]), Path(sys.argv[2])
-asrlm.write_lists(islice(asrlm.read_lists(lists), 1), "data/one.jsonl")
+model, lists = asrlm.Model(sys.argv[1]), list(asrlm.read_lists(sys.argv[2]))
+asrlm.write_lists(lists[:1], "data/one.jsonl")
+copies = (
+    replace(nbest, id=f"{copy}-{nbest.id}", speaker=f"{copy}-{nbest.speaker}")
+    for copy in range(10)
+    for nbest in lists
+)
+asrlm.write_lists(copies, "data/lists-10.jsonl")
 
-for file in lists.glob("logdir/output.*/*best_recog/*"):
-    for copy in range(10 * (file.name != "token")):
-        lines = (f"{copy}-{line}" for line in file.read_text("utf-8").splitlines(keepends=True))
-        job = f"{file.parent.parent.name}{copy}"
-        write_text(Path("data/lists-10", job, file.parent.name, file.name), "".join(lines))
+bare = "".join(format_sentence(Sentence(tree.words)) for tree in read_treebank(sys.argv[3]))
+Path("data/bare-50.conllu").write_text(bare * 50, "utf-8")
 
-sentences = (sentence for line in TextFiles(sys.argv[3:]) for sentence in split_sentences(line))
+lines = TextFiles(sys.argv[4:])
+with open("data/quarter.txt", "w", encoding="utf-8") as quarter:
+    for number, batch in enumerate(batches(lines, 100)):
+        quarter.writelines(f"{line}\n" for line in batch if number % 4 == 0)
+
+sentences = (sentence for line in lines for sentence in model.language.sentences(line))
 with (
     open("data/words-1.txt", "w", encoding="utf-8") as tenth,
     open("data/words-10.txt", "w", encoding="utf-8") as whole,

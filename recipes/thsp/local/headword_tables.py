@@ -9,18 +9,19 @@ import numpy as np
 
 from asrlm import Model, read_transcripts
 from asrlm.analyzer.beam import WEIGHTINGS
+from asrlm.columns.htm import weighted_parses
 from asrlm.core.jobs import weighed_batches
 from asrlm.formats.running_text import TextFiles
 from asrlm.language_models.history import SYMBOLS
 from asrlm.language_models.mixture import fit_mixture
-from asrlm.language_models.scorer import BATCH_CHARACTERS
-from asrlm.text.normalize import split_sentences
+from asrlm.text.language import CHINESE
+from asrlm.text.texts import BATCH_CHARACTERS
 
 DEV_SENTENCES = 4000
 
 
 def sentences_of(path: str) -> Iterator[str]:
-    return (sentence for line in TextFiles([path]) for sentence in split_sentences(line))
+    return (sentence for line in TextFiles([path]) for sentence in CHINESE.sentences(line))
 
 
 def probabilities(model: Model, sentences: Iterator[str]) -> np.ndarray:
@@ -39,7 +40,7 @@ def perplexity(by_word: np.ndarray) -> float:
 def depth_shares(model: Model, sentences: list[str]) -> list[float]:
     """Eq. 21, over the words that have two words before them."""
     batch = model.batch(sentences)
-    beam, history = batch.weighted
+    beam, history = weighted_parses(batch)
     uses = np.bincount(
         batch.prefixes.parent[batch.prefixes.token_nodes], minlength=len(beam.starts) - 1
     )

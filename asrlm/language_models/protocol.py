@@ -1,17 +1,12 @@
-"""The two things that a language model can do: score sentences, and predict each word."""
+"""What a model folder and a user's n-gram file can both do."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-BATCH_CHARACTERS = 50_000  # enough to fill matrix products, and little enough to keep memory flat
-
-
-class Scores(NamedTuple):
-    columns: dict[str, np.ndarray]  # natural logs, by sentence
-    words: int = 0
-    unknown_words: int = 0
+from asrlm.text.language import Language
+from asrlm.text.texts import Texts
 
 
 class Predictions(NamedTuple):
@@ -25,11 +20,14 @@ class LanguageModel(Protocol):
     @property
     def path(self) -> object: ...
 
+    @property
+    def language(self) -> Language: ...
+
     def knows(self, word: str) -> bool:
         """Whether a normalized word is in the vocabulary."""
 
-    def score_batch(self, texts: Sequence[str], names: Sequence[str]) -> Scores:
-        """Score hypotheses as a recognizer wrote them."""
+    def unknown_share(self, texts: Texts) -> float:
+        """Of the words that this model cuts the texts into."""
 
     def predict_batch(self, sentences: Sequence[str], names: Sequence[str]) -> Predictions:
         """Predict the words of normalized sentences."""

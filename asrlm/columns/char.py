@@ -1,0 +1,45 @@
+"""The character n-gram, which does not depend on where words are cut."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from asrlm.columns.batch import Batch
+from asrlm.columns.column import ModelColumn
+from asrlm.columns.parts import Part, Table
+from asrlm.language_models.ngram import ngram_log_probabilities, token_events
+from asrlm.model_folder.folder import Folder
+from asrlm.model_folder.manifest import Manifest
+from asrlm.text.chunks import Chunks
+from asrlm.text.corpus import BOS, Encoded
+from asrlm.text.prefixes import build_prefixes, sentence_totals
+
+
+class Char(ModelColumn):
+    name = "char"
+    is_costly = True
+
+    def score_sentences(self, batch: Batch) -> np.ndarray:
+        characters, folder = _characters(batch), batch.folder
+        prefixes, order = build_prefixes(characters.words), folder.manifest.char_order
+        by_node = ngram_log_probabilities(folder.table(self.name), prefixes, order)
+        return np.asarray(sentence_totals(prefixes, by_node) - characters.spelling_costs)
+
+    def parts(self, manifest: Manifest) -> Sequence[Part]:
+        return [_CharacterTable(self.name, manifest.char_order, _events)]
+
+
+class _CharacterTable(Table):
+    def outcomes(self, folder: Folder) -> tuple[int, int]:
+        return len(folder.characters), BOS
+
+    def event_count(self, text: Chunks) -> int:
+        return text.unit_counts.total()
+
+
+def _characters(batch: Batch) -> Encoded:
+    return batch.folder.characters.encode(batch.sentences, batch.folder.spelling)
+
+
+def _events(batch: Batch) -> np.ndarray:
+    return token_events(build_prefixes(_characters(batch).words), batch.folder.manifest.char_order)

@@ -1,0 +1,84 @@
+"""What every column is: a name, what it needs, how it scores, its default weight and its cost."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asrlm.columns.batch import Batch, Predictor
+from asrlm.columns.parts import Part
+from asrlm.formats.list_table import ListTable
+from asrlm.language_models.protocol import LanguageModel
+from asrlm.model_folder.manifest import Manifest
+
+Preview = Callable[[], Iterator[ListTable]]
+NATS_PER_UNIT = 4.0  # about what a language model charges for a character or a word
+
+
+class Untuned(NamedTuple):
+    """What default weights follow from."""
+
+    total_weight: float  # of the language models; 0 if there are none
+    models: int  # how many share it
+    frequency_discount: float  # how much of the words' plain frequency is taken out of it
+
+
+class Column(ABC):
+    """Scores are natural logs, and higher is better."""
+
+    name: str
+    always_counts = False
+    counts_with = ""  # a column that brings this one along, so that tuning can choose between them
+    is_language_model = True
+    is_costly = False  # --fast computes it for the shortlist alone
+    is_local = False  # it runs in the user's own process, and never in a worker
+    is_guarded = True  # see `rescoring.guard`
+
+    @abstractmethod
+    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+        """A number for each row. `batch` has the same texts under the model folder, if any."""
+
+    def default_weight(self, untuned: Untuned) -> float:
+        return untuned.total_weight / untuned.models if self.is_language_model else 0.0
+
+    def is_worth_tuning(self, opening: ListTable) -> bool:
+        """Whether it joins a model's own columns, unasked, when such lists are tuned on."""
+        return False
+
+    def opened(self, preview: Preview) -> "Column":
+        """The column for one run. It may first read all the lists."""
+        return self
+
+    def source(self, model: LanguageModel | None) -> LanguageModel | None:
+        """The language model whose vocabulary it has."""
+        return None
+
+
+class ModelColumn(Column):
+    """A column that a model folder computes."""
+
+    base = ""  # the column whose parts it uses, if it has none of its own
+    flag = ""  # the flag of `train` that asks for it, if it is not trained by default
+    needs_analyzer = False
+
+    @abstractmethod
+    def score_sentences(self, batch: Batch) -> np.ndarray: ...
+
+    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+        assert batch is not None
+        return self.score_sentences(batch)
+
+    def source(self, model: LanguageModel | None) -> LanguageModel | None:
+        return model
+
+    def parts(self, manifest: Manifest) -> Sequence[Part]:
+        """What it learns from the text, and stores."""
+        return ()
+
+    def predictors(self, manifest: Manifest) -> Mapping[str, Predictor]:
+        return {}
+
+    def mixtures(self, manifest: Manifest) -> Mapping[str, list[str]]:
+        """The predictors of each mixture. Their weights are fitted on held-out text."""
+        return {}

@@ -1,0 +1,19 @@
+"""A whole-sentence model, mixed with the trigram sentence by sentence (Li 2005, eq. 18)."""
+
+import numpy as np
+
+from asrlm.columns.batch import Batch
+from asrlm.columns.column import ModelColumn
+from asrlm.columns.trigram import Trigram
+from asrlm.language_models.mixture import mix_logs
+
+
+class Eq18(ModelColumn):
+    is_costly = True
+
+    def __init__(self, mixed: ModelColumn):
+        self.name, self.base, self._mixed = f"{mixed.name}-eq18", mixed.base or mixed.name, mixed
+
+    def score_sentences(self, batch: Batch) -> np.ndarray:
+        scores = self._mixed.score_sentences(batch), Trigram().score_sentences(batch)
+        return mix_logs(*scores, batch.folder.manifest.eq18_weight)

@@ -1,0 +1,17 @@
+"""The probability of a sentence, summed over the tags and trees in the beam (Li 2005, eq. 10)."""
+
+import numpy as np
+
+from asrlm.columns.batch import Batch
+from asrlm.columns.bsdm import Bsdm, analyses
+from asrlm.columns.column import ModelColumn
+
+
+class Fsdm(ModelColumn):
+    name = "fsdm"
+    base = Bsdm.name
+    is_costly = True
+
+    def score_sentences(self, batch: Batch) -> np.ndarray:
+        totals = np.logaddexp.reduceat(*batch.shared(analyses))
+        return np.asarray(totals - batch.words.spelling_costs)

@@ -1,0 +1,20 @@
+"""A bonus for each Chinese character, and for each word of another script."""
+
+import numpy as np
+
+from asrlm.columns.batch import Batch
+from asrlm.columns.column import NATS_PER_UNIT, Column, Untuned
+from asrlm.formats.list_table import ListTable
+
+
+class Length(Column):
+    name = "length"
+    always_counts = True
+    is_language_model = False
+
+    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+        return table.texts.units.counts.astype(np.float64)
+
+    def default_weight(self, untuned: Untuned) -> float:
+        """Each token costs a language model something. Unless that is paid back, tokens vanish."""
+        return untuned.total_weight * NATS_PER_UNIT * (1 - untuned.frequency_discount)

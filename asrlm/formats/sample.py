@@ -1,0 +1,61 @@
+"""The opening of a file or folder of lists, by which each format recognizes its own."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from asrlm.core.errors import StrPath, located
+from asrlm.core.lazy import lazy
+from asrlm.formats.folders import data_files
+from asrlm.formats.json_records import json_records
+from asrlm.formats.json_values import is_comment, looks_like_json
+from asrlm.formats.kaldi_lattices import refuse_binary_lattice
+from asrlm.formats.layouts import refuse_time_marks
+from asrlm.formats.lists import ReadOptions
+from asrlm.text.files import opening_lines
+
+_SAMPLE_LINES = 50
+
+
+class Sample:
+    """Nothing is read until a format asks for it. `remedy` ends the messages."""
+
+    def __init__(self, path: StrPath, options: ReadOptions, remedy: str):
+        self.path, self.options, self._remedy = path, options, remedy
+
+    @lazy
+    def file(self) -> Path:
+        if not (files := data_files(self.path)):
+            problem = "there are no n-best lists in this folder."
+            raise located(self.path, None, problem, self._remedy)
+        return next((file for file in files if file.is_file() and file.stat().st_size), files[0])
+
+    @lazy
+    def lines(self) -> list[str]:
+        refuse_binary_lattice(self.file)
+        opening = opening_lines(self.file, _SAMPLE_LINES)
+        if not (lines := [line for line in opening if not is_comment(line)] or opening):
+            raise located(self.file, None, "the file is empty.", "Check that decoding finished.")
+        refuse_time_marks(self.file, lines)
+        return lines
+
+    @lazy
+    def is_json(self) -> bool:
+        return looks_like_json(self.lines)
+
+    @lazy
+    def fields(self) -> Mapping[str, Any]:
+        """Of the first JSON record, if there is one."""
+        record = next(json_records(self.file, ReadOptions()), None) if self.is_json else None
+        return record.fields if record else {}
+
+
+Test = Callable[[Sample], object]
+
+
+def has_field(*names: str) -> Test:
+    return lambda sample: any(name in sample.fields for name in names)
+
+
+def opens_like(test: Callable[[list[str]], bool]) -> Test:
+    return lambda sample: not sample.is_json and test(sample.lines)

@@ -1,0 +1,50 @@
+"""New hypotheses: decode the pinyin of the recognizer's first choice again.
+
+A homophone that the recognizer never proposed can then win.
+"""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from rapidfuzz.distance import Levenshtein
+
+from asrlm.columns.column import NATS_PER_UNIT
+from asrlm.decoder.decoder import decoder_of
+from asrlm.decoder.search import SearchSettings
+from asrlm.formats.confusion import Network
+from asrlm.formats.list_table import ListTable
+from asrlm.model_folder.folder import Folder
+from asrlm.proposers.proposer import Proposal, Proposer
+from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
+
+_SEARCH = SearchSettings(sentences=8, margin=9.0, states=12)
+_EDITS = "edits"  # characters that differ from the first choice
+
+
+class Homophones(Proposer):
+    name = "homophones"
+    default_weights: ClassVar[Mapping[str, float]] = {_EDITS: -NATS_PER_UNIT}
+
+    def propose(self, table: ListTable, folder: Folder) -> list[Proposal]:
+        proposals = []
+        lists = zip(table.first_texts, table.by_list(table.texts.spoken))
+        for number, (first, known) in enumerate(lists):
+            for text in _sound_alikes(folder, first):
+                if (spoken := folder.language.normalize(text)) not in known:
+                    edits = Levenshtein.distance(spoken, known[0])
+                    proposals.append(Proposal(number, text, {_EDITS: edits}))
+        return proposals
+
+
+def _sound_alikes(folder: Folder, text: str) -> list[str]:
+    """None for text with anything but Chinese characters, which pinyin would not give back."""
+    characters = text.replace(" ", "")
+    if not characters or not all(map(character_readings().get, characters)):
+        return []
+    syllables = read_aloud(characters)
+    if not all(map(parse_syllable, syllables)):
+        return []
+    network = Network("", [[(syllable, 0.0)] for syllable in syllables])
+    found = [hyp.text for hyp in decoder_of(folder).decode(network, _SEARCH).hyps]
+    found = [sentence for sentence in found if "<unk>" not in sentence]
+    return list(map(" ".join, folder.words.segment(found))) if " " in text else found

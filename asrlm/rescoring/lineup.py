@@ -1,0 +1,111 @@
+"""Which columns count in a run. This is decided here, and nowhere else."""
+
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from asrlm.columns.column import Column
+from asrlm.columns.registry import COLUMNS, MODEL_COLUMNS
+from asrlm.core.errors import InputError, quoted
+from asrlm.formats.list_table import ListTable
+from asrlm.language_models.protocol import LanguageModel
+from asrlm.model import Model
+from asrlm.proposers.proposer import Proposer, price_columns
+from asrlm.proposers.registry import PROPOSERS
+from asrlm.text.texts import Texts
+
+_PRICES = price_columns(list(PROPOSERS.values())).keys()
+_MANY_UNKNOWN = 0.05
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Lineup:
+    """The columns that a run adds to the recognizer's."""
+
+    model: Model | None
+    columns: Sequence[Column]
+    proposers: Sequence[Proposer]
+
+    @classmethod
+    def of(
+        cls,
+        model: Model | None,
+        own: Sequence[Column],
+        proposers: Sequence[Proposer],
+        use: Sequence[str] | None,
+        weights: Collection[str] | None = None,
+        tuning_on: ListTable | None = None,
+    ) -> "Lineup":
+        """The user's `own` columns count, and take the place of any with the same name.
+
+        Of the others, those count that `use` names, or else that `weights` name, or else that
+        the model has, together with those that are worth tuning on such lists.
+        """
+        if use is None and weights is not None:
+            use = [name for name in weights if name in COLUMNS]
+        elif use is None:
+            use = model.columns if model else []
+            if model and tuning_on is not None:
+                use += [name for name, c in COLUMNS.items() if c.is_worth_tuning(tuning_on)]
+        taken = [column.name for column in own]
+        named = [name for name in use if name not in taken]
+        _check_names(model, taken, named)
+        brought = [
+            name
+            for name, column in COLUMNS.items()
+            if column.always_counts or (column.counts_with in named and name not in taken)
+        ]
+        chosen = [COLUMNS[name] for name in dict.fromkeys([*named, *brought])]
+        columns = sorted([*chosen, *own], key=lambda column: column.always_counts)  # bonuses last
+        return cls(model, columns, proposers)
+
+    @property
+    def added(self) -> list[str]:
+        return [*(column.name for column in self.columns), *price_columns(self.proposers)]
+
+    @property
+    def guarded(self) -> list[str]:
+        return [column.name for column in self.columns if column.is_guarded]
+
+    @property
+    def language_models(self) -> Mapping[LanguageModel, list[str]]:
+        """Each with the names of the columns that it fills."""
+        names: dict[LanguageModel, list[str]] = {}
+        for column in self.columns:
+            if source := column.source(self.model):
+                names.setdefault(source, []).append(column.name)
+        return names
+
+    def recognizer_columns(self, opening: ListTable) -> list[str]:
+        """The columns of these lists that count. The others come from an earlier run."""
+        return [name for name in opening.scores if name not in (*COLUMNS, *_PRICES, *self.added)]
+
+    def check_against(self, opening: ListTable) -> None:
+        """Warn where these lists and the models do not suit each other."""
+        if stale := sorted(opening.scores.keys() & {*COLUMNS, *_PRICES}):
+            log.warning(
+                "The lists already have the columns %s. asrlm computes those, so the old values do "
+                "not count.",
+                ", ".join(stale),
+            )
+        for model in self.language_models if len(opening) else ():
+            texts = Texts(opening.texts.written, model.language)
+            if (share := model.unknown_share(texts)) > _MANY_UNKNOWN:
+                log.warning(
+                    "%s does not know %.0f%% of the words. Check that its text has the same "
+                    "language and script (simplified or traditional) as the hypotheses.",
+                    *(model.path, 100 * share),
+                )
+
+
+def _check_names(model: Model | None, own: list[str], named: list[str]) -> None:
+    for name in own:
+        is_reserved = name in _PRICES or (name in COLUMNS and name not in MODEL_COLUMNS)
+        if own.count(name) > 1 or is_reserved:
+            raise InputError(f"the column name {quoted(name)} is taken.\nChoose another.")
+    if wanted := [name for name in named if name in MODEL_COLUMNS or name not in COLUMNS]:
+        if model is None:
+            problem = f"{quoted(wanted[0])} needs a language model."
+            raise InputError(f"{problem}\nGive one with -m or --lm.")
+        model.check_columns(wanted)
