@@ -64,17 +64,15 @@ class Analyzer(Parser):
             **bigram,
             **nest("next_pos", self.moves.next_pos._asdict()),
             "relation_counts": self.relation_counts,
-            "moves": compact(self.moves.moves),
-            "move_labels": compact(self.moves.labels),
+            "moves": self.moves.moves,
+            "move_labels": self.moves.labels,
         }
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Analyzer":
         tagger, labels = shared_parts(arrays)
         next_pos = HashedTable(**unnest("next_pos", arrays))
-        moves = MoveModel(
-            expand(arrays["moves"]), expand(arrays["move_labels"]), len(labels), next_pos
-        )
+        moves = MoveModel(arrays["moves"], arrays["move_labels"], len(labels), next_pos)
         if counts := unnest("counts", arrays):
             bigram = PairCounts.from_arrays(counts, len(labels))
             return cls(tagger, labels, bigram, arrays["relation_counts"], moves, PAPER_CHART)

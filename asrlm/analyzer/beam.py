@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.analyzer.chart import LEAF, operation_of
-from asrlm.analyzer.move_scores import MoveScorer, best_label, new_scorer, score_moves
+from asrlm.analyzer.move_scores import MoveScorer, best_label, new_scorer, score_moves, score_pos
 from asrlm.analyzer.moves import LEFT_IS_HEAD, RIGHT_IS_HEAD, WAIT
 from asrlm.analyzer.partial import PARSE, START, Grammar, Parses
 from asrlm.core.hashing import mix
@@ -16,7 +16,7 @@ from asrlm.core.kernels import kernel, leaf
 from asrlm.search.beam import REJECTED, make_room, size_within, threshold
 from asrlm.tagger.lexicon import MAX_TAGS
 from asrlm.tagger.senses import BOUNDARY
-from asrlm.tagger.tag_search import score_tags
+from asrlm.tagger.tag_search import count_tags, score_tags
 from asrlm.text.corpus import BOS, EOS
 from asrlm.text.prefixes import Prefixes
 
@@ -100,6 +100,7 @@ def _shift(
 ) -> int:
     """Put each tag of `word` on each of the parses first..end. Returns the agenda's size."""
     words, context, pending = grammar.words, scratch.pos_context, 0
+    scores = scratch.tag_scores[: count_tags(words, word)]
     for back in range(first, end):
         old = parses[back]
         context[0] = words.pos[old.word, old.tag]
@@ -110,10 +111,10 @@ def _shift(
         else:
             table, before = grammar.tags.pos_trigram, parses[old.back]
             context[1], context[2] = words.pos[before.word, before.tag], -1
-        sense = words.sense[old.word, old.tag]
-        for tag in range(
-            score_tags(grammar.tags, words, word, table, context, sense, scratch.tag_scores)
-        ):
+        for tag in range(len(scores)):
+            scores[tag] = score_pos(table, context, words.pos[word, tag], scratch.scorer)
+        score_tags(grammar.tags, words, word, words.sense[old.word, old.tag], scores)
+        for tag in range(len(scores)):
             scratch.agenda[pending] = old
             new = scratch.agenda[pending]
             new.below = new.back = back
@@ -121,7 +122,7 @@ def _shift(
             new.head_tag = new.tag = tag
             new.position = new.length = old.length + 1
             new.child, new.child_tag, new.operation = BOS, BOUNDARY, LEAF
-            new.tagging += scratch.tag_scores[tag]
+            new.tagging += scores[tag]
             new.score = _score(new, settings.weighting, 0.0)
             pending += 1
     return pending

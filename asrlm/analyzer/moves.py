@@ -17,7 +17,7 @@ from asrlm.core.progress import track
 from asrlm.dependency.arc_atoms import NOWHERE, copy_token, distance_class, token_atoms
 from asrlm.dependency.trees import Trees
 from asrlm.maxent.features import compile_templates, hash_features, new_weights
-from asrlm.maxent.learner import Learner, finish, learn_outcome, new_learner
+from asrlm.maxent.learner import Learner, compact, finish, learn_outcome, new_learner
 from asrlm.tagger.senses import BOUNDARY
 from asrlm.tagger.tag_search import POS, TOKEN_WIDTH
 
@@ -48,7 +48,7 @@ LABEL_FEATURES = compile_templates(
 
 
 class MoveModel(NamedTuple):
-    moves: np.ndarray
+    moves: np.ndarray  # compact weights, like those below
     labels: np.ndarray
     label_count: int
     next_pos: HashedTable  # P(POS | last POS, s0's POS, s1's POS): how a word bears out a parse
@@ -75,7 +75,7 @@ def train_moves(
         _train_epoch(moves, labels, trees, label_count, order[::2], ends)
     events = _pos_events(trees, ends)
     next_pos = estimate_in_memory(events, Smoothing(pos_count, prune=(0, 0, 0, 1)))
-    return MoveModel(finish(moves), finish(labels), label_count, next_pos)
+    return MoveModel(compact(finish(moves)), compact(finish(labels)), label_count, next_pos)
 
 
 @kernel

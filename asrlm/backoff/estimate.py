@@ -35,6 +35,7 @@ from asrlm.core.storage import join_arrays, load_record, map_array, save_array
 
 Result = TypeVar("Result")
 _LOG_ZERO = -99.0
+_CONTEXTS_PER_BUCKET = 4
 log = logging.getLogger(__name__)
 
 
@@ -156,8 +157,7 @@ def _smooth_bigrams(task: _Estimation, shard: int) -> None:
         orders = [(level, task.smooth(level, 2, lower))]
     _save_hashed(task.bigrams, shard, rows, orders)  # the longer n-grams look up their bigrams here
     if task.packed:
-        # A context's longer forms lie in other shards, and are found only if it is.
-        _save_packed(task, task.bigrams, shard, rows, orders, keep_contexts=True)
+        _save_packed(task, task.bigrams, shard, rows, orders, are_bigrams=True)
     _list_ngrams(task, shard, rows, orders, 2)
 
 
@@ -172,7 +172,7 @@ def _smooth_events(task: _Estimation, shard: int) -> None:
             orders.append((level, smoothed))
             probabilities = smoothed.probabilities
     if task.packed:
-        _save_packed(task, task.events, shard, events, orders, keep_contexts=False)
+        _save_packed(task, task.events, shard, events, orders, are_bigrams=False)
     else:
         _save_hashed(task.events, shard, events, orders)
     _list_ngrams(task, shard, events, orders, 3)
@@ -209,19 +209,22 @@ def _save_packed(
     events: np.ndarray,
     orders: Orders,
     *,
-    keep_contexts: bool,
+    are_bigrams: bool,
 ) -> None:
     parts = [Distributions(*(np.empty(0, kind) for kind in (int, float, int, int, float)))]
     needed_above = np.empty(0, np.int64)  # the n-grams whose longer contexts are stored
     for level, (kept, shares, _, backoffs) in reversed(orders):
-        in_use = np.full(len(backoffs), keep_contexts)
+        # A symbol's longer contexts lie in other shards, and are found only if it is.
+        in_use = np.full(len(backoffs), are_bigrams)
         in_use[level.context[kept]] = in_use[level.context[needed_above]] = True
         needed_above = level.lower[in_use[level.context]]
         number = np.cumsum(in_use) - 1 + sum(len(part.keys) for part in parts)
         successors = number[level.context[kept]], events[level.example[kept], 0], shares[kept]
         parts.append(Distributions(level.context_keys[in_use], backoffs[in_use], *successors))
     whole = Distributions(*map(np.concatenate, zip(*parts)))
-    for name, array in zip(("buckets", "slots"), pack_shard(whole, task.smoothing.words)):
+    # Single symbols are few, and have long runs that are slow to pass, so each gets a bucket.
+    arrays = pack_shard(whole, task.smoothing.words, 1 if are_bigrams else _CONTEXTS_PER_BUCKET)
+    for name, array in zip(("buckets", "slots"), arrays):
         save_array(spool.file(shard, f"{name}.npy"), array)
 
 

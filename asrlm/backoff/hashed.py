@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.backoff.keys import NONE, context_key, entry_key, place_of, shard_of
+from asrlm.backoff.repeats import without_repeats
 from asrlm.core.kernels import kernel, leaf, prefetch
 
 _VALUE_BITS = 24
@@ -29,9 +30,10 @@ class HashedTable(NamedTuple):
 
     def log_probabilities(self, events: np.ndarray) -> np.ndarray:
         """`log_probability` for rows of (word, nearest symbol, next symbol, ...)."""
-        result = np.empty(len(events))
-        _query_all(self, np.ascontiguousarray(events, np.int32), result)
-        return result
+        events, places = without_repeats(events)
+        found = np.empty(len(events))
+        _query_all(self, events, found)
+        return found[places]
 
 
 @leaf

@@ -7,6 +7,9 @@ is one slot, and its successors follow it, so that both are usually in one cache
     (size)      only where 4 bits are too few
     successor   the word | its share, in the bits that are left
 
+Words are scrambled, so that the successors, once sorted, spread evenly and a word's place can be
+guessed. A long run of them has spare slots, which repeat a neighbour, to keep the guess close.
+
 Words are stored whole, so only a context can match falsely: one in 16,000 of those that were never
 seen. It then reads another context's distribution, which sums to one like any other.
 """
@@ -16,14 +19,17 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.backoff.keys import NONE, context_key, place_of, shard_of
+from asrlm.backoff.repeats import without_repeats
 from asrlm.core.kernels import kernel, leaf, prefetch
 
 MAX_WORDS = 1 << 24  # which leaves 8 bits for a share
-_CONTEXTS_PER_BUCKET = 4
 _FINGERPRINT_BITS, _SIZE_BITS, _BACKOFF_BITS, _MAX_SHARE_BITS = 16, 4, 12, 20
 _LONG = (1 << _SIZE_BITS) - 1  # the size is in the next slot
+_LOAD = 0.85  # of a long run
+_SCRAMBLER = 0x9E3779B1  # odd, so that no two words become one
 _MAX_NATS = 32.0
-_LOOKAHEAD = 8  # queries
+_SLOTS_PER_CACHE_LINE = 16
+_BLOCK = 256  # queries
 
 
 class PackedTable(NamedTuple):
@@ -36,12 +42,10 @@ class PackedTable(NamedTuple):
 
     def log_probabilities(self, events: np.ndarray) -> np.ndarray:
         """For rows of (word, nearest symbol, next symbol, ...)."""
-        events = np.ascontiguousarray(events, np.int32)
-        found = np.exp(self.unigrams[events[:, 0]].astype(np.float64))
-        queries = np.zeros(len(events), _QUERY)
-        queries["row"] = np.arange(len(events))
-        _query_all(self, events, queries, _share_bits(len(self.unigrams)), _BACKOFFS, found)
-        return np.log(found, out=found)
+        events, places = without_repeats(events)
+        found, block = np.exp(self.unigrams[events[:, 0]], dtype=float), np.empty(_BLOCK, _QUERY)
+        _query_all(self, events, block, _share_bits(len(self.unigrams)), _BACKOFFS, found)
+        return np.asarray(np.log(found)[places])
 
 
 class Distributions(NamedTuple):
@@ -54,7 +58,9 @@ class Distributions(NamedTuple):
     shares: np.ndarray
 
 
-_QUERY = np.dtype([(name, np.int64) for name in ("row", "key", "shard", "start", "stop")])
+_QUERY = np.dtype(
+    [(name, np.int64) for name in ("row", "word", "key", "shard", "start", "stop", "guess")]
+)
 
 
 def _share_bits(words: int) -> int:
@@ -70,10 +76,12 @@ def _quantize(probabilities: np.ndarray, bits: int) -> np.ndarray:
 _BACKOFFS = np.exp(-_MAX_NATS * np.linspace(0, 1, 1 << _BACKOFF_BITS) ** 2)
 
 
-def pack_shard(found: Distributions, vocabulary: int) -> tuple[np.ndarray, np.ndarray]:
+def pack_shard(
+    found: Distributions, vocabulary: int, contexts_per_bucket: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The shard's buckets and slots."""
     sizes = np.bincount(found.context, minlength=len(found.keys))
-    bucket_count = len(sizes) // _CONTEXTS_PER_BUCKET + 1
+    bucket_count = len(sizes) // contexts_per_bucket + 1
     bucket = ((found.keys & 0xFFFFFFFF) * bucket_count) >> 32
     fingerprint = (found.keys >> 48) & 0xFFFF
     # Of two contexts that look alike the larger stays. Small ones go first, to be passed quickly.
@@ -82,27 +90,48 @@ def pack_shard(found: Distributions, vocabulary: int) -> tuple[np.ndarray, np.nd
     kept = largest_first[np.unique(looks[largest_first], return_index=True)[1]]
     kept = kept[np.argsort(bucket[kept] << 32 | sizes[kept], kind="stable")]
 
+    room = np.where(sizes < _LONG, sizes, (sizes / _LOAD).astype(np.int64))
     heading = 1 + (sizes >= _LONG)
-    ends = np.append(0, np.cumsum((heading + sizes)[kept]))
+    ends = np.append(0, np.cumsum((heading + room)[kept]))
     slots, start = np.zeros(ends[-1], np.uint32), np.full(len(sizes), -1)
     start[kept] = ends[:-1]
     backoffs = _quantize(found.backoffs, _BACKOFF_BITS)
     headers = (fingerprint << _SIZE_BITS | np.minimum(sizes, _LONG)) << _BACKOFF_BITS | backoffs
     slots[start[kept]] = headers[kept]
     long = kept[sizes[kept] >= _LONG]
-    slots[start[long] + 1] = sizes[long]
+    slots[start[long] + 1] = room[long]
 
     # The shares make up for the rounding of the back-off weight, so that sums stay at one.
     totals = np.bincount(found.context, found.shares, len(sizes))
     shares = found.shares * (1 - _BACKOFFS[backoffs])[found.context] / totals[found.context]
     bits = _share_bits(vocabulary)
-    successors = found.words.astype(np.int64) << bits | _quantize(shares, bits)
-    ordered = np.sort((start[found.context] << 32 | successors)[start[found.context] >= 0])
-    is_successor = np.ones(len(slots), bool)
-    is_successor[start[kept]] = is_successor[start[long] + 1] = False
-    slots[is_successor] = ordered & 0xFFFFFFFF
+    words = (found.words.astype(np.int64) * _SCRAMBLER << bits) & 0xFFFFFFFF
+    successors = start[found.context] << 32 | words | _quantize(shares, bits)
+    ordered = np.sort(successors[start[found.context] >= 0]) & 0xFFFFFFFF
+    _spread(ordered, (start + heading)[kept], sizes[kept], room[kept], slots)
     buckets = ends[np.searchsorted(bucket[kept], np.arange(bucket_count + 1))]
     return buckets.astype(np.uint32), slots
+
+
+@kernel
+def _spread(
+    successors: np.ndarray,
+    starts: np.ndarray,
+    sizes: np.ndarray,
+    room: np.ndarray,
+    slots: np.ndarray,
+) -> None:
+    """Put each context's sorted successors as near to their guessed places as the room allows."""
+    at = 0
+    for context in range(len(starts)):
+        slot, stop = starts[context], starts[context] + room[context]
+        for later in range(sizes[context] - 1, -1, -1):
+            wanted = starts[context] + place_of(successors[at], room[context])
+            last = min(max(wanted, slot), stop - 1 - later) if later else stop - 1
+            while slot <= last:
+                slots[slot] = successors[at]
+                slot += 1
+            at += 1
 
 
 @kernel
@@ -114,62 +143,85 @@ def _query_all(
     backoffs: np.ndarray,
     probabilities: np.ndarray,
 ) -> None:
-    """Go up one order at a time, with all queries together, so that their waits overlap."""
-    count, step = len(queries), 1 / ((1 << share_bits) - 1)
-    for depth in range(1, events.shape[1]):
-        bounds = table.bounds if depth == 1 else table.pair_bounds
-        for at in range(count):
-            query = queries[at]
-            symbol = events[query.row, depth]
-            query.key = context_key(query.key, symbol)
-            if depth <= 2:
-                query.shard = shard_of(symbol if depth == 1 else query.key, len(bounds) - 1)
-            first, first_slot = bounds[query.shard, 0], bounds[query.shard, 1]
-            bucket = first + place_of(query.key, bounds[query.shard + 1, 0] - first - 1)
-            query.start = first_slot + table.buckets[bucket]
-            query.stop = first_slot + table.buckets[bucket + 1] if symbol != NONE else 0
-        going_on = 0
-        for at in range(count):
-            if at + _LOOKAHEAD < count:
-                prefetch(table.slots, queries[at + _LOOKAHEAD].start)
-            query = queries[at]
-            header, start, stop = _find_context(table.slots, query.start, query.stop, query.key)
-            if header < 0:
-                continue
-            probability = backoffs[header & (len(backoffs) - 1)] * probabilities[query.row]
-            share = _find_share(table.slots, start, stop, events[query.row, 0], share_bits)
-            if share >= 0:
-                probability += np.exp(-_MAX_NATS * (share * step) * (share * step))
-            probabilities[query.row] = probability
-            queries[going_on] = query
-            going_on += 1
-        count = going_on
+    """Go up one order at a time, with a block of queries together, so that their waits overlap."""
+    for first in range(0, len(events), len(queries)):
+        block = queries[: len(events) - first]
+        for at in range(len(block)):
+            block[at].row, block[at].word, block[at].key = first + at, events[first + at, 0], 0
+        for depth in range(1, events.shape[1]):
+            _find_buckets(table, events, depth, block)
+            block = block[: _find_contexts(table.slots, share_bits, backoffs, block, probabilities)]
+            _add_shares(table.slots, share_bits, block, probabilities)
 
 
 @leaf
-def _find_context(slots: np.ndarray, at: int, stop: int, key: int) -> tuple[int, int, int]:
-    """The context's slot, or -1, and where its successors start and stop."""
-    while at < stop:
-        header = np.int64(slots[at])
-        size = (header >> _BACKOFF_BITS) & _LONG
-        at += 1
-        if size == _LONG:
-            size = np.int64(slots[at])
+def _find_buckets(table: PackedTable, events: np.ndarray, depth: int, queries: np.ndarray) -> None:
+    bounds = table.bounds if depth == 1 else table.pair_bounds
+    for at in range(len(queries)):
+        query = queries[at]
+        symbol = events[query.row, depth]
+        query.key = context_key(query.key, symbol)
+        if depth <= 2:
+            query.shard = shard_of(symbol if depth == 1 else query.key, len(bounds) - 1)
+        first = bounds[query.shard, 0]
+        query.guess = first + place_of(query.key, bounds[query.shard + 1, 0] - first - 1)
+        prefetch(table.buckets, query.guess)
+    for at in range(len(queries)):
+        query = queries[at]
+        query.start = bounds[query.shard, 1] + table.buckets[query.guess]
+        query.stop = bounds[query.shard, 1] + table.buckets[query.guess + 1]
+        if events[query.row, depth] == NONE:
+            query.stop = 0
+        prefetch(table.slots, query.start)
+        prefetch(table.slots, query.start + _SLOTS_PER_CACHE_LINE)
+
+
+@leaf
+def _find_contexts(
+    slots: np.ndarray,
+    share_bits: int,
+    backoffs: np.ndarray,
+    queries: np.ndarray,
+    probabilities: np.ndarray,
+) -> int:
+    """Weigh each probability by its back-off. Keep the queries whose context exists, in front."""
+    count = 0
+    for number in range(len(queries)):
+        query = queries[number]
+        at, fingerprint = query.start, (query.key >> 48) & 0xFFFF
+        while at < query.stop:
+            header = np.int64(slots[at])
+            size = (header >> _BACKOFF_BITS) & _LONG
             at += 1
-        if header >> (_SIZE_BITS + _BACKOFF_BITS) == (key >> 48) & 0xFFFF:
-            return header, at, at + size  # type: ignore[return-value]
-        at += size  # type: ignore[assignment]
-    return -1, 0, 0
+            if size == _LONG:
+                size = np.int64(slots[at])
+                at += 1
+            if header >> (_SIZE_BITS + _BACKOFF_BITS) == fingerprint:
+                probabilities[query.row] *= backoffs[header & (len(backoffs) - 1)]
+                query.start, query.stop = at, at + size
+                query.guess = at + place_of(query.word * _SCRAMBLER << share_bits, int(size))
+                prefetch(slots, query.guess)
+                queries[count] = query
+                count += 1
+                break
+            at += size
+    return count
 
 
 @leaf
-def _find_share(slots: np.ndarray, start: int, stop: int, word: int, share_bits: int) -> int:
-    """A binary search. -1 if the word is no successor."""
-    size = stop - start
-    while size > 1:
-        half = size >> 1
-        start += half * (slots[start + half] >> share_bits <= word)
-        size -= half
-    if size and slots[start] >> share_bits == word:
-        return slots[start] & ((1 << share_bits) - 1)
-    return -1
+def _add_shares(
+    slots: np.ndarray, share_bits: int, queries: np.ndarray, probabilities: np.ndarray
+) -> None:
+    most = (1 << share_bits) - 1
+    for number in range(len(queries)):
+        query = queries[number]
+        if query.start == query.stop:
+            continue
+        lowest, at = (query.word * _SCRAMBLER << share_bits) & 0xFFFFFFFF, query.guess
+        while slots[at] > lowest + most and at > query.start:
+            at -= 1
+        while slots[at] < lowest and at + 1 < query.stop:
+            at += 1
+        if 0 <= slots[at] - lowest <= most:
+            root = (slots[at] - lowest) / most
+            probabilities[query.row] += np.exp(-_MAX_NATS * root * root)

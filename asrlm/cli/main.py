@@ -57,3 +57,5 @@ def run() -> None:
             else "Check the path and its permissions."
         )
         _fail(f"{error.filename or 'a file'}: {error.strerror or error}.\n{remedy}")
+    finally:
+        gc.freeze()  # on its way out, Python would search numba's objects for cycles

@@ -29,7 +29,10 @@ class Bsdm(ModelColumn):
         return np.asarray(np.maximum.reduceat(*batch.shared(analyses)) - batch.words.spelling_costs)
 
     def parts(self, manifest: Manifest) -> Sequence[Part]:
-        return [_TagTable(_TAGS, _ORDER, _tag_events), Table(_WORDS, _ORDER, _word_events)]
+        return [
+            _TagTable(_TAGS, _ORDER, _tag_events, pruning=10),
+            Table(_WORDS, _ORDER, _word_events, pruning=10),
+        ]
 
 
 class _TagTable(Table):

@@ -11,6 +11,7 @@ import numpy as np
 
 from asrlm.columns.batch import Batch
 from asrlm.columns.column import Column, Preview
+from asrlm.core.hashing import intern, new_index, slot_of
 from asrlm.core.kernels import kernel
 from asrlm.core.ordering import natural_key
 from asrlm.formats.list_table import ListTable
@@ -24,12 +25,12 @@ log = logging.getLogger(__name__)
 
 
 class _Turns(NamedTuple):
-    """The first choices, speaker by speaker. A unit is its place in `known`."""
+    """The first choices, speaker by speaker. A unit is its number in `numbers`."""
 
     starts: np.ndarray  # by turn: its units are units[starts[t] : starts[t + 1]]
     units: np.ndarray
     speakers: np.ndarray  # by turn
-    known: np.ndarray  # the sorted ids of all units
+    numbers: np.ndarray  # an index, by a unit's id
     frequencies: np.ndarray  # by unit
 
 
@@ -63,21 +64,27 @@ class Cache(Column):
                 turn_of[name] = _NO_TURN if speaker is None else len(texts)
                 texts.append(text)
         said = Texts(texts, table.texts.language).units
-        known = np.unique(said.ids)
-        units = np.searchsorted(known, said.ids)
+        numbers, units = new_index(len(np.unique(said.ids))), np.empty(len(said.ids), np.int32)
+        _number_units(numbers, said.ids, units)
         speakers = np.repeat(np.arange(len(by_speaker)), list(map(len, by_speaker.values())))
         frequencies = np.bincount(units) / max(len(units), 1)
-        return Cache(_Turns(said.starts, units, speakers, known, frequencies), turn_of)
+        return Cache(_Turns(said.starts, units, speakers, numbers, frequencies), turn_of)
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
         turns, said, scores = self._turns, table.texts.units, np.zeros(len(table))
-        if turns is not None and len(turns.known):
-            units = np.minimum(np.searchsorted(turns.known, said.ids), len(turns.known) - 1)
-            units[turns.known[units] != said.ids] = len(turns.known)  # which never has any mass
+        if turns is not None:
             own_turns = np.array([self._turn_of[utterance.id] for utterance in table.utterances])
-            masses = np.zeros(len(turns.known) + 1)
-            _add_gains(turns, own_turns, table.starts, said.starts, units, masses, scores)
+            masses = np.zeros(len(turns.frequencies))
+            _add_gains(turns, own_turns, table.starts, said.starts, said.ids, masses, scores)
         return scores
+
+
+@kernel
+def _number_units(numbers: np.ndarray, ids: np.ndarray, units: np.ndarray) -> None:
+    count = 0
+    for at in range(len(ids)):
+        units[at] = intern(numbers, ids[at], count)
+        count += units[at] == count
 
 
 @kernel
@@ -86,7 +93,7 @@ def _add_gains(
     own_turns: np.ndarray,
     list_starts: np.ndarray,
     row_starts: np.ndarray,
-    units: np.ndarray,
+    ids: np.ndarray,
     masses: np.ndarray,
     scores: np.ndarray,
 ) -> None:
@@ -104,8 +111,9 @@ def _add_gains(
                     total += weight
         for row in range(list_starts[number], list_starts[number + 1]):
             for at in range(row_starts[row], row_starts[row + 1]):
-                if masses[units[at]] > 0:
-                    in_cache = masses[units[at]] / total
-                    scores[row] += np.log1p(_SHARE * in_cache / turns.frequencies[units[at]])
+                unit = turns.numbers[slot_of(turns.numbers, ids[at]), 1]
+                if unit >= 0 and masses[unit] > 0:
+                    ratio = masses[unit] / total / turns.frequencies[unit]
+                    scores[row] += np.log1p(_SHARE * ratio)
         for at in range(turns.starts[first], turns.starts[stop]):
             masses[turns.units[at]] = 0.0

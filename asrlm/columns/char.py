@@ -26,7 +26,7 @@ class Char(ModelColumn):
         return np.asarray(sentence_totals(prefixes, by_node) - characters.spelling_costs)
 
     def parts(self, manifest: Manifest) -> Sequence[Part]:
-        return [_CharacterTable(self.name, manifest.char_order, _events)]
+        return [_CharacterTable(self.name, manifest.char_order, _events, pruning=0.17)]
 
 
 class _CharacterTable(Table):

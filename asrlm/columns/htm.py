@@ -24,9 +24,10 @@ class Htm(ModelColumn):
         return batch.totals(np.log(batch.probabilities(self.name)))
 
     def parts(self, manifest: Manifest) -> Sequence[Part]:
+        """The first predictor keeps most, since the others partly repeat it."""
         return [
-            Table(name, 1 + len(context.split()), partial(_events, context))
-            for name, context in manifest.predictors.items()
+            Table(name, 1 + len(context.split()), partial(_events, context), 1.0 if at else 0.3)
+            for at, (name, context) in enumerate(manifest.predictors.items())
         ]
 
     def predictors(self, manifest: Manifest) -> Mapping[str, Predictor]:

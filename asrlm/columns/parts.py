@@ -50,9 +50,12 @@ class Part(ABC):
     def learn(self, spool: Spool, training: Training) -> None: ...
 
 
+@dataclass(frozen=True)
 class Table(Part):
     """A packed back-off table. Its events are (word, nearest symbol, next symbol, ...)."""
 
+    # Times the model's threshold: set so that a byte buys about as much accuracy in every table.
+    pruning: float = 1.0
     is_packed = True
 
     def outcomes(self, folder: Folder) -> tuple[int, int]:
@@ -70,7 +73,7 @@ class Table(Part):
 
     def smoothing(self, training: Training) -> Smoothing:
         outcomes = self.outcomes(training.folder)
-        return Smoothing(*outcomes, tuple(training.cutoffs), training.min_gain)
+        return Smoothing(*outcomes, tuple(training.cutoffs), self.pruning * training.min_gain)
 
     def learn(self, spool: Spool, training: Training) -> None:
         path = training.folder.path / TABLES / self.name

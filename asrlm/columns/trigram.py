@@ -24,7 +24,7 @@ class Trigram(ModelColumn):
         return batch.totals(np.log(batch.probabilities(TRIGRAM)))
 
     def parts(self, manifest: Manifest) -> Sequence[Part]:
-        return [_ArpaTable(TRIGRAM, _ORDER, _events)]
+        return [_ArpaTable(TRIGRAM, _ORDER, _events, pruning=2.5)]
 
     def predictors(self, manifest: Manifest) -> Mapping[str, Predictor]:
         return {TRIGRAM: _predict}

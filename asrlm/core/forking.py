@@ -4,13 +4,11 @@ A fork inherits the loaded models and compiled kernels, so it starts at once and
 memory. Only commands fork: in a user's program, other threads may hold locks that a fork needs.
 """
 
-import multiprocessing
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
 from typing import Any
 
@@ -30,10 +28,13 @@ def may_fork() -> bool:
 @contextmanager
 def forked_pool(count: int, work: Callable[[Any], Any]) -> Iterator[Executor]:
     """Submit `run_inherited` to it. `work` is inherited, and only tasks and results are pickled."""
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _start, (work,))
+    from concurrent.futures import ProcessPoolExecutor  # slow to import
+    from multiprocessing import get_context
+
+    pool = ProcessPoolExecutor(count, get_context("fork"), _start, (work,))
     try:
         yield pool
-    except BrokenProcessPool as error:  # what kills a worker is, as a rule, the lack of memory
+    except BrokenExecutor as error:  # what kills a worker is, as a rule, the lack of memory
         raise MemoryError from error
     finally:
         pool.shutdown(cancel_futures=True)
@@ -49,6 +50,8 @@ def _start(work: Callable[[Any], Any]) -> None:
 
 
 def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
+    from multiprocessing import parent_process
+
+    if parent := parent_process():
         parent.join()
         os._exit(1)

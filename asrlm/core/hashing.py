@@ -17,6 +17,12 @@ def mix(state: int, value: int) -> int:
     return np.int64(mixed ^ (mixed >> np.uint64(29)))  # type: ignore[return-value]
 
 
+@leaf
+def fold(state: int, value: int) -> int:
+    """A third of the work of `mix`, for all the values of a key but the last."""
+    return np.int64(np.uint64(state) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(value))  # type: ignore[return-value]
+
+
 def text_hash(text: str) -> int:
     digest = hashlib.blake2b(text.encode("utf-8", "surrogatepass"), digest_size=8).digest()
     return int.from_bytes(digest, "little", signed=True)

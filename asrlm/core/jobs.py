@@ -40,8 +40,10 @@ class Jobs:
             # The first task loads and compiles what the forks then share.
             stream = iter(tasks)
             yield from map(work, islice(stream, 1))
-            with forked_pool(self.count, work) as pool:
-                yield from self._in_order(pool, run_inherited, stream)
+            more, stream = peek(stream, 1)
+            if more:
+                with forked_pool(self.count, work) as pool:
+                    yield from self._in_order(pool, run_inherited, stream)
         else:
             yield from self._in_order(self.executor, work, tasks)
 

@@ -21,6 +21,7 @@ from llvmlite import ir
 from numba.core import caching, cgutils, config, event, serialize, types
 from numba.core.compiler import CompileResult
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from asrlm.core.cache import read_entry, write_entry
@@ -53,8 +54,9 @@ class _KernelCache(caching.NullCache):
         return f"{module} {_fingerprint(module)} {name} {signature} {build}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         if stored := read_entry("kernels", self._key(signature, context.codegen())):
+            # Compiled code needs the runtime alone, and not half a second of compiler imports.
+            rtsys.initialize(context)
             return CompileResult._rebuild(context, *pickle.loads(stored))
         return None
 

@@ -2,7 +2,11 @@
 
 import re
 
+_NUMBER = re.compile("([0-9]+)")
+
 
 def natural_key(name: object) -> str:
     """Sorts `output.2` before `output.10`."""
-    return re.sub("[0-9]+", lambda number: number[0].zfill(20), str(name))
+    pieces = _NUMBER.split(str(name))
+    pieces[1::2] = [number.zfill(20) for number in pieces[1::2]]
+    return "".join(pieces)

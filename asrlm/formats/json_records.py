@@ -21,7 +21,10 @@ class Record(NamedTuple):
         return f"{self.path}:{self.line}" if self.line else str(self.path)
 
     def get(self, key: str, kind: type[Value]) -> Value:
-        return expect(self.fields.get(key), kind, repr(key), self.path, self.line)
+        value = self.fields.get(key)
+        if type(value) is kind and (not isinstance(value, str) or value.isprintable()):
+            return value
+        return expect(value, kind, repr(key), self.path, self.line)
 
     def inner(self, value: object, what: str) -> "Record":
         fields = expect(value, dict, what, self.path, self.line)

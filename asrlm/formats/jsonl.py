@@ -58,7 +58,9 @@ def _plain_table(utterances: list[Utterance], records: list[Record]) -> ListTabl
     with suppress(AttributeError, LookupError, OverflowError, TypeError):
         lists = [record.get("hyps", list) for record in records]
         hyps = [hyp for own in lists for hyp in own]
-        texts, rows = [tidy(hyp["text"]) for hyp in hyps], [hyp["scores"] for hyp in hyps]
+        texts, rows = [hyp["text"] for hyp in hyps], [hyp["scores"] for hyp in hyps]
+        if tidy(joined := " ".join(texts)) != joined:
+            texts = list(map(tidy, texts))
         columns = {name: [row[name] for row in rows] for name in rows[0]}
         if (
             columns
@@ -66,7 +68,7 @@ def _plain_table(utterances: list[Utterance], records: list[Record]) -> ListTabl
             and set(map(len, rows)) == {len(columns)}
             and set(map(type, rows)) == {dict}
             and all(set(map(type, column)) <= {float, int} for column in columns.values())
-            and not has_broken_character("".join(texts))
+            and not has_broken_character(joined)
         ):
             scores = {name: np.array(column, float) for name, column in columns.items()}
             if all(abs(column).max() <= MAX_SCORE for column in scores.values()):

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from asrlm.core.errors import InputError
-from asrlm.core.hashing import mix, text_hash
+from asrlm.core.hashing import fold, mix, text_hash
 from asrlm.core.kernels import kernel, leaf
 
 MAX_OUTCOMES = 1024  # the room that follows the last feature's place
@@ -47,14 +47,13 @@ def hash_features(
     """Fill `features` with the place of each template's weights."""
     mask = len(weights) - MAX_OUTCOMES - 1
     for row in range(len(templates)):
-        key = np.uint64(templates[row, 0])
+        key = templates[row, 0]
         for column in range(1, _MAX_ATOMS + 1):
             atom = templates[row, column]
             if atom < 0:
                 break
-            # One multiplication per atom, and a single full mix at the end, keeps this loop fast.
-            key = key * np.uint64(0x9E3779B97F4A7C15) + np.uint64(atoms[atom])
-        features[row] = mix(np.int64(key), 0) & mask  # type: ignore[arg-type]
+            key = fold(key, atoms[atom])
+        features[row] = mix(key, 0) & mask
 
 
 @kernel

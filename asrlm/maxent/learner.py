@@ -9,7 +9,10 @@ from asrlm.core.progress import track
 from asrlm.maxent.features import normalize, score_outcomes
 
 _NEGLIGIBLE_GRADIENT = 0.01  # skipping these keeps rare outcomes from filling the table with noise
-_STEPS_PER_UNIT = 32
+STEPS_PER_UNIT = 32  # of a compact weight
+# The odds of an outcome that is so many steps behind the best. Integers add up faster.
+_EVEN_ODDS = 1 << 30
+_ODDS = np.rint(_EVEN_ODDS * np.exp(-np.arange(1024) / STEPS_PER_UNIT)).astype(np.int32)
 
 
 class Learner(NamedTuple):
@@ -60,11 +63,35 @@ def finish(learner: Learner) -> np.ndarray:
 
 
 def compact(weights: np.ndarray) -> np.ndarray:
-    return np.clip(np.rint(weights * _STEPS_PER_UNIT), -127, 127).astype(np.int8)
+    return np.clip(np.rint(weights * STEPS_PER_UNIT), -127, 127).astype(np.int8)
 
 
 def expand(stored: np.ndarray) -> np.ndarray:
-    return stored.astype(np.float32) / np.float32(_STEPS_PER_UNIT)
+    return stored.astype(np.float32) / np.float32(STEPS_PER_UNIT)
+
+
+@leaf
+def score_compact(weights: np.ndarray, features: np.ndarray, steps: np.ndarray) -> None:
+    """`score_outcomes` for compact weights, of which four times as many stay in the CPU's cache."""
+    for outcome in range(len(steps)):
+        steps[outcome] = 0
+    for feature in features:
+        row = weights[feature:]
+        for outcome in range(len(steps)):
+            steps[outcome] += row[outcome]
+
+
+@leaf
+def best_of_compact(steps: np.ndarray) -> tuple[int, float]:
+    """The first of the likeliest outcomes, and its natural-log probability."""
+    top, best, total = steps[0], 0, 0
+    for outcome in range(len(steps)):
+        top = max(top, steps[outcome])
+    while steps[best] != top:
+        best += 1
+    for outcome in range(len(steps)):
+        total += _ODDS[np.uint64(min(top - steps[outcome], len(_ODDS) - 1))]
+    return best, np.log(_EVEN_ODDS / total)
 
 
 def fit_classifier(

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.core.hashing import intern, mix, new_index
+from asrlm.core.hashing import fold, intern, new_index
 from asrlm.core.kernels import kernel
 from asrlm.formats.list_table import ListTable, first_best
 from asrlm.language_models.protocol import LanguageModel
@@ -32,8 +32,10 @@ class Guard:
         """For each row, the row that caps it: as a rule, itself."""
         said, rows = table.texts.units, np.arange(len(table))
         lengths, first = said.counts, table.starts[table.list_of]
-        repeats, changes = np.zeros((2, len(table)), np.int64)
-        _compare(said.ids, said.starts, first, new_index(len(said.ids)), repeats, changes)
+        # Where all hypotheses are equally long, none is a loop of another.
+        uneven = np.flatnonzero(np.isin(table.list_of, table.list_of[lengths != lengths[first]]))
+        repeats, seen = np.zeros(len(table), np.int64), new_index(int(lengths[uneven].sum()))
+        _count_repeated_pairs(said.ids, said.starts, uneven, seen, repeats)
         plainest = first_best(-repeats, table.list_of)
 
         def loops(longer: np.ndarray, rival: np.ndarray) -> np.ndarray:
@@ -44,9 +46,8 @@ class Guard:
             return np.asarray((growth >= _SHORTEST_LOOP) & (2 * more_repeats >= growth))
 
         loses_word = _has_new_unk_or_less_latin(said, first)
-        # With as many units as the first and a single change, a hypothesis has deleted nothing.
-        may_delete = np.flatnonzero((lengths != lengths[first]) | (changes > 1))
-        loses_word[self._deleting_unknown_words(table, may_delete, first)] = True
+        shorter = np.flatnonzero(lengths < lengths[first])
+        loses_word[self._deleting_unknown_words(table, shorter, first)] = True
         is_capped_by_first = loops(rows, first) | (loses_word & ~loops(first, rows))
         return np.where(is_capped_by_first, first, np.where(loops(rows, plainest), plainest, rows))
 
@@ -88,18 +89,9 @@ def _has_new_unk_or_less_latin(said: Units, first: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _compare(
-    ids: np.ndarray,
-    starts: np.ndarray,
-    first: np.ndarray,
-    seen: np.ndarray,
-    repeats: np.ndarray,
-    changes: np.ndarray,
+def _count_repeated_pairs(
+    ids: np.ndarray, starts: np.ndarray, rows: np.ndarray, seen: np.ndarray, repeats: np.ndarray
 ) -> None:
-    """Count each row's repeated pairs of units, and the places where it differs from its first."""
-    for row in range(len(first)):
-        start, stop, rival = starts[row], starts[row + 1], starts[first[row]]
-        for at in range(start + 1, stop):
-            repeats[row] += intern(seen, mix(mix(row, ids[at - 1]), ids[at]), at) != at
-        for place in range(min(stop - start, starts[first[row] + 1] - rival)):
-            changes[row] += ids[start + place] != ids[rival + place]
+    for row in rows:
+        for at in range(starts[row] + 1, starts[row + 1]):
+            repeats[row] += intern(seen, fold(fold(row, ids[at - 1]), ids[at]), at) != at

@@ -29,6 +29,7 @@ from asrlm.rescoring.selection import FIRST_PASS_RANK
 REPORT_VERSION = 1
 TEXT, NBEST, REPORT, PAGE = "text", "nbest.jsonl", "report.json", "report.html"
 SYSTEMS = ("before", "after", "oracle")
+_END_OF_HYPOTHESIS = re.compile(rb'"first_pass_rank":[0-9]+,"total":[-+.0-9e]+\}(?=,\{"text":)')
 _OPENINGS = {
     REPORT: re.compile(rb'\{\s*"format": "asrlm-report"'),
     PAGE: re.compile(rb"<!DOCTYPE html>\n.*<title>asrlm report</title>"),
@@ -94,7 +95,7 @@ def _transcripts_of(path: Path) -> bytes | None:
     try:
         with open(path, "rb") as file:
             for line in file:
-                record = _parsed(line)
+                record = _parsed(_up_to_first_hypothesis(line))
                 if "version" not in record or any(FIRST_PASS_RANK not in h for h in record["hyps"]):
                     return None
                 best = record["hyps"][0]["text"] if record["hyps"] else ""
@@ -102,6 +103,12 @@ def _transcripts_of(path: Path) -> bytes | None:
         return "".join(lines).encode() or None
     except (AttributeError, LookupError, OSError, TypeError, ValueError):
         return None
+
+
+def _up_to_first_hypothesis(line: bytes) -> bytes:
+    """The rest would take ten times as long to parse, and tells no more."""
+    found = _END_OF_HYPOTHESIS.search(line)
+    return line[: found.end()] + b"]}" if found else line
 
 
 def _parsed(line: bytes) -> Any:

@@ -18,7 +18,7 @@ from asrlm.rescoring.guard import Guard, capped_totals
 FIRST_PASS_RANK, TOTAL = "first_pass_rank", "total"
 _MBR_SIZE = 100  # risk costs the square of this, and later hypotheses have almost no mass
 # How many nats the costly models may, on average, like a hypothesis better than the trigram does.
-SHORTLIST_REACH = 5.0
+SHORTLIST_REACH = 4.0
 
 
 @dataclass(frozen=True)

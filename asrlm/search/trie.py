@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.core.hashing import intern, mix, new_index, slot_of
+from asrlm.core.hashing import fold, intern, new_index, slot_of
 from asrlm.core.kernels import kernel, leaf
 
 ROOT = 0
@@ -33,7 +33,7 @@ def build_trie(tokens: np.ndarray, separator: int) -> Trie:
 def _insert(trie: Trie, tokens: np.ndarray, separator: int) -> int:
     nodes, node = 1, ROOT
     for at in range(len(tokens)):
-        child = intern(trie.children, mix(node, tokens[at]), nodes)
+        child = intern(trie.children, fold(node, tokens[at]), nodes)
         if child == nodes:
             trie.parent[child], trie.symbol[child] = node, tokens[at]
             trie.depth[child] = trie.depth[node] + 1
@@ -46,4 +46,4 @@ def _insert(trie: Trie, tokens: np.ndarray, separator: int) -> int:
 @leaf
 def child_of(children: np.ndarray, node: int, symbol: int) -> int:
     """-1 if no sequence goes on like this."""
-    return children[slot_of(children, mix(node, symbol)), 1]
+    return children[slot_of(children, fold(node, symbol)), 1]

@@ -38,36 +38,35 @@ def describe(model: TagModel, words: Words, word: int, tag: int, token: np.ndarr
 
 
 @leaf
+def count_tags(words: Words, word: int) -> int:
+    count = 0
+    while count < MAX_TAGS and words.score[word, count] > -np.inf:
+        count += 1
+    return count
+
+
+@leaf
 def score_tags(
-    model: TagModel,
-    words: Words,
-    word: int,
-    pos_table: HashedTable,
-    pos_context: np.ndarray,
-    previous_sense: int,
-    scores: np.ndarray,
-) -> int:
-    """Score each tag of a word, up to a term that all share. Returns how many tags there are.
+    model: TagModel, words: Words, word: int, previous_sense: int, scores: np.ndarray
+) -> None:
+    """From the log probability of each tag's POS in context to its score, up to a shared term.
 
     SWT predicts the tag and then the word, whose P(word | tag) follows from the lexicon by Bayes.
     WST has the word first, so the same terms are normalised over its tags.
     """
-    count, total = 0, 0.0
-    while count < MAX_TAGS and words.score[word, count] > -np.inf:
-        pos, middle = words.pos[word, count], model.middle_of[words.sense[word, count]]
-        scores[count] = (
-            log_probability(pos_table, pos_context, pos)
-            + model.affinity_weight * model.affinity[model.middle_of[previous_sense], middle]
-            + words.score[word, count]
-            - model.pos_prior[pos]
+    total = 0.0
+    for tag in range(len(scores)):
+        pos, middle = words.pos[word, tag], model.middle_of[words.sense[word, tag]]
+        scores[tag] += (
+            model.affinity_weight * model.affinity[model.middle_of[previous_sense], middle]
         )
+        scores[tag] += words.score[word, tag]
+        scores[tag] -= model.pos_prior[pos]
         if model.word_first:
-            total += np.exp(scores[count])
-        count += 1
+            total += np.exp(scores[tag])
     if model.word_first:
-        for tag in range(count):
+        for tag in range(len(scores)):
             scores[tag] -= np.log(total)
-    return count
 
 
 @kernel
@@ -96,7 +95,12 @@ def best_tags(model: TagModel, words: Words, offsets: np.ndarray) -> np.ndarray:
                             top, top_previous, top_tag = before, older, previous
                         continue
                     sense = words.sense[at - 1, previous] if at > start else BOUNDARY
-                    count = score_tags(model, words, at, model.pos_trigram, context, sense, scores)
+                    count = count_tags(words, at)
+                    for tag in range(count):
+                        scores[tag] = log_probability(
+                            model.pos_trigram, context, words.pos[at, tag]
+                        )
+                    score_tags(model, words, at, sense, scores[:count])
                     for tag in range(count):
                         if before + scores[tag] > best[at, previous, tag]:
                             best[at, previous, tag] = before + scores[tag]

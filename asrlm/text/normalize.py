@@ -54,6 +54,11 @@ def has_han(text: str) -> bool:
     return _HAS_HAN.search(text) is not None
 
 
+def is_only_han(text: str) -> bool:
+    """Such text is its own normal form."""
+    return _ONLY_HAN.fullmatch(text) is not None
+
+
 def normalize(text: str, *, chinese_numerals: bool = True) -> str:
     """One utterance as the language models see it.
 

@@ -9,7 +9,7 @@ import numpy as np
 from asrlm.core.lazy import lazy
 from asrlm.text.corpus import code_points
 from asrlm.text.language import CHINESE, Language
-from asrlm.text.normalize import HAN
+from asrlm.text.normalize import HAN, is_only_han
 
 BATCH_CHARACTERS = 50_000  # enough to fill matrix products, and little enough to keep memory flat
 _SPACED_WORD = re.compile(f"[^{HAN} \n]+")
@@ -40,14 +40,20 @@ class Texts:
 
     @lazy
     def spoken(self) -> list[str]:
+        if self._is_only_han:
+            return self.written
         return list(map(self.language.normalize, self.written))
+
+    @lazy
+    def _is_only_han(self) -> bool:
+        return is_only_han("".join(self.written))
 
     @lazy
     def units(self) -> Units:
         from asrlm.core.hashing import text_hashes  # imports numba, which reading does without
 
         joined = "\n".join(self.spoken)
-        if words := _SPACED_WORD.findall(joined):
+        if words := [] if self._is_only_han else _SPACED_WORD.findall(joined):
             joined = _SPACED_WORD.sub(_WORD_MARK, joined).replace(" ", "")
         codes = code_points([joined] if self.written else [])
         is_end = codes == ord("\n")

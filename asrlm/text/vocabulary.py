@@ -22,7 +22,8 @@ _NEWLINE, _SPACE = 10, 32
 class _Spellings(NamedTuple):
     children: np.ndarray  # of the trie over the words' characters
     word: np.ndarray  # by node: the word that ends there, or UNK
-    costs: np.ndarray  # float32 (words,): minus the natural log of the unigram probability
+    costs: np.ndarray  # by node: minus the natural log of that word's probability, or infinity
+    goes_on: np.ndarray  # by node: whether a longer word starts like this
 
 
 class _Cuts(NamedTuple):
@@ -31,6 +32,7 @@ class _Cuts(NamedTuple):
     word: np.ndarray
     end: np.ndarray
     cost: np.ndarray
+    may_cut: np.ndarray  # before this character
     is_chosen: np.ndarray
 
 
@@ -86,7 +88,10 @@ class Vocabulary:
         last_nodes = trie.parent[trie.token_nodes[text == _NEWLINE]]
         word = np.full(len(trie.parent), UNK, np.int32)
         word[last_nodes[EOS + 1 :]] = np.arange(EOS + 1, len(self.words))
-        return _Spellings(trie.children, word, self.costs)
+        costs = np.where(word == UNK, np.float32(np.inf), self.costs[word])
+        goes_on = np.zeros(len(word), bool)
+        goes_on[trie.parent[trie.symbol != _NEWLINE]] = True
+        return _Spellings(trie.children, word, costs, goes_on)
 
     def _cut(self, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each token's word id, start and end, in the texts joined by line ends."""
@@ -96,7 +101,7 @@ class Vocabulary:
             np.full(size, EOS, np.int32),
             np.arange(1, size + 1),
             np.zeros(size + 1),
-            np.zeros(size, bool),
+            *np.zeros((2, size), bool),
         )
         _viterbi(self._spellings, text, cuts)
         starts = np.flatnonzero(cuts.is_chosen)
@@ -174,7 +179,7 @@ def _is_han(code: int) -> bool:
 def _can_cut(text: np.ndarray, position: int) -> bool:
     """A run of letters is never cut."""
     before, after = text[position - 1], text[position]
-    return after <= _SPACE or _is_han(before) or _is_han(after)
+    return _is_han(after) or _is_han(before) or before <= _SPACE
 
 
 @kernel
@@ -182,24 +187,26 @@ def _viterbi(spellings: _Spellings, text: np.ndarray, cuts: _Cuts) -> None:
     """Find the best word at each character, from the right, and then follow them from the left."""
     cost = cuts.cost
     for start in range(len(text) - 1, -1, -1):
-        if text[start] <= _SPACE:
-            continue  # nothing spans a space, so what follows it does not matter
-        if start > 0 and text[start - 1] > _SPACE and not _can_cut(text, start):
+        # Nothing spans a space, so what follows it does not matter.
+        cuts.may_cut[start] = text[start] <= _SPACE or start == 0 or _can_cut(text, start)
+        if text[start] <= _SPACE or not cuts.may_cut[start]:
             continue
-        end = start + 1
-        while not _can_cut(text, end):
-            end += 1
-        cost[start], cuts.word[start], cuts.end[start] = _UNKNOWN_COST + cost[end], UNK, end
-        node, end = ROOT, start
+        best_end = start + 1
+        while not cuts.may_cut[best_end]:
+            best_end += 1
+        best, best_word, node, end = _UNKNOWN_COST + cost[best_end], UNK, ROOT, start
         while text[end] > _SPACE:
             node = child_of(spellings.children, node, text[end])
             end += 1
             if node < 0:
                 break
             word = spellings.word[node]
-            total = spellings.costs[word] + cost[end]
-            if word != UNK and total <= cost[start] and _can_cut(text, end):
-                cost[start], cuts.word[start], cuts.end[start] = total, word, end
+            total = spellings.costs[node] + cost[end]
+            if (total <= best) & cuts.may_cut[end]:
+                best, best_word, best_end = total, word, end
+            if not spellings.goes_on[node]:
+                break
+        cost[start], cuts.word[start], cuts.end[start] = best, best_word, best_end
     at = 0
     while at < len(text):
         cuts.is_chosen[at] = text[at] > _SPACE or text[at] == _NEWLINE

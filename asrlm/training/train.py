@@ -61,6 +61,8 @@ from asrlm.text.vocabulary import choose_vocabulary, segment_clauses
 from asrlm.training.annotation import annotate_text
 
 CHAR_ORDER = 6
+# Beside plain words in the contexts, two more parses lower perplexity by 1% and CER not at all.
+_NARROW_BEAM = BeamSettings(width=2)
 log = logging.getLogger(__name__)
 
 
@@ -249,7 +251,7 @@ def _save_analyzer(draft: Path, analyzer: Analyzer, words: list[str]) -> None:
 
 def _first_manifest(settings: TrainSettings, analyzer: str | None) -> Manifest:
     """The settings, with even mixtures until those are fitted."""
-    beam = BeamSettings()
+    beam = BeamSettings() if settings.predictors == "paper" else _NARROW_BEAM
     wanted = {Trigram.name, *settings.columns, *[Neural.name] * bool(settings.neural)}
     manifest = Manifest(
         columns=[name for name in STORED_COLUMNS if name in wanted],

@@ -13,7 +13,7 @@ TITLES = {
 
 print("# AISHELL-1 recipe\n")
 print("Real 10-best lists of all 7,176 test utterances. Each half of the speakers is rescored with")
-print("weights tuned on the other half. Reductions are relative to the tuned trigram.")
+print("weights tuned on the other half. Reductions are relative to the tuned, unpruned trigram.")
 first = figures("first-pass")
 bounds = [
     [title, first[name]["rate"], "", "", ""]

@@ -35,7 +35,9 @@ fi
 if in_stage 2 "rescore with the plain model"; then
   model=${model_dir:-exp/model}
   step --keep first-pass asrlm rescore "$lists" --ref "$lists/text" -o exp/rescored/first-pass --json
-  system trigram -m "$model" --use trigram
+  # Pruning would weaken the baseline.
+  step train-baseline asrlm train "${train[@]}" --use "" --prune-entropy 0 -o exp/baseline --nj "$nj"
+  system trigram -m exp/baseline --use trigram
   system structured -m "$model" --use trigram,htm,bsdm
   system no-cache -m "$model" --use trigram,htm,bsdm,char,low
   system plain -m "$model"

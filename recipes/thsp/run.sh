@@ -71,15 +71,16 @@ if in_stage 3 "decode to 100-best lists"; then
 fi
 
 if in_stage 4 "rescore with the default model"; then
-  system trigram -m exp/model --use trigram
+  train_model baseline --use "" --prune-entropy 0 # pruning would weaken it
+  system trigram -m exp/baseline --use trigram
   system structured -m exp/model --use trigram,htm,bsdm
   system plain -m exp/model
   perplexity model
 fi
 
 if in_stage 5 "train the paper's models, and a control with no parser"; then
-  train_model swt --predictors paper --use htm,bsdm
-  train_model wst --predictors paper --use htm,bsdm --analyzer wst
+  train_model swt --predictors paper --prune-entropy 0 --use htm,bsdm
+  train_model wst --predictors paper --prune-entropy 0 --use htm,bsdm --analyzer wst
   train_model linear --predictors linear --use htm
 fi
 

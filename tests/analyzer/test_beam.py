@@ -15,7 +15,8 @@ from asrlm.analyzer.moves import (
 from asrlm.analyzer.partial import Grammar
 from asrlm.dependency.arc_atoms import NOWHERE
 from asrlm.maxent.features import classify, hash_rows
-from asrlm.tagger.tag_search import POS, SENSE, TOKEN_WIDTH, describe, score_tags
+from asrlm.maxent.learner import expand
+from asrlm.tagger.tag_search import POS, SENSE, TOKEN_WIDTH, count_tags, describe, score_tags
 from asrlm.text.corpus import EOS, SPECIAL_WORDS
 from asrlm.text.prefixes import build_prefixes
 
@@ -37,12 +38,10 @@ def derivations(grammar, words, stack=(), last=NO_TOKEN, length=0):
         return
     nodes = [(NO_TOKEN,), (NO_TOKEN,), *stack]
     context = np.maximum([last[POS], nodes[-1][0][POS], nodes[-2][0][POS]], 0)
-    scores, table = np.empty(4), grammar.moves.next_pos
-    for tag in range(
-        score_tags(
-            grammar.tags, grammar.words, words[0], table, context, max(last[SENSE], 0), scores
-        )
-    ):
+    pos = grammar.words.pos[words[0], : count_tags(grammar.words, words[0])]
+    scores = grammar.moves.next_pos.log_probabilities(np.array([[one, *context] for one in pos]))
+    score_tags(grammar.tags, grammar.words, words[0], max(last[SENSE], 0), scores)
+    for tag in range(len(scores)):
         token = np.empty(TOKEN_WIDTH, np.int64)
         describe(grammar.tags, grammar.words, words[0], tag, token)
         for merged, cost in closures(
@@ -63,12 +62,12 @@ def closures(model, stack, last, length):
         [top[0], second[0], third, top[2], second[2], last]
     )
     describe_span(atoms[0], top[1], second[1], length, top[3], second[3])
-    moves = classify(model.moves, hash_rows(MOVE_FEATURES, atoms, model.moves), 3)[0]
+    moves = classify(expand(model.moves), hash_rows(MOVE_FEATURES, atoms, model.moves), 3)[0]
     yield stack, moves[WAIT]
     for move, (head, dependent) in enumerate([(top, second), (second, top)]):
         atoms[0, SIDE] = move
         label = classify(
-            model.labels, hash_rows(LABEL_FEATURES, atoms, model.labels), model.label_count
+            expand(model.labels), hash_rows(LABEL_FEATURES, atoms, model.labels), model.label_count
         ).argmax()
         node = (*head[:2], dependent[0], operation_of(label, bool(move)))
         for merged, cost in closures(model, (*stack[:-2], node), last, length):

@@ -64,8 +64,10 @@ def test_pruning_by_entropy_drops_the_order_that_predicts_nothing():
 
 def test_unseen_contexts_seldom_match():
     rng, count = np.random.default_rng(0), 400_000
-    seen = np.column_stack([rng.integers(WORDS, size=50_000), np.arange(50_000)])
+    seen = np.column_stack(
+        [rng.integers(WORDS, size=50_000), np.zeros(50_000, int), np.arange(50_000)]
+    )
     table = packed(seen, Smoothing(WORDS))
-    unseen = np.column_stack([np.zeros(count, int), 50_000 + np.arange(count)])
-    matches = (abs(table.log_probabilities(unseen) - table.unigrams[0]) > 1e-6).sum()
+    unseen = np.column_stack([np.zeros((count, 2), int), 50_000 + np.arange(count)])
+    matches = (table.log_probabilities(unseen) != table.log_probabilities(unseen[:1, :2])).sum()
     assert count / 32_000 < matches < count / 8_000

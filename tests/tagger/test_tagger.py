@@ -21,9 +21,11 @@ def test_viterbi_agrees_with_brute_force(kind):
     words, model = tagger.lexicon.look_up(text), tagger.model
     found = {}
     for tags in itertools.product(*(np.flatnonzero(row > -np.inf) for row in words.score)):
-        context, sense, total, scores = np.zeros(2, np.int64), 0, 0.0, np.empty(4)
+        context, sense, total = np.zeros(2, np.int64), 0, 0.0
         for at, tag in enumerate(tags):
-            score_tags(model, words, at, model.pos_trigram, context, sense, scores)
+            own = words.pos[at][words.score[at] > -np.inf]
+            scores = np.array([log_probability(model.pos_trigram, context, pos) for pos in own])
+            score_tags(model, words, at, sense, scores)
             total += scores[tag]
             context, sense = np.array([words.pos[at, tag], context[0]]), words.sense[at, tag]
         total += log_probability(model.pos_trigram, context, 0) if kind == "swt" else 0

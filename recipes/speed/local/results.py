@@ -1,53 +1,102 @@
-"""Print RESULTS. Usage: results.py NJ"""
+"""Print RESULTS."""
 
-import sys
+import json
+from pathlib import Path
 
 from tables import figures, section
 
 
-def measured(title: str, name: str, peer_seconds: float | None = None) -> list[list[object]]:
+def measured(title: str, name: str, other: str | None = None) -> list[list[object]]:
+    """A row, with the ratio of its time to that of `other`. None if it was not run."""
     if not (found := figures(name)):
         return []
-    ratio = f"{found['seconds'] / peer_seconds:.1f}" if peer_seconds else ""
-    return [[title, found["seconds"], found["megabytes"], ratio]]
+    base = other and figures(other)
+    ratio = f"{found['seconds'] / base['seconds']:.2f}" if base else ""
+    return [[title, found["seconds"], found.get("megabytes", ""), ratio]]
 
 
-print(f"# Speed recipe\n\nWhole processes with --nj {sys.argv[1]} and cached kernels.")
-print("Peak memory includes the pages of memory-mapped tables, which processes share.")
-header = ["", "seconds", "peak MB", "times the peer"]
-if script := figures("script"):
-    rows = [
-        ["peer: the script's scoring loop alone", script["1"], "", ""],
-        ["peer: the same, 10 times the lists", script["10"], "", ""],
-        ["peer: loading its ARPA file, not counted", script["loading"], "", ""],
-        *measured("rescore --use trigram,htm,bsdm", "rescore-1", script["1"]),
-        *measured("the same, 10 times the lists", "rescore-10", script["10"]),
-        *measured("the first, with --nj 1", "rescore-one-job", script["1"]),
-        *measured("rescore --use trigram,htm,bsdm,neural", "rescore-neural", script["1"]),
-    ]
-    section("Rescoring the 71,760 AISHELL-1 hypotheses", header, rows)
-others = {
-    "train": "train, plain, on the full text",
-    "decode": "decode 1,320 simulated lattices to 100-best",
-    "one-utterance": "rescore one utterance with every model",
-    "help": "--help",
-}
+def error_rates(title: str, name: str, model: str) -> list[list[object]]:
+    if not (aishell := figures(f"cer-aishell-{name}")):
+        return []
+    held_out, thsp = (
+        json.loads(Path("exp/rescored", folder, "report.json").read_text("utf-8"))
+        for folder in (f"aishell-{name}-b", f"thsp-{name}")
+    )
+    size = figures(f"info-{model}")["megabytes"] if model else ""
+    rates = (
+        aishell["rate"],
+        held_out["after"]["rate"],
+        thsp["before"]["rate"],
+        thsp["after"]["rate"],
+    )
+    return [[title, size, *(f"{rate:.3f}" for rate in rates)]]
+
+
+print("""# Speed recipe
+
+Whole processes on one thread, with cached kernels, unless stated.
+Peak memory includes the pages of memory-mapped tables, which processes share.
+"The release" is the checkout given as --release-dir.
+THSP-sim is simulated, and each model's own trigram decodes its lattices.""")
 section(
-    "Other commands",
-    header[:3],
-    (row[:3] for name, title in others.items() for row in measured(title, name)),
+    "CER against size",
+    ["--prune-entropy", "MB", "AISHELL-1", "its text.b", "THSP-sim first pass", "THSP-sim"],
+    [
+        *error_rates("0, the trigram alone", "trigram", ""),
+        *error_rates("0", "0", "0"),
+        *error_rates("1e-8, the default", "default", "default"),
+        *error_rates("the same with --fast", "fast", "default"),
+        *error_rates("5e-8", "5e-8", "5e-8"),
+    ],
+)
+header = ["", "seconds", "peak MB"]
+section(
+    "Rescoring ten times the AISHELL-1 lists, as JSONL, with the default tuned set",
+    [*header, "times the peer"],
+    [
+        *measured("peer: a KenLM loop, once its model is loaded", "script", "script"),
+        *measured("rescore --fast", "fast-1", "script"),
+        *measured("rescore", "whole-1", "script"),
+    ],
+)
+pairs = {
+    "rescore, as above": "whole",
+    "rescore --fast": "fast",
+    "parse 50 times SDN dev": "parse",
+}
+times = {title: [figures(f"{name}-{nj}") for nj in (1, 2)] for title, name in pairs.items()}
+section(
+    "Two cores against one",
+    ["", "--nj 1", "--nj 2", "speed-up"],
+    (
+        [title, one["seconds"], two["seconds"], one["seconds"] / two["seconds"]]
+        for title, (one, two) in times.items()
+        if one and two
+    ),
+)
+section(
+    "Start-up and training",
+    [*header, "times the release"],
+    [
+        *measured("--help", "help"),
+        *measured("rescore one utterance", "one", "one-release"),
+        *measured("  the release", "one-release"),
+        *measured("the same from an empty cache", "cold", "cold-release"),
+        *measured("  the release", "cold-release"),
+        *measured("train on the full text", "train", "train-release"),
+        *measured("  the release", "train-release"),
+        *measured("train on a quarter of it", "train-quarter"),
+        *measured("decode 1,320 simulated lattices to 100-best", "decode"),
+    ],
 )
 lengths = ([length, 1000 * seconds] for length, seconds in (figures("long") or {}).items())
 section("One hypothesis under every model, once loaded", ["characters", "milliseconds"], lengths)
 if speeds := figures("parsing"):
     peer = next(iter(speeds.values()))
     rows = [[name, round(speed), f"{speed / peer:.1f}"] for name, speed in speeds.items()]
-    section(
-        "Parsing SDN dev on one core, once loaded", ["", "words a second", "times UDPipe's"], rows
-    )
+    section("Parsing SDN dev, once loaded", ["", "words a second", "times UDPipe's"], rows)
 rows = []
 for size, text in ((1, "a tenth of the text"), (10, "the full text")):
-    lmplz = figures(f"lmplz-{size}")
     rows += measured(f"peer: lmplz, {text}", f"lmplz-{size}")
-    rows += measured(f"ngram, {text}", f"ngram-{size}", lmplz and lmplz["seconds"])
-section("Estimating a trigram", header, rows)
+    rows += measured(f"ngram, {text}", f"ngram-{size}", f"lmplz-{size}")
+section("Estimating a trigram on two cores", [*header, "times the peer"], rows)
