@@ -26,6 +26,7 @@ from asrlm.formats.lists import NBestList, ReadOptions
 from asrlm.formats.reading import ListFile
 from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence, read_treebank
+from asrlm.language_models.kenlm_model import KenLM
 from asrlm.language_models.neural_settings import NeuralSettings
 from asrlm.model import Model
 from asrlm.parsers.kinds import load_parser, tagger_for
@@ -140,9 +141,10 @@ def read_lists(
 
 def decode(
     lattices: StrPath,
-    model: Model,
+    model: Model | None = None,
     n: int = 100,
     *,
+    lm: StrPath | None = None,
     lm_weight: float = 1.0,
     nj: int | None = None,
     scheduler: str | None = None,
@@ -150,13 +152,19 @@ def decode(
     scale: str | None = None,
     encoding: str | None = None,
 ) -> Iterator[NBestList]:
-    """The `n` best distinct sentences of each line of a file of pinyin or confusion networks."""
+    """The `n` best distinct sentences of each line of a file of pinyin or confusion networks.
+
+    `lm` is an ARPA file or a KenLM binary, in place of `model`.
+    """
+    if (model is None) == (lm is None):
+        raise InputError("decoding takes one language model.\nGive either -m or --lm.")
     check_count("n", n, most=MAX_LIST_SIZE)
     check_number("lm_weight", lm_weight, positive=True)
     settings = SearchSettings.for_size(n, lm_weight)
     networks = with_encoding(read_pinyin(lattices, layout, scale), encoding)
+    chosen = model.folder if model else KenLM(lm or "", encoding)
     with open_jobs(nj, scheduler) as jobs:
-        yield from track(decode_networks(networks, model.folder, settings, jobs), "Decoding")
+        yield from track(decode_networks(networks, chosen, settings, jobs), "Decoding")
 
 
 def error_rate(
@@ -166,13 +174,16 @@ def error_rate(
     unit: str = "char",
     normalize: bool = False,
     mode: str = "strict",
+    ignore_fillers: bool = False,
+    ignore_erhua: bool = False,
 ) -> ErrorRate:
     """Score transcripts by id. `unit` is char, mixed or word, and `mode` strict, present or all."""
     for texts in (references, hypotheses):
         if not isinstance(texts, Mapping):
             raise InputError(f"{quoted(texts)} has no ids.\nGive a dict of texts by id.")
         checked_texts(texts.values())
-    metric, ids = Metric(unit, normalize), scored_ids(references, {"hypotheses": hypotheses}, mode)
+    metric = Metric(unit, normalize, ignore_fillers, ignore_erhua)
+    ids = scored_ids(references, {"hypotheses": hypotheses}, mode)
     counts = edit_counts(metric, ((references[key], hypotheses.get(key, "")) for key in ids))
     if not counts.any():
         raise nothing_to_score("error_rate")
@@ -184,13 +195,18 @@ def perplexity(
     model: Model,
     *,
     use: Sequence[str] | None = None,
+    tokenized: bool = False,
     nj: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Perplexity]:
     """The perplexity of running text under each word predictor and their mixture."""
     with open_jobs(nj, scheduler) as jobs:
         return measure_perplexity(
-            model, model.predictors(use), [lines] if isinstance(lines, str) else lines, jobs
+            model,
+            model.predictors(use),
+            [lines] if isinstance(lines, str) else lines,
+            jobs,
+            tokenized=tokenized,
         )
 
 

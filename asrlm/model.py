@@ -14,7 +14,7 @@ from asrlm.core.jobs import weighed_batches
 from asrlm.language_models.protocol import Predictions
 from asrlm.model_folder.folder import Folder
 from asrlm.model_folder.manifest import damaged_manifest
-from asrlm.text.corpus import EOS, UNK
+from asrlm.text.corpus import EOS, UNK, Encoded
 from asrlm.text.language import Language
 from asrlm.text.normalize import checked_texts
 from asrlm.text.texts import BATCH_CHARACTERS, Texts
@@ -113,7 +113,15 @@ class Model:
         return Batch(self.folder, sentences, predictors, self.weighting or DEFAULT_WEIGHTING)
 
     def predict_batch(self, sentences: Sequence[str], names: Sequence[str]) -> Predictions:
-        batch = self.batch(sentences)
-        tokens = batch.prefixes.token_nodes
-        columns = {name: np.log(batch.probabilities(name)[tokens]) for name in names}
-        return Predictions(columns, batch.words.words == UNK)
+        return _predictions(self.batch(sentences), names)
+
+    def predict_words(self, sentences: Sequence[list[str]], names: Sequence[str]) -> Predictions:
+        batch = self.batch([])
+        batch.words = Encoded(self.folder.words.numbered(sentences), np.zeros(len(sentences)))
+        return _predictions(batch, names)
+
+
+def _predictions(batch: Batch, names: Sequence[str]) -> Predictions:
+    tokens = batch.prefixes.token_nodes
+    columns = {name: np.log(batch.probabilities(name)[tokens]) for name in names}
+    return Predictions(columns, batch.words.words == UNK)

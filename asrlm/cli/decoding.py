@@ -11,7 +11,8 @@ from asrlm.core.outputs import check_file
 
 @options.command
 @click.argument("lattices")
-@options.model(required=True)
+@options.model()
+@click.option("--lm", metavar="FILE", help="Your own ARPA or KenLM binary, in place of -m.")
 @click.option(
     "-n",
     "--nbest",
@@ -22,7 +23,10 @@ from asrlm.core.outputs import check_file
 )
 @options.output("The JSONL file to write.")
 @click.option(
-    "--lm-weight", type=options.POSITIVE, default=1.0, help="The trigram's weight in the search."
+    "--lm-weight",
+    type=options.POSITIVE,
+    default=1.0,
+    help="The language model's weight in the search.",
 )
 @click.option(
     "--layout",
@@ -35,13 +39,15 @@ from asrlm.core.outputs import check_file
     help="The slots' scores are logs, probabilities or costs.  [default: detect]",
 )
 @options.jobs
-def decode(lattices: str, model: str, output: str, **settings: Any) -> None:
+def decode(lattices: str, model: str | None, output: str, **settings: Any) -> None:
     """Decode pinyin, toned or not, plain or as confusion networks, to n-best lists."""
     from asrlm import api
     from asrlm.formats.writing import write_lists
 
-    opened = api.Model(model)
-    check_file(output, [lattices, *opened.folder.paths])
+    if bool(model) == bool(settings["lm"]):
+        raise click.UsageError("Give either -m or --lm.")
+    opened = api.Model(model) if model else None
+    check_file(output, [lattices, settings["lm"], *(opened.folder.paths if opened else ())])
     write_lists(api.decode(lattices, opened, **settings), output)
 
 

@@ -6,9 +6,10 @@ from typing import Any
 import click
 
 from asrlm.cli import options
-from asrlm.cli.display import print_json, print_table
-from asrlm.core.outputs import is_stream
+from asrlm.cli.display import figures_beside, print_json, print_table
+from asrlm.core.outputs import check_file, is_stream
 
+_UNITS = {"char": "characters", "mixed": "characters, and Latin words whole", "word": "words"}
 _transcript_options = options.all_of(
     click.argument("ref"),
     click.argument("hyp"),
@@ -22,6 +23,9 @@ _transcript_options = options.all_of(
         help="A missing hypothesis is an error, is skipped, or counts as empty.",
     ),
     options.normalize,
+    click.option("--ignore-fillers", is_flag=True, help="Leave out 嗯, 呃, uh, um and the like."),
+    click.option("--ignore-erhua", is_flag=True, help="Leave out the 儿 of words such as 一点儿."),
+    click.option("--details", metavar="FILE", help="Write each utterance, aligned."),
     options.layout("the files"),
     click.option("--hyp-layout", type=options.LAYOUT, help="That of HYP, if it is another."),
     options.as_json,
@@ -37,42 +41,63 @@ def _score(
     mode: str,
     unit: str,
     normalize: bool,
+    ignore_fillers: bool,
+    ignore_erhua: bool,
+    details: str | None,
     as_json: bool,
 ) -> None:
+    from asrlm.core.atomic import text_output
     from asrlm.evaluation.error_rates import (
         Metric,
+        alignments,
         edit_counts,
         errors_of,
         nothing_to_score,
         scored_ids,
         summarize,
     )
+    from asrlm.evaluation.mismatch import warn_of_mismatch
     from asrlm.evaluation.significance import compare
+    from asrlm.formats.folders import data_files
     from asrlm.formats.transcripts import paired, readings
 
-    metric, candidates, systems = Metric(unit, normalize), readings(ref, layout), {}
+    if details:
+        check_file(
+            details, [file for path in (ref, hyp, baseline) if path for file in data_files(path)]
+        )
+    metric = Metric(unit, normalize, ignore_fillers, ignore_erhua)
+    candidates, systems = readings(ref, layout), {}
     for path in filter(None, (hyp, baseline)):
         chosen, system = paired(candidates, readings(path, hyp_layout or layout, hypotheses=True))
         candidates, systems[path] = [chosen], system.texts
     references = candidates[0].texts
     ids = scored_ids(references, systems, mode)
-    counts = {
-        path: edit_counts(metric, ((references[key], texts.get(key, "")) for key in ids))
+    pairs = {
+        path: [(references[key], texts.get(key, "")) for key in ids]
         for path, texts in systems.items()
     }
+    counts = {path: edit_counts(metric, own) for path, own in pairs.items()}
     result = summarize(metric, counts[hyp], len(references.keys() - systems[hyp].keys()))
     if not result.length:
         raise nothing_to_score(ref)
+    click.echo(f"Counting {_UNITS[unit]}.", err=True)
+    warn_of_mismatch(metric, pairs[hyp])
+    if details:
+        from asrlm.evaluation.details import format_details
+
+        with text_output(details) as file:
+            file.writelines(map(format_details, ids, alignments(metric, pairs[hyp])))
     figures, lines = result.as_dict(), [str(result)]
     if baseline:
         before = summarize(metric, counts[baseline])
         comparison = compare(errors_of(counts[baseline]), errors_of(counts[hyp]))
         figures |= {"baseline": before.as_dict(), "comparison": asdict(comparison)}
         lines.append(f"Baseline {before.rate:.2f}. {comparison}")
-    if as_json:
-        print_json(figures)
-    else:
-        click.echo("\n".join(lines))
+    with figures_beside(details or ""):
+        if as_json:
+            print_json(figures)
+        else:
+            click.echo("\n".join(lines))
 
 
 @options.command
@@ -101,6 +126,7 @@ def wer(**arguments: Any) -> None:
 @options.model()
 @options.use("Only these predictors: trigram, headword, htm, neural, mixture.")
 @options.lm
+@options.tokenized
 @options.weighting
 @options.jobs
 @options.as_json
@@ -110,6 +136,7 @@ def ppl(
     model: str | None,
     use: list[str] | None,
     lms: tuple[str, ...],
+    tokenized: bool,
     weighting: str | None,
     nj: int | None,
     scheduler: str | None,
@@ -124,13 +151,15 @@ def ppl(
 
     if not model and not lms:
         raise click.UsageError("Give a model with -m or --lm.")
-    results, lines = {}, TextFiles([text], layout)
+    results, lines = {}, TextFiles([text], layout, keeps_blank_lines=tokenized)
     with open_jobs(nj, scheduler) as jobs:
         if model:
             opened = Model(model, weighting=weighting)
-            results = measure_perplexity(opened, opened.predictors(use), lines, jobs)
+            results = measure_perplexity(
+                opened, opened.predictors(use), lines, jobs, tokenized=tokenized
+            )
         for name, path in options.named_lms(lms, bool(model)).items():
-            results |= measure_perplexity(KenLM(path), [name], lines, jobs)
+            results |= measure_perplexity(KenLM(path), [name], lines, jobs, tokenized=tokenized)
     if as_json:
         print_json({name: asdict(result) for name, result in results.items()})
     else:

@@ -22,7 +22,8 @@ def main() -> None:
 
 for command in (
     *(training.train, training.ngram, training.info, decoding.decode, decoding.simulate),
-    *(rescoring.tune, rescoring.rescore, rescoring.convert, parsing.parse, parsing.parser),
+    *(rescoring.tune, rescoring.rescore, rescoring.correct, rescoring.convert),
+    *(parsing.parse, parsing.parser),
     *(evaluating.cer, evaluating.wer, evaluating.ppl, evaluating.report),
 ):
     main.add_command(command)

@@ -75,13 +75,11 @@ def use(help: str) -> Decorator:
     return click.option("--use", metavar="A,B", callback=_comma_list, help=help)
 
 
-def model(*, required: bool = False) -> Decorator:
-    return click.option(
-        "-m", "--model", required=required, metavar="DIR", help="A folder from `train`."
-    )
+def model() -> Decorator:
+    return click.option("-m", "--model", metavar="DIR", help="A folder from `train`.")
 
 
-LAYOUT = click.Choice(["kaldi", "lines", "trn", "manifest", "table"])
+LAYOUT = click.Choice(["kaldi", "lines", "trn", "manifest", "table", "recognizer"])
 
 
 def layout(of: str) -> Decorator:
@@ -98,6 +96,9 @@ weighting = click.option(
     type=click.Choice(["normalised", "eq16", "eq17"]),
     help="How the headword model weighs partial parses.  [default: normalised]",
 )
+tokenized = click.option(
+    "--tokenized", is_flag=True, help="Take lines as sentences and their words as they are."
+)
 prune = click.option(
     "--prune",
     metavar="0,0,1",
@@ -111,7 +112,7 @@ jobs = all_of(
 normalize = click.option(
     "--normalize",
     is_flag=True,
-    help="Count no errors of case, punctuation or the spelling of numerals.",
+    help="Count no errors of case, punctuation, script or the spelling of numbers.",
 )
 _READING = all_of(
     click.argument("lists"),

@@ -47,9 +47,7 @@ def _open_parser(
 @click.option(
     "--parser", "path", metavar="FILE", help="From `parser train`.  [default: the bundled analyzer]"
 )
-@click.option(
-    "--tokenized", is_flag=True, help="Take lines as sentences and their words as they are."
-)
+@options.tokenized
 @click.option("--to", type=click.Choice(["conllu", "conll2008", "conll2009"]), default="conllu")
 @_search_options
 @options.jobs

@@ -139,6 +139,40 @@ def rescore(
         (print_json if as_json else _print_gain)(figures)
 
 
+@options.command
+@options.output("The file to write, or the folder if LISTS is one.")
+@options.model()
+@click.option(
+    "--weights", metavar="FILE", help="From `tune --homophones`.  [default: cautious ones]"
+)
+@options.lm
+@options.jobs
+@options.as_json
+@options.lists
+def correct(
+    lists: "ListFile", output: str, weights: str | None, as_json: bool, **settings: Any
+) -> None:
+    """Mend homophones in transcripts, and write them in the format that they came in."""
+    from asrlm.formats.write_back import writing_back
+    from asrlm.rescoring.results import changed_texts
+    from asrlm.rescoring.weights import Weights, load_weights
+
+    given = Weights.of(load_weights(weights)) if weights else None
+    if not settings["model"] and not given:
+        raise click.UsageError("Give a model with -m.")
+    rescorer, inputs = _rescorer(
+        weights=given, weighting=None, scores=(), homophones=True, **settings
+    )
+    with writing_back(lists, output, [weights, *inputs]) as write:
+        count, changed = changed_texts(rescorer().rescore(lists, given))
+        write(changed)
+    with figures_beside(output):
+        if as_json:
+            print_json({"utterances": count, "changed": len(changed)})
+        else:
+            click.echo(f"Changed {len(changed)} of {count} utterances.")
+
+
 def _print_gain(figures: dict[str, Any]) -> None:
     from asrlm.evaluation.significance import Comparison
     from asrlm.rescoring.results import SYSTEMS

@@ -43,7 +43,9 @@ from asrlm.language_models.neural_settings import NeuralSettings
     help="Drop n-grams that predict less than this. Higher is smaller, and 0 keeps all.",
 )
 @click.option(
-    "--language", type=click.Choice(["chinese", "other"]), help="Of TEXT.  [default: detect]"
+    "--language",
+    type=click.Choice(["chinese", "traditional-chinese", "other"]),
+    help="Of TEXT.  [default: detect]",
 )
 @click.option("--neural", is_flag=True, help="Also train the neural model. Needs torch.")
 @click.option(
@@ -69,9 +71,7 @@ def train(texts: tuple[str, ...], output: str, **settings: Any) -> None:
 @options.texts
 @options.output("The ARPA file to write; .gz and .xz are compressed.")
 @click.option("--order", type=click.IntRange(1, 6), default=3)
-@click.option(
-    "--tokenized", is_flag=True, help="Take lines as sentences and their words as they are."
-)
+@options.tokenized
 @click.option("--characters", is_flag=True, help="Model characters rather than words.")
 @options.prune
 @options.jobs

@@ -15,6 +15,7 @@ from asrlm.core.hashing import intern, new_index, slot_of
 from asrlm.core.kernels import kernel
 from asrlm.core.ordering import natural_key
 from asrlm.formats.list_table import ListTable
+from asrlm.model_folder.manifest import Manifest
 from asrlm.text.texts import Texts
 
 _FADE = 5.0  # utterances over which a neighbour's weight falls by a factor of e
@@ -44,8 +45,9 @@ class Cache(Column):
     def __init__(self, turns: _Turns | None = None, turn_of: dict[str, int] | None = None):
         self._turns, self._turn_of = turns, turn_of or {}
 
-    def is_worth_tuning(self, opening: ListTable) -> bool:
-        return any(utterance.speaker for utterance in opening.utterances)
+    def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
+        utterances = tuning_on.utterances if manifest and tuning_on is not None else []
+        return any(utterance.speaker for utterance in utterances)
 
     def opened(self, preview: Preview) -> "Cache":
         by_speaker: dict[str | None, list[tuple[str, str]]] = defaultdict(list)

@@ -10,6 +10,7 @@ from asrlm.columns.batch import Batch, Predictor
 from asrlm.columns.parts import Part
 from asrlm.formats.list_table import ListTable
 from asrlm.language_models.protocol import LanguageModel
+from asrlm.model_folder.folder import TRIGRAM
 from asrlm.model_folder.manifest import Manifest
 
 Preview = Callable[[], Iterator[ListTable]]
@@ -28,10 +29,11 @@ class Column(ABC):
     """Scores are natural logs, and higher is better."""
 
     name: str
-    always_counts = False
+    is_bonus = False  # it counts whatever --use names
     counts_with = ""  # a column that brings this one along, so that tuning can choose between them
     is_language_model = True
-    is_costly = False  # --fast computes it for the shortlist alone
+    is_costly = False  # --fast estimates it, and computes it for the shortlist alone
+    reach = 0.0  # by how much it may favour a hypothesis more than its estimate does
     is_local = False  # it runs in the user's own process, and never in a worker
     is_guarded = True  # see `rescoring.guard`
 
@@ -39,11 +41,15 @@ class Column(ABC):
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
         """A number for each row. `batch` has the same texts under the model folder, if any."""
 
+    def estimate(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+        """What stands in for a costly column's scores."""
+        return self.score(table, batch)
+
     def default_weight(self, untuned: Untuned) -> float:
         return untuned.total_weight / untuned.models if self.is_language_model else 0.0
 
-    def is_worth_tuning(self, opening: ListTable) -> bool:
-        """Whether it joins a model's own columns, unasked, when such lists are tuned on."""
+    def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
+        """Whether it counts unasked, with this model, and when such lists are tuned on."""
         return False
 
     def opened(self, preview: Preview) -> "Column":
@@ -55,12 +61,23 @@ class Column(ABC):
         return None
 
 
+class Bonus(Column):
+    """A count of some tokens."""
+
+    is_bonus = True
+    is_language_model = False
+
+    def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
+        return True
+
+
 class ModelColumn(Column):
     """A column that a model folder computes."""
 
     base = ""  # the column whose parts it uses, if it has none of its own
     flag = ""  # the flag of `train` that asks for it, if it is not trained by default
     needs_analyzer = False
+    reach = 4.0
 
     @abstractmethod
     def score_sentences(self, batch: Batch) -> np.ndarray: ...
@@ -68,6 +85,13 @@ class ModelColumn(Column):
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
         assert batch is not None
         return self.score_sentences(batch)
+
+    def estimate(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+        assert batch is not None
+        return batch.shared(trigram_scores)
+
+    def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
+        return manifest is not None and self.name in manifest.columns
 
     def source(self, model: LanguageModel | None) -> LanguageModel | None:
         return model
@@ -82,3 +106,7 @@ class ModelColumn(Column):
     def mixtures(self, manifest: Manifest) -> Mapping[str, list[str]]:
         """The predictors of each mixture. Their weights are fitted on held-out text."""
         return {}
+
+
+def trigram_scores(batch: Batch) -> np.ndarray:
+    return batch.totals(np.log(batch.probabilities(TRIGRAM)))

@@ -3,14 +3,12 @@
 import numpy as np
 
 from asrlm.columns.batch import Batch
-from asrlm.columns.column import NATS_PER_UNIT, Column, Untuned
+from asrlm.columns.column import NATS_PER_UNIT, Bonus, Untuned
 from asrlm.formats.list_table import ListTable
 
 
-class Length(Column):
+class Length(Bonus):
     name = "length"
-    always_counts = True
-    is_language_model = False
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
         return table.texts.units.counts.astype(np.float64)

@@ -5,6 +5,7 @@ from asrlm.columns.bsdm import Bsdm
 from asrlm.columns.cache import Cache
 from asrlm.columns.char import Char
 from asrlm.columns.column import Column, ModelColumn
+from asrlm.columns.dictionary_words import DictionaryWords
 from asrlm.columns.eq18 import Eq18
 from asrlm.columns.fsdm import Fsdm
 from asrlm.columns.htm import Htm
@@ -33,6 +34,7 @@ COLUMNS: dict[str, Column] = {
         Cache(),
         Length(),
         Words(),
+        DictionaryWords(),
     )
 }
 MODEL_COLUMNS = {name: c for name, c in COLUMNS.items() if isinstance(c, ModelColumn)}

@@ -7,7 +7,7 @@ import numpy as np
 from asrlm.backoff.hashed import HashedTable
 from asrlm.backoff.spool import Spool
 from asrlm.columns.batch import Batch, Predictor
-from asrlm.columns.column import ModelColumn
+from asrlm.columns.column import ModelColumn, trigram_scores
 from asrlm.columns.parts import Part, Table, Training
 from asrlm.language_models.ngram import estimate_arpa, ngram_log_probabilities, token_events
 from asrlm.model_folder.files import ARPA
@@ -21,7 +21,7 @@ class Trigram(ModelColumn):
     name = TRIGRAM
 
     def score_sentences(self, batch: Batch) -> np.ndarray:
-        return batch.totals(np.log(batch.probabilities(TRIGRAM)))
+        return batch.shared(trigram_scores)
 
     def parts(self, manifest: Manifest) -> Sequence[Part]:
         return [_ArpaTable(TRIGRAM, _ORDER, _events, pruning=2.5)]

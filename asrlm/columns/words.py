@@ -3,18 +3,20 @@
 import numpy as np
 
 from asrlm.columns.batch import Batch
-from asrlm.columns.column import Column
+from asrlm.columns.column import Bonus
 from asrlm.formats.list_table import ListTable
 from asrlm.text.corpus import EOS
 
 
-class Words(Column):
+class Words(Bonus):
     name = "words"
-    always_counts = True
-    is_language_model = False
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
         if batch and batch.folder.manifest.counts_own_words:
             return np.diff(np.flatnonzero(batch.words.words == EOS), prepend=-1) - 1.0
-        cut = table.texts.language.first_segmentation
-        return np.array([len(cut(text)) for text in table.texts.spoken], np.float64)
+        return dictionary_word_counts(table)
+
+
+def dictionary_word_counts(table: ListTable) -> np.ndarray:
+    cut = table.texts.language.first_segmentation
+    return np.array([len(cut(text)) for text in table.texts.spoken], np.float64)

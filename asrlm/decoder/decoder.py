@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import re
 from collections.abc import Iterable, Iterator
 from functools import partial
 
@@ -10,49 +11,59 @@ import numpy as np
 from asrlm.core.errors import StrPath, check_choice, located, quoted
 from asrlm.core.jobs import SERIAL, Jobs, batches
 from asrlm.decoder.edges import Slots, build_pronunciations, word_edges
-from asrlm.decoder.search import SearchSettings, best_sentences
+from asrlm.decoder.kenlm_search import kenlm_trellis
+from asrlm.decoder.search import SearchSettings, best_sentences, trigram_trellis
+from asrlm.decoder.spoken_slots import erhua_readings, plain_slots
 from asrlm.formats.confusion import EPSILON, Network, read_networks
 from asrlm.formats.layouts import KALDI, LINES, are_syllables
 from asrlm.formats.lists import ACOUSTIC, ASR, COST, GRAPH, PROBABILITY, SUM, Hypothesis, NBestList
+from asrlm.language_models.kenlm_model import KenLM
 from asrlm.model_folder.folder import Folder
 from asrlm.search.nbest import Spellings
 from asrlm.text.corpus import UNK, offsets_of
 from asrlm.text.files import opening_lines
-from asrlm.text.pinyin import TONES, Readings, parse_syllable, syllable_code
+from asrlm.text.pinyin import (
+    TONES,
+    joined_readings,
+    parse_syllable,
+    readings_of,
+    syllable_code,
+    word_readings,
+)
 
 # Tone sandhi and the neutral tone make a wrong tone far from impossible.
 _WRONG_TONE = -5.0
 _UNSPELT = -20.0  # for writing <unk> in a slot whose syllables no word has
 _UNKNOWN_CODE = 0
+_LATIN, _NO_SYLLABLE = re.compile(r"[A-Za-z'\-]+[0-5]?|<unk>"), ("x", 0)  # such words become <unk>
 _SAMPLE_LINES = 1000
 log = logging.getLogger(__name__)
 
 
 class Decoder:
-    def __init__(self, folder: Folder):
-        readings = folder.readings
+    def __init__(self, model: Folder | KenLM):
+        if isinstance(model, KenLM):
+            readings, self._trellis = word_readings(model.words), partial(kenlm_trellis, model)
+            self.words = list(map(model.written, range(len(model.words))))
+        else:
+            readings, self._trellis = model.readings, partial(trigram_trellis, model.trigram)
+            self.words = model.words.words
         if not len(readings.word):
             problem = "this model has no words with pinyin."
-            raise located(folder.path, None, problem, "Give a model of Chinese text.")
-        self.trigram, self.words = folder.trigram, folder.words.words
+            raise located(model.path, None, problem, "Give a model of Chinese text.")
+        added = [*erhua_readings(readings, self.words), (UNK, 0.0, [_UNKNOWN_CODE])]
+        readings = joined_readings(readings, readings_of(added))
         self.known = set(
             readings.syllables[readings.starts[:-1][np.diff(readings.starts) == 1]].tolist()
         )
-        self.trie = build_pronunciations(
-            Readings(
-                np.append(readings.word, np.int32(UNK)),
-                np.append(readings.score, np.float32(0)),
-                np.append(readings.starts, readings.starts[-1] + 1),
-                np.append(readings.syllables, _UNKNOWN_CODE),
-            )
-        )
+        self.trie = build_pronunciations(readings)
         backward = "".join(word[::-1] for word in self.words)
         characters = np.frombuffer(backward.encode("utf-32-le"), np.int32).copy()
         self.spellings = Spellings(offsets_of(map(len, self.words)), characters)
 
     def slots(self, network: Network) -> Slots:
         offers, skips = [], []
-        for slot in network.slots:
+        for slot in plain_slots(network.slots):
             scores: dict[int, float] = {}
             skips.append(
                 max((score for choice, score in slot if choice == EPSILON), default=-np.inf)
@@ -60,7 +71,10 @@ class Decoder:
             for choice, score in slot:
                 if choice == EPSILON:
                     continue
-                if (syllable := parse_syllable(choice)) is None:
+                syllable = parse_syllable(choice) or (
+                    _NO_SYLLABLE if _LATIN.fullmatch(choice) else None
+                )
+                if syllable is None:
                     remedy = "Write syllables apart, as jin, jin1 or jīn."
                     raise located(network.place, None, f"{quoted(choice)} is not pinyin.", remedy)
                 for tone in TONES:
@@ -79,9 +93,9 @@ class Decoder:
 
     def decode(self, network: Network, settings: SearchSettings) -> NBestList:
         slots = self.slots(network)
-        edges = word_edges(self.trie, slots)
+        trellis = self._trellis(word_edges(self.trie, slots), len(slots.skips), settings)
         hyps = []
-        for path in best_sentences(self.trigram, self.spellings, edges, slots.skips, settings):
+        for path in best_sentences(trellis, self.spellings, slots.skips, settings):
             text = "".join([self.words[word] for word in path.words[:-1]])
             total = path.acoustic + settings.lm_weight * path.lm
             hyps.append(Hypothesis(text, {ASR: total, ACOUSTIC: path.acoustic, GRAPH: path.lm}))
@@ -91,9 +105,10 @@ class Decoder:
 _decoder_once = functools.lru_cache(maxsize=1)(Decoder)
 
 
-def decoder_of(folder: Folder) -> Decoder:
-    folder.files.check_untouched()
-    return _decoder_once(folder)
+def decoder_of(model: Folder | KenLM) -> Decoder:
+    if isinstance(model, Folder):
+        model.files.check_untouched()
+    return _decoder_once(model)
 
 
 def read_pinyin(path: StrPath, layout: str | None, scale: str | None) -> Iterator[Network]:
@@ -115,10 +130,14 @@ def read_pinyin(path: StrPath, layout: str | None, scale: str | None) -> Iterato
 
 
 def decode_networks(
-    networks: Iterable[Network], folder: Folder, settings: SearchSettings, jobs: Jobs = SERIAL
+    networks: Iterable[Network],
+    model: Folder | KenLM,
+    settings: SearchSettings,
+    jobs: Jobs = SERIAL,
 ) -> Iterator[NBestList]:
     unspelt = []
-    for lists in jobs.map(partial(_decode_batch, folder, settings), batches(networks, 16)):
+    work, holds_gil = partial(_decode_batch, model, settings), isinstance(model, KenLM)
+    for lists in jobs.map(work, batches(networks, 16), holds_gil=holds_gil):
         unspelt += [nbest.place for nbest in lists if "<unk>" in nbest.best]
         yield from lists
     if unspelt:
@@ -129,7 +148,7 @@ def decode_networks(
 
 
 def _decode_batch(
-    folder: Folder, settings: SearchSettings, networks: list[Network]
+    model: Folder | KenLM, settings: SearchSettings, networks: list[Network]
 ) -> list[NBestList]:
-    decoder = decoder_of(folder)
+    decoder = decoder_of(model)
     return [decoder.decode(network, settings) for network in networks]

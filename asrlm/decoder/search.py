@@ -5,6 +5,7 @@ scores as its heuristic.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,14 +32,14 @@ class SearchSettings(NamedTuple):
         return cls(sentences, float(lm_weight), margin, int(usual.states * scale**0.5))
 
 
-class _Trellis(NamedTuple):
-    """States with their last two words. Arcs point back, from a state to those that lead to it."""
+class Trellis(NamedTuple):
+    """The result of the forward pass. Arcs point back, from a state to those that lead to it."""
 
     bounds: np.ndarray  # the states of each slot boundary, best first
-    contexts: np.ndarray
     forward: np.ndarray
     first_arcs: np.ndarray
     arcs: np.ndarray
+    end_scores: Callable[[np.ndarray], np.ndarray]  # of a sentence that ends in each of some states
 
 
 @kernel
@@ -56,7 +57,10 @@ def _context_after(context: np.ndarray, word: int) -> tuple[Any, Any]:
 
 
 @kernel
-def _viterbi(trigram: HashedTable, edges: Edges, slots: int, settings: SearchSettings) -> _Trellis:
+def _viterbi(
+    trigram: HashedTable, edges: Edges, slots: int, settings: SearchSettings
+) -> tuple[np.ndarray, ...]:
+    """The last two words of each state, and the arrays of a `Trellis`."""
     bounds, first_arcs = np.ones(slots + 2, np.int64), np.zeros(2, np.int64)
     contexts, forward = np.array([[BOS, NONE]]), np.zeros(1)
     arcs, found = np.empty(1024, ARC), np.empty(1024, ARC)
@@ -120,26 +124,31 @@ def _viterbi(trigram: HashedTable, edges: Edges, slots: int, settings: SearchSet
                 forward[state], first_arcs[state + 1] = best[target], at
                 state += 1
         bounds[end + 1] = state
-    return _Trellis(bounds, contexts, forward, first_arcs, arcs)
+    return contexts, bounds, forward, first_arcs, arcs
+
+
+def trigram_trellis(
+    trigram: HashedTable, edges: Edges, slots: int, settings: SearchSettings
+) -> Trellis:
+    contexts, bounds, forward, first_arcs, arcs = _viterbi(trigram, edges, slots, settings)
+
+    def end_scores(states: np.ndarray) -> np.ndarray:
+        return trigram.log_probabilities(np.insert(contexts[states], 0, EOS, axis=1))
+
+    return Trellis(bounds, forward, first_arcs, arcs, end_scores)
 
 
 def best_sentences(
-    trigram: HashedTable,
-    spellings: Spellings,
-    edges: Edges,
-    skips: np.ndarray,
-    settings: SearchSettings,
+    trellis: Trellis, spellings: Spellings, skips: np.ndarray, settings: SearchSettings
 ) -> list[Path]:
     """`spellings` run backward. Each sentence's words are in reading order, and end with EOS."""
-    trellis = _viterbi(trigram, edges, len(skips), settings)
     # One more state follows all those that can end a sentence, at once or by skipping slots.
     endings, skipped = [], 0.0
     for end in range(len(skips), -1, -1):
         states = np.arange(trellis.bounds[end], trellis.bounds[end + 1])
         arcs = np.zeros(len(states), ARC)
-        events = np.column_stack([np.full(len(states), EOS), trellis.contexts[states]])
         arcs["target"], arcs["word"], arcs["acoustic"] = states, EOS, skipped
-        arcs["lm"] = trigram.log_probabilities(events)
+        arcs["lm"] = trellis.end_scores(states)
         arcs["loss"] = -(trellis.forward[states] + skipped + settings.lm_weight * arcs["lm"])
         endings.append(arcs)
         if end == 0 or skips[end - 1] == -np.inf:

@@ -1,21 +1,33 @@
 """Character and word error rates, with the counts behind them."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from asrlm.core.errors import InputError, check_choice, quoted
 from asrlm.core.jobs import batches
-from asrlm.text.alternations import closest_reading, parse_alternations
-from asrlm.text.normalize import has_han, normalize, units, without_tags
+from asrlm.evaluation.spelling import spoken_pair, without_erhua, without_fillers
+from asrlm.text.alternations import closest_reading
+from asrlm.text.normalize import Normalizer, normalize, without_tags
+from asrlm.text.scripts import has_characters, units
 
 UNITS = ("char", "mixed", "word")
 MISSING_MODES = ("strict", "present", "all")
+_NORMALIZE_WORDS = Normalizer(keeps_spaces=True)
 log = logging.getLogger(__name__)
+
+
+class Alignment(NamedTuple):
+    """Each step is equal, substitute, insert or delete, with the tokens that it covers."""
+
+    reference: Sequence[str]
+    hypothesis: Sequence[str]
+    steps: list[tuple[str, slice, slice]]
 
 
 @dataclass(frozen=True)
@@ -23,17 +35,19 @@ class Metric:
     """What counts as a token. `mixed` is characters in Chinese, and whole words elsewhere."""
 
     unit: str = "char"
-    normalized: bool = False  # ignore case, punctuation and the spelling of numerals
+    normalized: bool = False  # ignore case, punctuation, script and the spelling of numbers
+    ignores_fillers: bool = False
+    ignores_erhua: bool = False
 
     def __post_init__(self) -> None:
         check_choice("unit", self.unit, UNITS)
 
     @classmethod
     def suited_to(cls, references: Iterable[str], unit: str | None, normalized: bool) -> "Metric":
-        """Unless `unit` says otherwise, characters for Chinese and words for other languages."""
+        """Unless `unit` says otherwise: characters where that is the custom, and else words."""
         if unit is None:
-            chinese = [has_han(text) for text in references if text]
-            unit = "char" if 2 * sum(chinese) >= len(chinese) else "word"
+            by_character = [has_characters(text) for text in references if text]
+            unit = "char" if 2 * sum(by_character) >= len(by_character) else "word"
         return cls(unit, normalized)
 
     @property
@@ -41,31 +55,39 @@ class Metric:
         return "WER" if self.unit == "word" else "CER"
 
     def tokens(self, text: str) -> Sequence[str]:
-        if self.normalized:
-            text = (
-                " ".join(map(normalize, text.split())) if self.unit == "word" else normalize(text)
-            )
-        elif "<" in text or "[" in text or "!" in text:
-            text = without_tags(text)
+        """Of a text by itself. Against another, `pair` may read its numbers otherwise."""
+        return self._cut(self._normalize(text) if self.normalized else _composed(text))
+
+    def pair(self, reference: str, text: str) -> tuple[Sequence[str], Sequence[str]]:
+        """The tokens of both. Where either has several readings, the nearest counts."""
+        if "{" in reference:
+            reference = closest_reading(reference, self.tokens(text), self.tokens)
+        if not self.normalized:
+            return self.tokens(reference), self.tokens(text)
+        reference, text = spoken_pair(reference, text, self._normalize, self._cut)
+        return self._cut(reference), self._cut(text)
+
+    def distances(self, reference: str, texts: Iterable[str]) -> list[int]:
+        """Error totals alone, from the edit distance that jiwer itself uses."""
+        return [Levenshtein.distance(*self.pair(reference, text)) for text in texts]
+
+    @property
+    def _normalize(self) -> Normalizer:
+        return _NORMALIZE_WORDS if self.unit == "word" else normalize
+
+    def _cut(self, text: str) -> Sequence[str]:
+        text = without_erhua(text) if self.ignores_erhua else text
+        text = without_fillers(text) if self.ignores_fillers else text
         if self.unit == "char":
             return "".join(text.split())
         return text.split() if self.unit == "word" else units(text)
 
-    def reading(self, reference: str, text: str) -> str:
-        """Of the readings that a reference allows, the nearest to `text`."""
-        return (
-            closest_reading(reference, self.tokens(text), self.tokens)
-            if "{" in reference
-            else reference
-        )
 
-    def distances(self, reference: str, texts: Iterable[str]) -> list[int]:
-        """Error totals alone, from the edit distance that jiwer itself uses."""
-        if parse_alternations(reference):
-            pairs = ((self.reading(reference, text), text) for text in texts)
-            return [Levenshtein.distance(*map(self.tokens, pair)) for pair in pairs]
-        truth = self.tokens(reference)
-        return [Levenshtein.distance(truth, self.tokens(text)) for text in texts]
+def _composed(text: str) -> str:
+    """An accent is the same whether it is a character of its own or not."""
+    if "<" in text or "[" in text or "!" in text:
+        text = without_tags(text)
+    return unicodedata.normalize("NFC", text)
 
 
 @dataclass(frozen=True)
@@ -105,23 +127,32 @@ class ErrorRate:
         )
 
 
-def edit_counts(metric: Metric, pairs: Iterable[tuple[str, str]]) -> np.ndarray:
-    """For each (reference, hypothesis): insertions, deletions, substitutions and length."""
+def alignments(metric: Metric, pairs: Iterable[tuple[str, str]]) -> Iterator[Alignment]:
     import jiwer  # slow to import, and rescoring without references does not need it
 
-    rows = []
-    for batch in batches(((metric.reading(*pair), pair[1]) for pair in pairs), 1000):
-        references, hypotheses = (
-            [" ".join(metric.tokens(text)) for text in side] for side in zip(*batch)
-        )
+    for batch in batches((metric.pair(*pair) for pair in pairs), 1000):
+        references, hypotheses = ([" ".join(tokens) for tokens in side] for side in zip(*batch))
         aligned = jiwer.process_words(references, hypotheses)
-        for reference, chunks in zip(aligned.references, aligned.alignments):
-            sizes = dict.fromkeys(("insert", "delete", "substitute", "equal"), 0)
-            for chunk in chunks:
-                sizes[chunk.type] += max(
-                    chunk.ref_end_idx - chunk.ref_start_idx, chunk.hyp_end_idx - chunk.hyp_start_idx
+        for (reference, hypothesis), chunks in zip(batch, aligned.alignments):
+            steps = [
+                (
+                    c.type,
+                    slice(c.ref_start_idx, c.ref_end_idx),
+                    slice(c.hyp_start_idx, c.hyp_end_idx),
                 )
-            rows.append((sizes["insert"], sizes["delete"], sizes["substitute"], len(reference)))
+                for c in chunks
+            ]
+            yield Alignment(reference, hypothesis, steps)
+
+
+def edit_counts(metric: Metric, pairs: Iterable[tuple[str, str]]) -> np.ndarray:
+    """For each (reference, hypothesis): insertions, deletions, substitutions and length."""
+    rows = []
+    for reference, _, steps in alignments(metric, pairs):
+        sizes = dict.fromkeys(("insert", "delete", "substitute", "equal"), 0)
+        for kind, said, heard in steps:
+            sizes[kind] += max(said.stop - said.start, heard.stop - heard.start)
+        rows.append((sizes["insert"], sizes["delete"], sizes["substitute"], len(reference)))
     return np.array(rows, np.int64).reshape(-1, 4)
 
 

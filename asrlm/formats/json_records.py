@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from asrlm.core.errors import StrPath, located, quoted
+from asrlm.core.errors import StrPath, located
 from asrlm.formats.json_values import Value, expect, json_values
 from asrlm.formats.lists import Hypothesis, NBestList, ReadOptions, check_list_size, tidy
 
@@ -36,8 +36,17 @@ class Record(NamedTuple):
         return Record(expect(value, dict, "the record", place, None), place, None, self.options)
 
     def each(self, key: str) -> list["Record"]:
+        """The hypotheses of one list."""
         check_list_size(len(self.get(key, list)), "", self.path, self.line)
-        return [self.inner(value, f"an item of {quoted(key)}") for value in self.get(key, list)]
+        return self.parts(key)
+
+    def parts(self, key: str, default: list["Record"] | None = None) -> list["Record"]:
+        if default is not None and key not in self.fields:
+            return default
+        return [self.inner(value, f"an item of {key!r}") for value in self.get(key, list)]
+
+    def part(self, key: str) -> "Record":
+        return self.inner(self.fields.get(key), repr(key))
 
     def text(self, key: str) -> str:
         return tidy(self.get(key, str))
@@ -78,11 +87,18 @@ class Record(NamedTuple):
         ]
 
 
-def json_records(path: StrPath, options: ReadOptions) -> Iterator[Record]:
+def json_records(
+    path: StrPath, options: ReadOptions, *, keep_bytes: bool = False
+) -> Iterator[Record]:
     """The file's objects, whether or not an array holds them."""
-    for line, value in json_values(path):
+    for line, value in json_values(path, keep_bytes=keep_bytes):
         if isinstance(value, list):
             array = Record({}, path, line, options)
             yield from (array.member(item, f"record {at}") for at, item in enumerate(value, 1))
         else:
             yield Record(expect(value, dict, "a record", path, line), path, line, options)
+
+
+def transcript_records(path: StrPath) -> Iterator[Record]:
+    """Tokens may hold half a character, as in whisper.cpp. Only the texts must be whole."""
+    return json_records(path, ReadOptions(), keep_bytes=True)

@@ -46,11 +46,11 @@ def looks_like_json(lines: list[str]) -> bool:
     return re.match(r'\{\s*("|\}|$)|\[\s*([{\[\]]|$)', first) is not None
 
 
-def json_values(path: StrPath) -> Iterator[tuple[int, Any]]:
+def json_values(path: StrPath, *, keep_bytes: bool = False) -> Iterator[tuple[int, Any]]:
     """Each top-level value, with the line on which it starts."""
     pending: list[str] = []
     depth = first = size = 0
-    for number, line in read_lines(path, MAX_JSON_CHARACTERS):
+    for number, line in read_lines(path, MAX_JSON_CHARACTERS, keep_bytes=keep_bytes):
         if not pending:
             if not line.strip() or is_comment(line):
                 continue
@@ -127,5 +127,7 @@ def expect(value: object, kind: type[Value], what: str, path: StrPath, line: int
         problem = f"{what} {found}, where {_KINDS[kind]} is needed."
         raise located(path, line, problem, "Mend the record, or name its format with --format.")
     if isinstance(value, str) and has_broken_character(value):
-        raise located(path, line, f"{what} holds a broken character.", "Mend its \\u escapes.")
+        raise located(
+            path, line, f"{what} holds a broken character.", "Mend its bytes or its \\u escapes."
+        )
     return value

@@ -3,16 +3,25 @@
 import csv
 import re
 import unicodedata
+from itertools import islice
+from pathlib import Path
 
 from asrlm.core.errors import StrPath, located, quoted
+from asrlm.formats.ctm import looks_like_ctm
+from asrlm.formats.icefall import looks_like_icefall
+from asrlm.formats.json_records import transcript_records
 from asrlm.formats.json_values import looks_like_json
 from asrlm.formats.lists import as_number
+from asrlm.formats.manifests import TEXT_KEYS, names_utterance
 from asrlm.formats.spreadsheet import Header, find_header
+from asrlm.formats.subtitles import looks_like_srt, looks_like_vtt
 from asrlm.formats.trn import is_trn_comment, split_trn
 from asrlm.text.files import opening_lines
-from asrlm.text.normalize import has_han
+from asrlm.text.scripts import has_han
 
-LAYOUTS = KALDI, LINES, TRN, MANIFEST, TABLE = "kaldi", "lines", "trn", "manifest", "table"
+KALDI, LINES, TRN, MANIFEST, TABLE = "kaldi", "lines", "trn", "manifest", "table"
+RECOGNIZER = "recognizer"  # any format of lists, taken by its first hypotheses
+LAYOUTS = KALDI, LINES, TRN, MANIFEST, TABLE, RECOGNIZER
 NAME_THE_LAYOUT = f"--layout settles it: {', '.join(LAYOUTS)}."
 _SAMPLE_LINES = 1000
 _MOST = 0.9
@@ -24,22 +33,25 @@ _SYLLABLE = re.compile(
 )
 _AUDIO = re.compile(r"\S+\.(wav|flac|mp3|opus|ogg|m4a|sph|pcm)", re.IGNORECASE)
 _TIME = r"[0-9]+(?:\.[0-9]+)?"
-_TIME_MARKS = {
-    "CTM, with a word a line": re.compile(rf"\S+\s+\S+\s+{_TIME}\s+[0-9]*\.[0-9]+\s+\S+(\s+\S+)?"),
-    "STM, with times": re.compile(rf"\S+\s+[AB012]\s+\S+\s+{_TIME}\s+[0-9]*\.[0-9]+(\s.*)?"),
-}
+_STM = re.compile(rf"\S+\s+[AB012]\s+(?!{_TIME}\s)\S+\s+{_TIME}\s+[0-9]*\.[0-9]+(\s.*)?")
 
 
 def likely_layouts(path: StrPath) -> list[str]:
     """The layouts that the opening lines allow, likeliest first."""
+    if Path(path).is_dir():
+        return [RECOGNIZER]
     opening = opening_lines(path, _SAMPLE_LINES)
     if not (lines := [line for line in opening if not is_trn_comment(line)]):
         return [LINES]
     if looks_like_json(lines):
-        return [MANIFEST]
+        return [MANIFEST] if _is_manifest(path) else [RECOGNIZER]
+    if any(
+        test(lines) for test in (looks_like_vtt, looks_like_srt, looks_like_icefall, looks_like_ctm)
+    ):
+        return [RECOGNIZER]
     if transcript_header(path):
         return [TABLE]
-    refuse_time_marks(path, lines)
+    refuse_stm(path, lines)
     _refuse_unnamed_columns(path, lines)
     keys = [found[0] for line in lines if (found := split_trn(line))]
     has_ids = starts_with_ids(lines)
@@ -53,6 +65,21 @@ def likely_layouts(path: StrPath) -> list[str]:
     if len(set(firsts)) < len(firsts) or firsts == lines:
         return [LINES]
     return [LINES, KALDI] if any(map(has_han, firsts)) or are_syllables(firsts) else [KALDI, LINES]
+
+
+def _is_manifest(path: StrPath) -> bool:
+    """As opposed to a recognizer's own JSON. FunASR's is both, until it has sentences or a list."""
+    records = [record.fields for record in islice(transcript_records(path), 2)]
+    first = records[0] if records else {}
+    if "key" in first and ("sentence_info" in first or str(first["key"]).startswith("rand_key_")):
+        return False
+    if "key" in first and "text" in first and first["key"] == records[-1].get("key"):
+        return len(records) == 1
+    is_segment = any(
+        key in first for key in ("segments", "chunks", "tokens", "avg_logprob", "start")
+    )
+    has_text = any(isinstance(first.get(key), str) for key in TEXT_KEYS)
+    return "hyps" in first or names_utterance(first) or (has_text and not is_segment)
 
 
 def looks_like_id(field: str) -> bool:
@@ -101,6 +128,8 @@ def transcript_header(path: StrPath) -> Header | None:
 
 def _separator_after_ids(lines: list[str]) -> str | None:
     for separator in ",|;":
+        if not _most(sum(separator in line for line in lines), lines):
+            continue
         start = re.compile(
             rf'"?(?=[\w.\-/]*[A-Za-z_])[\w.\-/]*[0-9][\w.\-/]*"?\{separator}', re.ASCII
         )
@@ -122,12 +151,11 @@ def _refuse_unnamed_columns(path: StrPath, lines: list[str]) -> None:
         raise located(path, None, problem, remedy)
 
 
-def refuse_time_marks(path: StrPath, lines: list[str]) -> None:
+def refuse_stm(path: StrPath, lines: list[str]) -> None:
     lines = [line for line in lines if not is_trn_comment(line)]
-    for kind, shape in _TIME_MARKS.items():
-        if lines and _most(sum(1 for line in lines if shape.fullmatch(line)), lines):
-            remedy = "Join each utterance into one line of: id words"
-            raise located(path, None, f"this is {kind}, which is not read.", remedy)
+    if lines and _most(sum(1 for line in lines if _STM.fullmatch(line)), lines):
+        remedy = "Join each utterance into one line of: id words"
+        raise located(path, None, "this is STM, with times, which is not read.", remedy)
 
 
 def _most(count: int, lines: list[str]) -> bool:

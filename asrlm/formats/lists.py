@@ -86,6 +86,12 @@ def utterance_of(nbest: NBestList) -> Utterance:
     return Utterance(nbest.id, nbest.ref, nbest.speaker, nbest.extra, nbest.place)
 
 
+def recording_of(nbest: NBestList) -> str:
+    """The recording that this list is a segment of, or else its own id."""
+    name, _, number = nbest.id.rpartition("-")
+    return name if name == nbest.speaker and is_whole(number) and len(number) >= 4 else nbest.id
+
+
 def check_list(nbest: NBestList) -> NBestList:
     """Refuse what no reader would give, since programs make lists too."""
     if not isinstance(nbest, NBestList):

@@ -1,6 +1,6 @@
 """JSON manifests with an utterance a record: NeMo's, WeNet's, lhotse's and asrlm's own lists."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
@@ -20,6 +20,15 @@ class Entry(NamedTuple):
     other_id: str  # the name of the audio file, or of a cut's only supervision
     text: str | None
     prediction: str | None  # a recognizer's transcript, where it stands beside the reference
+
+
+def names_utterance(fields: Mapping[str, Any]) -> bool:
+    return has_prediction(fields) or any(isinstance(fields.get(key), str) for key in _IDS + _AUDIO)
+
+
+def has_prediction(fields: Mapping[str, Any]) -> bool:
+    """Whether it tells the recognizer's text from a reference."""
+    return any(key in fields for key in (*_PREDICTIONS, "ref", "reference"))
 
 
 def manifest_entries(path: StrPath) -> Iterator[Entry]:

@@ -36,6 +36,10 @@ class ListFile:
         return name
 
     @property
+    def has_recordings(self) -> bool:
+        return FORMATS[self.format].transcripts is not None
+
+    @property
     def files(self) -> list[StrPath]:
         """All that reading may open."""
         own, options = FORMATS[self.format].files(self.path), self.options

@@ -1,13 +1,28 @@
 """Every format of n-best lists. A new one takes a reader and a line in FORMATS."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
+from asrlm.formats.cloud import (
+    looks_like_aws,
+    looks_like_azure,
+    looks_like_deepgram,
+    looks_like_google,
+    read_aws,
+    read_azure,
+    read_deepgram,
+    read_google,
+)
 from asrlm.formats.confusion import looks_like_networks, read_network_paths
+from asrlm.formats.ctm import looks_like_ctm, read_ctm
+from asrlm.formats.document import Copy, Document
 from asrlm.formats.espnet2 import espnet2_files, espnet2_jobs, read_espnet2
 from asrlm.formats.folders import data_files
+from asrlm.formats.funasr import funasr_copies, looks_like_funasr, read_funasr
+from asrlm.formats.icefall import looks_like_icefall, read_icefall
 from asrlm.formats.json_lists import (
     looks_like_mlm,
     read_espnet1,
@@ -27,11 +42,25 @@ from asrlm.formats.kaldi_nbest import kaldi_files, kaldi_jobs, read_kaldi
 from asrlm.formats.line_lists import looks_like_nemo, looks_like_wenet, read_nemo, read_wenet
 from asrlm.formats.list_table import ListTable, tabulate
 from asrlm.formats.lists import NBestList, ReadOptions
-from asrlm.formats.sample import Sample, Test, has_field, opens_like
+from asrlm.formats.manifests import names_utterance
+from asrlm.formats.recordings import ReadSegments, named_lists, recording_files
+from asrlm.formats.sample import Sample, Test, has_field, has_record, is_text, opens_like
+from asrlm.formats.sherpa import looks_like_sherpa, read_sherpa
 from asrlm.formats.slf import looks_like_slf, read_slf
 from asrlm.formats.spreadsheet import find_header
 from asrlm.formats.srilm import looks_like_mesh, looks_like_srilm, read_meshes, read_srilm
+from asrlm.formats.subtitles import looks_like_srt, looks_like_vtt, read_subtitles, subtitle_copies
 from asrlm.formats.table import RENAMED, read_table
+from asrlm.formats.text_lists import (
+    kaldi_text_copies,
+    looks_like_kaldi_text,
+    looks_like_lines,
+    plain_line_copies,
+    read_kaldi_text,
+    read_manifest_lists,
+    read_plain_lines,
+)
+from asrlm.formats.whisper import looks_like_whisper, read_whisper, whisper_copies
 
 Reader = Callable[[StrPath, ReadOptions], Iterator[ListTable]]
 
@@ -44,6 +73,25 @@ class Format(NamedTuple):
     gives_logs: bool = False  # its reader knows the scale, and no column's name has to tell it
     takes_scale: bool = False  # such a reader heeds --scale
     renamed: Collection[str] = ()  # columns that become `asr`, and do not stay beside it
+    transcripts: "Transcripts | None" = None
+
+
+class Transcripts(NamedTuple):
+    """A format of recordings in segments."""
+
+    read: ReadSegments
+    suffixes: Collection[str]  # of its files in a folder
+    copies: Callable[[Document], Iterable[Copy]] | None = None  # for writing changes back
+
+    def lists(self, path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
+        for file in recording_files(path, self.suffixes):
+            yield from self.lists_in(file, path)
+
+    def lists_in(self, file: Path, path: StrPath) -> Iterator[NBestList]:
+        lists = named_lists(file, self.read)
+        if self.read is read_plain_lines and not Path(path).is_dir():  # as in references
+            return (replace(n, id=f"utt{at}", speaker=None) for at, n in enumerate(lists, 1))
+        return lists
 
 
 def _by_list(
@@ -57,11 +105,17 @@ def _by_list(
     )
 
 
+def _of_transcripts(recognizes: Test, *fields: Any) -> Format:
+    transcripts = Transcripts(*fields)
+    return _by_list(transcripts.lists, recognizes, transcripts=transcripts, **_LOGS)
+
+
 def _is_kaldi_paths(sample: Sample) -> bool:
     return bool(opens_like(looks_like_kaldi_lattice)(sample)) and holds_single_paths(sample.path)
 
 
 _LOGS: dict[str, Any] = {"gives_logs": True, "in_folders": True}
+_JSON, _TEXT = (".json", ".jsonl"), (".txt",)
 # They are tried in this order, so the stricter layouts come first.
 FORMATS = {
     "espnet2": _by_list(
@@ -74,8 +128,20 @@ FORMATS = {
     "hypr": _by_list(read_hypr, has_field("utt_id")),
     "hyporadise": _by_list(read_hyporadise, has_field("input")),
     "jsonl": Format(read_jsonl, has_field("hyps")),
+    "google": _of_transcripts(has_record(looks_like_google), read_google, _JSON),
+    "azure": _of_transcripts(has_record(looks_like_azure), read_azure, _JSON),
+    "aws": _of_transcripts(has_record(looks_like_aws), read_aws, _JSON),
+    "deepgram": _of_transcripts(has_record(looks_like_deepgram), read_deepgram, _JSON),
     "vosk": _by_list(read_vosk, has_field("alternatives", "partial")),
-    "mlm": _by_list(read_mlm, lambda sample: looks_like_mlm(sample.fields)),
+    "mlm": _by_list(read_mlm, has_record(looks_like_mlm)),
+    "funasr": _of_transcripts(has_record(looks_like_funasr), read_funasr, _JSON, funasr_copies),
+    "sherpa": _of_transcripts(has_record(looks_like_sherpa), read_sherpa, _JSON),
+    "whisper": _of_transcripts(has_record(looks_like_whisper), read_whisper, _JSON, whisper_copies),
+    "manifest": _of_transcripts(has_record(names_utterance), read_manifest_lists, _JSON),
+    "vtt": _of_transcripts(opens_like(looks_like_vtt), read_subtitles, [".vtt"], subtitle_copies),
+    "srt": _of_transcripts(opens_like(looks_like_srt), read_subtitles, [".srt"], subtitle_copies),
+    "icefall": _of_transcripts(opens_like(looks_like_icefall), read_icefall, _TEXT),
+    "ctm": _of_transcripts(opens_like(looks_like_ctm), read_ctm, [".ctm"]),
     "slf": _by_list(read_slf, opens_like(looks_like_slf), **_LOGS),
     "wenet": _by_list(read_wenet, opens_like(looks_like_wenet)),
     "mesh": _by_list(read_meshes, opens_like(looks_like_mesh), takes_scale=True, **_LOGS),
@@ -92,6 +158,10 @@ FORMATS = {
         read_nemo,
         lambda sample: not sample.is_json and looks_like_nemo(sample.lines, sample.options),
     ),
+    "text": _of_transcripts(
+        is_text(looks_like_kaldi_text), read_kaldi_text, _TEXT, kaldi_text_copies
+    ),
+    "lines": _of_transcripts(is_text(looks_like_lines), read_plain_lines, _TEXT, plain_line_copies),
 }
 NAME_THE_FORMAT = f"Name it with --format: {', '.join(sorted(FORMATS))}."
 
@@ -101,7 +171,7 @@ def detect_format(path: StrPath, options: ReadOptions) -> str:
     found = next((name for name, format in FORMATS.items() if format.recognizes(sample)), None)
     if found is None:
         opening = quoted(sample.lines[0])
-        problem = f"these are not n-best lists in a known format. They start {opening}."
+        problem = f"these are not lists or transcripts in a known format. They start {opening}."
         raise located(sample.file, None, problem, NAME_THE_FORMAT)
     if Path(path).is_dir() and not FORMATS[found].in_folders:
         problem = f"this folder holds a {found} file, and those are read one at a time."

@@ -16,7 +16,7 @@ from asrlm.formats.layouts import (
 )
 from asrlm.formats.transcripts import utterances
 from asrlm.text.alternations import first_reading
-from asrlm.text.files import content_lines
+from asrlm.text.files import content_lines, read_lines
 
 _SURE_ID = re.compile(r"(?=\S*[0-9])(?=\S*[A-Za-z_-])[!-~]+\s")
 _RUN_OF_IDS = 5
@@ -30,6 +30,7 @@ class TextFiles:
 
     paths: Sequence[StrPath]
     layout: str | None = None
+    keeps_blank_lines: bool = False  # of plain lines, as empty sentences
 
     def __post_init__(self) -> None:
         if not self.paths:
@@ -50,7 +51,9 @@ class TextFiles:
 
     def _lines(self, path: StrPath) -> Iterator[str]:
         layouts = [self.layout] if self.layout else likely_layouts(path)
-        if self.layout == LINES:
+        if self.keeps_blank_lines and LINES in layouts:
+            yield from (line for _, line in read_lines(path))
+        elif self.layout == LINES:
             yield from (line for _, line in content_lines(path))
         elif LINES in layouts:
             yield from _plain_lines(path)

@@ -7,10 +7,10 @@ from typing import Any
 from asrlm.core.errors import StrPath, located
 from asrlm.core.lazy import lazy
 from asrlm.formats.folders import data_files
-from asrlm.formats.json_records import json_records
+from asrlm.formats.json_records import transcript_records
 from asrlm.formats.json_values import is_comment, looks_like_json
 from asrlm.formats.kaldi_lattices import refuse_binary_lattice
-from asrlm.formats.layouts import refuse_time_marks
+from asrlm.formats.layouts import refuse_stm
 from asrlm.formats.lists import ReadOptions
 from asrlm.text.files import opening_lines
 
@@ -36,7 +36,7 @@ class Sample:
         opening = opening_lines(self.file, _SAMPLE_LINES)
         if not (lines := [line for line in opening if not is_comment(line)] or opening):
             raise located(self.file, None, "the file is empty.", "Check that decoding finished.")
-        refuse_time_marks(self.file, lines)
+        refuse_stm(self.file, lines)
         return lines
 
     @lazy
@@ -46,7 +46,7 @@ class Sample:
     @lazy
     def fields(self) -> Mapping[str, Any]:
         """Of the first JSON record, if there is one."""
-        record = next(json_records(self.file, ReadOptions()), None) if self.is_json else None
+        record = next(transcript_records(self.file), None) if self.is_json else None
         return record.fields if record else {}
 
 
@@ -57,5 +57,13 @@ def has_field(*names: str) -> Test:
     return lambda sample: any(name in sample.fields for name in names)
 
 
+def has_record(test: Callable[[Mapping[str, Any]], bool]) -> Test:
+    return lambda sample: test(sample.fields)
+
+
 def opens_like(test: Callable[[list[str]], bool]) -> Test:
     return lambda sample: not sample.is_json and test(sample.lines)
+
+
+def is_text(test: Callable[[Path, list[str]], bool]) -> Test:
+    return lambda sample: not sample.is_json and test(sample.file, sample.lines)

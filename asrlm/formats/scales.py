@@ -18,7 +18,7 @@ from asrlm.formats.lists import (
     SUM,
     ReadOptions,
 )
-from asrlm.text.normalize import units
+from asrlm.text.scripts import units
 
 _NAMES = {
     SUM: "asr score logprob log_prob sum_logprob total_logprob log_probability log_likelihood",

@@ -1,9 +1,10 @@
 """References and transcripts in any layout, and which of their lines belong together."""
 
 import logging
-from collections.abc import Iterator
-from itertools import product
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import groupby, product
+from typing import TYPE_CHECKING, NamedTuple
 
 from asrlm.core.errors import InputError, StrPath, check_choice, located, quoted
 from asrlm.formats.keyed import keyed_lines, repeated
@@ -13,21 +14,24 @@ from asrlm.formats.layouts import (
     LINES,
     MANIFEST,
     NAME_THE_LAYOUT,
+    RECOGNIZER,
     TRN,
     likely_layouts,
     transcript_header,
 )
-from asrlm.formats.lists import tidy
+from asrlm.formats.lists import recording_of, tidy
 from asrlm.formats.manifests import TEXT_KEYS, Entry, file_id, manifest_entries
-from asrlm.formats.reading import ListFile
 from asrlm.formats.spreadsheet import table_rows
 from asrlm.formats.trn import trn_lines
 from asrlm.text.files import fallback_encoding, read_lines
 
+if TYPE_CHECKING:
+    from asrlm.formats.reading import ListFile
+
 log = logging.getLogger(__name__)
 
 
-class Utterance(NamedTuple):
+class Transcript(NamedTuple):
     line: int
     id: str  # empty where the layout has none
     text: str
@@ -43,16 +47,22 @@ class Reading(NamedTuple):
     is_doubtful: bool = False  # its ids may be the first words of plain lines
 
 
-def utterances(path: StrPath, layout: str, *, hypotheses: bool = False) -> Iterator[Utterance]:
+def utterances(path: StrPath, layout: str, *, hypotheses: bool = False) -> Iterator[Transcript]:
     """Where a file has both, `hypotheses` asks for the recognizer's text and not the reference."""
     check_choice("layout", layout, LAYOUTS)
     if layout == LINES:
-        yield from (Utterance(number, "", line) for number, line in read_lines(path))
+        yield from (Transcript(number, "", line) for number, line in read_lines(path))
+    elif layout == RECOGNIZER:
+        from asrlm.formats.reading import ListFile  # imports every reader
+
+        for number, nbest in enumerate(ListFile(path), 1):
+            said = nbest.best if hypotheses or nbest.ref is None else nbest.ref
+            yield Transcript(number, nbest.id, said, recording_of(nbest))
     elif layout in (KALDI, TRN):
         lines = (
             keyed_lines(path) if layout == KALDI else trn_lines(path, as_references=not hypotheses)
         )
-        yield from (Utterance(*line) for line in lines)
+        yield from (Transcript(*line) for line in lines)
     else:
         for entry in manifest_entries(path) if layout == MANIFEST else _table_entries(path):
             preferred = (
@@ -61,7 +71,7 @@ def utterances(path: StrPath, layout: str, *, hypotheses: bool = False) -> Itera
             if (text := next((text for text in preferred if text is not None), None)) is None:
                 remedy = f"Give it one of the keys {', '.join(TEXT_KEYS)}."
                 raise located(path, entry.line, "this JSON record has no text.", remedy)
-            yield Utterance(entry.line, entry.id or entry.other_id, text, entry.other_id)
+            yield Transcript(entry.line, entry.id or entry.other_id, text, entry.other_id)
 
 
 def _table_entries(path: StrPath) -> Iterator[Entry]:
@@ -95,7 +105,7 @@ def readings(
 
 
 def _readings_of(
-    path: StrPath, lines: list[Utterance], layout: str, is_doubtful: bool
+    path: StrPath, lines: list[Transcript], layout: str, is_doubtful: bool
 ) -> list[Reading]:
     if not any(line.id or line.text.strip() for line in lines):
         raise located(path, None, "the file is empty.", "Give a line of text for each utterance.")
@@ -103,7 +113,9 @@ def _readings_of(
     # Segments of one recording share its file's name.
     is_shared = layout == MANIFEST and all(line.id == line.other_id for line in lines)
     if not any(ids) or (is_shared and len(set(ids)) < len(ids)):
-        return [Reading(path, {f"utt{at}": text for at, text in enumerate(texts, 1)}, False)]
+        return [_numbered(path, texts)]
+    if layout == RECOGNIZER:
+        return _recognizers_readings(path, lines)
     seen: set[str] = set()
     for line in lines:
         if not line.id:
@@ -116,6 +128,24 @@ def _readings_of(
     if other_ids != ids and len(set(other_ids) - {""}) == len(ids):
         found.append(Reading(path, dict(zip(other_ids, texts))))
     return found
+
+
+def _recognizers_readings(path: StrPath, lines: list[Transcript]) -> list[Reading]:
+    """Whole recordings come first, since two files seldom cut one in the same places."""
+    recordings: dict[str, list[str]] = defaultdict(list)
+    for line in lines:
+        recordings[line.other_id].append(line.text)
+    whole = {name: tidy(" ".join(texts)) for name, texts in recordings.items()}
+    found = [Reading(path, whole)]
+    if len(lines) > len(whole):
+        found.append(Reading(path, {line.id: line.text for line in lines}))
+    if len(whole) == 1:  # its name may be no more than the file's
+        found += [_numbered(path, reading.texts.values()) for reading in found]
+    return found
+
+
+def _numbered(path: StrPath, texts: Iterable[str]) -> Reading:
+    return Reading(path, {f"utt{at}": text for at, text in enumerate(texts, 1)}, False)
 
 
 def read_transcripts(
@@ -136,28 +166,51 @@ def read_transcripts(
     return first.texts
 
 
-def references_for(lists: ListFile, path: StrPath, layout: str | None) -> dict[str, str]:
-    """The lists are read for their ids only if the file leaves a doubt."""
+def references_for(lists: "ListFile", path: StrPath, layout: str | None) -> dict[str, str]:
+    """By the id of each list. The lists are read only where that takes them."""
     found = readings(path, layout)
-    if len(found) == 1 and found[0].has_ids:
+    if len(found) == 1 and found[0].has_ids and not lists.has_recordings:
         return found[0].texts
-    ids = [utterance.id for table in lists.tables() for utterance in table.utterances]
-    named = Reading(lists.path, dict.fromkeys(ids, "unused"))
-    if ids == [f"utt{at + 1}" for at in range(len(ids))] and not found[0].has_ids:
-        named = named._replace(has_ids=False)
-    return paired(found, [named])[0].texts
+    if not lists.has_recordings:
+        ids = [utterance.id for table in lists.tables() for utterance in table.utterances]
+        return paired(found, [_by_id(lists.path, ids, found[0])])[0].texts
+    from asrlm.formats.segment_references import split_reference
+
+    lines = [Transcript(0, nbest.id, nbest.best, recording_of(nbest)) for nbest in lists]
+    own = _recognizers_readings(lists.path, lines)
+    if len(own) == 1 or lists.format == "lines":
+        own = [_by_id(lists.path, [line.id for line in lines], found[0])]
+    references, matched = paired(found, own)
+    names = [line.id for line in lines]
+    if len(matched.texts) < len(lines):
+        names = list(dict.fromkeys(line.other_id for line in lines))
+    texts = dict(references.texts)
+    if not matched.texts.keys() <= set(names):  # they were paired by their order
+        texts = dict(zip(names, texts.values()))
+    for name, group in groupby(lines, lambda line: line.other_id):
+        segments = list(group)
+        if name in texts and len(segments) > 1:
+            shares = split_reference(texts.pop(name), [segment.text for segment in segments])
+            texts.update(zip((segment.id for segment in segments), shares))
+    return texts
+
+
+def _by_id(path: StrPath, ids: list[str], references: Reading) -> Reading:
+    is_numbered = ids == [f"utt{at + 1}" for at in range(len(ids))] and not references.has_ids
+    return Reading(path, dict.fromkeys(ids, "unused"), has_ids=not is_numbered)
 
 
 def paired(references: list[Reading], hypotheses: list[Reading]) -> tuple[Reading, Reading]:
     """The two readings that fit each other. Lines without ids take those of the other file."""
     pairs = list(product(references, hypotheses))
-    for ref, hyp in pairs:
-        if ref.has_ids and hyp.has_ids and _share_ids(ref, hyp):
+    with_ids = [(ref, hyp) for ref, hyp in pairs if ref.has_ids and hyp.has_ids]
+    for ref, hyp in sorted(with_ids, key=_unmatched_share):
+        if _share_ids(ref, hyp):
             return ref, hyp
     by_line = [(ref, hyp) for ref, hyp in pairs if not ref.has_ids or not hyp.has_ids]
     if not by_line:
         return pairs[0]  # whoever scores them reports that no id is in common
-    ref, hyp = min(by_line, key=lambda pair: pair[0].has_ids + pair[1].has_ids)
+    ref, hyp = min(by_line, key=_misfit)
     ref, hyp = _trimmed(ref, len(hyp.texts)), _trimmed(hyp, len(ref.texts))
     if len(ref.texts) != len(hyp.texts):
         plain, other = (hyp, ref) if ref.has_ids else (ref, hyp)
@@ -180,6 +233,14 @@ def paired(references: list[Reading], hypotheses: list[Reading]) -> tuple[Readin
         Reading(ref.path, dict(zip(ids, ref.texts.values())), ref.has_ids or hyp.has_ids),
         hyp._replace(texts=dict(zip(ids, hyp.texts.values()))),
     )
+
+
+def _unmatched_share(pair: tuple[Reading, Reading]) -> float:
+    return len(pair[0].texts.keys() - pair[1].texts.keys()) / len(pair[0].texts)
+
+
+def _misfit(pair: tuple[Reading, Reading]) -> tuple[int, bool]:
+    return pair[0].has_ids + pair[1].has_ids, len(pair[0].texts) != len(pair[1].texts)
 
 
 def _share_ids(ref: Reading, hyp: Reading) -> bool:

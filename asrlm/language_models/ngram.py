@@ -22,7 +22,7 @@ from asrlm.core.storage import load_record
 from asrlm.formats.arpa import write_arpa
 from asrlm.formats.running_text import TextFiles
 from asrlm.text.chunks import prepare_chunks, read_chunk
-from asrlm.text.corpus import BOS, EOS, UNK, join_sentences
+from asrlm.text.corpus import BOS
 from asrlm.text.language import detect_language
 from asrlm.text.prefixes import Prefixes, build_prefixes, ngram_events
 from asrlm.text.vocabulary import Vocabulary, choose_vocabulary
@@ -85,20 +85,13 @@ def write_ngram_model(
         estimate_arpa(spool, vocabulary.words, smoothing, scratch / "n-grams", output, jobs)
 
 
-@functools.lru_cache(maxsize=1)
-def _load_once(folder: Path) -> tuple[Vocabulary, dict[str, int]]:
-    vocabulary = Vocabulary.load(folder)
-    return vocabulary, {
-        word: at for at, word in enumerate(vocabulary.words) if at not in (BOS, EOS)
-    }
+_load_once = functools.lru_cache(maxsize=1)(Vocabulary.load)
 
 
 def _partition_chunk(folder: Path, spool: Spool, tokenized: bool, chunk: Path) -> list[np.ndarray]:
-    vocabulary, numbers = _load_once(folder)
+    vocabulary = _load_once(folder)
     if tokenized:
-        words = join_sentences(
-            [numbers.get(w, UNK) for w in line.split()] for line in read_chunk(chunk)
-        )
+        words = vocabulary.numbered(line.split() for line in read_chunk(chunk))
     else:
         words = vocabulary.encode(read_chunk(chunk)).words
     return spool.partition(token_events(build_prefixes(words), spool.width))

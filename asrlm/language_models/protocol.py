@@ -31,3 +31,6 @@ class LanguageModel(Protocol):
 
     def predict_batch(self, sentences: Sequence[str], names: Sequence[str]) -> Predictions:
         """Predict the words of normalized sentences."""
+
+    def predict_words(self, sentences: Sequence[list[str]], names: Sequence[str]) -> Predictions:
+        """Predict words as they are."""

@@ -22,7 +22,7 @@ from asrlm.model_folder.files import ModelFiles
 from asrlm.model_folder.manifest import MANIFEST, Manifest, read_manifest
 from asrlm.tagger.lexicon import Words
 from asrlm.tagger.tag_search import TagModel
-from asrlm.text.language import LANGUAGES
+from asrlm.text.language import language_of
 from asrlm.text.pinyin import Readings
 from asrlm.text.vocabulary import SpellingCosts, Vocabulary, segment_clauses
 
@@ -38,7 +38,7 @@ class Folder:
         self.manifest: Manifest = read_manifest(path)
         self.files = ModelFiles(self.path, self.manifest)
         self._tables: dict[str, BackoffTable] = {}
-        self.language = LANGUAGES[self.manifest.language]
+        self.language = language_of(self.manifest.language, self.manifest.normalization)
         self.spelling = SpellingCosts(self.manifest.letter_cost, self.manifest.character_cost)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -63,11 +63,11 @@ class Folder:
 
     @cached_property
     def words(self) -> Vocabulary:
-        return Vocabulary.load(self.path / WORDS, self.files.read)
+        return Vocabulary.load(self.path / WORDS, self.files.read, self.manifest.normalization)
 
     @cached_property
     def characters(self) -> Vocabulary:
-        return Vocabulary.load(self.path / CHARACTERS, self.files.read)
+        return Vocabulary.load(self.path / CHARACTERS, self.files.read, self.manifest.normalization)
 
     @cached_property
     def analyzer(self) -> Analyzer:

@@ -13,6 +13,7 @@ from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
 from asrlm.language_models.history import symbol_columns
 from asrlm.text.language import LANGUAGES
+from asrlm.text.normalize import NORMALIZATION
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
@@ -38,6 +39,7 @@ class Manifest:
     sha256: dict[str, str] = field(default_factory=dict)
     # Format 1 has none of the rest. The defaults are what it assumed, so they must never change.
     language: str = "chinese"
+    normalization: int = 1
     packed_tables: list[str] = field(default_factory=list)
     counts_own_words: bool = False  # for the column `words`, in place of the language's first cut
     log_floor: float = -13.0  # added to each word's probability in htm-floor
@@ -73,6 +75,7 @@ class Manifest:
             and 0 < self.beam_margin < math.inf
             and self.analyzer in ("swt", "wst", None)
             and self.language in LANGUAGES
+            and self.normalization in range(1, NORMALIZATION + 1)
             and all(0 <= value <= _MAX_SIZE for value in nats)
             and 0 < self.eq18_weight < 1
             and all(

@@ -3,6 +3,7 @@
 A homophone that the recognizer never proposed can then win.
 """
 
+import re
 from collections.abc import Mapping
 from typing import ClassVar
 
@@ -15,9 +16,13 @@ from asrlm.formats.confusion import Network
 from asrlm.formats.list_table import ListTable
 from asrlm.model_folder.folder import Folder
 from asrlm.proposers.proposer import Proposal, Proposer
+from asrlm.text.normalize import Normalizer
 from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
+from asrlm.text.scripts import HAN, compiled
+from asrlm.text.spoken_map import rewritten
 
 _SEARCH = SearchSettings(sentences=8, margin=9.0, states=12)
+_DIGITS = re.compile(r"\d+")
 _EDITS = "edits"  # characters that differ from the first choice
 
 
@@ -36,15 +41,29 @@ class Homophones(Proposer):
         return proposals
 
 
-def _sound_alikes(folder: Folder, text: str) -> list[str]:
-    """None for text with anything but Chinese characters, which pinyin would not give back."""
-    characters = text.replace(" ", "")
-    if not characters or not all(map(character_readings().get, characters)):
+def _sound_alikes(folder: Folder, written: str) -> list[str]:
+    """Each changes one stretch of Chinese characters, and keeps the rest as it is written."""
+    spoken = folder.language.normalize(written)
+    if written.replace(" ", "") == spoken and compiled(f"[{HAN}]+").fullmatch(spoken):
+        found = _decoded_again(folder, spoken)
+        return list(map(" ".join, folder.words.segment(found))) if " " in written else found
+    # The map back to the written text needs the steps of today's normalization.
+    normalize = folder.language.normalize
+    normalize = normalize if isinstance(normalize, Normalizer) else Normalizer()
+    spoken, proposals = normalize(written), []
+    for stretch in compiled(f"[{HAN}]+").finditer(spoken):
+        for new in _decoded_again(folder, stretch[0]):
+            changed = spoken[: stretch.start()] + new + spoken[stretch.end() :]
+            proposals.append(rewritten(written, changed, normalize))
+    return [text for text in proposals if _DIGITS.findall(text) == _DIGITS.findall(written)]
+
+
+def _decoded_again(folder: Folder, characters: str) -> list[str]:
+    if not len(folder.readings.word) or not all(map(character_readings().get, characters)):
         return []
     syllables = read_aloud(characters)
     if not all(map(parse_syllable, syllables)):
         return []
     network = Network("", [[(syllable, 0.0)] for syllable in syllables])
     found = [hyp.text for hyp in decoder_of(folder).decode(network, _SEARCH).hyps]
-    found = [sentence for sentence in found if "<unk>" not in sentence]
-    return list(map(" ".join, folder.words.segment(found))) if " " in text else found
+    return [sentence for sentence in found if "<unk>" not in sentence]

@@ -33,7 +33,8 @@ from asrlm.rescoring.results import (
 from asrlm.rescoring.selection import TOTAL, first_pass
 from asrlm.rescoring.tuning import ScoreTable
 from asrlm.text.language import CHINESE
-from asrlm.text.normalize import has_han, normalize
+from asrlm.text.normalize import normalize
+from asrlm.text.scripts import has_han
 
 _MAX_UTTERANCES = 2000
 _CONFUSIONS = 15

@@ -27,9 +27,10 @@ class Run:
     counts: np.ndarray
 
     def aligned(self, nbest: NBestList) -> list[list[str]]:
-        said = self.metric.reading(nbest.ref or "", nbest.best)
-        reference, *others = map(self.metric.tokens, (said, first_pass(nbest).text, nbest.best))
-        return align(reference, others)
+        reference, after = self.metric.pair(nbest.ref or "", nbest.best)
+        return align(
+            reference, [self.metric.pair(nbest.ref or "", first_pass(nbest).text)[1], after]
+        )
 
 
 def read_run(folder: Path) -> Run:

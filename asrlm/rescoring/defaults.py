@@ -12,7 +12,8 @@ from asrlm.language_models.protocol import LanguageModel
 from asrlm.proposers.proposer import price_columns
 from asrlm.rescoring.first_pass import trust_asr
 from asrlm.rescoring.lineup import Lineup
-from asrlm.text.normalize import UNKNOWN_MARK, has_han
+from asrlm.text.normalize import UNKNOWN_MARK
+from asrlm.text.scripts import has_han
 
 _LM_WEIGHT = 0.2  # shared among all the language models
 _NATS_PER_RANK = 2.0  # what one place in the list is worth, where there is no score

@@ -39,25 +39,23 @@ class Lineup:
     ) -> "Lineup":
         """The user's `own` columns count, and take the place of any with the same name.
 
-        Of the others, those count that `use` names, or else that `weights` name, or else that
-        the model has, together with those that are worth tuning on such lists.
+        Of the others, those count that `weights` name, or else the usual ones. `use` overrules
+        that for all but the bonuses.
         """
-        if use is None and weights is not None:
-            use = [name for name in weights if name in COLUMNS]
-        elif use is None:
-            use = model.columns if model else []
-            if model and tuning_on is not None:
-                use += [name for name, c in COLUMNS.items() if c.is_worth_tuning(tuning_on)]
+        manifest = model.folder.manifest if model else None
+        usual = [name for name, c in COLUMNS.items() if c.is_usual(manifest, tuning_on)]
+        tuned = [name for name in weights or () if name in COLUMNS]
+        if use is None:
+            use = usual if weights is None else tuned
         taken = [column.name for column in own]
         named = [name for name in use if name not in taken]
         _check_names(model, taken, named)
-        brought = [
-            name
-            for name, column in COLUMNS.items()
-            if column.always_counts or (column.counts_with in named and name not in taken)
-        ]
-        chosen = [COLUMNS[name] for name in dict.fromkeys([*named, *brought])]
-        columns = sorted([*chosen, *own], key=lambda column: column.always_counts)  # bonuses last
+        for name, column in COLUMNS.items():
+            is_wanted_bonus = column.is_bonus and name in (*usual, *tuned)
+            if name not in taken and (is_wanted_bonus or column.counts_with in named):
+                named.append(name)
+        chosen = [COLUMNS[name] for name in dict.fromkeys(named)]
+        columns = sorted([*chosen, *own], key=lambda column: column.is_bonus)
         return cls(model, columns, proposers)
 
     @property

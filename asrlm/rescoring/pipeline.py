@@ -33,22 +33,26 @@ def scoring_steps(
     """Propose and score. A `shortlist` comes between the cheap columns and the costly ones."""
     columns, model = [column.opened(preview) for column in lineup.columns], lineup.model
     local = [column for column in columns if column.is_local]
-    late = [column for column in columns if shortlist and column.is_costly and not column.is_local]
-    early = [column for column in columns if column not in (*local, *late)]
+    shared = [column for column in columns if not column.is_local]
+    costly = [column for column in shared if shortlist and column.is_costly]
     steps = []
     if model and lineup.proposers:
         steps.append(Step(partial(add_proposals, lineup.proposers, model.folder)))
     if local:
-        steps.append(Step(partial(_add_columns, local, model), is_local=True))
-    steps.append(Step(partial(_add_columns, early, model)))
+        steps.append(Step(partial(_add_columns, model, local, ()), is_local=True))
+    steps.append(Step(partial(_add_columns, model, shared, costly)))
     if shortlist:
-        steps += [Step(shortlist), Step(partial(_add_columns, late, model))]
+        steps += [Step(shortlist), Step(partial(_add_columns, model, costly, ()))]
     return steps
 
 
-def _add_columns(columns: Sequence[Column], model: Model | None, table: ListTable) -> ListTable:
+def _add_columns(
+    model: Model | None, columns: Sequence[Column], estimated: Sequence[Column], table: ListTable
+) -> ListTable:
     batch = model.batch(table.texts.spoken) if model else None
-    return table.with_scores({column.name: column.score(table, batch) for column in columns})
+    return table.with_scores(
+        {c.name: (c.estimate if c in estimated else c.score)(table, batch) for c in columns}
+    )
 
 
 @dataclass(frozen=True)

@@ -161,7 +161,7 @@ class Rescorer:
             final = _matched(weights, [*recognizer, *{RANK} & {*weights}], lineup)
         weighing = Weighing(final, _guard(lineup), keeps_order=weights is None)
         metric = Metric.suited_to(opening.first_texts, None, True) if mbr else None
-        prune = partial(shortlist, weighing, lineup) if fast else None
+        prune = partial(shortlist, weighing, lineup.columns) if fast else None
         steps = scoring_steps(lineup, source.preview, prune)
         steps.append(Step(partial(choose, weighing, metric)))
         tables = with_references(source, references) if references else source
@@ -265,7 +265,7 @@ def _matched(
 ) -> dict[str, float]:
     """A weight for each column of this run."""
     columns = [*recognizer, *lineup.added]
-    bonuses = [column.name for column in lineup.columns if column.always_counts]
+    bonuses = [column.name for column in lineup.columns if column.is_bonus]
     for name, weight in weights.items():
         if weight and name not in columns:
             raise InputError(

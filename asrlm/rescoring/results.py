@@ -156,22 +156,35 @@ def write_results(
     return figures
 
 
+def changed_texts(rescored: Rescored) -> tuple[int, dict[str, str]]:
+    """The number of utterances, and by id the new text of those that change."""
+    count, changed = 0, dict[str, str]()
+    for rows in rescored.pipeline.run(_before_and_after):
+        count += len(rows)
+        changed |= {name: after for name, before, after in rows if after != before}
+    return count, changed
+
+
+def _before_and_after(table: ListTable) -> list[tuple[str, str, str]]:
+    before = table.take(np.flatnonzero(table.ranks == 0)).first_texts
+    return list(zip((u.id for u in table.utterances), before, table.first_texts))
+
+
 def _write_table(metric: Metric, with_jsonl: bool, table: ListTable) -> _Written:
     """The oracle is that of the whole list, also where `table` is a shortlist."""
-    whole, after = table.unpruned or table, table.first_texts
-    before = table.take(np.flatnonzero(table.ranks == 0)).first_texts
-    lists = zip(table.utterances, before, after, whole.by_list(whole.texts.written))
+    whole, choices = table.unpruned or table, _before_and_after(table)
+    lists = zip(table.utterances, choices, whole.by_list(whole.texts.written))
     outcomes = [
-        Outcome(u.ref, old, new, texts) for u, old, new, texts in lists if u.ref is not None
+        Outcome(u.ref, old, new, own) for u, (_, old, new), own in lists if u.ref is not None
     ]
     rows = table.by_list(list(table.rows())) if with_jsonl else []
     return _Written(
-        "".join([format_text(u.id, text) for u, text in zip(table.utterances, after)]),
+        "".join([format_text(name, after) for name, _, after in choices]),
         b"".join(map(format_jsonl, table.utterances, rows)),
         Counter(
-            utterances=len(after),
-            changed=sum(old != new for old, new in zip(before, after)),
-            empty=after.count(""),
+            utterances=len(choices),
+            changed=sum(before != after for _, before, after in choices),
+            empty=sum(not after for _, _, after in choices),
         ),
         system_counts(outcomes, metric),
     )
@@ -180,7 +193,12 @@ def _write_table(metric: Metric, with_jsonl: bool, table: ListTable) -> _Written
 def _error_figures(counts: np.ndarray, metric: Metric) -> dict[str, Any]:
     if not counts[:, 0, 3].any():
         raise nothing_to_score("--ref")
-    figures: dict[str, Any] = {"metric": metric.name, **asdict(metric), "scored": len(counts)}
+    figures: dict[str, Any] = {
+        "metric": metric.name,
+        "unit": metric.unit,
+        "normalized": metric.normalized,
+        "scored": len(counts),
+    }
     for place, system in enumerate(SYSTEMS):
         own = counts[:, place]
         interval = rate_interval(errors_of(own), own[:, 3])

@@ -1,24 +1,21 @@
 """The stages that weigh the columns: the shortlist, and the final order of each list."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 
-from asrlm.columns.trigram import Trigram
+from asrlm.columns.column import Column
 from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.list_table import ListTable, best_first, first_best
 from asrlm.formats.lists import ASR, Hypothesis, NBestList
 from asrlm.proposers.proposer import NOVEL
 from asrlm.rescoring.guard import Guard, capped_totals
-from asrlm.rescoring.lineup import Lineup
 
 FIRST_PASS_RANK, TOTAL = "first_pass_rank", "total"
 _MBR_SIZE = 100  # risk costs the square of this, and later hypotheses have almost no mass
-# How many nats the costly models may, on average, like a hypothesis better than the trigram does.
-_REACH = 4.0
 
 
 @dataclass(frozen=True)
@@ -48,23 +45,14 @@ def _in_order(table: ListTable) -> np.ndarray:
     return scores
 
 
-def shortlist(weighing: Weighing, lineup: Lineup, table: ListTable) -> ListTable:
-    """Keep the rows that the costly columns, which are yet to come, could still make the best.
+def shortlist(weighing: Weighing, columns: Sequence[Column], table: ListTable) -> ListTable:
+    """Keep the rows that could still win, once the costly columns replace their estimates.
 
-    The trigram stands in for those. The recognizer's own choice always stays.
+    The recognizer's own choice always stays.
     """
-    costly = [column.name for column in lineup.columns if column.is_costly]
-    known = {name: weight for name, weight in weighing.weights.items() if name not in costly}
-    to_come, guard, scored = [weighing.weights[name] for name in costly], weighing.guard, table
-    if costly and lineup.model:
-        if Trigram.name not in known:
-            trigram = Trigram().score(table, lineup.model.batch(table.texts.spoken))
-            scored = table.with_scores({Trigram.name: trigram})
-            guard = replace(guard, columns=[*guard.columns, Trigram.name])
-        known[Trigram.name] = known.get(Trigram.name, 0.0) + sum(to_come)
-    ceilings = guard.ceilings(table)
-    totals = Weighing(known, guard, weighing.keeps_order).totals(scored, ceilings)
-    margin = _REACH * sum(map(abs, to_come))
+    margin = sum(c.reach * abs(weighing.weights[c.name]) for c in columns if c.is_costly)
+    ceilings = weighing.guard.ceilings(table)
+    totals = weighing.totals(table, ceilings)
     is_kept = (totals >= totals[first_best(totals, table.list_of)] - margin) | (table.ranks == 0)
     is_kept[ceilings[is_kept]] = True
     return replace(table.take(np.flatnonzero(is_kept)), unpruned=table)

@@ -20,7 +20,8 @@ from asrlm.maxent.features import (
 from asrlm.maxent.learner import compact, expand, fit_classifier, new_learner
 from asrlm.tagger.senses import BOUNDARY, Senses
 from asrlm.text.corpus import SPECIAL_WORDS
-from asrlm.text.normalize import has_han, normalize
+from asrlm.text.normalize_v1 import normalize_v1
+from asrlm.text.scripts import has_han
 
 MAX_TAGS = 4
 _WEAKEST_TAG = 0.01  # of the likeliest tag's probability
@@ -50,8 +51,8 @@ def check_pos_names(names: list[str]) -> None:
 
 
 def lexical_form(word: str) -> str:
-    """Treebank words are looked up as the language models would spell them."""
-    return normalize(word) or word
+    """Treebank words are looked up without case, punctuation or digits."""
+    return normalize_v1(word) or word
 
 
 @dataclass(frozen=True)

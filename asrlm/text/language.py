@@ -1,49 +1,49 @@
 """How the text of a language is normalized, cut and pronounced. A model's manifest names one."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
-from asrlm.text.normalize import CLAUSE_END, SENTENCE_END, has_han, normalize, units
+from asrlm.text.normalize import NORMALIZATION, Normalizer, normalize
 from asrlm.text.pinyin import Readings, word_readings
+from asrlm.text.scripts import UNSPACED, compiled, has_han, traditional_share, units
 
+_SENTENCE_END = re.compile(r"[。！？；!?;…]+|(?<=[a-z]{2})\.(?=\s+[A-Z])")
+_CLAUSE_END = re.compile(r"，|(?<![0-9])[,:：]|[,:：](?![0-9])")
 _KANA = re.compile("[\u3041-\u30fa]")
 _HAN_SHARE = 0.2  # of the units, so that Chinese with many English terms is still Chinese
 _KANA_SHARE = 0.2  # of the Chinese characters, above which the text is Japanese
+_TRADITIONAL_SHARE = 0.15
 
 
+@dataclass(frozen=True)
 class Language:
-    """Any language. Its words stand between spaces, and nothing else is known of it."""
+    """Any language. Its words stand between spaces, or else are its characters."""
 
-    name = "other"
+    name: str
+    normalize: Callable[[str], str]
     has_bundled_analyzer = False
-
-    def normalize(self, text: str) -> str:
-        return normalize(text, chinese_numerals=False)
 
     def first_segmentation(self, text: str) -> list[str]:
         """The words of normalized text, for when there is no vocabulary yet."""
-        return units(text)
+        return compiled(f"[{UNSPACED}]|[^{UNSPACED} ]+").findall(text)
 
     def readings(self, words: Sequence[str]) -> Readings:
         return word_readings([])
 
     def sentences(self, paragraph: str) -> list[str]:
         """The normalized sentences of a line of running text."""
-        return list(filter(None, map(self.normalize, SENTENCE_END.split(paragraph))))
+        return list(filter(None, map(self.normalize, _SENTENCE_END.split(paragraph))))
 
     def clauses(self, paragraph: str) -> list[str]:
         """Like `sentences`, but also cut at commas: the unit of the SDN treebank."""
-        return self.sentences(CLAUSE_END.sub("。", paragraph))
+        return self.sentences(_CLAUSE_END.sub("。", paragraph))
 
 
 class Chinese(Language):
-    """It leaves text with no Chinese characters as `Language` does, so it serves as the default."""
+    """It also takes text with no Chinese characters, and so serves where there is no model."""
 
-    name = "chinese"
     has_bundled_analyzer = True
-
-    def normalize(self, text: str) -> str:
-        return normalize(text)
 
     def first_segmentation(self, text: str) -> list[str]:
         if not has_han(text):
@@ -57,12 +57,24 @@ class Chinese(Language):
         return word_readings(words)
 
 
-CHINESE, OTHER = Chinese(), Language()
-LANGUAGES = {language.name: language for language in (CHINESE, OTHER)}
+CHINESE = Chinese("chinese", normalize)
+TRADITIONAL = Chinese("traditional-chinese", Normalizer(simplifies=False))
+OTHER = Language("other", Normalizer(read_number=None, simplifies=False))
+LANGUAGES = {language.name: language for language in (CHINESE, TRADITIONAL, OTHER)}
+
+
+def language_of(name: str, normalization: int) -> Language:
+    if normalization == NORMALIZATION:
+        return LANGUAGES[name]
+    from asrlm.text.normalize_v1 import normalize_v1  # its patterns are slow to compile
+
+    return replace(LANGUAGES[name], normalize=normalize_v1)
 
 
 def detect_language(lines: Iterable[str]) -> Language:
     text = OTHER.normalize(" ".join(lines))
     found = units(text)
     han, kana = sum(map(has_han, found)), len(_KANA.findall(text))
-    return CHINESE if han >= _HAN_SHARE * len(found) and kana <= _KANA_SHARE * han else OTHER
+    if han < _HAN_SHARE * len(found) or kana > _KANA_SHARE * han:
+        return OTHER
+    return TRADITIONAL if traditional_share(text) > _TRADITIONAL_SHARE else CHINESE

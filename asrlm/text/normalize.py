@@ -1,31 +1,32 @@
-"""Bring text to the form that a recognizer writes: no punctuation, numerals spelt out."""
+"""Bring text to its spoken form: no punctuation or tags, numbers spelt out, simplified script.
 
-import functools
+It is a series of steps, each of which can also tell its edits. `spoken_map` follows those.
+"""
+
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
 
 from asrlm.core.errors import InputError, quoted
+from asrlm.text.numbers import NUMBER, Number, in_chinese
+from asrlm.text.scripts import HAN, compiled, has_han, is_simplified, to_simplified
 
-HAN = "\u3007\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"
-_HAS_HAN = re.compile(f"[{HAN}]")
-# <unk>, <noise>, [laughter], [NOISE], !SIL, and the like
-_TAG = re.compile(r"<[A-Za-z_/|][\w/|\-]*>|\[[A-Za-z_][A-Za-z_\-]*\]|!SIL\b", re.ASCII)
-_UNKNOWN_TAG = re.compile(r"<unk>|\[unk\]", re.IGNORECASE)
-_DIGIT = re.compile("[0-9]")
-_SPACE_BY_NUMBER = re.compile(rf"(?<=[0-9%])\s+(?=[{HAN}%])|(?<=[{HAN}])\s+(?=[0-9])")
-_NUMBER = re.compile(r"([0-9]{1,3}(?:,[0-9]{3})+(?![0-9])|[0-9]+)(\.[0-9]+)?([%‰])?(?=(年)?)")
-_DIGIT_NAMES = str.maketrans("0123456789.", "零一二三四五六七八九点")
-_ZERO = re.compile("[〇○]")
-SENTENCE_END = re.compile(r"[。！？；!?;…]+|(?<=[a-z]{2})\.(?=\s+[A-Z])")
-CLAUSE_END = re.compile(r"[，：]|(?<![0-9])[,:]|[,:](?![0-9])")
-_LOOSE_APOSTROPHE = re.compile(r"(?<![a-z])'|'(?![a-z])")
-_SPACE_BY_HAN = re.compile(f"(?<=[{HAN}]) | (?=[{HAN}])")
-_ONLY_HAN = re.compile("[\u4e00-\u9fff]*")
-_UNIT = re.compile(f"[{HAN}]|[^{HAN}\\s]+")
-
+NORMALIZATION = 2  # its version, which a model's manifest records
 # Stands for a recognizer's <unk>: a word that no vocabulary has.
 UNKNOWN_MARK = "\ufffd"
+_TIME = r"[0-9:]+[.,][0-9]+"
+# <noise>, <|zh|>, <|2.40|>, <00:01.500>, [laughter], [_TT_12], [00:01.0 --> 00:02.0], !SIL
+_TAG = (
+    rf"(?a)<[A-Za-z_/|][\w/|.\-]*>|<{_TIME}>|\[[A-Za-z_][A-Za-z_\-]*\]|\[_TT_[0-9]+\]"
+    rf"|\[{_TIME} --> {_TIME}\]|!SIL\b"
+)
+_CHINESE_PUNCTUATION = re.compile("[ ，。、？！：；“”,.?!]")
+_DIGIT = re.compile("[0-9]")
+Edit = tuple[int, int, str]  # this stretch of the text becomes that
+ReadNumber = Callable[[Number], str]
 
 
 class _Blanking(dict[int, int]):
@@ -38,7 +39,131 @@ class _Blanking(dict[int, int]):
         return self[code]
 
 
-_BLANKING = _Blanking({ord("’"): ord("'")})
+BLANKING = _Blanking({ord("’"): ord("'")})
+
+
+class _Convert(NamedTuple):
+    """A step that changes characters, and moves none."""
+
+    apply: Callable[[str], str]
+
+    def edits(self, text: str) -> Iterator[Edit]:
+        whole = self.apply(text)
+        if len(whole) == len(text):
+            yield from ((at, at + 1, new) for at, new in enumerate(whole) if new != text[at])
+            return
+        starts = [at for at, c in enumerate(text) if not at or not unicodedata.combining(c)]
+        for start, stop in zip(starts, [*starts[1:], len(text)]):
+            yield start, stop, self.apply(text[start:stop])
+
+
+class _Replace(NamedTuple):
+    pattern: str
+    replacement: str | Callable[[re.Match[str]], str]
+    needs: str = ""  # it applies only to text that has this
+
+    def apply(self, text: str) -> str:
+        return compiled(self.pattern).sub(self.replacement, text) if self.needs in text else text
+
+    def edits(self, text: str) -> Iterator[Edit]:
+        new = self.replacement
+        for found in compiled(self.pattern).finditer(text) if self.needs in text else ():
+            yield *found.span(), new if isinstance(new, str) else new(found)
+
+
+class _Trim:
+    def apply(self, text: str) -> str:
+        return text.strip(" ")
+
+    def edits(self, text: str) -> Iterator[Edit]:
+        return _Replace(r"^ | \Z", "").edits(text)
+
+
+Step = _Convert | _Replace | _Trim
+_TAGS = _Replace(r"(?i)<unk>|\[unk\]", f" {UNKNOWN_MARK} "), _Replace(_TAG, " ")
+_COMPATIBLE = _Convert(partial(unicodedata.normalize, "NFKC"))
+_PIECES = _Replace("@@(?: |$)", "", "@@"), _Replace(" ", "", "▁"), _Replace("▁", " ", "▁")
+_SIMPLIFY, _ZEROS = _Convert(to_simplified), _Replace("[〇○]", "零")
+_SPACE_BY_NUMBER = _Replace(rf"(?<=[0-9%])\s+(?=[{HAN}%])|(?<=[{HAN}])\s+(?=[0-9])", "")
+_BLANK = _Convert(lambda text: text.translate(BLANKING))
+_LAST = (
+    _Convert(str.lower),
+    _Replace(r"'(?:(?<![a-z]')|(?![a-z]))", " ", "'"),
+    _Replace("  +", " ", "  "),
+    _Trim(),
+)
+_SPACE_BY_HAN = _Replace(f" (?:(?<=[{HAN}] )|(?=[{HAN}]))", "", " ")
+
+
+@dataclass(frozen=True)
+class Normalizer:
+    """Spaces survive only between words of a spaced script, so that segmented and unsegmented
+    Chinese give the same result."""
+
+    # How to say a number in Chinese text, or one that stands alone. Else it is figures and spaces.
+    read_number: ReadNumber | None = in_chinese
+    reads_every_number: bool = False  # in any language
+    simplifies: bool = True
+    keeps_spaces: bool = False
+
+    def __call__(self, text: str) -> str:
+        if is_simplified(text):
+            return text
+        if not (self.keeps_spaces or text.isascii()):
+            bare = _CHINESE_PUNCTUATION.sub("", text)
+            if is_simplified(bare):
+                return bare
+        for step in self.steps(text):
+            text = step.apply(text)
+        return text
+
+    def steps(self, text: str) -> Iterator[Step]:
+        """Those that can matter to this text."""
+        is_ascii = text.isascii()
+        if not is_ascii:
+            yield _COMPATIBLE
+            text = _COMPATIBLE.apply(text)
+        is_chinese = not is_ascii and has_han(text)
+        if "<" in text or "[" in text or "!" in text:
+            yield from _TAGS
+        if "@@" in text or "▁" in text:
+            yield from _PIECES
+        if is_chinese and self.simplifies:
+            yield from (_SIMPLIFY, _ZEROS)
+        if self.read_number and _DIGIT.search(text) and self._reads_numbers(text, is_chinese):
+            yield from () if self.keeps_spaces else (_SPACE_BY_NUMBER,)
+            yield self._numbers_and_punctuation
+        else:
+            yield _BLANK
+        yield from _LAST
+        if not self.keeps_spaces and (not is_ascii or _DIGIT.search(text)):
+            yield _SPACE_BY_HAN
+
+    def _reads_numbers(self, text: str, is_chinese: bool) -> bool:
+        return (
+            is_chinese or self.reads_every_number or not any(map(str.isalpha, without_tags(text)))
+        )
+
+    @cached_property
+    def _numbers_and_punctuation(self) -> Step:
+        """One step, since a number may keep the punctuation within it."""
+        return _Replace(rf"({NUMBER})|[^\w ]|_", self._read)
+
+    def _read(self, found: re.Match[str]) -> str:
+        if not found[1] or not self.read_number:
+            return found[0].translate(BLANKING)
+        text, (start, stop) = found.string, found.span()
+        return self.read_number(
+            Number(found[1], text[max(start - 1, 0) : start], text[stop : stop + 1])
+        )
+
+
+normalize = Normalizer()
+
+
+def without_tags(text: str) -> str:
+    """Drop noise and time tags. An <unk> stays, as one unit that matches no reference word."""
+    return _TAGS[1].apply(_TAGS[0].apply(text))
 
 
 def checked_texts(texts: Iterable[str]) -> list[str]:
@@ -48,58 +173,3 @@ def checked_texts(texts: Iterable[str]) -> list[str]:
         if all(isinstance(text, str) for text in texts):
             return texts
     raise InputError(f"{quoted(texts)} is no list of texts.\nGive strings in a list, as [text].")
-
-
-def has_han(text: str) -> bool:
-    return _HAS_HAN.search(text) is not None
-
-
-def is_only_han(text: str) -> bool:
-    """Such text is its own normal form."""
-    return _ONLY_HAN.fullmatch(text) is not None
-
-
-def normalize(text: str, *, chinese_numerals: bool = True) -> str:
-    """One utterance as the language models see it.
-
-    Spaces survive only between words of a spaced script, so that segmented and unsegmented
-    Chinese give the same result. Noise tags go. Numerals are spelt out in Chinese text alone.
-    """
-    if _ONLY_HAN.fullmatch(unspaced := text.replace(" ", "")):
-        return unspaced
-    text = unicodedata.normalize("NFKC", text)
-    text = without_tags(text)
-    if chinese_numerals and has_han(text):
-        text = _ZERO.sub("零", text)
-        if _DIGIT.search(text):
-            text = _NUMBER.sub(_spell_match, _SPACE_BY_NUMBER.sub("", text))
-    text = text.lower().translate(_BLANKING)
-    if "'" in text:
-        text = _LOOSE_APOSTROPHE.sub(" ", text)
-    return _SPACE_BY_HAN.sub("", " ".join(text.split()))
-
-
-def without_tags(text: str) -> str:
-    """Drop noise tags. An <unk> stays, as one unit that matches no reference word."""
-    return _TAG.sub(" ", _UNKNOWN_TAG.sub(f" {UNKNOWN_MARK} ", text))
-
-
-def units(text: str) -> list[str]:
-    """Chinese characters one by one, and other words whole."""
-    return list(text) if _ONLY_HAN.fullmatch(text) else _UNIT.findall(text)
-
-
-def _spell_match(match: re.Match[str]) -> str:
-    whole, fraction, sign, year = match.groups("")
-    whole = whole.replace(",", "")
-    is_year = year and len(whole) == 4 and not fraction and not sign
-    is_code = len(whole) > 12 or (len(whole) > 1 and whole[0] == "0")
-    spelt = whole.translate(_DIGIT_NAMES) if is_year or is_code else _spell_integer(whole)
-    return {"%": "百分之", "‰": "千分之", "": ""}[sign] + spelt + fraction.translate(_DIGIT_NAMES)
-
-
-@functools.lru_cache(maxsize=100_000)
-def _spell_integer(digits: str) -> str:
-    import cn2an  # slow to import, and recognizers' output seldom needs it
-
-    return str(cn2an.an2cn(digits))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrlm.text.corpus import offsets_of
-from asrlm.text.normalize import has_han
+from asrlm.text.scripts import has_han
 
 TONES = range(1, 6)  # 5 is the neutral tone
 _TONE_MARKS = {"\u0304": "1", "\u0301": "2", "\u030c": "3", "\u0300": "4"}
@@ -92,6 +92,20 @@ def word_readings(words: Sequence[str]) -> Readings:
                     rows.append(
                         (number, score, [*codes[:at], syllable_code(*syllable), *codes[at + 1 :]])
                     )
+    return readings_of(rows)
+
+
+def joined_readings(first: Readings, second: Readings) -> Readings:
+    return Readings(
+        np.append(first.word, second.word),
+        np.append(first.score, second.score),
+        np.append(first.starts, first.starts[-1] + second.starts[1:]),
+        np.append(first.syllables, second.syllables),
+    )
+
+
+def readings_of(rows: Sequence[tuple[int, float, list[int]]]) -> Readings:
+    """From rows of (word, score, syllables)."""
     return Readings(
         np.array([row[0] for row in rows], np.int32),
         np.array([row[1] for row in rows], np.float32),

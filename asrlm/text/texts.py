@@ -1,6 +1,5 @@
 """A batch of texts, normalized and cut into units once for all who need them."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,15 +8,15 @@ import numpy as np
 from asrlm.core.lazy import lazy
 from asrlm.text.corpus import code_points
 from asrlm.text.language import CHINESE, Language
-from asrlm.text.normalize import HAN, is_only_han
+from asrlm.text.scripts import BY_CHARACTER, compiled, is_simplified
 
 BATCH_CHARACTERS = 50_000  # enough to fill matrix products, and little enough to keep memory flat
-_SPACED_WORD = re.compile(f"[^{HAN} \n]+")
+_SPACED_WORD = f"[^{BY_CHARACTER} \n]+"
 _WORD_MARK = "w"  # with the words gone, no other letter is left
 
 
 class Units(NamedTuple):
-    """Chinese characters one by one, and other words whole. Text t starts at starts[t]."""
+    """As `scripts.units` cuts them. Text t starts at starts[t]."""
 
     ids: np.ndarray  # int64: a character's code point, or a word's hash
     starts: np.ndarray
@@ -40,21 +39,21 @@ class Texts:
 
     @lazy
     def spoken(self) -> list[str]:
-        if self._is_only_han:
+        if self._is_plain:
             return self.written
         return list(map(self.language.normalize, self.written))
 
     @lazy
-    def _is_only_han(self) -> bool:
-        return is_only_han("".join(self.written))
+    def _is_plain(self) -> bool:
+        return bool(is_simplified("".join(self.written)))
 
     @lazy
     def units(self) -> Units:
         from asrlm.core.hashing import text_hashes  # imports numba, which reading does without
 
         joined = "\n".join(self.spoken)
-        if words := [] if self._is_only_han else _SPACED_WORD.findall(joined):
-            joined = _SPACED_WORD.sub(_WORD_MARK, joined).replace(" ", "")
+        if words := [] if self._is_plain else compiled(_SPACED_WORD).findall(joined):
+            joined = compiled(_SPACED_WORD).sub(_WORD_MARK, joined).replace(" ", "")
         codes = code_points([joined] if self.written else [])
         is_end = codes == ord("\n")
         ids, ends = codes[~is_end].astype(np.int64), np.flatnonzero(is_end)

@@ -11,9 +11,10 @@ from asrlm.core.kernels import kernel, leaf
 from asrlm.core.lazy import lazy
 from asrlm.core.storage import as_array, save_array
 from asrlm.search.trie import ROOT, build_trie, child_of
-from asrlm.text.corpus import EOS, SPECIAL_WORDS, UNK, Encoded, code_points
-from asrlm.text.language import CHINESE, Language
-from asrlm.text.normalize import UNKNOWN_MARK, has_han, units
+from asrlm.text.corpus import BOS, EOS, SPECIAL_WORDS, UNK, Encoded, code_points, join_sentences
+from asrlm.text.language import CHINESE, Language, language_of
+from asrlm.text.normalize import NORMALIZATION, UNKNOWN_MARK
+from asrlm.text.scripts import has_characters, has_han, units
 
 _UNKNOWN_COST = 40.0
 _NEWLINE, _SPACE = 10, 32
@@ -47,9 +48,13 @@ class SpellingCosts(NamedTuple):
 
 
 class Vocabulary:
-    """Words by id, starting with <unk>, <s> and </s>."""
+    """Words by id, starting with <unk>, <s> and </s>.
 
-    def __init__(self, words: list[str], costs: np.ndarray):
+    Under normalization 1, runs of kana, Thai and Hangul are never cut.
+    """
+
+    def __init__(self, words: list[str], costs: np.ndarray, normalization: int = NORMALIZATION):
+        self._cuts_only_han = normalization == 1
         self.words = words
         self.costs = costs
 
@@ -62,9 +67,14 @@ class Vocabulary:
         return cls([*SPECIAL_WORDS, *words], costs.astype(np.float32))
 
     @classmethod
-    def load(cls, folder: Path, read: Callable[[Path], bytes] = Path.read_bytes) -> "Vocabulary":
+    def load(
+        cls,
+        folder: Path,
+        read: Callable[[Path], bytes] = Path.read_bytes,
+        normalization: int = NORMALIZATION,
+    ) -> "Vocabulary":
         words = read(folder / "words.txt").decode().split("\n")[:-1]
-        return cls(words, as_array(read(folder / "costs.npy")))
+        return cls(words, as_array(read(folder / "costs.npy")), normalization)
 
     def save(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
@@ -72,11 +82,16 @@ class Vocabulary:
         (folder / "words.txt").write_bytes("".join(f"{word}\n" for word in self.words).encode())
 
     def __contains__(self, word: str) -> bool:
-        return word in self._known
+        return word in self._numbers
 
     @lazy
-    def _known(self) -> frozenset[str]:
-        return frozenset(self.words)
+    def _numbers(self) -> dict[str, int]:
+        """A text may not name the two marks of a sentence's ends."""
+        return {word: at for at, word in enumerate(self.words) if at not in (BOS, EOS)}
+
+    def numbered(self, sentences: Iterable[Sequence[str]]) -> np.ndarray:
+        """Words as they are, with EOS after each sentence."""
+        return join_sentences([self._numbers.get(w, UNK) for w in words] for words in sentences)
 
     def __len__(self) -> int:
         return len(self.words)
@@ -103,7 +118,7 @@ class Vocabulary:
             np.zeros(size + 1),
             *np.zeros((2, size), bool),
         )
-        _viterbi(self._spellings, text, cuts)
+        _viterbi(self._spellings, text, self._cuts_only_han, cuts)
         starts = np.flatnonzero(cuts.is_chosen)
         return cuts.word[starts], starts, cuts.end[starts]
 
@@ -129,9 +144,10 @@ class Vocabulary:
 
 
 def segment_clauses(
-    text: str, vocabulary: Vocabulary | None = None, language: Language = CHINESE
+    text: str, vocabulary: Vocabulary | None = None, language: Language | None = None
 ) -> list[tuple[str, ...]]:
     """Running text as the analyzer's treebank has it: the words of each normalized clause."""
+    language = language or language_of(CHINESE.name, 1)  # as in parsers' lexicons
     clauses = language.clauses(text)
     cut = vocabulary.segment(clauses) if vocabulary else map(language.first_segmentation, clauses)
     return list(map(tuple, cut))
@@ -143,8 +159,8 @@ def count_words(texts: Iterable[str], language: Language) -> tuple[Counter[str],
     unit_counts = Counter(units(joined))
     cut = Counter(language.first_segmentation(joined))
     # jieba cuts letters in its own way, so spaced words are counted apart.
-    chinese = {word: count for word, count in cut.items() if has_han(word)}
-    spaced = {unit: count for unit, count in unit_counts.items() if not has_han(unit)}
+    chinese = {word: count for word, count in cut.items() if has_characters(word)}
+    spaced = {unit: count for unit, count in unit_counts.items() if not has_characters(unit)}
     return Counter(chinese | spaced), unit_counts
 
 
@@ -152,11 +168,11 @@ def choose_vocabulary(
     word_counts: Counter[str], unit_counts: Counter[str], min_count: int
 ) -> Vocabulary:
     """Frequent words and every Chinese character, so that any seen text can be spelt."""
-    counts = Counter({unit: 1 for unit in unit_counts if has_han(unit)})
+    counts = Counter({unit: 1 for unit in unit_counts if has_characters(unit)})
     for word, count in word_counts.items():
         if count >= min_count:
             counts[word] += count
-        elif has_han(word):
+        elif has_characters(word):
             for character in filter(counts.__contains__, word):
                 counts[character] += count
     counts.pop(UNKNOWN_MARK, None)
@@ -165,7 +181,7 @@ def choose_vocabulary(
 
 @leaf
 def _is_han(code: int) -> bool:
-    """The ranges of `normalize.HAN`."""
+    """The ranges of `scripts.HAN`."""
     return (
         0x4E00 <= code <= 0x9FFF
         or 0x3400 <= code <= 0x4DBF
@@ -176,19 +192,27 @@ def _is_han(code: int) -> bool:
 
 
 @leaf
-def _can_cut(text: np.ndarray, position: int) -> bool:
+def _is_other_character(code: int) -> bool:
+    """The rest of `scripts.BY_CHARACTER`."""
+    return 0x0E01 <= code <= 0x0E4E or 0x3041 <= code <= 0x30FF or 0xAC00 <= code <= 0xD7A3
+
+
+@leaf
+def _can_cut(text: np.ndarray, position: int, only_han: bool) -> bool:
     """A run of letters is never cut."""
     before, after = text[position - 1], text[position]
-    return _is_han(after) or _is_han(before) or before <= _SPACE
+    if _is_han(after) or _is_han(before) or before <= _SPACE:
+        return True
+    return not only_han and (_is_other_character(after) or _is_other_character(before))
 
 
 @kernel
-def _viterbi(spellings: _Spellings, text: np.ndarray, cuts: _Cuts) -> None:
+def _viterbi(spellings: _Spellings, text: np.ndarray, only_han: bool, cuts: _Cuts) -> None:
     """Find the best word at each character, from the right, and then follow them from the left."""
     cost = cuts.cost
     for start in range(len(text) - 1, -1, -1):
         # Nothing spans a space, so what follows it does not matter.
-        cuts.may_cut[start] = text[start] <= _SPACE or start == 0 or _can_cut(text, start)
+        cuts.may_cut[start] = text[start] <= _SPACE or start == 0 or _can_cut(text, start, only_han)
         if text[start] <= _SPACE or not cuts.may_cut[start]:
             continue
         best_end = start + 1

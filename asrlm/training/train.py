@@ -56,6 +56,7 @@ from asrlm.model_folder.manifest import MANIFEST, Manifest, read_manifest
 from asrlm.text.chunks import Chunks, prepare_chunks
 from asrlm.text.corpus import UNK
 from asrlm.text.language import CHINESE, Language
+from asrlm.text.normalize import NORMALIZATION
 from asrlm.text.texts import BATCH_CHARACTERS
 from asrlm.text.vocabulary import choose_vocabulary, segment_clauses
 from asrlm.training.annotation import annotate_text
@@ -261,6 +262,7 @@ def _first_manifest(settings: TrainSettings, analyzer: str | None) -> Manifest:
         beam_margin=beam.margin,
         analyzer=analyzer,
         language=settings.language.name,
+        normalization=NORMALIZATION,
         counts_own_words=True,
     )
     tables = [part for part in parts_of(manifest) if isinstance(part, Table)]

@@ -21,7 +21,9 @@ def in_a_checkout(tmp_path, monkeypatch):
 
 
 def test_the_commands_of_the_formats_page(run, tmp_path):
-    commands = re.findall(r"`asrlm (convert data/[^`]+)`", page("formats.md"))
+    commands = re.findall(
+        r"`asrlm (convert data/[^`]+)`", page("formats.md") + page("transcripts.md")
+    )
     assert len(commands) == len(FORMATS)
     for command in commands:
         run(*shlex.split(command), "-o", "out.jsonl")

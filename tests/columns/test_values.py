@@ -15,7 +15,8 @@ from toy import RELEASE
 from asrlm import Hypothesis, Model, NBestList, Rescorer
 from asrlm.analyzer.partial import START
 from asrlm.text.corpus import BOS, EOS, UNK
-from asrlm.text.normalize import has_han, normalize, units
+from asrlm.text.normalize import normalize
+from asrlm.text.scripts import has_han, units
 
 TEXTS = ["小猫在花园里睡觉", "老师今天看新的书学生种树", "树的在看", "鲸在看wifi", ""]
 
@@ -146,6 +147,7 @@ def test_the_bonuses(model):
     [scored] = Rescorer(model, use=[]).score([nbest])
     assert [hyp.scores["length"] for hyp in scored.hyps] == [8, 12, 4, 4, 0]
     assert [hyp.scores["words"] for hyp in scored.hyps] == [len(model.segment(t)) for t in TEXTS]
+    assert [hyp.scores["dictionary-words"] for hyp in scored.hyps][::4] == [5, 0]
 
 
 said = st.lists(st.sampled_from(["猫", "书", "树", " a ", " bc "]), max_size=4).map("".join)

@@ -109,3 +109,26 @@ def test_simulation_is_seeded_and_decodes(run, model, text_file, tmp_path):
     assert a == b != c
     decoded = {nbest.id: nbest.best for nbest in asrlm.decode(tmp_path / "a/lattices", model, 1)}
     assert asrlm.error_rate(asrlm.read_transcripts(tmp_path / "a/text"), decoded).rate < 5
+
+
+def test_erhua_silence_and_foreign_words(write, tmp_path):
+    model = asrlm.train(
+        write("text", "等一下儿。买一点儿书。而且二点。\n" * 3), tmp_path / "m", use=[]
+    )
+    lines = "u1 sil deng3 yi1 xia4 r5 sp\nu2 mai3 yi1 dianr3 shu1\n"
+    lines += "u3 mai3 free bluetooth shu1\nu4 sil\n"
+    found = [nbest.best for nbest in asrlm.decode(write("pinyin", lines), model, 1)]
+    assert found == ["等一下儿", "买一点儿书", "买<unk><unk>书", ""]
+
+
+def test_a_users_ngram_decodes_as_the_model_folder_does(run, model, text_file, here):
+    run("simulate", text_file, "--count", 10, "-o", "sim")
+    arpa = model.path / "trigram.arpa"
+    found = asrlm.decode("sim/lattices", model, 1), asrlm.decode("sim/lattices", n=1, lm=arpa)
+    for ours, theirs in zip(*found, strict=True):
+        assert ours.best == theirs.best
+        assert ours.hyps[0].scores == pytest.approx(theirs.hyps[0].scores, abs=1e-3)
+    run("ngram", text_file, "--characters", "--order", 5, "-o", "char.arpa")
+    assert "小猫在花园里睡觉" in run(
+        "decode", SAMPLES / "pinyin.txt", "--lm", "char.arpa", "-o", "-"
+    )

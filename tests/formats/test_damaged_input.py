@@ -18,6 +18,7 @@ from asrlm.formats.cilin import read_cilin
 from asrlm.formats.propbank import read_frames
 from asrlm.formats.reading import ListFile
 from asrlm.formats.registry import FORMATS
+from asrlm.formats.write_back import WRITABLE, writing_back
 
 JUNK = [
     *("", " ", "\n", "\t", "\r", "\0", "\ufeff", "\u2028", "²", "猫", "x", "_", "<eps>", "<s>"),
@@ -62,13 +63,27 @@ MADE = {
     "frames/see.xml": FRAMES,
 }
 LISTS = sorted(path.name for path in (SAMPLES / "lists").iterdir() if "nemo" not in path.name)
+TRANSCRIPTS = sorted(f"transcripts/{path.name}" for path in (SAMPLES / "transcripts").iterdir())
 REFS = ["ref.txt", "lists/nemo-manifest.jsonl", *(name for name in MADE if name[:4] == "ref.")]
 BEAMS = "rescore lists/nemo.tsv --manifest lists/nemo-manifest.jsonl -o -"
+
+
+def corrected(name):
+    lists = ListFile(name)
+    texts = {nbest.id: f"书{nbest.best[2:]}猫" for nbest in lists}
+    if lists.format in WRITABLE:
+        with writing_back(lists, "corrected") as write:
+            write(texts)
+    return texts
+
+
 # What is damaged, and the command or function that reads it.
 READERS = [
     *((f"lists/{name}", "rescore {} --ref ref.txt --mbr -o -") for name in LISTS),
     *((name, "convert {} --to tsv -o -") for name in ("sausages", "numbered.lat", "bytelog")),
     *((name, "cer {} ref.txt") for name in REFS),
+    *((name, corrected) for name in TRANSCRIPTS),
+    *((name, "cer --normalize --details details {0} {0}") for name in TRANSCRIPTS[::4]),
     ("ref.trn", "wer ref.txt {}"),
     ("lists.gz", "convert {} -o -"),
     ("backtrace", "convert {} -o -"),
@@ -158,7 +173,8 @@ def inputs(run, write, here):
 
 
 def test_every_list_format_has_a_sample():
-    assert {"nemo", *(ListFile(SAMPLES / "lists" / name).format for name in LISTS)} == set(FORMATS)
+    samples = [*(f"lists/{name}" for name in LISTS), *TRANSCRIPTS]
+    assert {"nemo", *(ListFile(SAMPLES / name).format for name in samples)} == set(FORMATS)
 
 
 @pytest.mark.parametrize(("name", "reader"), READERS, ids=[name for name, _ in READERS])

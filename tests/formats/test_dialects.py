@@ -178,14 +178,14 @@ def test_rank_folders_with_tokens_alone(write, tmp_path):
 
 
 REFUSALS = {
-    "CTM": "u 1 0.10 0.40 猫 0.93\nu 1 0.50 0.40 睡 0.81\n",
+    "STM": "u 1 anna 0.10 0.90 猫 睡\n",
     "no main lattice": SLF + SUBLATTICE,
     "no sub-lattice 'dog'": SLF + "N=2 L=1\nI=0\nI=1 L=dog\nJ=0 S=0 E=1\n",
     "promises 3 nodes": SLF + "N=3 L=1\nI=0\nI=1\nJ=0 S=0 E=1\n",
     "promises 2 positions": "numaligns 2\nalign 0 a 1\n",
     "f:3: the ref is 'b' here": "id,text,ref\nu,a,a\nu,a,b\n",
     "--words": "u [ 7 0.9 8 0.1 ]\n",
-    "They start 'u1 room 12'": "u1 room 12\nu2 gate 7\n",
+    "They start 'u1 room -1.2'": "u1 room -1.2\nu2 gate -0.7\n",
 }
 
 

@@ -165,7 +165,7 @@ REFUSALS = {
     "lattice-copy": b"u1 \xd6\xfd\xb2\x7e\x06\x00\x00\x00vector",
     "--beam-size": "a b\t-1.5\n",
     "cycle": "u\n0 1 a 1,1,\n1 0 b 1,1,\n1\n",
-    "--format": "just some words\n",
+    "--format": "<!DOCTYPE html>\n",
     "empty": "\n",
 }
 

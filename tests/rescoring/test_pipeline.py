@@ -18,7 +18,8 @@ from asrlm.columns.parts import Table
 from asrlm.formats import list_table
 from asrlm.language_models.ngram import ngram_log_probabilities, token_events
 from asrlm.rescoring import streams
-from asrlm.text.normalize import normalize, units
+from asrlm.text.normalize import normalize
+from asrlm.text.scripts import units
 from asrlm.text.texts import Texts
 from asrlm.training import train
 

@@ -1,0 +1,73 @@
+"""Transcripts as deployed recognizers write them: recordings in segments, a file or a folder.
+
+A recording with one segment keeps its name. The segments of a longer one are NAME-0001 and so on,
+and have it as their speaker.
+"""
+
+import logging
+from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+from asrlm.core.errors import StrPath, located
+from asrlm.formats.folders import data_files, suffix_of
+from asrlm.formats.lists import Hypothesis, NBestList
+
+log = logging.getLogger(__name__)
+
+
+class Segment(NamedTuple):
+    place: str
+    hyps: Sequence[Hypothesis]
+    recording: str = ""  # by default, the file's name
+    ref: str | None = None
+    is_whole: bool = False  # a second one of the same name is an error, and no further segment
+
+
+ReadSegments = Callable[[Path], Iterator[Segment]]
+
+
+def single(text: str) -> list[Hypothesis]:
+    return [Hypothesis(text)]
+
+
+def recording_name(file: Path) -> str:
+    """Without the suffixes of its format and of the audio, as in talk.wav.json."""
+    name = file.name
+    while (suffix := suffix_of(name)) and name != suffix:
+        name = name[: name.lower().rindex(suffix)]
+    return "_".join(name.split())
+
+
+def recording_files(path: StrPath, suffixes: Collection[str]) -> list[Path]:
+    """Of a folder, those with one of `suffixes`: Whisper writes several formats side by side."""
+    files = data_files(path)
+    if not Path(path).is_dir():
+        return files
+    own = [file for file in files if suffix_of(file.name) in suffixes]
+    if not own:
+        problem = f"this folder has no {' or '.join(suffixes)} file."
+        raise located(path, None, problem, "Name a file, or another format.")
+    if others := sorted(set(files) - set(own)):
+        log.warning(
+            "%s: only the %s files are read, and not %d others such as %s.",
+            *(path, " and ".join(suffixes), len(others), others[0].name),
+        )
+    return own
+
+
+def named_lists(file: Path, read: ReadSegments) -> Iterator[NBestList]:
+    """A list for each segment, in their order. A file with none is one silent recording."""
+    is_silent = True
+    for name, group in groupby(read(file), lambda segment: segment.recording):
+        name, segments, is_silent = name or recording_name(file), list(group), False
+        for number, segment in enumerate(segments, 1):
+            if len(segments) == 1 or segment.is_whole:
+                yield NBestList(name, segment.hyps, segment.ref, place=segment.place)
+            else:
+                yield NBestList(
+                    f"{name}-{number:04}", segment.hyps, segment.ref, name, place=segment.place
+                )
+    if is_silent:
+        yield NBestList(recording_name(file), [], place=str(file))

@@ -1,0 +1,50 @@
+"""The way back from the spoken form to the written text, for changing one by way of the other."""
+
+from rapidfuzz.distance import Levenshtein
+
+from asrlm.text.normalize import Normalizer
+from asrlm.text.scripts import to_simplified, to_traditional
+
+Span = tuple[int, int]
+
+
+def spoken_spans(written: str, normalize: Normalizer) -> tuple[str, list[Span]]:
+    """The spoken form, and the stretch of `written` that each of its characters comes from."""
+    text, spans = written, [(at, at + 1) for at in range(len(written))]
+    for step in normalize.steps(written):
+        pieces, moved, done = [], [], 0
+        for start, stop, new in step.edits(text):
+            pieces += [text[done:start], new]
+            moved += spans[done:start] + [(spans[start][0], spans[stop - 1][1])] * len(new)
+            done = stop
+        text, spans = "".join(pieces) + text[done:], moved + spans[done:]
+    return text, spans
+
+
+def rewritten(written: str, new_spoken: str, normalize: Normalizer) -> str:
+    """Change `written` so that it is spoken as `new_spoken`. All else in it stays.
+
+    New characters take its script. A number that is changed is spelt out whole.
+    """
+    spoken, spans = spoken_spans(written, normalize)
+    if not spans:
+        return written + new_spoken
+    new = to_traditional(new_spoken) if to_simplified(written) != written else new_spoken
+    said = dict.fromkeys(spans, "")  # what each stretch is to say
+    changed = set()
+    for kind, start, stop, new_start, new_stop in Levenshtein.opcodes(spoken, new_spoken).as_list():
+        if kind == "insert":
+            at = spans[start - 1][1] if start else spans[0][0]
+            is_within = 0 < start < len(spans) and spans[start - 1] == spans[start]
+            span = spans[start] if is_within else (at, at)
+            said[span] = said.get(span, "") + new[new_start:new_stop]
+            changed.add(span)
+        for place in range(start, stop):
+            said[spans[place]] += "" if kind == "delete" else new[new_start + place - start]
+            changed |= set() if kind == "equal" else {spans[place]}
+    for start, stop in sorted(changed, reverse=True):
+        # A space of the spoken form may stand for punctuation or a tag, which is kept.
+        old = written[start:stop]
+        kept = "" if normalize(old) else old.strip()
+        written = written[:start] + kept + said[start, stop] + written[stop:]
+    return written

@@ -1,0 +1,101 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from toy import RELEASE
+
+import asrlm
+from asrlm.text.normalize import normalize
+from asrlm.text.scripts import SIMPLIFIED, _converter, is_simplified, units
+from asrlm.text.spoken_map import rewritten, spoken_spans
+
+PIECES = [
+    "猫",
+    "書",
+    "後",
+    " ",
+    "，",
+    "Wi",
+    "Fi's",
+    "2",
+    "9:05",
+    "-",
+    "%",
+    "３",
+    "℃",
+    "<|0.50|>",
+    "<unk>",
+    "▁",
+    "@@ ",
+    "é",
+    "e\u0301",
+    "ﬁ",
+]
+written = st.lists(st.sampled_from(PIECES), max_size=8).map("".join)
+
+
+@pytest.mark.parametrize(
+    ("text", "spoken"),
+    [
+        ("第2名有2个，12个，2000人", "第二名有两个十二个两千人"),
+        ("2031年，活了3000年", "二零三一年活了三千年"),
+        ("涨10-20%，跌1,234.5元", "涨百分之十到百分之二十跌一千二百三十四点五元"),
+        ("2031-04-09的9:05", "二零三一年四月九日的九点零五分"),
+        ("是-9，歼-20", "是负九歼二十"),
+        ("$5万，¥60，8km，30℃，3/4", "五万美元六十元八公里三十摄氏度四分之三"),
+        ("打13900001234", "打一三九零零零零一二三四"),
+        ("36", "三十六"),
+        ("room 36", "room 36"),
+        ("<|zh|><|0.00|>他看著這本著作[_TT_50]", "他看着这本著作"),
+        ("开 blue@@ too@@ th", "开bluetooth"),
+        ("开 ▁BLUE TOO TH ▁ON", "开bluetooth on"),
+        ("Cafe\u0301", "café"),
+    ],
+)
+def test_spoken_forms(text, spoken):
+    assert normalize(text) == spoken
+
+
+def test_the_quick_test_for_simplified_text_agrees_with_opencc():
+    assert len(SIMPLIFIED) > 6700 and not is_simplified("然後")
+    assert _converter("t2s").convert(" ".join(SIMPLIFIED)) == " ".join(SIMPLIFIED)
+
+
+def test_kana_thai_and_hangul_are_units():
+    assert units("wifiを กิน 고양이") == ["wifi", "を", "ก", "ิ", "น", "고", "양", "이"]
+
+
+@given(written)
+def test_the_map_gives_the_spoken_form_and_points_forward(text):
+    spoken, spans = spoken_spans(text, normalize)
+    assert spoken == normalize(text) and len(spans) == len(spoken)
+    assert spans == sorted(spans) and all(0 <= start < stop <= len(text) for start, stop in spans)
+    assert rewritten(text, spoken, normalize) == text
+
+
+@given(written, written)
+def test_a_changed_character_changes_alone(before, after):
+    text = f"{before}鱼{after}"
+    assert rewritten(text, normalize(text).replace("鱼", "雨"), normalize) == f"{before}雨{after}"
+
+
+@pytest.mark.parametrize(
+    ("text", "spoken", "expected"),
+    [
+        ("這個問提，9:05開始。", "这个问题九点零五分开始", "這個問題，9:05開始。"),
+        ("<i>小小猫</i>，睡。", "小猫睡觉", "<i>小猫</i>，睡觉。"),
+        ("有25个。", "有二十万个", "有二十万个。"),
+        ("Hello, Word!", "hello world", "Hello, World!"),
+    ],
+)
+def test_rewriting(text, spoken, expected):
+    assert rewritten(text, spoken, normalize) == expected
+
+
+def test_a_model_keeps_the_normalization_that_it_was_trained_with(model):
+    old = asrlm.Model(RELEASE / "model")
+    assert ["".join(m.segment("2个書")) for m in (old, model)] == ["二个書", "两个书"]
+
+
+def test_traditional_text_trains_a_traditional_model(write, tmp_path):
+    model = asrlm.train(write("text", "這個問題很難解決。\n" * 3), tmp_path / "m", use=[])
+    assert model.language.name == "traditional-chinese" and model.knows("這")
