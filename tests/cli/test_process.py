@@ -29,7 +29,7 @@ def test_the_public_names_resolve():
     [
         ["train", "missing.txt", "-o", "m"],
         ["rescore", LISTS, "-m", SAMPLES, "-o", "out"],
-        ["convert", SAMPLES / "text.txt", "-o", "out"],
+        ["convert", SAMPLES / "bigram.arpa", "-o", "out"],
         ["convert", LISTS, "-o", SAMPLES / "text.txt" / "out"],
     ],
 )

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import rjieba
 from hypothesis import given
 from hypothesis import strategies as st
 from toy import RELEASE
@@ -147,7 +148,10 @@ def test_the_bonuses(model):
     [scored] = Rescorer(model, use=[]).score([nbest])
     assert [hyp.scores["length"] for hyp in scored.hyps] == [8, 12, 4, 4, 0]
     assert [hyp.scores["words"] for hyp in scored.hyps] == [len(model.segment(t)) for t in TEXTS]
-    assert [hyp.scores["dictionary-words"] for hyp in scored.hyps][::4] == [5, 0]
+    assert [hyp.scores["dictionary-words"] for hyp in scored.hyps][::4] == [
+        len(rjieba.cut(TEXTS[0], False)),
+        0,
+    ]
 
 
 said = st.lists(st.sampled_from(["猫", "书", "树", " a ", " bc "]), max_size=4).map("".join)

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from toy import SAMPLES
+from toy import RELEASE, SAMPLES
 
 import asrlm
 from asrlm import Hypothesis, InputError, NBestList, Rescorer
@@ -102,7 +102,10 @@ def test_awkward_lists_all_get_an_answer(run, model, write, tmp_path):
 
 
 def test_a_script_mismatch_is_reported(model, caplog):
-    list(Rescorer(model).score([NBestList("u", [Hypothesis("小貓在花園裡睡覺")])]))
+    lists = [NBestList("u", [Hypothesis("小貓在花園裡睡覺")])]
+    list(Rescorer(model).score(lists))
+    assert not caplog.text
+    list(Rescorer(asrlm.Model(RELEASE / "model")).score(lists))  # it converts no script
     assert "traditional" in caplog.text
 
 
