@@ -15,6 +15,7 @@ from asrlm.formats.lists import RANK, Hypothesis
 from asrlm.formats.recordings import Segment, recording_name
 
 _AZURE_SILENCE = ("NoMatch", "InitialSilenceTimeout", "BabbleTimeout", "EndOfDictation")
+_DEEPGRAM_EVENTS = ("Metadata", "SpeechStarted", "UtteranceEnd")  # in a stream, and with no text
 _Result = tuple[object, Record, list[tuple[str, float]]]  # its channel, and its alternatives
 
 
@@ -96,7 +97,7 @@ def read_deepgram(path: Path) -> Iterator[Segment]:
     results: list[_Result] = []
     for record in transcript_records(path):
         channels: Iterable[tuple[object, Record]] = ()
-        if record.fields.get("type", "Results") != "Results":  # a stream has other messages too
+        if record.fields.get("type") in _DEEPGRAM_EVENTS:
             continue
         if "channel" not in record.fields:
             channels = enumerate(record.part("results").parts("channels"))

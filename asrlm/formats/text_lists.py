@@ -16,6 +16,7 @@ from asrlm.text.files import read_lines
 
 _ID = re.compile(r"[\s\x1a]*\S+")
 _RANKED = re.compile(r"(\S+)-1\s[^\n]*\n\1-2\s")
+_STRUCTURED = re.compile(r"""^(?:\\data\\|<[!?]|<html|```|\{")|^[0-9:,. ]+-->|\shyp=|\['""")
 log = logging.getLogger(__name__)
 
 
@@ -36,13 +37,13 @@ def looks_like_lines(path: Path, lines: list[str]) -> bool:
 
 
 def _are_sentences(lines: list[str]) -> bool:
-    """Not a file of scores, a treebank, an ARPA file or a web page."""
+    """Not a file of scores or a treebank, and not another format with something in front."""
     with_numbers = sum(
         any("." in field and as_number(field) is not None for field in line.split())
         for line in lines
     )
     tabled = sum(line.count("\t") > 1 for line in lines)
-    is_other = lines[0].startswith(("\\data\\", "<!", "<?", "<html"))
+    is_other = any(map(_STRUCTURED.search, lines))
     return not is_other and 2 * max(with_numbers, tabled) <= len(lines)
 
 

@@ -173,13 +173,13 @@ def references_for(lists: "ListFile", path: StrPath, layout: str | None) -> dict
         return found[0].texts
     if not lists.has_recordings:
         ids = [utterance.id for table in lists.tables() for utterance in table.utterances]
-        return paired(found, [_by_id(lists.path, ids, found[0])])[0].texts
+        return paired(found, [_by_id(lists.path, dict.fromkeys(ids, "unused"), found[0])])[0].texts
     from asrlm.formats.segment_references import split_reference
 
     lines = [Transcript(0, nbest.id, nbest.best, recording_of(nbest)) for nbest in lists]
     own = _recognizers_readings(lists.path, lines)
     if len(own) == 1 or lists.format == "lines":
-        own = [_by_id(lists.path, [line.id for line in lines], found[0])]
+        own = [_by_id(lists.path, {line.id: line.text for line in lines}, found[0])]
     references, matched = paired(found, own)
     names = [line.id for line in lines]
     if len(matched.texts) < len(lines):
@@ -195,9 +195,9 @@ def references_for(lists: "ListFile", path: StrPath, layout: str | None) -> dict
     return texts
 
 
-def _by_id(path: StrPath, ids: list[str], references: Reading) -> Reading:
-    is_numbered = ids == [f"utt{at + 1}" for at in range(len(ids))] and not references.has_ids
-    return Reading(path, dict.fromkeys(ids, "unused"), has_ids=not is_numbered)
+def _by_id(path: StrPath, texts: dict[str, str], references: Reading) -> Reading:
+    is_numbered = list(texts) == [f"utt{at + 1}" for at in range(len(texts))]
+    return Reading(path, texts, has_ids=references.has_ids or not is_numbered)
 
 
 def paired(references: list[Reading], hypotheses: list[Reading]) -> tuple[Reading, Reading]:

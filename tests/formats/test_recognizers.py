@@ -121,6 +121,7 @@ def test_a_long_ctm_is_cut_at_pauses(write):
         ('{"RecognitionStatus": "Error"}', "gave no transcript"),
         ("u1 猫\nu1 书\n", "f:2: .* twice"),
         ("u 1 0.10 0.10 a\nu 1 0.20 0.10 b\nu 1 * * <ALT_BEGIN>\n", "f:3: .* Alternations"),
+        ('```json\n{"text": "猫"}\n```\n', "known format"),
         ((SAMPLES / "bigram.arpa").read_text("utf-8"), "known format"),
         ((SAMPLES / "treebank.conllu").read_text("utf-8"), "known format"),
     ],
@@ -135,3 +136,9 @@ def test_a_reference_is_cut_where_the_segments_are():
         "小猫，2点睡觉。老师 likes new books", ["小毛两点睡", "觉了了", "", "老师likes books"]
     )
     assert found == ["小猫，2点睡", "觉。", "", "老师 likes new books"]
+
+
+def test_blank_lines_at_the_end_need_no_references(run, write, here):
+    files = write("hyp", "小猫\n\n老师\n\n\n"), "--ref", write("ref", "小猫\n书\n老师\n")
+    found = json.loads(run("rescore", *files, "-o", "out", "--json"))
+    assert (found["scored"], found["before"]["errors"]) == (3, 1)
