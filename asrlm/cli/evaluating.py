@@ -58,13 +58,10 @@ def _score(
     )
     from asrlm.evaluation.mismatch import warn_of_mismatch
     from asrlm.evaluation.significance import compare
-    from asrlm.formats.folders import data_files
     from asrlm.formats.transcripts import paired, readings
 
     if details:
-        check_file(
-            details, [file for path in (ref, hyp, baseline) if path for file in data_files(path)]
-        )
+        check_file(details, [ref, hyp, baseline])
     metric = Metric(unit, normalize, ignore_fillers, ignore_erhua)
     candidates, systems = readings(ref, layout), {}
     for path in filter(None, (hyp, baseline)):

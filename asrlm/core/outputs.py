@@ -3,7 +3,7 @@
 import os
 import re
 import stat
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -88,12 +88,18 @@ def _check_named(path: StrPath) -> None:
 def _spare_inputs(outputs: Iterable[StrPath], inputs: Inputs) -> None:
     at_stake = {_identity(path, dash=STDOUT): path for path in outputs}
     at_stake.pop(None, None)
-    for source in filter(None, inputs) if at_stake else ():
+    for source in _files_among(inputs) if at_stake else ():
         if output := at_stake.get(_identity(source, dash=0)):
             same = os.fspath(source) == os.fspath(output)
             problem = "this is an input" if same else f"this is the input {source}"
             remedy = "Name another output with -o."
             raise located(output, None, f"{problem}, so it is not replaced.", remedy)
+
+
+def _files_among(inputs: Inputs) -> Iterator[StrPath]:
+    """A folder that is read stands for the files in it."""
+    for path in filter(None, inputs):
+        yield from Path(path).iterdir() if os.path.isdir(path) else [path]
 
 
 def _identity(path: StrPath, dash: int) -> tuple[int, int] | None:

@@ -142,3 +142,10 @@ def test_blank_lines_at_the_end_need_no_references(run, write, here):
     files = write("hyp", "小猫\n\n老师\n\n\n"), "--ref", write("ref", "小猫\n书\n老师\n")
     found = json.loads(run("rescore", *files, "-o", "out", "--json"))
     assert (found["scored"], found["before"]["errors"]) == (3, 1)
+
+
+def test_no_file_of_an_input_folder_is_replaced(run, write, here):
+    write("talks/a.srt", SRT)
+    for command in ("ngram talks -o", "cer talks talks --details"):
+        with pytest.raises(InputError, match="an input"):
+            run(*command.split(), "talks/a.srt")
