@@ -14,9 +14,9 @@ from asrlm.decoder.edges import Slots, build_pronunciations, word_edges
 from asrlm.decoder.kenlm_search import kenlm_trellis
 from asrlm.decoder.search import SearchSettings, best_sentences, trigram_trellis
 from asrlm.decoder.spoken_slots import erhua_readings, plain_slots
-from asrlm.formats.confusion import EPSILON, Network, read_networks
 from asrlm.formats.layouts import KALDI, LINES, are_syllables
 from asrlm.formats.lists import ACOUSTIC, ASR, COST, GRAPH, PROBABILITY, SUM, Hypothesis, NBestList
+from asrlm.formats.nbest.confusion import EPSILON, Network, read_networks
 from asrlm.language_models.kenlm_model import KenLM
 from asrlm.model_folder.folder import Folder
 from asrlm.search.nbest import Spellings

@@ -7,14 +7,14 @@ from itertools import islice
 from pathlib import Path
 
 from asrlm.core.errors import StrPath, located, quoted
-from asrlm.formats.ctm import looks_like_ctm
-from asrlm.formats.icefall import looks_like_icefall
+from asrlm.formats.deployed.ctm import looks_like_ctm
+from asrlm.formats.deployed.icefall import looks_like_icefall
+from asrlm.formats.deployed.subtitles import looks_like_srt, looks_like_vtt
 from asrlm.formats.json_records import transcript_records
 from asrlm.formats.json_values import looks_like_json
 from asrlm.formats.lists import as_number
 from asrlm.formats.manifests import TEXT_KEYS, names_utterance
 from asrlm.formats.spreadsheet import Header, find_header
-from asrlm.formats.subtitles import looks_like_srt, looks_like_vtt
 from asrlm.formats.trn import is_trn_comment, split_trn
 from asrlm.text.files import opening_lines
 from asrlm.text.scripts import has_han

@@ -1,12 +1,11 @@
-"""Every format of n-best lists. A new one takes a reader and a line in FORMATS."""
+"""Every format of lists and transcripts. A new one takes a reader and a line in FORMATS."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
-from asrlm.formats.cloud import (
+from asrlm.formats.deployed.cloud import (
     looks_like_aws,
     looks_like_azure,
     looks_like_deepgram,
@@ -16,42 +15,18 @@ from asrlm.formats.cloud import (
     read_deepgram,
     read_google,
 )
-from asrlm.formats.confusion import looks_like_networks, read_network_paths
-from asrlm.formats.ctm import looks_like_ctm, read_ctm
-from asrlm.formats.document import Copy, Document
-from asrlm.formats.espnet2 import espnet2_files, espnet2_jobs, read_espnet2
-from asrlm.formats.folders import data_files
-from asrlm.formats.funasr import funasr_copies, looks_like_funasr, read_funasr
-from asrlm.formats.icefall import looks_like_icefall, read_icefall
-from asrlm.formats.json_lists import (
-    looks_like_mlm,
-    read_espnet1,
-    read_hyporadise,
-    read_hypr,
-    read_mlm,
-    read_vosk,
+from asrlm.formats.deployed.ctm import looks_like_ctm, read_ctm
+from asrlm.formats.deployed.funasr import funasr_copies, looks_like_funasr, read_funasr
+from asrlm.formats.deployed.icefall import looks_like_icefall, read_icefall
+from asrlm.formats.deployed.recordings import Transcripts
+from asrlm.formats.deployed.sherpa import looks_like_sherpa, read_sherpa
+from asrlm.formats.deployed.subtitles import (
+    looks_like_srt,
+    looks_like_vtt,
+    read_subtitles,
+    subtitle_copies,
 )
-from asrlm.formats.jsonl import read_jsonl
-from asrlm.formats.kaldi_lattices import (
-    holds_single_paths,
-    looks_like_kaldi_lattice,
-    read_kaldi_lattices,
-    read_kaldi_paths,
-)
-from asrlm.formats.kaldi_nbest import kaldi_files, kaldi_jobs, read_kaldi
-from asrlm.formats.line_lists import looks_like_nemo, looks_like_wenet, read_nemo, read_wenet
-from asrlm.formats.list_table import ListTable, tabulate
-from asrlm.formats.lists import NBestList, ReadOptions
-from asrlm.formats.manifests import names_utterance
-from asrlm.formats.recordings import ReadSegments, named_lists, recording_files
-from asrlm.formats.sample import Sample, Test, has_field, has_record, is_text, opens_like
-from asrlm.formats.sherpa import looks_like_sherpa, read_sherpa
-from asrlm.formats.slf import looks_like_slf, read_slf
-from asrlm.formats.spreadsheet import find_header
-from asrlm.formats.srilm import looks_like_mesh, looks_like_srilm, read_meshes, read_srilm
-from asrlm.formats.subtitles import looks_like_srt, looks_like_vtt, read_subtitles, subtitle_copies
-from asrlm.formats.table import RENAMED, read_table
-from asrlm.formats.text_lists import (
+from asrlm.formats.deployed.text_lists import (
     kaldi_text_copies,
     looks_like_kaldi_text,
     looks_like_lines,
@@ -60,7 +35,35 @@ from asrlm.formats.text_lists import (
     read_manifest_lists,
     read_plain_lines,
 )
-from asrlm.formats.whisper import looks_like_whisper, read_whisper, whisper_copies
+from asrlm.formats.deployed.whisper import looks_like_whisper, read_whisper, whisper_copies
+from asrlm.formats.folders import data_files
+from asrlm.formats.list_table import ListTable, tabulate
+from asrlm.formats.lists import NBestList, ReadOptions
+from asrlm.formats.manifests import names_utterance
+from asrlm.formats.nbest.confusion import looks_like_networks, read_network_paths
+from asrlm.formats.nbest.espnet2 import espnet2_files, espnet2_jobs, read_espnet2
+from asrlm.formats.nbest.json_lists import (
+    looks_like_mlm,
+    read_espnet1,
+    read_hyporadise,
+    read_hypr,
+    read_mlm,
+    read_vosk,
+)
+from asrlm.formats.nbest.jsonl import read_jsonl
+from asrlm.formats.nbest.kaldi_lattices import (
+    holds_single_paths,
+    looks_like_kaldi_lattice,
+    read_kaldi_lattices,
+    read_kaldi_paths,
+)
+from asrlm.formats.nbest.kaldi_nbest import kaldi_files, kaldi_jobs, read_kaldi
+from asrlm.formats.nbest.line_lists import looks_like_nemo, looks_like_wenet, read_nemo, read_wenet
+from asrlm.formats.nbest.slf import looks_like_slf, read_slf
+from asrlm.formats.nbest.srilm import looks_like_mesh, looks_like_srilm, read_meshes, read_srilm
+from asrlm.formats.nbest.table import RENAMED, read_table
+from asrlm.formats.sample import Sample, Test, has_field, has_record, is_text, opens_like
+from asrlm.formats.spreadsheet import find_header
 
 Reader = Callable[[StrPath, ReadOptions], Iterator[ListTable]]
 
@@ -73,25 +76,7 @@ class Format(NamedTuple):
     gives_logs: bool = False  # its reader knows the scale, and no column's name has to tell it
     takes_scale: bool = False  # such a reader heeds --scale
     renamed: Collection[str] = ()  # columns that become `asr`, and do not stay beside it
-    transcripts: "Transcripts | None" = None
-
-
-class Transcripts(NamedTuple):
-    """A format of recordings in segments."""
-
-    read: ReadSegments
-    suffixes: Collection[str]  # of its files in a folder
-    copies: Callable[[Document], Iterable[Copy]] | None = None  # for writing changes back
-
-    def lists(self, path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
-        for file in recording_files(path, self.suffixes):
-            yield from self.lists_in(file, path)
-
-    def lists_in(self, file: Path, path: StrPath) -> Iterator[NBestList]:
-        lists = named_lists(file, self.read)
-        if self.read is read_plain_lines and not Path(path).is_dir():  # as in references
-            return (replace(n, id=f"utt{at}", speaker=None) for at, n in enumerate(lists, 1))
-        return lists
+    transcripts: Transcripts | None = None
 
 
 def _by_list(
@@ -105,8 +90,8 @@ def _by_list(
     )
 
 
-def _of_transcripts(recognizes: Test, *fields: Any) -> Format:
-    transcripts = Transcripts(*fields)
+def _of_transcripts(recognizes: Test, *fields: Any, **traits: Any) -> Format:
+    transcripts = Transcripts(*fields, **traits)
     return _by_list(transcripts.lists, recognizes, transcripts=transcripts, **_LOGS)
 
 
@@ -161,7 +146,9 @@ FORMATS = {
     "text": _of_transcripts(
         is_text(looks_like_kaldi_text), read_kaldi_text, _TEXT, kaldi_text_copies
     ),
-    "lines": _of_transcripts(is_text(looks_like_lines), read_plain_lines, _TEXT, plain_line_copies),
+    "lines": _of_transcripts(
+        is_text(looks_like_lines), read_plain_lines, _TEXT, plain_line_copies, numbers_lines=True
+    ),
 }
 NAME_THE_FORMAT = f"Name it with --format: {', '.join(sorted(FORMATS))}."
 

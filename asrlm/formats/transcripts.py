@@ -174,7 +174,7 @@ def references_for(lists: "ListFile", path: StrPath, layout: str | None) -> dict
     if not lists.has_recordings:
         ids = [utterance.id for table in lists.tables() for utterance in table.utterances]
         return paired(found, [_by_id(lists.path, dict.fromkeys(ids, "unused"), found[0])])[0].texts
-    from asrlm.formats.segment_references import split_reference
+    from asrlm.formats.deployed.segment_references import split_reference
 
     lines = [Transcript(0, nbest.id, nbest.best, recording_of(nbest)) for nbest in lists]
     own = _recognizers_readings(lists.path, lines)

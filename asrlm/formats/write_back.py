@@ -9,9 +9,9 @@ from asrlm.core.atomic import binary_output, folder_output, write_text
 from asrlm.core.checksums import read_checksum
 from asrlm.core.errors import StrPath, located
 from asrlm.core.outputs import Contents, Inputs, check_file
-from asrlm.formats.document import Document
+from asrlm.formats.deployed.document import Document
+from asrlm.formats.deployed.recordings import recording_files
 from asrlm.formats.reading import ListFile
-from asrlm.formats.recordings import recording_files
 from asrlm.formats.registry import FORMATS
 from asrlm.text.files import fallback_encoding
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from asrlm.core.atomic import folder_output, text_output
 from asrlm.core.errors import InputError, StrPath, quoted
 from asrlm.core.outputs import Contents, Inputs, check_file
-from asrlm.formats.jsonl import format_jsonl
 from asrlm.formats.lists import (
     ACOUSTIC,
     ASR,
@@ -22,6 +21,7 @@ from asrlm.formats.lists import (
     tidy,
     utterance_of,
 )
+from asrlm.formats.nbest.jsonl import format_jsonl
 from asrlm.formats.reading import ListFile
 from asrlm.formats.spreadsheet import format_row
 

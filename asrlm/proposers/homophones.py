@@ -12,8 +12,8 @@ from rapidfuzz.distance import Levenshtein
 from asrlm.columns.column import NATS_PER_UNIT
 from asrlm.decoder.decoder import decoder_of
 from asrlm.decoder.search import SearchSettings
-from asrlm.formats.confusion import Network
 from asrlm.formats.list_table import ListTable
+from asrlm.formats.nbest.confusion import Network
 from asrlm.model_folder.folder import Folder
 from asrlm.proposers.proposer import Proposal, Proposer
 from asrlm.text.normalize import Normalizer

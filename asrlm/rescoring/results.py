@@ -20,8 +20,8 @@ from asrlm.core.outputs import Contents, Inputs, check_file, is_stream
 from asrlm.core.storage import stamp
 from asrlm.evaluation.error_rates import Metric, edit_counts, errors_of, nothing_to_score, summarize
 from asrlm.evaluation.significance import compare, rate_interval
-from asrlm.formats.jsonl import format_jsonl
 from asrlm.formats.list_table import ListTable
+from asrlm.formats.nbest.jsonl import format_jsonl
 from asrlm.formats.writing import format_text
 from asrlm.rescoring.rescorer import Rescored
 from asrlm.rescoring.selection import FIRST_PASS_RANK

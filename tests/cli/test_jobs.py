@@ -7,7 +7,7 @@ import pytest
 
 from asrlm.backoff import spool
 from asrlm.core import progress
-from asrlm.formats import jsonl
+from asrlm.formats.nbest import jsonl
 from asrlm.language_models import kenlm_model
 from asrlm.model_folder import folder
 from asrlm.model_folder.manifest import read_manifest

@@ -9,7 +9,7 @@ import asrlm
 from asrlm.decoder.decoder import Decoder
 from asrlm.decoder.edges import word_edges
 from asrlm.decoder.search import SearchSettings
-from asrlm.formats.confusion import EPSILON, Network
+from asrlm.formats.nbest.confusion import EPSILON, Network
 from asrlm.text.pinyin import syllable_code
 
 CHOICES = ["xiao", "mao", "hua", "yuan", "li", "shu", "shui", "jiao", "lao", "shi", EPSILON]

@@ -5,14 +5,16 @@ and have it as their speaker.
 """
 
 import logging
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located
+from asrlm.formats.deployed.document import Copy, Document
 from asrlm.formats.folders import data_files, suffix_of
-from asrlm.formats.lists import Hypothesis, NBestList
+from asrlm.formats.lists import Hypothesis, NBestList, ReadOptions
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +28,26 @@ class Segment(NamedTuple):
 
 
 ReadSegments = Callable[[Path], Iterator[Segment]]
+
+
+class Transcripts(NamedTuple):
+    """A format of recordings in segments."""
+
+    read: ReadSegments
+    suffixes: Collection[str]  # of its files in a folder
+    copies: Callable[[Document], Iterable[Copy]] | None = None  # for writing changes back
+    numbers_lines: bool = False  # a lone file's lines are utt1, utt2 and so on, as in references
+
+    def lists(self, path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
+        for file in recording_files(path, self.suffixes):
+            yield from self.lists_in(file, path)
+
+    def lists_in(self, file: Path, path: StrPath) -> Iterator[NBestList]:
+        """`file` is `path`, or one in that folder."""
+        lists = _named_lists(file, self.read)
+        if self.numbers_lines and not Path(path).is_dir():
+            return (replace(n, id=f"utt{at}", speaker=None) for at, n in enumerate(lists, 1))
+        return lists
 
 
 def single(text: str) -> list[Hypothesis]:
@@ -57,7 +79,7 @@ def recording_files(path: StrPath, suffixes: Collection[str]) -> list[Path]:
     return own
 
 
-def named_lists(file: Path, read: ReadSegments) -> Iterator[NBestList]:
+def _named_lists(file: Path, read: ReadSegments) -> Iterator[NBestList]:
     """A list for each segment, in their order. A file with none is one silent recording."""
     is_silent = True
     for name, group in groupby(read(file), lambda segment: segment.recording):

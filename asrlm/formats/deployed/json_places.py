@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 
-from asrlm.formats.document import Character, Copy, Document
+from asrlm.formats.deployed.document import Character, Copy, Document
 
 # The number of a record in the file, and then keys and indices within it.
 JsonPath = tuple[str | int, ...]

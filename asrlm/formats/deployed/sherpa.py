@@ -5,8 +5,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from asrlm.formats.deployed.recordings import Segment, single
 from asrlm.formats.json_records import Record, transcript_records
-from asrlm.formats.recordings import Segment, single
 
 
 def looks_like_sherpa(fields: Mapping[str, Any]) -> bool:

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from asrlm.core.errors import located
-from asrlm.formats.document import Copy, Document
+from asrlm.formats.deployed.document import Copy, Document
+from asrlm.formats.deployed.recordings import Segment, single
 from asrlm.formats.keyed import keyed_lines
 from asrlm.formats.layouts import KALDI, LINES, likely_layouts
 from asrlm.formats.lists import as_number, tidy
 from asrlm.formats.manifests import manifest_entries
-from asrlm.formats.recordings import Segment, single
 from asrlm.text.files import read_lines
 
 _ID = re.compile(r"[\s\x1a]*\S+")

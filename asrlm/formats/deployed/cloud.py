@@ -10,9 +10,9 @@ from statistics import fmean
 from typing import Any
 
 from asrlm.core.errors import located, quoted
+from asrlm.formats.deployed.recordings import Segment, recording_name
 from asrlm.formats.json_records import Record, transcript_records
 from asrlm.formats.lists import RANK, Hypothesis
-from asrlm.formats.recordings import Segment, recording_name
 
 _AZURE_SILENCE = ("NoMatch", "InitialSilenceTimeout", "BabbleTimeout", "EndOfDictation")
 _DEEPGRAM_EVENTS = ("Metadata", "SpeechStarted", "UtteranceEnd")  # in a stream, and with no text

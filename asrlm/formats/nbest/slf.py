@@ -9,8 +9,8 @@ from pathlib import Path
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.limits import MAX_LATTICE_ARCS
 from asrlm.formats.folders import data_files
-from asrlm.formats.lattice_paths import END, Arc, Lattice, best_paths, spoken
 from asrlm.formats.lists import NBestList, ReadOptions, as_number, parse_score, tidy
+from asrlm.formats.nbest.lattice_paths import END, Arc, Lattice, best_paths, spoken
 from asrlm.text.files import chosen_encoding, content_lines
 
 # A quote counts only where it opens a value and another closes it, so that 'em stays a word.

@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.formats.folders import data_files
-from asrlm.formats.kaldi_nbest import KALDI_LMWT, kaldi_symbols, spell, split_key
-from asrlm.formats.lattice_paths import END, Arc, Lattice, best_paths, spoken
 from asrlm.formats.lists import (
     ACOUSTIC,
     GRAPH,
@@ -22,6 +20,8 @@ from asrlm.formats.lists import (
     is_whole,
     parse_score,
 )
+from asrlm.formats.nbest.kaldi_nbest import KALDI_LMWT, kaldi_symbols, spell, split_key
+from asrlm.formats.nbest.lattice_paths import END, Arc, Lattice, best_paths, spoken
 from asrlm.text.files import content_lines, open_bytes
 
 _FST_MAGIC = b"\xd6\xfd\xb2\x7e"

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrlm.core.errors import located, quoted
-from asrlm.formats.lattice_paths import spoken
+from asrlm.formats.deployed.recordings import Segment, single
 from asrlm.formats.lists import parse_score, tidy
-from asrlm.formats.recordings import Segment, single
+from asrlm.formats.nbest.lattice_paths import spoken
 from asrlm.formats.trn import is_trn_comment
 from asrlm.text.files import content_lines
 

@@ -8,12 +8,12 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from asrlm.formats.document import Copy, Document
-from asrlm.formats.json_places import JsonStrings
+from asrlm.formats.deployed.document import Copy, Document
+from asrlm.formats.deployed.json_places import JsonStrings
+from asrlm.formats.deployed.recordings import Segment, single
 from asrlm.formats.json_records import Record, transcript_records
 from asrlm.formats.lists import Hypothesis, check_list_size
 from asrlm.formats.manifests import has_prediction
-from asrlm.formats.recordings import Segment, single
 
 _SENTENCES = "sentence_info"
 _MADE_UP_KEY = "rand_key_"  # for audio that has no name; it is the same in every run

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrlm.core.errors import located, quoted
-from asrlm.formats.document import Character, Copy, Document
+from asrlm.formats.deployed.document import Character, Copy, Document
+from asrlm.formats.deployed.recordings import Segment, single
 from asrlm.formats.json_values import has_broken_character
 from asrlm.formats.lists import tidy
-from asrlm.formats.recordings import Segment, single
 
 _TIME = r"(?:[0-9]+:)?[0-9]+:[0-9]+(?:[,.:][0-9]+)?"
 _TIMING = re.compile(rf"\s*{_TIME}\s*-->\s*{_TIME}(?:\s.*)?")

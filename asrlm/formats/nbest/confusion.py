@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.limits import MAX_HYPOTHESIS_CHARACTERS
-from asrlm.formats.kaldi_nbest import kaldi_symbols, spell
 from asrlm.formats.keyed import keyed_lines, repeated
-from asrlm.formats.lattice_paths import END, Arc, Lattice, best_paths, spoken
 from asrlm.formats.lists import (
     ASR,
     MEAN,
@@ -24,6 +22,8 @@ from asrlm.formats.lists import (
     is_whole,
     parse_score,
 )
+from asrlm.formats.nbest.kaldi_nbest import kaldi_symbols, spell
+from asrlm.formats.nbest.lattice_paths import END, Arc, Lattice, best_paths, spoken
 from asrlm.formats.scales import are_probabilities, as_logs
 from asrlm.text.files import content_lines, opening_lines
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from asrlm.core.errors import located, quoted
+from asrlm.formats.deployed.recordings import Segment, single
 from asrlm.formats.json_values import has_broken_character
 from asrlm.formats.lists import tidy
-from asrlm.formats.recordings import Segment, single
 from asrlm.text.files import content_lines
 
 _LINE = re.compile(r"(\S+):\s+(ref|hyp|timestamp_\w+)=(.*)")

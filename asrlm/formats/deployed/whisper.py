@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from asrlm.formats.document import Copy, Document
-from asrlm.formats.json_places import JsonPath, JsonStrings
+from asrlm.formats.deployed.document import Copy, Document
+from asrlm.formats.deployed.json_places import JsonPath, JsonStrings
+from asrlm.formats.deployed.recordings import Segment, single
 from asrlm.formats.json_records import Record, transcript_records
 from asrlm.formats.manifests import names_utterance
-from asrlm.formats.recordings import Segment, single
 
 _SEGMENTS = ("segments", "transcription", "chunks")
 # The lists that repeat a text in pieces, each with the key of a piece.

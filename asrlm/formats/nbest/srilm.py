@@ -7,9 +7,7 @@ from pathlib import Path
 
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.limits import MAX_LIST_SIZE
-from asrlm.formats.confusion import EPSILON, Network, Slot, check_length, network_paths, parse_slot
 from asrlm.formats.folders import data_files
-from asrlm.formats.lattice_paths import NO_WORDS
 from asrlm.formats.lists import (
     ACOUSTIC,
     ASR,
@@ -24,6 +22,15 @@ from asrlm.formats.lists import (
     is_whole,
     parse_score,
 )
+from asrlm.formats.nbest.confusion import (
+    EPSILON,
+    Network,
+    Slot,
+    check_length,
+    network_paths,
+    parse_slot,
+)
+from asrlm.formats.nbest.lattice_paths import NO_WORDS
 from asrlm.text.files import content_lines
 
 _LMWT = 8.0

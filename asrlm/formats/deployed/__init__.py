@@ -1,0 +1,1 @@
+"""Readers and writers of what deployed recognizers write: recordings in segments."""

@@ -1,0 +1,1 @@
+"""Readers of the n-best lists and lattices that research toolkits write."""
