@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 from asrlm.core.errors import InputError, quoted
@@ -48,13 +49,17 @@ class _Convert(NamedTuple):
     apply: Callable[[str], str]
 
     def edits(self, text: str) -> Iterator[Edit]:
-        whole = self.apply(text)
-        if len(whole) == len(text):
-            yield from ((at, at + 1, new) for at, new in enumerate(whole) if new != text[at])
+        """A letter with its accents at a time, unless the change depends on their neighbours."""
+        if (whole := self.apply(text)) == text:
             return
         starts = [at for at, c in enumerate(text) if not at or not unicodedata.combining(c)]
-        for start, stop in zip(starts, [*starts[1:], len(text)]):
-            yield start, stop, self.apply(text[start:stop])
+        edits = [(a, b, self.apply(text[a:b])) for a, b in pairwise([*starts, len(text)])]
+        if "".join(new for _, _, new in edits) == whole:
+            yield from edits
+        elif len(whole) == len(text):
+            yield from ((at, at + 1, new) for at, new in enumerate(whole))
+        else:
+            yield 0, len(text), whole
 
 
 class _Replace(NamedTuple):

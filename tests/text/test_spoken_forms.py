@@ -84,6 +84,7 @@ def test_a_changed_character_changes_alone(before, after):
         ("這個問提，9:05開始。", "这个问题九点零五分开始", "這個問題，9:05開始。"),
         ("<i>小小猫</i>，睡。", "小猫睡觉", "<i>小猫</i>，睡觉。"),
         ("有25个。", "有二十万个", "有二十万个。"),
+        ("℃鱼e\u0301", "c雨é", "℃雨e\u0301"),
         ("Hello, Word!", "hello world", "Hello, World!"),
     ],
 )
