@@ -40,7 +40,7 @@ class Cache(Column):
 
     name = "cache"
     is_language_model = False
-    is_local = True
+    is_local = previews = True
 
     def __init__(self, turns: _Turns | None = None, turn_of: dict[str, int] | None = None):
         self._turns, self._turn_of = turns, turn_of or {}

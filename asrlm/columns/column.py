@@ -35,6 +35,7 @@ class Column(ABC):
     is_costly = False  # --fast estimates it, and computes it for the shortlist alone
     reach = 0.0  # by how much it may favour a hypothesis more than its estimate does
     is_local = False  # it runs in the user's own process, and never in a worker
+    previews = False  # `opened` reads all the lists; such a column is local
     is_guarded = True  # see `rescoring.guard`
 
     @abstractmethod
@@ -53,7 +54,7 @@ class Column(ABC):
         return False
 
     def opened(self, preview: Preview) -> "Column":
-        """The column for one run. It may first read all the lists."""
+        """A local column, made ready for one run."""
         return self
 
     def source(self, model: LanguageModel | None) -> LanguageModel | None:

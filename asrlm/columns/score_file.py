@@ -14,7 +14,7 @@ from asrlm.text.files import fallback_encoding
 
 
 class ScoreFile(Column):
-    is_local = True
+    is_local = previews = True
     is_guarded = False
 
     def __init__(self, name: str, path: StrPath, encoding: str | None):
@@ -22,7 +22,6 @@ class ScoreFile(Column):
         self._scores: dict[str, np.ndarray] = {}
 
     def opened(self, preview: Preview) -> "ScoreFile":
-        """A missing or a spare line is found before any work is done."""
         opened, file = copy.copy(self), KeyedFile(self._path)
         opened._scores = {}
         for table in preview():

@@ -28,36 +28,48 @@ class Jobs:
     remote: bool = False
 
     def map(
-        self, work: Callable[[Task], Result], tasks: Iterable[Task], *, holds_gil: bool = False
+        self,
+        work: Callable[[Task], Result],
+        tasks: Iterable[Task],
+        *,
+        holds_gil: bool = False,
+        ahead: int = 0,
     ) -> Iterator[Result]:
-        """Like `map`. Work that `holds_gil` goes to processes where it can, and not to threads."""
+        """Like `map`, but it starts `ahead` tasks early: by default few, so that memory stays flat.
+
+        Work that `holds_gil` goes to processes where it can, and not to threads.
+        """
+        ahead = max(ahead, 2 * self.count)
         if self.executor is None:
             yield from map(work, tasks)
         elif self.remote:
             packed = (pickle.dumps((work, task)) for task in tasks)
-            yield from self._in_order(self.executor, _run_packed, packed)
+            yield from _in_order(self.executor, _run_packed, packed, ahead)
         elif holds_gil and may_fork():
             # The first task loads and compiles what the forks then share.
             stream = iter(tasks)
-            yield from map(work, islice(stream, 1))
+            first = list(map(work, islice(stream, 1)))
             more, stream = peek(stream, 1)
-            if more:
-                with forked_pool(self.count, work) as pool:
-                    yield from self._in_order(pool, run_inherited, stream)
+            if not more:
+                yield from first
+                return
+            with forked_pool(self.count, work) as pool:
+                _, rest = peek(_in_order(pool, run_inherited, stream, ahead), 1)  # starts them
+                yield from chain(first, rest)
         else:
-            yield from self._in_order(self.executor, work, tasks)
+            yield from _in_order(self.executor, work, tasks, ahead)
 
-    def _in_order(
-        self, executor: Executor, work: Callable[[Any], Result], tasks: Iterable[Any]
-    ) -> Iterator[Result]:
-        """Read only a few tasks ahead, so that memory stays flat."""
-        pending: deque[Future[Result]] = deque()
-        for task in tasks:
-            pending.append(executor.submit(work, task))
-            if len(pending) > 2 * self.count:
-                yield pending.popleft().result()
-        while pending:
+
+def _in_order(
+    executor: Executor, work: Callable[[Any], Result], tasks: Iterable[Any], ahead: int
+) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
+    for task in tasks:
+        pending.append(executor.submit(work, task))
+        if len(pending) > ahead:
             yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
 
 
 SERIAL = Jobs()

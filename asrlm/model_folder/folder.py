@@ -3,11 +3,10 @@
 import functools
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asrlm.analyzer.analyzer import Analyzer
 from asrlm.analyzer.beam import WEIGHTINGS, BeamSettings
 from asrlm.analyzer.moves import MoveModel
 from asrlm.analyzer.partial import Grammar
@@ -16,7 +15,6 @@ from asrlm.backoff.packed import PackedTable
 from asrlm.backoff.table import BackoffTable
 from asrlm.core.errors import changed_in_use, located
 from asrlm.core.storage import Record, load_record
-from asrlm.dependency.parser import read_parser_arrays
 from asrlm.language_models.neural import Network
 from asrlm.model_folder.files import ModelFiles
 from asrlm.model_folder.manifest import MANIFEST, Manifest, read_manifest
@@ -25,6 +23,9 @@ from asrlm.tagger.tag_search import TagModel
 from asrlm.text.language import language_of
 from asrlm.text.pinyin import Readings
 from asrlm.text.vocabulary import SpellingCosts, Vocabulary, segment_clauses
+
+if TYPE_CHECKING:
+    from asrlm.analyzer.analyzer import Analyzer
 
 WORDS, CHARACTERS, ANALYZER, TAGS, READINGS = "words", "characters", "analyzer", "tags", "readings"
 NEURAL, TABLES, TAG_NUMBERS = "neural", "tables", "tags/numbers.npy"
@@ -70,7 +71,10 @@ class Folder:
         return Vocabulary.load(self.path / CHARACTERS, self.files.read, self.manifest.normalization)
 
     @cached_property
-    def analyzer(self) -> Analyzer:
+    def analyzer(self) -> "Analyzer":
+        from asrlm.analyzer.analyzer import Analyzer  # scoring does without these
+        from asrlm.dependency.parser import read_parser_arrays
+
         if self.manifest.analyzer is None:
             problem = "this model has no analyzer, since its text is not Chinese."
             raise located(self.path, None, problem, "Train it with --treebank.")

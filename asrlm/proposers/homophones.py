@@ -10,8 +10,6 @@ from typing import ClassVar
 from rapidfuzz.distance import Levenshtein
 
 from asrlm.columns.column import NATS_PER_UNIT
-from asrlm.decoder.decoder import decoder_of
-from asrlm.decoder.search import SearchSettings
 from asrlm.formats.list_table import ListTable
 from asrlm.formats.nbest.confusion import Network
 from asrlm.model_folder.folder import Folder
@@ -21,7 +19,6 @@ from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
 from asrlm.text.scripts import HAN, compiled
 from asrlm.text.spoken_map import rewritten
 
-_SEARCH = SearchSettings(sentences=8, margin=9.0, states=12)
 _DIGITS = re.compile(r"\d+")
 _EDITS = "edits"  # characters that differ from the first choice
 
@@ -59,11 +56,15 @@ def _sound_alikes(folder: Folder, written: str) -> list[str]:
 
 
 def _decoded_again(folder: Folder, characters: str) -> list[str]:
+    from asrlm.decoder.decoder import decoder_of  # slow to import
+    from asrlm.decoder.search import SearchSettings
+
     if not len(folder.readings.word) or not all(map(character_readings().get, characters)):
         return []
     syllables = read_aloud(characters)
     if not all(map(parse_syllable, syllables)):
         return []
     network = Network("", [[(syllable, 0.0)] for syllable in syllables])
-    found = [hyp.text for hyp in decoder_of(folder).decode(network, _SEARCH).hyps]
+    search = SearchSettings(sentences=8, margin=9.0, states=12)
+    found = [hyp.text for hyp in decoder_of(folder).decode(network, search).hyps]
     return [sentence for sentence in found if "<unk>" not in sentence]

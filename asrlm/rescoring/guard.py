@@ -34,7 +34,9 @@ class Guard:
         said, rows = table.texts.units, np.arange(len(table))
         lengths, first = said.counts, table.starts[table.list_of]
         # Where all hypotheses are equally long, none is a loop of another.
-        uneven = np.flatnonzero(np.isin(table.list_of, table.list_of[lengths != lengths[first]]))
+        uneven = np.flatnonzero(
+            np.bincount(table.list_of, lengths != lengths[first])[table.list_of]
+        )
         repeats, seen = np.zeros(len(table), np.int64), new_index(int(lengths[uneven].sum()))
         _count_repeated_pairs(said.ids, said.starts, uneven, seen, repeats)
         plainest = first_best(-repeats, table.list_of)

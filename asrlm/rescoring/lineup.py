@@ -63,6 +63,10 @@ class Lineup:
         return [*(column.name for column in self.columns), *price_columns(self.proposers)]
 
     @property
+    def previews(self) -> bool:
+        return any(column.previews for column in self.columns)
+
+    @property
     def guarded(self) -> list[str]:
         return [column.name for column in self.columns if column.is_guarded]
 

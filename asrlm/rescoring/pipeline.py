@@ -1,9 +1,10 @@
 """The stages between reading and writing: propose, shortlist, score and choose.
 
 Each is a step from a table to a table. Steps that follow one another run in one task, so a table
-goes to a worker and back once.
+goes to a worker and back as seldom as it can.
 """
 
+import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -20,30 +21,33 @@ from asrlm.rescoring.lineup import Lineup
 
 Result = TypeVar("Result")
 Transform = Callable[[ListTable], ListTable]
+_TABLES_AHEAD = 300  # about as many as a `Source` holds anyway
 
 
 class Step(NamedTuple):
     transform: Transform
     is_local: bool = False  # it runs in the user's own process
+    ahead: int = 0  # tables that the workers may take before the next step takes one
 
 
 def scoring_steps(
     lineup: Lineup, preview: Preview, shortlist: Transform | None = None
 ) -> list[Step]:
     """Propose and score. A `shortlist` comes between the cheap columns and the costly ones."""
-    columns, model = [column.opened(preview) for column in lineup.columns], lineup.model
-    local = [column for column in columns if column.is_local]
-    shared = [column for column in columns if not column.is_local]
-    costly = [column for column in shared if shortlist and column.is_costly]
-    steps = []
+    model, steps = lineup.model, []
+    shared = [column for column in lineup.columns if not column.is_local]
+    local = [column for column in lineup.columns if column.is_local]
+    opened = functools.cache(lambda: [column.opened(preview) for column in local])
+    local_steps = [Step(lambda table: _add_columns(model, opened(), (), table), True)] * bool(local)
     if model and lineup.proposers:
         steps.append(Step(partial(add_proposals, lineup.proposers, model.folder)))
-    if local:
-        steps.append(Step(partial(_add_columns, model, local, ()), is_local=True))
-    steps.append(Step(partial(_add_columns, model, shared, costly)))
     if shortlist:
-        steps += [Step(shortlist), Step(partial(_add_columns, model, costly, ()))]
-    return steps
+        costly = [column for column in shared if column.is_costly]
+        steps += [*local_steps, Step(partial(_add_columns, model, shared, costly)), Step(shortlist)]
+        return [*steps, Step(partial(_add_columns, model, costly, ()))]
+    # Where a column must first see all the lists, the workers score while those are read.
+    ahead = _TABLES_AHEAD if lineup.previews else 0
+    return [*steps, Step(partial(_add_columns, model, shared, ()), ahead=ahead), *local_steps]
 
 
 def _add_columns(
@@ -57,7 +61,7 @@ def _add_columns(
 
 @dataclass(frozen=True)
 class Pipeline:
-    """It can run once. The last of `steps` is not local."""
+    """It can run once."""
 
     tables: Iterable[ListTable]
     steps: Sequence[Step]
@@ -66,13 +70,16 @@ class Pipeline:
 
     def run(self, finish: Callable[[ListTable], Result]) -> Iterator[Result]:
         """What `finish` makes of each table after the steps. It runs in the workers too."""
-        groups = [list(steps) for _, steps in groupby(self.steps, lambda step: step.is_local)]
+        steps = [*self.steps, Step(unchanged)]
+        groups = [list(group) for _, group in groupby(steps, lambda step: step.is_local)]
         with open_jobs(self.nj, self.scheduler) as jobs:
             stream: Iterable[Any] = self.tables
             for group in groups:
                 work = partial(_run_steps, group, finish if group is groups[-1] else unchanged)
-                is_local = group[0].is_local
-                stream = map(work, stream) if is_local else jobs.map(work, stream, holds_gil=True)
+                if group[0].is_local:
+                    stream = map(work, stream)
+                else:
+                    stream = jobs.map(work, stream, holds_gil=True, ahead=group[-1].ahead)
             yield from track(stream, "Scoring")
 
 

@@ -98,11 +98,11 @@ class Rescorer:
     def score(self, lists: Iterable[NBestList]) -> Iterator[NBestList]:
         """The lists in their own order, with the new columns."""
         source = self._source(lists)
-        opening, tables = with_opening(source.preview())[0], iter(source)
+        opening = with_opening(source.preview())[0]
         lineup = self._lineup(tuning_on=opening)
         lineup.check_against(opening)
         steps = scoring_steps(lineup, source.preview)
-        yield from _lists_of(self._pipeline(tables, steps, with_ranks=False))
+        yield from _lists_of(self._pipeline(_tables(source, lineup), steps, with_ranks=False))
 
     def tune(
         self,
@@ -164,7 +164,7 @@ class Rescorer:
         prune = partial(shortlist, weighing, lineup.columns) if fast else None
         steps = scoring_steps(lineup, source.preview, prune)
         steps.append(Step(partial(choose, weighing, metric)))
-        tables = with_references(source, references) if references else source
+        tables = _tables(source, lineup, references)
         return Rescored(final, opening, self._pipeline(tables, steps, with_ranks=RANK in final))
 
     def _score_table(
@@ -177,7 +177,7 @@ class Rescorer:
         source = self._source(lists)
         lineup = self._lineup(tuning_on=with_opening(source.preview())[0])
         steps = scoring_steps(lineup, source.preview)
-        tables = with_references(source, references) if references else source
+        tables = _tables(source, lineup, references)
         opening, tables = with_opening(only_referenced(tables))
         if not len(opening):
             raise InputError("no list has both hypotheses and a reference.\nGive them with --ref.")
@@ -236,6 +236,13 @@ class Rescorer:
             note_option("homophones", True, None)
             made._homophones = True
         return made
+
+
+def _tables(
+    source: Source, lineup: Lineup, references: Mapping[str, str] | None = None
+) -> Iterator[ListTable]:
+    tables = source.preview() if lineup.previews else source.last_reading()
+    return with_references(tables, references) if references else tables
 
 
 def _lists_of(pipeline: Pipeline) -> Iterator[NBestList]:

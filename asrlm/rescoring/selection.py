@@ -38,7 +38,7 @@ def _in_order(table: ListTable) -> np.ndarray:
     scores = table.scores[ASR].copy()
     is_later = (table.ranks > 0) & (table.scores.get(NOVEL, 0) == 0)
     rises = is_later & (np.diff(scores, prepend=np.inf) > 0)
-    for number in np.unique(table.list_of[rises]).tolist():
+    for number in set(table.list_of[rises].tolist()):
         start = table.starts[number]
         stop = start + 1 + is_later[start : table.starts[number + 1]].sum()
         scores[start:stop] = np.minimum.accumulate(scores[start:stop])

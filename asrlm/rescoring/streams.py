@@ -1,10 +1,9 @@
 """The stage that reads: tables of lists, a look ahead at them, and their references."""
 
 import logging
-from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -21,29 +20,32 @@ log = logging.getLogger(__name__)
 
 
 class Source:
-    """Lists for one pass, which may be previewed any number of times before it."""
+    """Lists that can be read any number of times, also while another reading is under way."""
 
     def __init__(self, lists: Iterable[NBestList], language: Language):
         self._lists, self._language = lists, language
-        self._unread, self._held, self._held_rows = self._read(), deque[ListTable](), 0
+        self._unread, self._held, self._held_rows = self._read(), list[ListTable](), 0
 
     def _read(self) -> Iterator[ListTable]:
         for table in tables_of(self._lists):
             yield replace(table, texts=Texts(table.texts.written, self._language))
 
     def preview(self) -> Iterator[ListTable]:
-        yield from list(self._held)
-        while self._held_rows < _MAX_HELD_ROWS or isinstance(self._lists, Iterator):
-            if (table := next(self._unread, None)) is None:
-                return
-            self._held.append(table)
-            self._held_rows += len(table)
-            yield table
-        yield from islice(self._read(), len(self._held), None)
+        for number in count():
+            if number == len(self._held):
+                if self._held_rows >= _MAX_HELD_ROWS and not isinstance(self._lists, Iterator):
+                    yield from islice(self._read(), number, None)
+                    return
+                if (table := next(self._unread, None)) is None:
+                    return
+                self._held.append(table)
+                self._held_rows += len(table)
+            yield self._held[number]
 
-    def __iter__(self) -> Iterator[ListTable]:
+    def last_reading(self) -> Iterator[ListTable]:
+        """It holds nothing back for another."""
         while self._held:
-            yield self._held.popleft()
+            yield self._held.pop(0)
         yield from self._unread
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from asrlm.text.normalize import NORMALIZATION, Normalizer, normalize
+from asrlm.text.normalize_v1 import normalize_v1
 from asrlm.text.pinyin import Readings, word_readings
 from asrlm.text.scripts import UNSPACED, compiled, has_han, traditional_share, units
 
@@ -66,8 +67,6 @@ LANGUAGES = {language.name: language for language in (CHINESE, TRADITIONAL, OTHE
 def language_of(name: str, normalization: int) -> Language:
     if normalization == NORMALIZATION:
         return LANGUAGES[name]
-    from asrlm.text.normalize_v1 import normalize_v1  # its patterns are slow to compile
-
     return replace(LANGUAGES[name], normalize=normalize_v1)
 
 

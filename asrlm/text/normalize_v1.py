@@ -5,33 +5,33 @@ import re
 import unicodedata
 
 from asrlm.text.normalize import BLANKING, UNKNOWN_MARK
-from asrlm.text.scripts import HAN, has_han
+from asrlm.text.scripts import HAN, compiled, has_han
 
 _TAG = re.compile(r"<[A-Za-z_/|][\w/|\-]*>|\[[A-Za-z_][A-Za-z_\-]*\]|!SIL\b", re.ASCII)
 _UNKNOWN_TAG = re.compile(r"<unk>|\[unk\]", re.IGNORECASE)
 _DIGIT = re.compile("[0-9]")
-_SPACE_BY_NUMBER = re.compile(rf"(?<=[0-9%])\s+(?=[{HAN}%])|(?<=[{HAN}])\s+(?=[0-9])")
+_SPACE_BY_NUMBER = rf"(?<=[0-9%])\s+(?=[{HAN}%])|(?<=[{HAN}])\s+(?=[0-9])"
 _NUMBER = re.compile(r"([0-9]{1,3}(?:,[0-9]{3})+(?![0-9])|[0-9]+)(\.[0-9]+)?([%‰])?(?=(年)?)")
 _DIGIT_NAMES = str.maketrans("0123456789.", "零一二三四五六七八九点")
 _ZERO = re.compile("[〇○]")
 _LOOSE_APOSTROPHE = re.compile(r"(?<![a-z])'|'(?![a-z])")
-_SPACE_BY_HAN = re.compile(f"(?<=[{HAN}]) | (?=[{HAN}])")
-_ONLY_HAN = re.compile("[\u4e00-\u9fff]*")
+_SPACE_BY_HAN = f"(?<=[{HAN}]) | (?=[{HAN}])"
+_ONLY_HAN = "[\u4e00-\u9fff]*"
 
 
 def normalize_v1(text: str) -> str:
-    if _ONLY_HAN.fullmatch(unspaced := text.replace(" ", "")):
+    if compiled(_ONLY_HAN).fullmatch(unspaced := text.replace(" ", "")):
         return unspaced
     text = unicodedata.normalize("NFKC", text)
     text = _TAG.sub(" ", _UNKNOWN_TAG.sub(f" {UNKNOWN_MARK} ", text))
     if has_han(text):
         text = _ZERO.sub("零", text)
         if _DIGIT.search(text):
-            text = _NUMBER.sub(_spell_match, _SPACE_BY_NUMBER.sub("", text))
+            text = _NUMBER.sub(_spell_match, compiled(_SPACE_BY_NUMBER).sub("", text))
     text = text.lower().translate(BLANKING)
     if "'" in text:
         text = _LOOSE_APOSTROPHE.sub(" ", text)
-    return _SPACE_BY_HAN.sub("", " ".join(text.split()))
+    return compiled(_SPACE_BY_HAN).sub("", " ".join(text.split()))
 
 
 def _spell_match(match: re.Match[str]) -> str:
