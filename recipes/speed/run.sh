@@ -72,10 +72,11 @@ fi
 if in_stage 5 "rescoring, beside a KenLM script"; then
   tuned=(rescore data/lists-10.jsonl --weights exp/rescored/aishell-default-b.weights.json)
   step --keep script python3 "$recipe/local/kenlm_script.py" exp/default/trigram.arpa data/lists-10.jsonl
-  measure fast-1 3 asrlm "${tuned[@]}" -o exp/fast-1 --nj 1 --fast
-  measure fast-2 2 asrlm "${tuned[@]}" -o exp/fast-2 --nj 2 --fast
-  measure whole-1 2 asrlm "${tuned[@]}" -o exp/whole-1 --nj 1
-  measure whole-2 2 asrlm "${tuned[@]}" -o exp/whole-2 --nj 2
+  for jobs in 1 2; do
+    measure "fast-$jobs" 2 asrlm "${tuned[@]}" -o "exp/fast-$jobs" --nj "$jobs" --fast
+    measure "whole-$jobs" 2 asrlm "${tuned[@]}" -o "exp/whole-$jobs" --nj "$jobs"
+    measure "untuned-$jobs" 2 asrlm "${tuned[@]::2}" -m exp/default -o "exp/untuned-$jobs" --nj "$jobs"
+  done
   measure decode 1 asrlm decode "$sets/test/lattices" -m exp/default -o exp/decoded.jsonl --nj 1
   step --keep long python3 "$recipe/local/long_hypotheses.py" exp/default "$lists/text"
 fi

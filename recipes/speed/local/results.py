@@ -62,6 +62,7 @@ section(
 pairs = {
     "rescore, as above": "whole",
     "rescore --fast": "fast",
+    "rescore untuned, and so with no cache": "untuned",
     "parse 50 times SDN dev": "parse",
 }
 times = {title: [figures(f"{name}-{nj}") for nj in (1, 2)] for title, name in pairs.items()}
