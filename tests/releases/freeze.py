@@ -21,9 +21,9 @@ import toy
 import asrlm
 from asrlm import api
 from asrlm.formats.treebank import format_sentence
-from asrlm.model_folder.columns import MODEL_COLUMNS
 
 TEXTS = ["小猫在花园里睡觉", "老师今天看新的书学生种树", "树的在看", "鲸鱼 wifi 3只", ""]
+COLUMNS = list(json.loads((Path(__file__).parent / "0.1.0/scores.json").read_bytes())["scores"])
 PARSERS = {"swt": [], "pos": [], "graph": [], "shift-reduce": ["--roles"]}
 SLIPS = {"猫": "毛", "书": "树", "花": "画", "睡觉": "水饺", "在": "", "里": "里里"}
 
@@ -66,7 +66,7 @@ def main(scratch):
         Path(f"{kind}.conllu").write_text(trees, "utf-8")
     figures = {
         "texts": TEXTS,
-        "scores": model.score(TEXTS, MODEL_COLUMNS),
+        "scores": model.score(TEXTS, COLUMNS),
         "perplexity": json.loads(command("ppl", "sentences.txt", "-m", "model", "--json")),
     }
     Path("scores.json").write_text(json.dumps(figures, indent=1, ensure_ascii=False), "utf-8")
