@@ -35,6 +35,9 @@ class HashedTable(NamedTuple):
         _query_all(self, events, found)
         return found[places]
 
+    def log_probabilities_in_runs(self, events: np.ndarray) -> np.ndarray:
+        return self.log_probabilities(events)
+
 
 @leaf
 def _shard_slots(bounds: np.ndarray, value: int) -> tuple[int, int]:

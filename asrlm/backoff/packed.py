@@ -14,7 +14,7 @@ Words are stored whole, so only a context can match falsely: one in 16,000 of th
 seen. It then reads another context's distribution, which sums to one like any other.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,13 @@ class PackedTable(NamedTuple):
         _query_all(self, events, block, _share_bits(len(self.unigrams)), _BACKOFFS, found)
         return np.asarray(np.log(found)[places])
 
+    def log_probabilities_in_runs(self, events: np.ndarray) -> np.ndarray:
+        """The same, and quicker where many neighbouring rows differ only in their word."""
+        found, block = np.exp(self.unigrams[events[:, 0]], dtype=float), np.empty(_BLOCK, _QUERY)
+        runs = _Runs(np.empty(len(events), np.int64), np.ones(len(events)))
+        _query_runs(self, events, runs, block, _share_bits(len(self.unigrams)), _BACKOFFS, found)
+        return np.asarray(np.log(found))
+
 
 class Distributions(NamedTuple):
     """Contexts with their successors, before they are packed."""
@@ -56,6 +63,13 @@ class Distributions(NamedTuple):
     context: np.ndarray  # by successor, like the two below
     words: np.ndarray
     shares: np.ndarray
+
+
+class _Runs(NamedTuple):
+    """By the first row of each run of rows with the same context."""
+
+    stops: np.ndarray
+    backoffs: np.ndarray  # of the order at hand
 
 
 _QUERY = np.dtype(
@@ -154,6 +168,60 @@ def _query_all(
             _add_shares(table.slots, share_bits, block, probabilities)
 
 
+@kernel
+def _query_runs(
+    table: PackedTable,
+    events: np.ndarray,
+    runs: _Runs,
+    queries: np.ndarray,
+    share_bits: int,
+    backoffs: np.ndarray,
+    probabilities: np.ndarray,
+) -> None:
+    """As `_query_all`, with a query for each run."""
+    first = 0
+    while first < len(events):
+        count = 0
+        while first < len(events) and count < len(queries):
+            queries[count].row, queries[count].word, queries[count].key = first, events[first, 0], 0
+            runs.stops[first] = _end_of_run(events, first)
+            first, count = runs.stops[first], count + 1
+        block = queries[:count]
+        for depth in range(1, events.shape[1]):
+            _find_buckets(table, events, depth, block)
+            block = block[: _find_contexts(table.slots, share_bits, backoffs, block, runs.backoffs)]
+            for at in range(len(block)):
+                _add_run(table.slots, share_bits, block[at], events, runs, probabilities)
+
+
+@leaf
+def _add_run(
+    slots: np.ndarray,
+    share_bits: int,
+    query: Any,
+    events: np.ndarray,
+    runs: _Runs,
+    probabilities: np.ndarray,
+) -> None:
+    size, backoff = query.stop - query.start, runs.backoffs[query.row]
+    runs.backoffs[query.row] = 1.0
+    for row in range(query.row, runs.stops[query.row] if size > _SLOTS_PER_CACHE_LINE else 0):
+        prefetch(slots, query.start + place_of(events[row, 0] * _SCRAMBLER << share_bits, size))
+    for row in range(query.row, runs.stops[query.row]):
+        lowest = (events[row, 0] * _SCRAMBLER << share_bits) & 0xFFFFFFFF
+        query.guess = query.start + place_of(lowest, size)
+        probabilities[row] = probabilities[row] * backoff + _share(slots, share_bits, query, lowest)
+
+
+@leaf
+def _end_of_run(events: np.ndarray, first: int) -> int:
+    for row in range(first + 1, len(events)):
+        for column in range(1, events.shape[1]):
+            if events[row, column] != events[first, column]:
+                return row
+    return len(events)
+
+
 @leaf
 def _find_buckets(table: PackedTable, events: np.ndarray, depth: int, queries: np.ndarray) -> None:
     bounds = table.bounds if depth == 1 else table.pair_bounds
@@ -212,16 +280,23 @@ def _find_contexts(
 def _add_shares(
     slots: np.ndarray, share_bits: int, queries: np.ndarray, probabilities: np.ndarray
 ) -> None:
-    most = (1 << share_bits) - 1
     for number in range(len(queries)):
         query = queries[number]
-        if query.start == query.stop:
-            continue
-        lowest, at = (query.word * _SCRAMBLER << share_bits) & 0xFFFFFFFF, query.guess
-        while slots[at] > lowest + most and at > query.start:
-            at -= 1
-        while slots[at] < lowest and at + 1 < query.stop:
-            at += 1
-        if 0 <= slots[at] - lowest <= most:
-            root = (slots[at] - lowest) / most
-            probabilities[query.row] += np.exp(-_MAX_NATS * root * root)
+        lowest = (query.word * _SCRAMBLER << share_bits) & 0xFFFFFFFF
+        probabilities[query.row] += _share(slots, share_bits, query, lowest)
+
+
+@leaf
+def _share(slots: np.ndarray, share_bits: int, query: Any, lowest: int) -> float:
+    """Of the word whose slot would be `lowest` with a share of 1."""
+    if query.start == query.stop:
+        return 0.0
+    most, at = (1 << share_bits) - 1, query.guess
+    while slots[at] > lowest + most and at > query.start:
+        at -= 1
+    while slots[at] < lowest and at + 1 < query.stop:
+        at += 1
+    if not 0 <= slots[at] - lowest <= most:
+        return 0.0
+    root = (slots[at] - lowest) / most
+    return np.exp(-_MAX_NATS * root * root)

@@ -71,3 +71,15 @@ def test_unseen_contexts_seldom_match():
     unseen = np.column_stack([np.zeros((count, 2), int), 50_000 + np.arange(count)])
     matches = (table.log_probabilities(unseen) != table.log_probabilities(unseen[:1, :2])).sum()
     assert count / 32_000 < matches < count / 8_000
+
+
+@given(st.integers(0, 99), st.integers(2, 5))
+def test_questions_in_runs_get_the_same_answers(seed, order):
+    events, rng = zipf_events(seed, 1500, order), np.random.default_rng(seed)
+    queries = np.vstack([events[:300], zipf_events(seed + 1, 300, order)])
+    queries = queries.repeat(rng.integers(1, 6, len(queries)), axis=0)
+    queries[:, 0] = rng.integers(WORDS, size=len(queries))
+    table = packed(events, Smoothing(WORDS), 2)
+    assert table.log_probabilities_in_runs(queries) == pytest.approx(
+        table.log_probabilities(queries), abs=1e-6
+    )
