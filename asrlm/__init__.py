@@ -13,6 +13,7 @@ logging.getLogger(__name__).addHandler(logging.NullHandler())  # the program dec
 if TYPE_CHECKING:
     from asrlm.api import decode, error_rate, parse, perplexity, read_lists, train
     from asrlm.core.errors import InputError
+    from asrlm.correcting.corrector import Corrector
     from asrlm.formats.lists import Hypothesis, NBestList
     from asrlm.formats.transcripts import read_transcripts
     from asrlm.formats.writing import write_lists
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from asrlm.rescoring.weights import load_weights, save_weights
 
 __all__ = [
+    "Corrector",
     "Hypothesis",
     "InputError",
     "Model",
@@ -43,6 +45,7 @@ _HOMES = (
     "formats.transcripts",
     "formats.writing",
     "rescoring.weights",
+    "correcting.corrector",
     "api",
     "rescoring.rescorer",
 )

@@ -3,16 +3,20 @@
 import copy
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from asrlm.analyzer.beam import WEIGHTINGS
 from asrlm.columns.batch import Batch
+from asrlm.columns.char import Char
 from asrlm.columns.registry import MIXTURE, MODEL_COLUMNS, fits_columns, predictors_of
 from asrlm.core.errors import InputError, StrPath, check_choice, located, quoted
 from asrlm.core.jobs import weighed_batches
+from asrlm.core.lazy import lazy
+from asrlm.language_models.characters import CharacterModel, CharacterTable, WordWindows
 from asrlm.language_models.protocol import Predictions
-from asrlm.model_folder.folder import Folder
+from asrlm.model_folder.folder import TRIGRAM, Folder
 from asrlm.model_folder.manifest import damaged_manifest
 from asrlm.text.corpus import EOS, UNK, Encoded
 from asrlm.text.language import Language
@@ -74,6 +78,27 @@ class Model:
         made = copy.copy(self)
         made.weighting = weighting
         return made
+
+    @lazy
+    def character_model(self) -> CharacterModel:
+        folder = self.folder
+        if Char.name not in self.columns:
+            return WordWindows(self._score_phrases, folder.words)
+        return CharacterTable(
+            folder.table(Char.name), folder.manifest.char_order, folder.characters
+        )
+
+    def _score_phrases(
+        self, texts: Sequence[str], starts: Sequence[bool], ends: Sequence[bool]
+    ) -> np.ndarray:
+        """Each is taken to start a sentence."""
+        batch = self.batch(texts)
+        by_node = np.log(batch.probabilities(TRIGRAM))
+        return np.asarray(batch.totals(by_node) - np.where(ends, 0, by_node[batch.prefixes.ends]))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker maps the tables for itself."""
+        return {"folder": self.folder, "weighting": self.weighting}
 
     def knows(self, word: str) -> bool:
         return word in self.folder.words

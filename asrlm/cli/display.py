@@ -72,9 +72,9 @@ def _bar(items: Iterable[Any], label: str, total: int | None) -> Iterator[Any]:
         yield from bars.track(items, total, description=label)
 
 
-def figures_beside(output: str) -> AbstractContextManager[object]:
-    """Figures go to standard error when standard output carries the output itself."""
-    return redirect_stdout(sys.stderr) if descriptor_of(output) == STDOUT else nullcontext()
+def figures_beside(*outputs: str) -> AbstractContextManager[object]:
+    """Figures go to standard error when standard output carries an output itself."""
+    return redirect_stdout(sys.stderr) if STDOUT in map(descriptor_of, outputs) else nullcontext()
 
 
 def print_json(figures: object) -> None:

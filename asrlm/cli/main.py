@@ -9,7 +9,7 @@ from typing import NoReturn
 import click
 
 from asrlm import __version__
-from asrlm.cli import decoding, evaluating, parsing, rescoring, training
+from asrlm.cli import correcting, decoding, evaluating, parsing, rescoring, training
 from asrlm.core.errors import InputError
 from asrlm.core.forking import allow_forking
 
@@ -22,7 +22,7 @@ def main() -> None:
 
 for command in (
     *(training.train, training.ngram, training.info, decoding.decode, decoding.simulate),
-    *(rescoring.tune, rescoring.rescore, rescoring.correct, rescoring.convert),
+    *(rescoring.tune, rescoring.rescore, correcting.correct, rescoring.convert),
     *(parsing.parse, parsing.parser),
     *(evaluating.cer, evaluating.wer, evaluating.ppl, evaluating.report),
 ):

@@ -91,6 +91,12 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print the figure
 lm = click.option(
     "--lm", "lms", multiple=True, metavar="[NAME=]FILE", help="Your own ARPA or KenLM binary."
 )
+hotwords_and_domain = all_of(
+    click.option("--hotwords", metavar="FILE", help="Names and terms to favour, one on each line."),
+    click.option(
+        "--domain", metavar="TEXT", help="Sentences like the speech, to use beside the model."
+    ),
+)
 weighting = click.option(
     "--weighting",
     type=click.Choice(["normalised", "eq16", "eq17"]),

@@ -1,6 +1,6 @@
 """Commands that take n-best lists."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from asrlm.core.outputs import Inputs, check_file
 
 if TYPE_CHECKING:
     from asrlm.formats.reading import ListFile
+    from asrlm.model import Model
     from asrlm.rescoring.rescorer import Rescorer
     from asrlm.rescoring.weights import Weights
 
@@ -26,8 +27,9 @@ _scoring_options = options.all_of(
         "--score", "scores", multiple=True, metavar="NAME=FILE", help="Lines of `UTT-RANK score`."
     ),
     click.option(
-        "--homophones", is_flag=True, help="Add new hypotheses that sound like the first."
+        "--homophones", is_flag=True, help="Propose what the recognizer may have misheard."
     ),
+    options.hotwords_and_domain,
     options.weighting,
     click.option(
         "--unit", type=click.Choice(["char", "mixed", "word"]), help="[default: char for Chinese]"
@@ -47,20 +49,37 @@ def _rescorer(
     **settings: Any,
 ) -> tuple[Callable[[], "Rescorer"], Inputs]:
     """A way to make the rescorer, and the files that it will read. Nothing slow is done yet."""
-    from asrlm.model import Model
     from asrlm.rescoring.rescorer import Rescorer
 
-    named = options.named_lms(lms, bool(model) or "lm1" in (weights or ()))
     score_files = options.named_files(scores, "--score")
-    inputs: list[StrPath | None] = [*named.values(), *score_files.values()]
+    opened, named, inputs = open_models(
+        model, lms, weights, weighting, score_files, settings["homophones"]
+    )
+    inputs += [*score_files.values(), settings["hotwords"], settings["domain"]]
+    return partial(Rescorer, opened, lms=named, score_files=score_files, **settings), inputs
+
+
+def open_models(
+    model: str | None,
+    lms: tuple[str, ...],
+    weights: "Weights | None",
+    weighting: str | None = None,
+    other_columns: Iterable[str] = (),
+    homophones: bool = True,
+) -> tuple["Model | None", dict[str, str], list[StrPath | None]]:
+    """The model folder, the --lm files by name, and all the files of these and of the weights."""
+    named = options.named_lms(lms, bool(model) or "lm1" in (weights or ()))
+    inputs: list[StrPath | None] = [*named.values()]
     folder: StrPath | None = model
     if weights:
         inputs += [record.path for record in weights.tuned_with.models]
-        supplied = [*named, *score_files]
-        folder = model or weights.tuned_with.missing_folder(supplied, settings["homophones"])
-    opened = Model(folder, weighting=weighting) if folder else None
-    inputs += opened.folder.paths if opened else []
-    return partial(Rescorer, opened, lms=named, score_files=score_files, **settings), inputs
+        folder = model or weights.tuned_with.missing_folder([*named, *other_columns], homophones)
+    if not folder:
+        return None, named, inputs
+    from asrlm.model import Model  # imports numba
+
+    opened = Model(folder, weighting=weighting)
+    return opened, named, [*inputs, *opened.folder.paths]
 
 
 @options.command
@@ -139,41 +158,8 @@ def rescore(
         (print_json if as_json else _print_gain)(figures)
 
 
-@options.command
-@options.output("The file to write, or the folder if LISTS is one.")
-@options.model()
-@click.option(
-    "--weights", metavar="FILE", help="From `tune --homophones`.  [default: cautious ones]"
-)
-@options.lm
-@options.jobs
-@options.as_json
-@options.lists
-def correct(
-    lists: "ListFile", output: str, weights: str | None, as_json: bool, **settings: Any
-) -> None:
-    """Mend homophones in transcripts, and write them in the format that they came in."""
-    from asrlm.formats.write_back import writing_back
-    from asrlm.rescoring.results import changed_texts
-    from asrlm.rescoring.weights import Weights, load_weights
-
-    given = Weights.of(load_weights(weights)) if weights else None
-    if not settings["model"] and not given:
-        raise click.UsageError("Give a model with -m.")
-    rescorer, inputs = _rescorer(
-        weights=given, weighting=None, scores=(), homophones=True, **settings
-    )
-    with writing_back(lists, output, [weights, *inputs]) as write:
-        count, changed = changed_texts(rescorer().rescore(lists, given))
-        write(changed)
-    with figures_beside(output):
-        if as_json:
-            print_json({"utterances": count, "changed": len(changed)})
-        else:
-            click.echo(f"Changed {len(changed)} of {count} utterances.")
-
-
 def _print_gain(figures: dict[str, Any]) -> None:
+    from asrlm.evaluation.hotwords import hotword_table
     from asrlm.evaluation.significance import Comparison
     from asrlm.rescoring.results import SYSTEMS
 
@@ -183,6 +169,8 @@ def _print_gain(figures: dict[str, Any]) -> None:
         rows = ([system, *(figures[system][part] for part in parts)] for system in SYSTEMS)
         print_table(["", figures["metric"], "errors", "of", "ins", "del", "sub"], rows)
         click.echo(Comparison(**figures["comparison"]))
+    if "hotwords" in figures:
+        print_table(*hotword_table(figures["hotwords"]))
 
 
 @options.command

@@ -21,7 +21,7 @@ class Untuned(NamedTuple):
     """What default weights follow from."""
 
     total_weight: float  # of the language models; 0 if there are none
-    models: int  # how many share it
+    shares: float  # of those models, added up
     frequency_discount: float  # how much of the words' plain frequency is taken out of it
 
 
@@ -32,6 +32,7 @@ class Column(ABC):
     is_bonus = False  # it counts whatever --use names
     counts_with = ""  # a column that brings this one along, so that tuning can choose between them
     is_language_model = True
+    share = 1.0  # of the default weight of all language models, against the others'
     is_costly = False  # --fast estimates it, and computes it for the shortlist alone
     reach = 0.0  # by how much it may favour a hypothesis more than its estimate does
     is_local = False  # it runs in the user's own process, and never in a worker
@@ -47,7 +48,7 @@ class Column(ABC):
         return self.score(table, batch)
 
     def default_weight(self, untuned: Untuned) -> float:
-        return untuned.total_weight / untuned.models if self.is_language_model else 0.0
+        return untuned.total_weight * self.share / untuned.shares if self.is_language_model else 0.0
 
     def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
         """Whether it counts unasked, with this model, and when such lists are tuned on."""

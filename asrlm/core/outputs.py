@@ -54,6 +54,15 @@ def check_file(path: StrPath, inputs: Inputs = ()) -> None:
         _check_writable(path, real_path(path).parent)
 
 
+def check_apart(outputs: Iterable[StrPath]) -> None:
+    """Before any work: no two outputs of a run are one file."""
+    seen: set[object] = set()
+    for path in outputs:
+        if (place := descriptor_of(path) or real_path(path)) in seen:
+            raise located(path, None, "two outputs would go here.", "Give each its own name.")
+        seen.add(place)
+
+
 def check_folder(path: StrPath, contents: Contents, inputs: Inputs = ()) -> set[str]:
     """Before any work: `contents` can go into the folder. Returns the files that they replace."""
     _check_named(path)
@@ -92,7 +101,7 @@ def _spare_inputs(outputs: Iterable[StrPath], inputs: Inputs) -> None:
         if output := at_stake.get(_identity(source, dash=0)):
             same = os.fspath(source) == os.fspath(output)
             problem = "this is an input" if same else f"this is the input {source}"
-            remedy = "Name another output with -o."
+            remedy = "Name another output."
             raise located(output, None, f"{problem}, so it is not replaced.", remedy)
 
 

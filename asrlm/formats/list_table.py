@@ -149,6 +149,12 @@ def best_first(values: np.ndarray, list_of: np.ndarray) -> np.ndarray:
     return np.lexsort((-values, list_of))
 
 
+def posteriors(totals: np.ndarray, list_of: np.ndarray) -> np.ndarray:
+    """Each row's share of its list, from natural logs."""
+    masses = np.exp(totals - totals[first_best(totals, list_of)])
+    return np.asarray((masses / np.bincount(list_of, masses)[list_of]).round(6))
+
+
 def joined(tables: Sequence[ListTable]) -> ListTable:
     """One table from several, as they were read."""
     filled = [table for table in tables if len(table)]

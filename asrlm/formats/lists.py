@@ -25,6 +25,8 @@ ASR = "asr"  # the score by which the recognizer ranks
 ACOUSTIC, GRAPH = "acoustic", "graph"  # its parts, where the format has them
 PARTS = (ACOUSTIC, GRAPH, "graph_without_lm", "graph_lm", "attention", "ctc", "asr_lm")
 RANK = "rank"  # stands in where there are no scores: 0, -1, -2, ...
+# What rescoring notes beside the scores of a hypothesis.
+FIRST_PASS_RANK, TOTAL, POSTERIOR = "first_pass_rank", "total", "posterior"
 # What a recognizer's score may be: a sum of logs, their mean, a probability or a cost.
 SCALES = SUM, MEAN, PROBABILITY, COST = "sum", "mean", "probability", "cost"
 DEFAULT_PATHS = 100
@@ -46,10 +48,10 @@ class Utterance(NamedTuple):
     """All that a list has but its hypotheses."""
 
     id: str
-    ref: str | None
-    speaker: str | None
-    extra: Mapping[str, Any] | None
-    place: str
+    ref: str | None = None
+    speaker: str | None = None
+    extra: Mapping[str, Any] | None = None
+    place: str = ""
 
     def error(self, problem: str, remedy: str) -> InputError:
         place = self.place or "lists"

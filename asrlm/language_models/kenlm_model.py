@@ -17,6 +17,7 @@ from asrlm.core.checksums import checksum
 from asrlm.core.errors import StrPath, changed_in_use
 from asrlm.formats.arpa import LOG10_ZERO
 from asrlm.formats.lists import LN_10
+from asrlm.language_models.characters import CharacterModel, WordWindows
 from asrlm.language_models.kenlm_files import load_kenlm
 from asrlm.language_models.protocol import Predictions
 from asrlm.text.corpus import SPECIAL_WORDS, UNK
@@ -95,6 +96,20 @@ class KenLM:
 
     def written(self, word: int) -> str:
         return self._spelling.get(self.words[word], self.words[word])
+
+    @cached_property
+    def character_model(self) -> CharacterModel:
+        return WordWindows(self._score_phrases, self._vocabulary)
+
+    def _score_phrases(
+        self, texts: Sequence[str], starts: Sequence[bool], ends: Sequence[bool]
+    ) -> np.ndarray:
+        log10s, spelling = [], self._spelling
+        for words, bos, eos in zip(self._vocabulary.segment(texts), starts, ends):
+            spelt = [spelling.get(word, "<unk>") for word in words]
+            credit = self._unknown_credit * spelt.count("<unk>")
+            log10s.append(self._model.score(" ".join(spelt), bos=bos, eos=eos) + credit)
+        return LN_10 * np.array(log10s)
 
     def knows(self, word: str) -> bool:
         return word in self._spelling

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from asrlm.language_models.characters import CharacterModel
 from asrlm.text.language import Language
 from asrlm.text.texts import Texts
 
@@ -22,6 +23,9 @@ class LanguageModel(Protocol):
 
     @property
     def language(self) -> Language: ...
+
+    @property
+    def character_model(self) -> CharacterModel: ...
 
     def knows(self, word: str) -> bool:
         """Whether a normalized word is in the vocabulary."""

@@ -1,70 +1,155 @@
-"""New hypotheses: decode the pinyin of the recognizer's first choice again.
+"""New hypotheses: what may have been said, where the recognizer wrote its first choice.
 
-A homophone that the recognizer never proposed can then win.
+The search weighs the channel's price of each mistake against the language model's gain.
 """
 
-import re
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
-from rapidfuzz.distance import Levenshtein
+import numpy as np
 
-from asrlm.columns.column import NATS_PER_UNIT
+from asrlm.channel.channel import channel_of
+from asrlm.channel.confusions import Confusions, Mistake
+from asrlm.channel.habits import Habits
+from asrlm.channel.rivals import Rivals
+from asrlm.channel.search import GAP, Found, Slots, search
+from asrlm.channel.sounds import FIRST_SYMBOL, character_of
+from asrlm.core.errors import InputError
+from asrlm.core.lazy import lazy
 from asrlm.formats.list_table import ListTable
-from asrlm.formats.nbest.confusion import Network
-from asrlm.model_folder.folder import Folder
-from asrlm.proposers.proposer import Proposal, Proposer
+from asrlm.language_models.characters import CharacterModel, EvenMixture
+from asrlm.language_models.protocol import LanguageModel
+from asrlm.proposers.doubt import Doubts
+from asrlm.proposers.proposer import (
+    UNTUNED_LM_WEIGHT,
+    Proposals,
+    Proposer,
+    Request,
+    mapping_normalizer,
+)
+from asrlm.text.language import CHINESE
 from asrlm.text.normalize import Normalizer
-from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
-from asrlm.text.scripts import HAN, compiled
-from asrlm.text.spoken_map import rewritten
+from asrlm.text.scripts import has_han, is_simplified, is_traditional
+from asrlm.text.spoken_map import rewritten, spoken_spans
 
-_DIGITS = re.compile(r"\d+")
-_EDITS = "edits"  # characters that differ from the first choice
+_WIDTH, _MARGIN = 16, 6.0
+# The columns, and their default weights for each unit of the language models' weight.
+_DEFAULTS = {
+    "homophone-channel": 0.0,
+    "homophone-sound": 0.7,
+    "homophone-habit": 0.0,
+    "homophone-context": 0.0,
+    "homophone-edits": -2.4,
+    "homophone-gaps": -12.7,  # edits that add or drop a character
+    "homophone-spans": -7.5,  # runs of edits
+    "homophone-doubt": 0.0,
+    "homophone-words": -4.0,  # dictionary words more than before: a mistake tends to break one up
+}
+_WITH_DOMAIN = 0.85  # a mixture makes fewer wrong changes, so lower prices are as safe
+Edit = tuple[int, int, str]  # this stretch of the spoken text becomes that
 
 
+@dataclass(eq=False)
 class Homophones(Proposer):
-    name = "homophones"
-    default_weights: ClassVar[Mapping[str, float]] = {_EDITS: -NATS_PER_UNIT}
+    model: LanguageModel
+    domain: CharacterModel | None
+    confusions: Confusions | None
+    flag = "--homophones"
+    columns = tuple(_DEFAULTS)
 
-    def propose(self, table: ListTable, folder: Folder) -> list[Proposal]:
-        proposals = []
-        lists = zip(table.first_texts, table.by_list(table.texts.spoken))
-        for number, (first, known) in enumerate(lists):
-            for text in _sound_alikes(folder, first):
-                if (spoken := folder.language.normalize(text)) not in known:
-                    edits = Levenshtein.distance(spoken, known[0])
-                    proposals.append(Proposal(number, text, {_EDITS: edits}))
-        return proposals
+    @classmethod
+    def of(cls, request: Request) -> "Homophones | None":
+        if not request.homophones:
+            return None
+        if request.model is None:
+            raise InputError("--homophones needs a language model.\nGive one with -m or --lm.")
+        domain = request.domain.character_model if request.domain else None
+        return cls(request.model, domain, request.confusions)
+
+    def default_weights(self, lm_weight: float) -> Mapping[str, float]:
+        scale = max(lm_weight, UNTUNED_LM_WEIGHT) * (_WITH_DOMAIN if self.domain else 1.0)
+        return {name: scale * weight for name, weight in _DEFAULTS.items()}
+
+    @lazy
+    def _characters(self) -> CharacterModel:
+        general = self.model.character_model
+        return EvenMixture(general, self.domain) if self.domain else general
+
+    @lazy
+    def _rivals(self) -> Rivals:
+        return Rivals(channel_of(self.confusions), self._characters.costs, self._characters.rivals)
+
+    @lazy
+    def _habits(self) -> Habits:
+        return Habits(self.confusions or Confusions())
+
+    def propose(self, table: ListTable) -> Proposals:
+        normalize, written = mapping_normalizer(table.texts.language), table.texts.written
+        spoken = list(map(normalize, written))
+        rows = [row for row in table.starts[:-1][table.sizes > 0].tolist() if has_han(spoken[row])]
+        if not rows:
+            return Proposals([], [], {})
+        is_fixed = np.concatenate([_spelt_out(written[row], normalize) for row in rows])
+        slots = self._rivals.slots([spoken[row] for row in rows], is_fixed)
+        found = search(slots, self._characters.predict, _WIDTH, _MARGIN)
+
+        edits, doubts = _edits_of(found, slots), Doubts(table, spoken)
+        bounds = np.searchsorted(found.path, np.arange(len(found.text) + 1)).tolist()
+        lists, list_of = table.by_list(spoken), table.list_of.tolist()
+        traditional = is_traditional(" ".join(written))
+        kept, sources, texts, doubt, words = [], [], [], [], []
+        cut = CHINESE.first_segmentation
+        words_before = [len(cut(spoken[row])) for row in rows]
+        for path, (text, (start, stop)) in enumerate(zip(found.text.tolist(), pairwise(bounds))):
+            row = rows[text]
+            if (new := _edited(spoken[row], edits[start:stop])) not in lists[list_of[row]]:
+                kept.append(path)
+                sources.append(row)
+                texts.append(rewritten(written[row], new, normalize, traditional))
+                doubt.append(doubts.at(row, (edit[0] for edit in edits[start:stop])))
+                words.append(len(cut(new)) - words_before[text])
+        by_edit = self._edit_prices(found, edits, [spoken[row] for row in rows])
+        by_path = [np.bincount(found.path, own, len(found.text))[kept] for own in by_edit]
+        return Proposals(
+            sources, texts, dict(zip(self.columns, [*by_path, *np.array([doubt, words])]))
+        )
+
+    def _edit_prices(self, found: Found, edits: list[Edit], texts: list[str]) -> list[np.ndarray]:
+        """In the order of the columns."""
+        _, firsts, same = np.unique(
+            found.slot.astype(np.int64) << 32 | found.rival, return_index=True, return_inverse=True
+        )
+        owners = found.text[found.path[firsts]].tolist()
+        mistakes = (Mistake.within(texts[t], *edits[at]) for t, at in zip(owners, firsts.tolist()))
+        habits = np.array(list(map(self._habits.prices, mistakes))).reshape(-1, 2)[same]
+        is_gap = np.array([stop - start != len(said) for start, stop, said in edits])
+        opens_run = (np.diff(found.slot, prepend=0) > 2) | (np.diff(found.path, prepend=-1) > 0)
+        return [
+            *self._rivals.prices(found.rival),
+            *habits.T,
+            np.ones(len(edits)),
+            is_gap,
+            opens_run,
+        ]
 
 
-def _sound_alikes(folder: Folder, written: str) -> list[str]:
-    """Each changes one stretch of Chinese characters, and keeps the rest as it is written."""
-    spoken = folder.language.normalize(written)
-    if written.replace(" ", "") == spoken and compiled(f"[{HAN}]+").fullmatch(spoken):
-        found = _decoded_again(folder, spoken)
-        return list(map(" ".join, folder.words.segment(found))) if " " in written else found
-    # The map back to the written text needs the steps of today's normalization.
-    normalize = folder.language.normalize
-    normalize = normalize if isinstance(normalize, Normalizer) else Normalizer()
-    spoken, proposals = normalize(written), []
-    for stretch in compiled(f"[{HAN}]+").finditer(spoken):
-        for new in _decoded_again(folder, stretch[0]):
-            changed = spoken[: stretch.start()] + new + spoken[stretch.end() :]
-            proposals.append(rewritten(written, changed, normalize))
-    return [text for text in proposals if _DIGITS.findall(text) == _DIGITS.findall(written)]
+def _spelt_out(written: str, normalize: Normalizer) -> list[bool]:
+    """By spoken character and the end: whether it stands for figures or signs, which stay."""
+    if is_simplified(written):
+        return [False] * (len(written) + 1)
+    spans = spoken_spans(written, normalize)[1]
+    return [not has_han(written[start:stop]) or stop > start + 1 for start, stop in spans] + [False]
 
 
-def _decoded_again(folder: Folder, characters: str) -> list[str]:
-    from asrlm.decoder.decoder import decoder_of  # slow to import
-    from asrlm.decoder.search import SearchSettings
+def _edits_of(found: Found, slots: Slots) -> list[Edit]:
+    places = found.slot - slots.starts[found.text[found.path]]
+    symbols = slots.rivals["symbol"][found.rival].tolist()
+    said = ["" if symbol == GAP else character_of(symbol - FIRST_SYMBOL) for symbol in symbols]
+    return list(zip((places // 2).tolist(), ((places + 1) // 2).tolist(), said))
 
-    if not len(folder.readings.word) or not all(map(character_readings().get, characters)):
-        return []
-    syllables = read_aloud(characters)
-    if not all(map(parse_syllable, syllables)):
-        return []
-    network = Network("", [[(syllable, 0.0)] for syllable in syllables])
-    search = SearchSettings(sentences=8, margin=9.0, states=12)
-    found = [hyp.text for hyp in decoder_of(folder).decode(network, search).hyps]
-    return [sentence for sentence in found if "<unk>" not in sentence]
+
+def _edited(text: str, edits: Sequence[Edit]) -> str:
+    for start, stop, new in reversed(edits):
+        text = text[:start] + new + text[stop:]
+    return text

@@ -1,57 +1,128 @@
 """What every proposer is, and how its hypotheses join a table."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from asrlm.formats.list_table import ListTable
-from asrlm.model_folder.folder import Folder
+from asrlm.channel.confusions import Confusions
+from asrlm.formats.hotwords import HotwordList
+from asrlm.formats.list_table import Columns, ListTable
+from asrlm.text.language import Language
+from asrlm.text.normalize import Normalizer
 from asrlm.text.texts import Texts
 
+if TYPE_CHECKING:  # these import numba, which hotwords do without
+    from asrlm.language_models.domain import Domain
+    from asrlm.language_models.protocol import LanguageModel
+
 NOVEL = "novel"  # the column that is 1 for a proposed hypothesis, and 0 for the recognizer's
+UNTUNED_LM_WEIGHT = 0.2  # shared among all the language models
+_SHARPNESS = 1.0
 
 
-class Proposal(NamedTuple):
-    list_number: int
-    text: str
-    prices: Mapping[str, float]  # by the proposer's columns
+class Request(NamedTuple):
+    """What a run asks of the proposers, and what they may use."""
+
+    homophones: bool = False
+    hotwords: HotwordList | None = None
+    confusions: Confusions | None = None
+    model: "LanguageModel | None" = None
+    domain: "Domain | None" = None
+    tuned: Collection[str] = ()  # the columns that have weights
+
+
+class Proposals(NamedTuple):
+    """Each changes the text of a row, and inherits its scores."""
+
+    sources: Sequence[int]
+    texts: Sequence[str]
+    prices: Columns  # added to those of the source
+    withdrawn: Sequence[int] = ()  # rows of an earlier proposer, which these make needless
 
 
 class Proposer(ABC):
-    name: str  # also that of its flag
-    default_weights: ClassVar[Mapping[str, float]]  # of the columns that price its proposals
+    flag: ClassVar[str]
+    columns: ClassVar[Sequence[str]]  # that price its proposals
+    gives_confidence = True
+    is_tuned_as_one = False  # its columns keep the ratios of their default weights
+
+    @classmethod
+    @abstractmethod
+    def of(cls, request: Request) -> "Proposer | None":
+        """None if it is not asked for."""
 
     @abstractmethod
-    def propose(self, table: ListTable, folder: Folder) -> list[Proposal]:
-        """In the order of the lists. Empty lists get none."""
+    def default_weights(self, lm_weight: float) -> Mapping[str, float]:
+        """Beside language models whose weights add up to this, which may be 0."""
+
+    @abstractmethod
+    def propose(self, table: ListTable) -> Proposals:
+        """New texts, each once in its list."""
+
+    def marks(self, table: ListTable) -> Columns:
+        """Added to the prices of all rows, whoever proposed them."""
+        return {}
+
+    def false_alarms(self, table: ListTable) -> np.ndarray:
+        """By row, in lists with references: errors that hurt more than their characters say."""
+        return np.zeros(len(table), int)
+
+    def as_scored(self, texts: Texts) -> Texts:
+        """What the language models are shown in place of these."""
+        return texts
 
 
-def price_columns(proposers: Sequence[Proposer]) -> dict[str, float]:
-    """With their default weights."""
-    weights = {NOVEL: 0.0} if proposers else {}
+def price_columns(proposers: Sequence[Proposer | type[Proposer]]) -> list[str]:
+    names = [name for proposer in proposers for name in (NOVEL, *proposer.columns)]
+    return list(dict.fromkeys(names))
+
+
+def default_prices(proposers: Sequence[Proposer], lm_weight: float) -> dict[str, float]:
+    weights = dict.fromkeys(price_columns(proposers), 0.0)
     for proposer in proposers:
-        weights |= proposer.default_weights
+        weights |= proposer.default_weights(lm_weight)
     return weights
 
 
-def add_proposals(proposers: Sequence[Proposer], folder: Folder, table: ListTable) -> ListTable:
-    """Each goes at the end of its list, and inherits the first choice's recognizer scores."""
-    proposals = [found for proposer in proposers for found in proposer.propose(table, folder)]
-    lists = np.append(table.list_of, np.array([found.list_number for found in proposals], int))
-    sources = np.append(np.arange(len(table)), table.starts[lists[len(table) :]])
-    order = np.argsort(lists, kind="stable")
-    texts = table.texts.written + [found.text for found in proposals]
-    extras = table.extras + [None] * len(proposals)
-    scores = {name: column[sources[order]] for name, column in table.scores.items()}
-    for name in price_columns(proposers):
-        prices = [1.0 if name == NOVEL else found.prices.get(name, 0.0) for found in proposals]
-        scores[name] = np.append(np.zeros(len(table)), prices)[order]
-    written = [texts[row] for row in order.tolist()]
-    sizes = np.bincount(lists, minlength=len(table.utterances))
+def default_sharpness(lm_weight: float) -> float:
+    """The factor that makes totals under the default prices log probabilities."""
+    return _SHARPNESS / (lm_weight or 1.0)
+
+
+def mapping_normalizer(language: Language) -> Normalizer:
+    """The map back to the written text needs the steps of today's normalization."""
+    return language.normalize if isinstance(language.normalize, Normalizer) else Normalizer()
+
+
+def add_proposals(proposers: Sequence[Proposer], table: ListTable) -> ListTable:
+    """Each goes at the end of its list. A proposer sees what those before it have added."""
+    table = table.with_scores(dict.fromkeys(price_columns(proposers), np.zeros(len(table))))
+    for proposer in proposers:
+        table = _extended(table, proposer.propose(table))
+    for proposer in proposers:
+        marks = proposer.marks(table)
+        table = table.with_scores({name: table.scores[name] + marks[name] for name in marks})
+    return table
+
+
+def _extended(table: ListTable, proposals: Proposals) -> ListTable:
+    kept = np.delete(np.arange(len(table)), np.array(proposals.withdrawn, int))
+    sources = np.append(kept, np.array(proposals.sources, int))
+    scores = {name: column[sources] for name, column in table.scores.items()}
+    scores[NOVEL][len(kept) :] = 1.0
+    for name, prices in proposals.prices.items():
+        scores[name][len(kept) :] += prices
+    texts = [table.texts.written[row] for row in kept.tolist()] + list(proposals.texts)
+    extras = [table.extras[row] for row in kept.tolist()] + [None] * len(proposals.texts)
+    order = np.argsort(table.list_of[sources], kind="stable").tolist()
     extended = ListTable.of_rows(
-        table.utterances, sizes, written, scores, [extras[row] for row in order.tolist()]
+        table.utterances,
+        np.bincount(table.list_of[sources], minlength=len(table.utterances)),
+        [texts[row] for row in order],
+        {name: column[order] for name, column in scores.items()},
+        [extras[row] for row in order],
     )
-    return replace(extended, texts=Texts(written, table.texts.language))
+    return replace(extended, texts=Texts(extended.texts.written, table.texts.language))

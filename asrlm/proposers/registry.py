@@ -1,6 +1,17 @@
-"""Every proposer. A new one takes a file and a line in PROPOSERS."""
+"""Every proposer, in the order in which they run. A new one takes a file and a line here."""
 
 from asrlm.proposers.homophones import Homophones
-from asrlm.proposers.proposer import Proposer
+from asrlm.proposers.hotwords import Hotwords
+from asrlm.proposers.proposer import Proposer, Request
+from asrlm.proposers.redecoding import Redecoding
 
-PROPOSERS: dict[str, Proposer] = {proposer.name: proposer for proposer in (Homophones(),)}
+PROPOSERS: tuple[type[Proposer], ...] = (Redecoding, Homophones, Hotwords)
+
+
+def proposers_for(request: Request) -> list[Proposer]:
+    """Of two with the same flag, the first that agrees runs."""
+    chosen: dict[str, Proposer] = {}
+    for kind in PROPOSERS:
+        if kind.flag not in chosen and (proposer := kind.of(request)):
+            chosen[kind.flag] = proposer
+    return list(chosen.values())

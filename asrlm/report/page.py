@@ -8,19 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from asrlm.analyzer.analyzer import bundled_analyzer
-from asrlm.core.atomic import write_text
 from asrlm.core.errors import StrPath
 from asrlm.core.outputs import Contents, check_file, check_folder
 from asrlm.evaluation.error_rates import errors_of
+from asrlm.evaluation.hotwords import hotword_table
 from asrlm.evaluation.significance import Comparison
 from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import NBestList
+from asrlm.formats.lists import TOTAL, NBestList
 from asrlm.formats.treebank import Sentence
 from asrlm.model import Model
 from asrlm.parsers.running import parse_stream
 from asrlm.report.drawing import curve, tree
+from asrlm.report.frame import MAX_UTTERANCES, article_filter, write_html
 from asrlm.report.markup import Html, table, tag
-from asrlm.report.run import Run, read_run
+from asrlm.report.review import write_review
+from asrlm.report.run import Run, read_changes, read_run
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.results import (
     NBEST,
@@ -30,16 +32,14 @@ from asrlm.rescoring.results import (
     TEXT,
     earlier_results,
 )
-from asrlm.rescoring.selection import TOTAL, first_pass
+from asrlm.rescoring.selection import first_pass
 from asrlm.rescoring.tuning import ScoreTable
 from asrlm.text.language import CHINESE
 from asrlm.text.normalize import normalize
 from asrlm.text.scripts import has_han
 
-_MAX_UTTERANCES = 2000
 _CONFUSIONS = 15
 _STEPS = 10  # on each side of a weight
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
 def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> StrPath:
@@ -48,30 +48,30 @@ def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> 
         check_file(output, inputs + (model.folder.paths if model else []))
     elif Path(folder).is_dir():
         check_folder(folder, Contents([PAGE], earlier_results))
-    run, assets = read_run(Path(folder)), Path(__file__).parent
-    head = (
-        tag("meta", charset="utf-8"),
-        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", "asrlm report"),
-        tag("style", Html((assets / "page.css").read_text("utf-8"))),
-    )
-    body = (
-        *(tag("h1", "What rescoring changed"), *_summary(run), *_weights(run)),
-        tag(
-            "div",
-            tag("section", *_speakers(run)),
-            tag("section", *_confusions(run)),
-            class_="columns",
-        ),
-        *_utterances(run, model),
-        tag("script", Html((assets / "page.js").read_text("utf-8"))),
-    )
     path = output or Path(folder, PAGE)
-    write_text(
-        path, f"<!DOCTYPE html>\n{tag('html', tag('head', *head), tag('body', *body), lang='en')}\n"
+    if Path(folder, NBEST).is_file() and not Path(folder, REPORT).exists():
+        write_review(path, *read_changes(Path(folder, NBEST)))
+        return path
+    run = read_run(Path(folder))
+    sections = tag("section", *_speakers(run)), tag("section", *_confusions(run))
+    content = (
+        *(*_summary(run), *_hotwords(run), *_weights(run)),
+        tag("div", *sections, class_="columns"),
+        *_utterances(run, model),
     )
+    write_html(path, "What rescoring changed", content)
     return path
+
+
+def _hotwords(run: Run) -> Iterator[Html]:
+    if found := run.figures.get("hotwords"):
+        yield tag("h2", "Hotwords")
+        yield tag(
+            "p",
+            f"The references have them {found['after']['said']} times. Recall is the percentage of "
+            "those that were written, and precision that of the written ones that were said.",
+        )
+        yield table(*hotword_table(found))
 
 
 def _summary(run: Run) -> Iterator[Html]:
@@ -161,7 +161,7 @@ def _confusions(run: Run) -> Iterator[Html]:
 def _utterances(run: Run, model: Model | None) -> Iterator[Html]:
     gains = (errors_of(run.counts[:, 0]) - errors_of(run.counts[:, 1])).tolist()
     changed = [(gain, n) for gain, n in zip(gains, run.lists) if n.best != first_pass(n).text]
-    shown = sorted(changed, key=lambda pair: -abs(pair[0]))[:_MAX_UTTERANCES]
+    shown = sorted(changed, key=lambda pair: -abs(pair[0]))[:MAX_UTTERANCES]
     kinds = Counter(_kind(gain) for gain, _ in changed)
     yield tag("h2", "Changed utterances")
     summary = ", ".join(f"{kinds[kind]} {kind}" for kind in ("fixed", "broken", "neither"))
@@ -170,23 +170,7 @@ def _utterances(run: Run, model: Model | None) -> Iterator[Html]:
         f"{summary}.",
         f" The {len(shown)} largest changes follow." * (len(shown) < len(changed)),
     )
-    yield tag(
-        "p",
-        tag(
-            "select",
-            *(tag("option", k) for k in ("all", "fixed", "broken", "neither")),
-            id="kind",
-            aria_label="Kind",
-        ),
-        tag(
-            "input",
-            id="search",
-            type="search",
-            placeholder="id, speaker or text",
-            aria_label="Search",
-        ),
-        tag("span", id="count"),
-    )
+    yield article_filter(["fixed", "broken", "neither"])
     if model and not model.folder.manifest.analyzer:
         model = None
     cut = model.segment if model else lambda text: CHINESE.first_segmentation(normalize(text))

@@ -1,5 +1,6 @@
 """The folder that `asrlm rescore` wrote, read back and checked."""
 
+import math
 from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,15 @@ import numpy as np
 from asrlm.core.errors import located
 from asrlm.core.limits import MAX_SCORE
 from asrlm.core.storage import check_stamp
+from asrlm.correcting.changes import Correction, correction_of
 from asrlm.evaluation.error_rates import UNITS, Metric
 from asrlm.evaluation.significance import Comparison
 from asrlm.formats.json_values import read_json
-from asrlm.formats.lists import NBestList
+from asrlm.formats.lists import FIRST_PASS_RANK, POSTERIOR, TOTAL, NBestList
 from asrlm.formats.reading import ListFile
 from asrlm.report.alignment import align
 from asrlm.rescoring.results import NBEST, REPORT, REPORT_VERSION, SYSTEMS, Outcome, system_counts
-from asrlm.rescoring.selection import FIRST_PASS_RANK, TOTAL, first_pass
+from asrlm.rescoring.selection import first_pass
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,9 @@ class Run:
 
 
 def read_run(folder: Path) -> Run:
-    remedy = "Give the folder of `asrlm rescore --ref TEXT`."
+    remedy = "Give the folder of `asrlm rescore`."
     if not (folder / REPORT).is_file():
-        raise located(folder, None, f"there is no {REPORT} here.", remedy)
+        raise located(folder, None, f"there is no {REPORT} or {NBEST} here.", remedy)
     figures = read_json(folder / REPORT)
     check_stamp(figures, "report", REPORT_VERSION, folder / REPORT, remedy)
     if not _is_whole(figures):
@@ -57,6 +59,24 @@ def read_run(folder: Path) -> Run:
     return Run(figures, metric, lists, system_counts(outcomes, metric))
 
 
+def read_changes(path: Path) -> tuple[dict[str, Correction], int]:
+    """The utterances that changed, by id, and the number of all."""
+    changed, count = {}, 0
+    for nbest in ListFile(path):
+        notes = [hyp.extra or {} for hyp in nbest.hyps]
+        if not all(
+            _is_number(own.get(FIRST_PASS_RANK)) and _is_number(own.get(POSTERIOR, 0))
+            for own in notes
+        ):
+            raise located(path, None, "`asrlm rescore` did not write these lists.", "Rescore them.")
+        shares = [own.get(POSTERIOR, math.nan) for own in notes]
+        found = correction_of(first_pass(nbest).text, [hyp.text for hyp in nbest.hyps], shares)
+        count += 1
+        if found.changes:
+            changed[nbest.id] = found
+    return changed, count
+
+
 def _is_whole(figures: dict[str, Any]) -> bool:
     try:
         numbers = [figures["utterances"], *figures["weights"].values()]
@@ -64,6 +84,12 @@ def _is_whole(figures: dict[str, Any]) -> bool:
         for system in SYSTEMS:
             low, high = figures[system]["interval"]
             numbers += [figures[system]["rate"], figures[system]["length"], low, high]
+        for own in figures.get("hotwords", {}).values():
+            numbers += [
+                own["recall"] or 0,
+                own["precision"] or 0,
+                figures["hotwords"]["after"]["said"],
+            ]
         return (
             all(map(_is_number, numbers))
             and figures["scored"] > 0

@@ -9,13 +9,12 @@ from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import ASR, PARTS, RANK
 from asrlm.formats.scales import SCALE_OF, plain_name
 from asrlm.language_models.protocol import LanguageModel
-from asrlm.proposers.proposer import price_columns
+from asrlm.proposers.proposer import UNTUNED_LM_WEIGHT, default_prices
 from asrlm.rescoring.first_pass import trust_asr
 from asrlm.rescoring.lineup import Lineup
 from asrlm.text.normalize import UNKNOWN_MARK
 from asrlm.text.scripts import has_han
 
-_LM_WEIGHT = 0.2  # shared among all the language models
 _NATS_PER_RANK = 2.0  # what one place in the list is worth, where there is no score
 _FREQUENCY_DISCOUNT = 0.7
 _ENOUGH_WORDS = 500  # to judge a vocabulary by
@@ -41,12 +40,14 @@ def default_weights(
     sources = lineup.language_models.items()
     unfit = [name for model, names in sources if _is_too_small(model, opening) for name in names]
     counting = {column.name: column for column in lineup.columns if column.name not in unfit}
-    models = sum(column.is_language_model for column in counting.values())
-    untuned = Untuned(_LM_WEIGHT if models else 0.0, models, 0.0)
-    weights = dict.fromkeys([*recognizer, *lineup.added], 0.0) | price_columns(lineup.proposers)
+    shares = sum(column.share for column in counting.values() if column.is_language_model)
+    untuned = Untuned(UNTUNED_LM_WEIGHT if shares else 0.0, shares, 0.0)
+    weights = dict.fromkeys([*recognizer, *lineup.added], 0.0) | default_prices(
+        lineup.proposers, untuned.total_weight
+    )
     if trust_asr(opening):
         weights[ASR] = 1.0
-    elif models and Low.name in counting:
+    elif shares and Low.name in counting:
         # With no score to defend a rare word, it would lose to a common one for that alone.
         # Taking most of the frequency out leaves the context, which can be trusted further.
         untuned = untuned._replace(frequency_discount=_FREQUENCY_DISCOUNT)

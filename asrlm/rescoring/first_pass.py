@@ -3,11 +3,12 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import ASR, RANK
+from asrlm.formats.lists import ASR, POSTERIOR, RANK
 from asrlm.formats.scales import are_probabilities
 from asrlm.proposers.proposer import NOVEL
 
@@ -19,6 +20,9 @@ log = logging.getLogger(__name__)
 def as_first_pass(table: ListTable, *, with_ranks: bool) -> ListTable:
     """What an earlier run proposed is now part of the list. The column `rank` is 0, -1, -2, ..."""
     scores = {NOVEL: np.zeros(len(table))} if NOVEL in table.scores else {}
+    if scores:
+        extras = [e and {key: e[key] for key in e if key != POSTERIOR} for e in table.extras]
+        table = replace(table, extras=extras)
     if with_ranks and RANK not in table.scores:
         scores[RANK] = 0.0 - table.ranks
     return table.with_scores(scores)

@@ -10,11 +10,12 @@ from asrlm.core.errors import InputError, quoted
 from asrlm.formats.list_table import ListTable
 from asrlm.language_models.protocol import LanguageModel
 from asrlm.model import Model
-from asrlm.proposers.proposer import Proposer, price_columns
+from asrlm.proposers.proposer import UNTUNED_LM_WEIGHT, Proposer, price_columns
 from asrlm.proposers.registry import PROPOSERS
+from asrlm.text.language import CHINESE, Language
 from asrlm.text.texts import Texts
 
-_PRICES = price_columns(list(PROPOSERS.values())).keys()
+_PRICES = price_columns(PROPOSERS)
 _MANY_UNKNOWN = 0.05
 log = logging.getLogger(__name__)
 
@@ -59,12 +60,26 @@ class Lineup:
         return cls(model, columns, proposers)
 
     @property
+    def language(self) -> Language:
+        return self.model.language if self.model else CHINESE
+
+    @property
     def added(self) -> list[str]:
         return [*(column.name for column in self.columns), *price_columns(self.proposers)]
 
     @property
     def previews(self) -> bool:
         return any(column.previews for column in self.columns)
+
+    def lm_weight(self, weights: Mapping[str, float]) -> float:
+        """Of all the language models together."""
+        return max(sum(weights.get(c.name, 0.0) for c in self.columns if c.is_language_model), 0.0)
+
+    @property
+    def ties(self) -> list[Mapping[str, float]]:
+        """Columns that tuning weighs together, with their ratios."""
+        lm_weight = UNTUNED_LM_WEIGHT if self.language_models else 0.0
+        return [own.default_weights(lm_weight) for own in self.proposers if own.is_tuned_as_one]
 
     @property
     def guarded(self) -> list[str]:

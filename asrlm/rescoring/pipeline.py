@@ -6,7 +6,7 @@ goes to a worker and back as seldom as it can.
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
@@ -16,7 +16,7 @@ from asrlm.core.jobs import open_jobs
 from asrlm.core.progress import track
 from asrlm.formats.list_table import ListTable
 from asrlm.model import Model
-from asrlm.proposers.proposer import add_proposals
+from asrlm.proposers.proposer import Proposer, add_proposals
 from asrlm.rescoring.lineup import Lineup
 
 Result = TypeVar("Result")
@@ -34,28 +34,38 @@ def scoring_steps(
     lineup: Lineup, preview: Preview, shortlist: Transform | None = None
 ) -> list[Step]:
     """Propose and score. A `shortlist` comes between the cheap columns and the costly ones."""
-    model, steps = lineup.model, []
+    model, proposers, steps = lineup.model, lineup.proposers, []
     shared = [column for column in lineup.columns if not column.is_local]
     local = [column for column in lineup.columns if column.is_local]
     opened = functools.cache(lambda: [column.opened(preview) for column in local])
-    local_steps = [Step(lambda table: _add_columns(model, opened(), (), table), True)] * bool(local)
-    if model and lineup.proposers:
-        steps.append(Step(partial(add_proposals, lineup.proposers, model.folder)))
+    local_steps = [Step(lambda table: _add_columns(model, (), opened(), (), table), True)] * bool(
+        local
+    )
+    add_shared = partial(_add_columns, model, proposers)
+    if proposers:
+        steps.append(Step(partial(add_proposals, proposers)))
     if shortlist:
         costly = [column for column in shared if column.is_costly]
-        steps += [*local_steps, Step(partial(_add_columns, model, shared, costly)), Step(shortlist)]
-        return [*steps, Step(partial(_add_columns, model, costly, ()))]
+        steps += [*local_steps, Step(partial(add_shared, shared, costly)), Step(shortlist)]
+        return [*steps, Step(partial(add_shared, costly, ()))]
     # Where a column must first see all the lists, the workers score while those are read.
     ahead = _TABLES_AHEAD if lineup.previews else 0
-    return [*steps, Step(partial(_add_columns, model, shared, ()), ahead=ahead), *local_steps]
+    return [*steps, Step(partial(add_shared, shared, ()), ahead=ahead), *local_steps]
 
 
 def _add_columns(
-    model: Model | None, columns: Sequence[Column], estimated: Sequence[Column], table: ListTable
+    model: Model | None,
+    proposers: Sequence[Proposer],
+    columns: Sequence[Column],
+    estimated: Sequence[Column],
+    table: ListTable,
 ) -> ListTable:
-    batch = model.batch(table.texts.spoken) if model else None
+    shown = table
+    for proposer in proposers:
+        shown = replace(shown, texts=proposer.as_scored(shown.texts))
+    batch = model.batch(shown.texts.spoken) if model else None
     return table.with_scores(
-        {c.name: (c.estimate if c in estimated else c.score)(table, batch) for c in columns}
+        {c.name: (c.estimate if c in estimated else c.score)(shown, batch) for c in columns}
     )
 
 

@@ -1,39 +1,36 @@
 """Rescoring from end to end, as programs and commands ask for it."""
 
-import copy
-import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+from asrlm.channel.confusions import Confusions
 from asrlm.columns.column import Column
 from asrlm.columns.function import Function, Scorer
 from asrlm.columns.ngram_file import NgramFile
 from asrlm.columns.score_file import ScoreFile
-from asrlm.core.errors import InputError, StrPath, quoted
-from asrlm.core.outputs import real_path
+from asrlm.core.errors import InputError, StrPath
 from asrlm.evaluation.error_rates import Metric, nothing_to_score
+from asrlm.formats.hotwords import read_hotwords
 from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import ASR, RANK, NBestList, ReadOptions
 from asrlm.formats.reading import ListFile
+from asrlm.language_models.domain import Domain
 from asrlm.language_models.kenlm_model import KenLM
-from asrlm.model import DEFAULT_WEIGHTING, Model
-from asrlm.proposers.homophones import Homophones
-from asrlm.proposers.registry import PROPOSERS
-from asrlm.rescoring.defaults import default_weights
+from asrlm.model import Model
+from asrlm.rescoring.cross_fitting import CrossFitting
 from asrlm.rescoring.first_pass import as_first_pass, trust_asr
-from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.lineup import Lineup
 from asrlm.rescoring.pipeline import Pipeline, Step, scoring_steps, unchanged
-from asrlm.rescoring.selection import Weighing, choose, shortlist
+from asrlm.rescoring.selection import choose, shortlist
+from asrlm.rescoring.setup import Setup
 from asrlm.rescoring.streams import Source, only_referenced, with_opening, with_references
-from asrlm.rescoring.tuned_with import FOLDER, NGRAM, ModelRecord, TunedWith, note_option
-from asrlm.rescoring.tuning import ScoreTable, tune_weights
+from asrlm.rescoring.tuned_with import TunedWith
+from asrlm.rescoring.tuning import ScoreTable, fit_sharpness, tune_weights
+from asrlm.rescoring.weighing import guard_of, weighing_for
 from asrlm.rescoring.weights import Weights
-from asrlm.text.files import chosen_encoding
+from asrlm.text.files import chosen_encoding, fallback_encoding
 from asrlm.text.language import CHINESE
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -55,6 +52,7 @@ class Rescored(Iterator[NBestList]):
     # For `write_results`, which takes the tables and makes no lists of them.
     opening: ListTable
     pipeline: Pipeline
+    lineup: Lineup
 
     @cached_property
     def _lists(self) -> Iterator[NBestList]:
@@ -70,6 +68,7 @@ class Rescorer:
     `use` names the columns of `model` that count, and `cache`. `lms` are ARPA or KenLM files, and
     `scorers` functions from texts to natural-log scores, each by the name of its column.
     `homophones` adds hypotheses that sound like the first, so the output may lie outside the list.
+    `hotwords` are names to favour, and `domain` is text like the speech: each a file, or its lines.
     `encoding` is that of the files that are not Unicode.
     """
 
@@ -82,24 +81,30 @@ class Rescorer:
         scorers: Mapping[str, Scorer] | None = None,
         score_files: Mapping[str, StrPath] | None = None,
         homophones: bool = False,
+        hotwords: StrPath | Iterable[str] | None = None,
+        domain: StrPath | Iterable[str] | None = None,
         nj: int | None = None,
         scheduler: str | None = None,
         encoding: str | None = None,
     ):
-        self._model, self._use, self._homophones = model, use, homophones
-        self._encoding, self._jobs = chosen_encoding(encoding), (nj, scheduler)
-        self._own: list[Column] = [
+        encoding, self._jobs = chosen_encoding(encoding), (nj, scheduler)
+        own: list[Column] = [
             *(NgramFile(name, KenLM(path, encoding)) for name, path in (lms or {}).items()),
             *(Function(name, scorer) for name, scorer in (scorers or {}).items()),
-            *(ScoreFile(name, path, self._encoding) for name, path in (score_files or {}).items()),
+            *(ScoreFile(name, path, encoding) for name, path in (score_files or {}).items()),
         ]
-        self._lineup()  # so that a wrong name is reported now
+        Lineup.of(model, own, [], use)  # so that a wrong name is reported now
+        with fallback_encoding(encoding):
+            names = None if hotwords is None else read_hotwords(hotwords)
+            language = model.language if model else CHINESE
+            text = None if domain is None else Domain.of(domain, language)
+        self._setup = Setup(model, use, own, homophones, names, text, encoding)
 
     def score(self, lists: Iterable[NBestList]) -> Iterator[NBestList]:
         """The lists in their own order, with the new columns."""
-        source = self._source(lists)
+        source = Source.of(lists, self._setup.language)
         opening = with_opening(source.preview())[0]
-        lineup = self._lineup(tuning_on=opening)
+        lineup = self._setup.lineup(tuning_on=opening)
         lineup.check_against(opening)
         steps = scoring_steps(lineup, source.preview)
         yield from _lists_of(self._pipeline(_tables(source, lineup), steps, with_ranks=False))
@@ -113,16 +118,19 @@ class Rescorer:
         normalize: bool = False,
     ) -> Tuned:
         """Tune on the utterances that `references` names, or else on those that carry a `ref`."""
-        table, metric, lineup = self._score_table(lists, references, unit, normalize)
+        table, metric, lineup, confusions = self._score_table(lists, references, unit, normalize)
+        found, model = tune_weights(table, lineup.ties), self._setup.model
         tuned_with = TunedWith(
-            _model_records(lineup),
-            homophones=self._homophones,
-            weighting=self._model.weighting if self._model else None,
+            self._setup.records(lineup),
+            homophones=self._setup.homophones,
+            weighting=model.weighting if model else None,
             unit=unit,
             normalize=normalize,
             reading=_reading_of(lists),
+            confusions=confusions,
+            sharpness=fit_sharpness(table, found) if lineup.proposers else None,
         )
-        weights = Weights.of(tune_weights(table), tuned_with)
+        weights = Weights.of(found, tuned_with)
         before, after = table.errors[table.starts].sum(), table.chosen_errors(weights).sum()
         return Tuned(weights, metric.unit, len(table.starts), int(before), int(after))
 
@@ -140,32 +148,41 @@ class Rescorer:
         `fast` leaves out the hypotheses that cannot win, and spares the costly models from them.
         Weights from `tune` bring along the models and options that are not given here.
         """
+        given = None if weights is None else Weights.of(weights)
+        lineup = self._lineup(given)
+        if given is not None and isinstance(lists, ListFile):
+            lists = given.tuned_with.reread(lists)
+        source = Source.of(lists, lineup.language)
+        return self._rescored(source, lineup, given, references, mbr=mbr, fast=fast)
+
+    def _lineup(self, weights: Weights | None) -> Lineup:
         if weights is None:
-            rescorer, lineup = self, self._lineup()
-        else:
-            weights = Weights.of(weights)
-            rescorer = self._as_tuned(weights.tuned_with)
-            lineup = rescorer._lineup(weights)
-            weights.tuned_with.compare(_model_records(lineup))
-            if isinstance(lists, ListFile):
-                lists = weights.tuned_with.reread(lists)
-        source = rescorer._source(lists)
+            return self._setup.lineup()
+        setup = self._setup.as_tuned(weights.tuned_with)
+        lineup = setup.lineup(weights)
+        weights.tuned_with.compare(setup.records(lineup))
+        return lineup
+
+    def _rescored(
+        self,
+        source: Source,
+        lineup: Lineup,
+        weights: Weights | None,
+        references: Mapping[str, str] | None = None,
+        *,
+        mbr: bool = False,
+        fast: bool = False,
+    ) -> Rescored:
         opening = with_opening(source.preview())[0]
         lineup.check_against(opening)
-        recognizer = lineup.recognizer_columns(opening)
-        if not len(opening):
-            final = {}
-        elif weights is None:
-            final = default_weights(recognizer, lineup, opening)
-        else:
-            final = _matched(weights, [*recognizer, *{RANK} & {*weights}], lineup)
-        weighing = Weighing(final, _guard(lineup), keeps_order=weights is None)
+        weighing = weighing_for(lineup, weights, opening)
         metric = Metric.suited_to(opening.first_texts, None, True) if mbr else None
         prune = partial(shortlist, weighing, lineup.columns) if fast else None
         steps = scoring_steps(lineup, source.preview, prune)
         steps.append(Step(partial(choose, weighing, metric)))
-        tables = _tables(source, lineup, references)
-        return Rescored(final, opening, self._pipeline(tables, steps, with_ranks=RANK in final))
+        tables, final = _tables(source, lineup, references), dict(weighing.weights)
+        pipeline = self._pipeline(tables, steps, with_ranks=RANK in final)
+        return Rescored(final, opening, pipeline, lineup)
 
     def _score_table(
         self,
@@ -173,42 +190,37 @@ class Rescorer:
         references: Mapping[str, str] | None,
         unit: str | None,
         normalize: bool,
-    ) -> tuple[ScoreTable, Metric, Lineup]:
-        source = self._source(lists)
-        lineup = self._lineup(tuning_on=with_opening(source.preview())[0])
-        steps = scoring_steps(lineup, source.preview)
-        tables = _tables(source, lineup, references)
-        opening, tables = with_opening(only_referenced(tables))
+    ) -> tuple[ScoreTable, Metric, Lineup, Confusions | None]:
+        source = Source.of(lists, self._setup.language)
+        first_lists = with_opening(source.preview())[0]
+        lineup = self._setup.lineup(tuning_on=first_lists)
+        opening, tables = with_opening(only_referenced(_tables(source, lineup, references)))
         if not len(opening):
             raise InputError("no list has both hypotheses and a reference.\nGive them with --ref.")
         lineup.check_against(opening)
         metric = Metric.suited_to(opening.references, unit, normalize)
-        recognizer = lineup.recognizer_columns(opening)
-        columns = [*dict.fromkeys([*recognizer, RANK]), *lineup.added]
-        pipeline = self._pipeline(tables, steps, with_ranks=True)
-        parts = pipeline.run(partial(ScoreTable.of, columns, metric, _guard(lineup)))
-        table = ScoreTable.joined(list(parts))
+        recognizer, parts = lineup.recognizer_columns(opening), list[ScoreTable]()
+        folds: Iterable[tuple[Setup, Iterator[ListTable]]] = [(self._setup, tables)]
+        confusions = None
+        if self._setup.learns:
+            fitting = CrossFitting(self._setup, list(tables))
+            folds, confusions = fitting.folds(), fitting.confusions()
+        for setup, own in folds:
+            lineup = setup.lineup(tuning_on=first_lists)
+            columns = [*dict.fromkeys([*recognizer, RANK]), *lineup.added]
+            pipeline = self._pipeline(own, scoring_steps(lineup, source.preview), with_ranks=True)
+            parts += pipeline.run(
+                partial(
+                    ScoreTable.of, columns, metric, guard_of(lineup), proposers=lineup.proposers
+                )
+            )
+        table = ScoreTable.joined(parts)
         if not table.length:
             raise nothing_to_score("--ref")
         # The order is worth a weight only where it tells what the score does not.
         if RANK not in recognizer and trust_asr(opening) and table.follows_order(ASR):
             table = table.only([*recognizer, *lineup.added])
-        return table, metric, lineup
-
-    def _lineup(
-        self, weights: Mapping[str, float] | None = None, tuning_on: ListTable | None = None
-    ) -> Lineup:
-        has_score_files = any(isinstance(column, ScoreFile) for column in self._own)
-        if self._homophones and (self._model is None or has_score_files):
-            raise InputError(
-                "--homophones needs a model, and --score files cannot cover its hypotheses.\n"
-                "Give -m, and no --score."
-            )
-        proposers = [PROPOSERS[Homophones.name]] if self._homophones else []
-        return Lineup.of(self._model, self._own, proposers, self._use, weights, tuning_on)
-
-    def _source(self, lists: Iterable[NBestList]) -> Source:
-        return Source(lists, self._model.language if self._model else CHINESE)
+        return table, metric, lineup, confusions
 
     def _pipeline(
         self, tables: Iterable[ListTable], steps: Sequence[Step], *, with_ranks: bool
@@ -216,26 +228,6 @@ class Rescorer:
         return Pipeline(
             map(partial(as_first_pass, with_ranks=with_ranks), tables), steps, *self._jobs
         )
-
-    def _as_tuned(self, tuned_with: TunedWith) -> "Rescorer":
-        """A copy that also has the models and options of tuning which this one was not given."""
-        made, supplied = copy.copy(self), [column.name for column in self._own]
-        if self._model is None:
-            path = tuned_with.missing_folder(supplied, self._homophones)
-            made._model = Model(path) if path else None
-        elif tuned_with.folder is None:  # the folder takes the place of an n-gram file
-            supplied += self._model.columns
-        for name, path in tuned_with.missing_ngrams(supplied).items():
-            made._own = [*made._own, NgramFile(name, KenLM(path, self._encoding))]
-        if made._model and tuned_with.folder:
-            given, tuned = made._model.weighting, tuned_with.weighting
-            if given or tuned:
-                note_option("weighting", tuned or DEFAULT_WEIGHTING, given)
-            made._model = made._model.weighted(given or tuned)
-        if tuned_with.homophones and not self._homophones:
-            note_option("homophones", True, None)
-            made._homophones = True
-        return made
 
 
 def _tables(
@@ -249,42 +241,18 @@ def _lists_of(pipeline: Pipeline) -> Iterator[NBestList]:
     return (nbest for table in pipeline.run(unchanged) for nbest in table.lists())
 
 
-def _guard(lineup: Lineup) -> Guard:
-    return Guard(lineup.guarded, list(lineup.language_models))
-
-
-def _model_records(lineup: Lineup) -> list[ModelRecord]:
-    records = []
-    for model, names in lineup.language_models.items():
-        if isinstance(model, KenLM):
-            path = real_path(model.path) if model.path.is_file() else None
-            records.append(ModelRecord(NGRAM, path, model.fingerprint, names))
-    if lineup.model:
-        folder, names = lineup.model.folder, lineup.language_models.get(lineup.model, [])
-        records.append(
-            ModelRecord(FOLDER, real_path(folder.path), folder.manifest.fingerprint, names)
-        )
-    return records
-
-
-def _matched(
-    weights: Mapping[str, float], recognizer: Sequence[str], lineup: Lineup
-) -> dict[str, float]:
-    """A weight for each column of this run."""
-    columns = [*recognizer, *lineup.added]
-    bonuses = [column.name for column in lineup.columns if column.is_bonus]
-    for name, weight in weights.items():
-        if weight and name not in columns:
-            raise InputError(
-                f"the weights have a column {quoted(name)}, which this run lacks.\n"
-                "Give the same kind of lists, and the same --score and --lm, as when tuning."
-            )
-    if unweighed := [name for name in columns if name not in (*weights, *bonuses)]:
-        log.warning("These columns have no weight, and do not count: %s.", ", ".join(unweighed))
-    return {name: weights.get(name, 0.0) for name in columns}
-
-
 def _reading_of(lists: Iterable[NBestList]) -> ReadOptions:
     if isinstance(lists, ListFile):
         return replace(lists.options, format=lists.format)
     return ReadOptions()
+
+
+class PreparedRescorer:
+    """For many small runs under the same weights: models and indexes are made ready once."""
+
+    def __init__(self, rescorer: Rescorer, weights: Weights | None):
+        self._rescorer, self._weights, self._lineup = rescorer, weights, rescorer._lineup(weights)
+
+    def pipeline(self, tables: Iterator[ListTable]) -> Pipeline:
+        source = Source(lambda: tables, self._lineup.language, is_once=True)
+        return self._rescorer._rescored(source, self._lineup, self._weights).pipeline

@@ -19,12 +19,14 @@ from asrlm.core.errors import StrPath
 from asrlm.core.outputs import Contents, Inputs, check_file, is_stream
 from asrlm.core.storage import stamp
 from asrlm.evaluation.error_rates import Metric, edit_counts, errors_of, nothing_to_score, summarize
+from asrlm.evaluation.hotwords import hotword_counts, recall_and_precision
 from asrlm.evaluation.significance import compare, rate_interval
 from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists import FIRST_PASS_RANK
 from asrlm.formats.nbest.jsonl import format_jsonl
 from asrlm.formats.writing import format_text
+from asrlm.proposers.hotwords import Hotwords
 from asrlm.rescoring.rescorer import Rescored
-from asrlm.rescoring.selection import FIRST_PASS_RANK
 
 REPORT_VERSION = 1
 TEXT, NBEST, REPORT, PAGE = "text", "nbest.jsonl", "report.json", "report.html"
@@ -53,6 +55,7 @@ class _Written(NamedTuple):
     jsonl: bytes
     tallies: Counter[str]
     counts: np.ndarray  # as `system_counts` gives them
+    names: np.ndarray  # (before and after, 3), as `hotword_counts` gives them
 
 
 def system_counts(outcomes: Iterable[Outcome], metric: Metric) -> np.ndarray:
@@ -130,21 +133,26 @@ def write_results(
 ) -> dict[str, Any]:
     """Write reranked lists. Returns their figures, with error rates if there are references."""
     tallies, blocks = Counter(utterances=0, changed=0, empty=0), []
+    hotwords = next((p for p in rescored.lineup.proposers if isinstance(p, Hotwords)), None)
+    names = np.zeros((2, 3), int)
     with ExitStack() as stack:
         text = stack.enter_context(text_output(draft / TEXT if draft else output))
         jsonl = stack.enter_context(binary_output(draft / NBEST)) if draft else None
-        for written in rescored.pipeline.run(partial(_write_table, metric, bool(draft))):
+        for written in rescored.pipeline.run(partial(_write_table, metric, hotwords, bool(draft))):
             text.write(written.text)
             if jsonl:
                 jsonl.write(written.jsonl)
             tallies.update(written.tallies)
             blocks.append(written.counts)
+            names += written.names
     figures: dict[str, Any] = {**tallies, "weights": dict(rescored.weights)}
     if figures["empty"]:
         log.warning("%d utterances have an empty transcript.", figures["empty"])
     if not sum(map(len, blocks)):
         return figures
     figures |= _error_figures(np.concatenate(blocks), metric)
+    if hotwords:
+        figures["hotwords"] = dict(zip(SYSTEMS, map(recall_and_precision, names.tolist())))
     if draft:
         report = stamp("report", REPORT_VERSION) | figures
         write_text(draft / REPORT, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
@@ -156,27 +164,25 @@ def write_results(
     return figures
 
 
-def changed_texts(rescored: Rescored) -> tuple[int, dict[str, str]]:
-    """The number of utterances, and by id the new text of those that change."""
-    count, changed = 0, dict[str, str]()
-    for rows in rescored.pipeline.run(_before_and_after):
-        count += len(rows)
-        changed |= {name: after for name, before, after in rows if after != before}
-    return count, changed
-
-
 def _before_and_after(table: ListTable) -> list[tuple[str, str, str]]:
     before = table.take(np.flatnonzero(table.ranks == 0)).first_texts
     return list(zip((u.id for u in table.utterances), before, table.first_texts))
 
 
-def _write_table(metric: Metric, with_jsonl: bool, table: ListTable) -> _Written:
+def _write_table(
+    metric: Metric, hotwords: Hotwords | None, with_jsonl: bool, table: ListTable
+) -> _Written:
     """The oracle is that of the whole list, also where `table` is a shortlist."""
     whole, choices = table.unpruned or table, _before_and_after(table)
     lists = zip(table.utterances, choices, whole.by_list(whole.texts.written))
     outcomes = [
         Outcome(u.ref, old, new, own) for u, (_, old, new), own in lists if u.ref is not None
     ]
+    names = np.zeros((2, 3), int)
+    if hotwords:
+        for outcome in outcomes:
+            said, *written = map(hotwords.names_in, outcome[:3])
+            names += [hotword_counts(said, own) for own in written]
     rows = table.by_list(list(table.rows())) if with_jsonl else []
     return _Written(
         "".join([format_text(name, after) for name, _, after in choices]),
@@ -187,6 +193,7 @@ def _write_table(metric: Metric, with_jsonl: bool, table: ListTable) -> _Written
             empty=sum(not after for _, _, after in choices),
         ),
         system_counts(outcomes, metric),
+        names,
     )
 
 

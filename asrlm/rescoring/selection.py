@@ -9,12 +9,11 @@ from rapidfuzz.process import cdist
 
 from asrlm.columns.column import Column
 from asrlm.evaluation.error_rates import Metric
-from asrlm.formats.list_table import ListTable, best_first, first_best
-from asrlm.formats.lists import ASR, Hypothesis, NBestList
+from asrlm.formats.list_table import ListTable, best_first, first_best, posteriors
+from asrlm.formats.lists import ASR, FIRST_PASS_RANK, POSTERIOR, TOTAL, Hypothesis, NBestList
 from asrlm.proposers.proposer import NOVEL
 from asrlm.rescoring.guard import Guard, capped_totals
 
-FIRST_PASS_RANK, TOTAL = "first_pass_rank", "total"
 _MBR_SIZE = 100  # risk costs the square of this, and later hypotheses have almost no mass
 
 
@@ -25,6 +24,7 @@ class Weighing:
     weights: Mapping[str, float]
     guard: Guard
     keeps_order: bool = False
+    sharpness: float | None = None  # given this, each hypothesis gets a posterior
 
     def totals(self, table: ListTable, ceilings: np.ndarray) -> np.ndarray:
         scores = dict(table.scores)
@@ -65,7 +65,10 @@ def choose(weighing: Weighing, mbr: Metric | None, table: ListTable) -> ListTabl
     if mbr:
         lists = table.by_list(order.tolist())
         order = np.array([row for rows in lists for row in _safest_first(table, rows, totals, mbr)])
-    return replace(table, notes={FIRST_PASS_RANK: table.ranks + 1, TOTAL: totals}).take(order)
+    notes = {FIRST_PASS_RANK: table.ranks + 1, TOTAL: totals}
+    if weighing.sharpness:
+        notes = {POSTERIOR: posteriors(weighing.sharpness * totals, table.list_of)} | notes
+    return replace(table, notes=notes).take(order)
 
 
 def _safest_first(

@@ -1,8 +1,9 @@
 """The stage that reads: tables of lists, a look ahead at them, and their references."""
 
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import chain, count, islice
 
 import numpy as np
@@ -22,18 +23,23 @@ log = logging.getLogger(__name__)
 class Source:
     """Lists that can be read any number of times, also while another reading is under way."""
 
-    def __init__(self, lists: Iterable[NBestList], language: Language):
-        self._lists, self._language = lists, language
+    def __init__(self, read: Callable[[], Iterator[ListTable]], language: Language, is_once: bool):
+        """Where `read` works only once, all that is previewed is held."""
+        self._tables, self._language, self._is_once = read, language, is_once
         self._unread, self._held, self._held_rows = self._read(), list[ListTable](), 0
 
+    @classmethod
+    def of(cls, lists: Iterable[NBestList], language: Language) -> "Source":
+        return cls(partial(tables_of, lists), language, isinstance(lists, Iterator))
+
     def _read(self) -> Iterator[ListTable]:
-        for table in tables_of(self._lists):
+        for table in self._tables():
             yield replace(table, texts=Texts(table.texts.written, self._language))
 
     def preview(self) -> Iterator[ListTable]:
         for number in count():
             if number == len(self._held):
-                if self._held_rows >= _MAX_HELD_ROWS and not isinstance(self._lists, Iterator):
+                if self._held_rows >= _MAX_HELD_ROWS and not self._is_once:
                     yield from islice(self._read(), number, None)
                     return
                 if (table := next(self._unread, None)) is None:

@@ -6,11 +6,13 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from asrlm.core.errors import InputError
+from asrlm.channel.confusions import Confusions
+from asrlm.core.errors import InputError, StrPath
+from asrlm.core.outputs import real_path
 from asrlm.formats.lists import SUM, ReadOptions
 from asrlm.formats.reading import ListFile
 
-FOLDER, NGRAM = "folder", "ngram"
+KINDS = FOLDER, NGRAM, HOTWORDS, DOMAIN = "folder", "ngram", "hotwords", "domain"
 # The reading options that change scores. The others name the files of one set of lists.
 READING = ("lmwt", "wip", "max_paths", "ignore_scores", "scale", "score_column")
 _OF_ONE_FORMAT = ("scale", "score_column")
@@ -18,10 +20,17 @@ log = logging.getLogger(__name__)
 
 
 class ModelRecord(NamedTuple):
-    kind: str  # FOLDER or NGRAM
-    path: Path | None  # a pipe has none
+    kind: str
+    path: Path | None  # a pipe has none, nor has a program's own list
     fingerprint: str
     columns: Sequence[str]
+
+    @classmethod
+    def of(
+        cls, kind: str, path: StrPath | None, fingerprint: str, columns: Sequence[str]
+    ) -> "ModelRecord":
+        lasts = path is not None and (Path(path).is_file() or Path(path).is_dir())
+        return cls(kind, real_path(path) if path and lasts else None, fingerprint, columns)
 
     @property
     def name(self) -> str:
@@ -29,11 +38,13 @@ class ModelRecord(NamedTuple):
 
     def located(self) -> Path:
         """The path, for a run that was not given this model."""
-        flag = "-m " if self.kind == FOLDER else f"--lm {self.columns[0]}="
+        flag = "-m " if self.kind == FOLDER else f"--{self.kind} "
+        if self.kind == NGRAM:
+            flag = f"--lm {self.columns[0]}="
         if self.path is None or not self.path.exists():
             raise InputError(
                 f"the weights were tuned with {self.name}, which is not there.\n"
-                f"Give the model, as {flag}PATH."
+                f"Give it as {flag}PATH."
             )
         log.info("As in tuning: %s%s", flag, self.path)
         return self.path
@@ -51,10 +62,19 @@ class TunedWith:
     # Before format 2, the scores of a table or a network were taken for sums, whatever they were.
     scores_as_written: bool = False
     reading: ReadOptions = field(default_factory=ReadOptions)
+    confusions: Confusions | None = None
+    sharpness: float | None = None  # the factor that makes totals log probabilities
+
+    def record(self, kind: str) -> ModelRecord | None:
+        return next((model for model in self.models if model.kind == kind), None)
 
     @property
     def folder(self) -> ModelRecord | None:
-        return next((model for model in self.models if model.kind == FOLDER), None)
+        return self.record(FOLDER)
+
+    @property
+    def has_language_model(self) -> bool:
+        return bool(self.folder or self.record(NGRAM))
 
     def missing_folder(self, supplied: Collection[str], homophones: bool) -> Path | None:
         """The model folder, if the `supplied` columns leave it anything to do."""

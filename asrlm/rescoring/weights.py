@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from asrlm.channel.confusions import Confusions
 from asrlm.core.atomic import write_text
 from asrlm.core.errors import InputError, StrPath, is_finite, located, quoted
 from asrlm.core.limits import MAX_SCORE
@@ -13,7 +14,7 @@ from asrlm.core.outputs import is_stream, real_path
 from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
 from asrlm.formats.lists import ASR, ReadOptions, parse_score
-from asrlm.rescoring.tuned_with import FOLDER, NGRAM, READING, ModelRecord, TunedWith
+from asrlm.rescoring.tuned_with import KINDS, NGRAM, READING, ModelRecord, TunedWith
 
 FORMAT_VERSION = 2
 _OPTIONS = ("homophones", "weighting", "unit", "normalize", "scores_as_written")
@@ -66,7 +67,7 @@ def load_weights(path: StrPath) -> dict[str, float]:
         return Weights.of(numbers, TunedWith(scores_as_written=ASR in numbers))
     try:
         return Weights.of(numbers, _from_record(record["tuned_with"], _home(path)))
-    except (LookupError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise located(path, None, 'its "tuned_with" is damaged.', _REMEDY) from error
 
 
@@ -83,6 +84,8 @@ def _as_record(tuned_with: TunedWith, home: Path | None) -> dict[str, Any]:
         "models": [model._asdict() | {"path": as_text(model.path)} for model in tuned_with.models],
         **{name: getattr(tuned_with, name) for name in _OPTIONS},
         **{name: getattr(tuned_with.reading, name) for name in ("format", *READING)},
+        "sharpness": tuned_with.sharpness,
+        "confusions": tuned_with.confusions and tuned_with.confusions.as_record(),
     }
 
 
@@ -92,7 +95,7 @@ def _from_record(record: dict[str, Any], home: Path | None) -> TunedWith:
         model = ModelRecord(**fields)
         names = [model.fingerprint, *model.columns]
         if not all(isinstance(name, str) for name in names) or (
-            model.kind != FOLDER and (model.kind, len(model.columns)) != (NGRAM, 1)
+            model.kind not in KINDS or (model.kind == NGRAM and len(model.columns) != 1)
         ):
             raise ValueError(fields)
         models.append(model._replace(path=model.path and real_path(Path(home or "", model.path))))
@@ -101,4 +104,13 @@ def _from_record(record: dict[str, Any], home: Path | None) -> TunedWith:
     ):
         raise ValueError(record)
     reading = ReadOptions(**{name: record[name] for name in ("format", *READING)})
-    return TunedWith(models, **{name: record[name] for name in _OPTIONS}, reading=reading)
+    sharpness, counts = record.get("sharpness"), record.get("confusions")
+    if sharpness is not None and not (is_finite(sharpness) and 0 < sharpness <= MAX_SCORE):
+        raise ValueError(sharpness)
+    return TunedWith(
+        models,
+        **{name: record[name] for name in _OPTIONS},
+        reading=reading,
+        confusions=None if counts is None else Confusions.from_record(counts),
+        sharpness=sharpness,
+    )

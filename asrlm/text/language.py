@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 from asrlm.text.normalize import NORMALIZATION, Normalizer, normalize
 from asrlm.text.normalize_v1 import normalize_v1
 from asrlm.text.pinyin import Readings, word_readings
-from asrlm.text.scripts import UNSPACED, compiled, has_han, traditional_share, units
+from asrlm.text.scripts import UNSPACED, compiled, has_han, is_traditional, units
 
 _SENTENCE_END = re.compile(r"[。！？；!?;…]+|(?<=[a-z]{2})\.(?=\s+[A-Z])")
 _CLAUSE_END = re.compile(r"，|(?<![0-9])[,:：]|[,:：](?![0-9])")
 _KANA = re.compile("[\u3041-\u30fa]")
 _HAN_SHARE = 0.2  # of the units, so that Chinese with many English terms is still Chinese
 _KANA_SHARE = 0.2  # of the Chinese characters, above which the text is Japanese
-_TRADITIONAL_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -76,4 +75,4 @@ def detect_language(lines: Iterable[str]) -> Language:
     han, kana = sum(map(has_han, found)), len(_KANA.findall(text))
     if han < _HAN_SHARE * len(found) or kana > _KANA_SHARE * han:
         return OTHER
-    return TRADITIONAL if traditional_share(text) > _TRADITIONAL_SHARE else CHINESE
+    return TRADITIONAL if is_traditional(text) else CHINESE

@@ -10,6 +10,7 @@ UNSPACED = HAN + _THAI + _KANA
 BY_CHARACTER = UNSPACED + _HANGUL  # Korean has spaces, and its errors are counted by syllable
 # Of the characters of GB 2312, the standard for simplified Chinese, these are traditional too.
 _ALSO_TRADITIONAL = "乾菸薹拚捱摺吒後徵夥榘於袷麴醣麽馀"
+_TRADITIONAL_SHARE = 0.15
 _HAN_RUN = re.compile(f"[{HAN}]+")
 compiled = functools.cache(re.compile)  # a class of so many characters takes milliseconds
 
@@ -72,6 +73,10 @@ def to_traditional(text: str) -> str:
 def _converted(conversion: str, run: str) -> str:
     converted: str = _converter(conversion).convert(run)
     return converted if len(converted) == len(run) else run
+
+
+def is_traditional(text: str) -> bool:
+    return traditional_share(text) > _TRADITIONAL_SHARE
 
 
 def traditional_share(text: str) -> float:

@@ -1,14 +1,18 @@
 """The way back from the spoken form to the written text, for changing one by way of the other."""
 
+import functools
+from collections.abc import Sequence
+
 from rapidfuzz.distance import Levenshtein
 
 from asrlm.text.normalize import Normalizer
-from asrlm.text.scripts import to_simplified, to_traditional
+from asrlm.text.scripts import is_simplified, to_simplified, to_traditional
 
 Span = tuple[int, int]
 
 
-def spoken_spans(written: str, normalize: Normalizer) -> tuple[str, list[Span]]:
+@functools.lru_cache(maxsize=8)  # a text gets several proposals
+def spoken_spans(written: str, normalize: Normalizer) -> tuple[str, Sequence[Span]]:
     """The spoken form, and the stretch of `written` that each of its characters comes from."""
     text, spans = written, [(at, at + 1) for at in range(len(written))]
     for step in normalize.steps(written):
@@ -21,15 +25,23 @@ def spoken_spans(written: str, normalize: Normalizer) -> tuple[str, list[Span]]:
     return text, spans
 
 
-def rewritten(written: str, new_spoken: str, normalize: Normalizer) -> str:
+def rewritten(
+    written: str, new_spoken: str, normalize: Normalizer, traditional: bool = False
+) -> str:
     """Change `written` so that it is spoken as `new_spoken`. All else in it stays.
 
-    New characters take its script. A number that is changed is spelt out whole.
+    New characters take its script, or the `traditional` one if it could be in either. A number that
+    is changed is spelt out whole.
     """
+    if is_simplified(written) and not traditional:
+        return new_spoken
     spoken, spans = spoken_spans(written, normalize)
     if not spans:
         return written + new_spoken
-    new = to_traditional(new_spoken) if to_simplified(written) != written else new_spoken
+    is_either = traditional and to_traditional(written) == written
+    new = (
+        to_traditional(new_spoken) if is_either or to_simplified(written) != written else new_spoken
+    )
     said = dict.fromkeys(spans, "")  # what each stretch is to say
     changed = set()
     for kind, start, stop, new_start, new_stop in Levenshtein.opcodes(spoken, new_spoken).as_list():

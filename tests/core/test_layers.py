@@ -4,9 +4,20 @@ from toy import ROOT
 
 # Each package may import only those before it.
 LAYERS = [
-    *("core", "search", "text", "backoff", "maxent", "formats", "tagger", "dependency", "analyzer"),
+    *(
+        "core",
+        "search",
+        "text",
+        "backoff",
+        "maxent",
+        "formats",
+        "channel",
+        "tagger",
+        "dependency",
+        "analyzer",
+    ),
     *("parsers", "language_models", "model_folder", "decoder", "evaluation", "columns", "model"),
-    *("training", "proposers", "rescoring", "report", "api", "cli"),
+    *("training", "proposers", "rescoring", "correcting", "report", "api", "cli"),
 ]
 
 

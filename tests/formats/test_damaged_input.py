@@ -54,6 +54,7 @@ MADE = {
     "ref.wenet": '{"key": "utt1", "txt": "小猫"}\n{"key": "utt2", "txt": "老师"}\n',
     "ref.lhotse": '{"id": "utt1", "supervisions": [{"id": "a", "text": "小猫"}]}\n'
     '{"id": "utt2", "supervisions": [{"id": "b", "text": "老师"}]}\n',
+    "hotwords": "# names\n小猫 2\n老师 /lao3 shi1/ :3\n▁WI FI\n",
     "utt2spk": "utt1 s1\nutt2 s2\n",
     "words.txt": "<eps> 0\n猫 1\n毛 2\n",
     "sausages": "u [ 0 1 ] [ 1 0.8 2 0.2 ]\n",
@@ -97,6 +98,9 @@ READERS = [
     ("out/report.json", "report out -m model -o page.html"),
     ("out/nbest.jsonl", "report out -m model -o page.html"),
     ("model/manifest.json", "rescore lists/kaldi -m model -o -"),
+    ("hotwords", "correct transcripts/kaldi.txt --hotwords {} -o -"),
+    ("learnt.json", "correct transcripts/kaldi.txt --weights {} -o -"),
+    ("ref.lines", "correct transcripts/kaldi.txt -m model --domain {} -o -"),
     ("pinyin.txt", "decode {} -m model -n 3 -o -"),
     ("text.txt", "ppl {} -m model"),
     ("treebank.conllu", "parser eval swt.parser {}"),
@@ -169,6 +173,7 @@ def inputs(run, write, here):
     write("treebank.2009", run("parse", "text.txt", "--parser", "swt.parser", "--to", "conll2009"))
     scoring = ["lists/kaldi", "--ref", "ref.txt", "--lm", "bigram.arpa"]
     run("tune", *scoring, "-o", "weights.json")
+    run("tune", "transcripts/kaldi.txt", *scoring[1:], "--homophones", "-o", "learnt.json")
     run("rescore", *scoring, "-o", "out")
 
 

@@ -1,0 +1,52 @@
+"""The columns of --domain: its two n-grams, and its characters mixed with the model's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asrlm.channel.search import ORDER
+from asrlm.channel.sounds import symbols_of
+from asrlm.columns.batch import Batch
+from asrlm.columns.column import Column
+from asrlm.formats.list_table import ListTable
+from asrlm.language_models.characters import CharacterModel, CharacterTable, EvenMixture
+from asrlm.language_models.domain import Domain, Ngram
+from asrlm.language_models.protocol import LanguageModel
+from asrlm.text.prefixes import build_prefixes, ngram_events, sentence_totals
+
+
+def domain_columns(domain: Domain, model: LanguageModel | None) -> list[Column]:
+    has_mixture = model is not None and isinstance(model.character_model, CharacterTable)
+    columns: list[Column] = [
+        _DomainNgram("domain-char", domain.characters, counts_untuned=not has_mixture),
+        _DomainNgram("domain-words", domain.words, counts_untuned=False),
+    ]
+    if model and has_mixture:
+        columns.append(_DomainMixture(model, domain.character_model))
+    return columns
+
+
+@dataclass(eq=False)
+class _DomainNgram(Column):
+    name: str
+    ngram: Ngram
+    counts_untuned: bool  # alone, so small a model charges much for all that it has not seen
+
+    def __post_init__(self) -> None:
+        self.is_language_model = self.counts_untuned
+
+    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+        return self.ngram.score(table.texts.spoken)
+
+
+@dataclass(eq=False)
+class _DomainMixture(Column):
+    model: LanguageModel
+    domain: CharacterModel
+    name = "domain-mix"
+    share = 5.0  # about as much as a model folder's own columns have together
+
+    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+        prefixes = build_prefixes(symbols_of(table.texts.spoken))
+        mixture = EvenMixture(self.model.character_model, self.domain)
+        return sentence_totals(prefixes, mixture.predict(ngram_events(prefixes, ORDER)))

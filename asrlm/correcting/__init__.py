@@ -1,0 +1,1 @@
+"""Single transcripts, mended change by change, each with a confidence."""

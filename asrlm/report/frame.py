@@ -1,0 +1,44 @@
+"""What every page has: its head, its style, and the filter over its utterances."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from asrlm.core.atomic import write_text
+from asrlm.core.errors import StrPath
+from asrlm.report.markup import Html, tag
+
+MAX_UTTERANCES = 2000
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+
+
+def write_html(path: StrPath, heading: str, content: Iterable[Html]) -> None:
+    assets = Path(__file__).parent
+    head = (
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", "asrlm report"),
+        tag("style", Html((assets / "page.css").read_text("utf-8"))),
+    )
+    script = tag("script", Html((assets / "page.js").read_text("utf-8")))
+    page = tag(
+        "html", tag("head", *head), tag("body", tag("h1", heading), *content, script), lang="en"
+    )
+    write_text(path, f"<!DOCTYPE html>\n{page}\n")
+
+
+def article_filter(kinds: Sequence[str]) -> Html:
+    """For articles that have a `data-kind` and a `data-text`."""
+    options = (tag("option", kind) for kind in ("all", *kinds))
+    return tag(
+        "p",
+        tag("select", *options, id="kind", aria_label="Kind"),
+        tag(
+            "input",
+            id="search",
+            type="search",
+            placeholder="id, speaker or text",
+            aria_label="Search",
+        ),
+        tag("span", id="count"),
+    )

@@ -1,0 +1,119 @@
+"""The models and aids that a run has, whether they were given or come with its weights."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from asrlm.channel.confusions import Confusions
+from asrlm.columns.column import Column
+from asrlm.columns.domain import domain_columns
+from asrlm.columns.ngram_file import NgramFile
+from asrlm.columns.score_file import ScoreFile
+from asrlm.core.errors import InputError
+from asrlm.formats.hotwords import HotwordList, read_hotwords
+from asrlm.formats.list_table import ListTable
+from asrlm.language_models.domain import Domain
+from asrlm.language_models.kenlm_model import KenLM
+from asrlm.language_models.protocol import LanguageModel
+from asrlm.model import DEFAULT_WEIGHTING, Model
+from asrlm.proposers.proposer import Request
+from asrlm.proposers.registry import proposers_for
+from asrlm.rescoring.lineup import Lineup
+from asrlm.rescoring.tuned_with import (
+    DOMAIN,
+    FOLDER,
+    HOTWORDS,
+    NGRAM,
+    ModelRecord,
+    TunedWith,
+    note_option,
+)
+from asrlm.text.files import fallback_encoding
+from asrlm.text.language import CHINESE, Language
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model | None
+    use: Sequence[str] | None
+    own: Sequence[Column]  # the user's columns
+    homophones: bool
+    hotwords: HotwordList | None
+    domain: Domain | None
+    encoding: str | None
+    confusions: Confusions | None = None
+
+    @property
+    def language(self) -> Language:
+        return self.model.language if self.model else CHINESE
+
+    @property
+    def learns(self) -> bool:
+        """Whether something besides the weights may know the references that are tuned on."""
+        return bool(self.homophones or self.hotwords or self.domain)
+
+    @property
+    def _main_model(self) -> LanguageModel | None:
+        return self.model or next((c.model for c in self.own if isinstance(c, NgramFile)), None)
+
+    def lineup(
+        self, weights: Mapping[str, float] | None = None, tuning_on: ListTable | None = None
+    ) -> Lineup:
+        model, own = self._main_model, list(self.own)
+        proposers = proposers_for(
+            Request(
+                self.homophones, self.hotwords, self.confusions, model, self.domain, weights or ()
+            )
+        )
+        if proposers and any(isinstance(column, ScoreFile) for column in own):
+            raise InputError(
+                f"--score files cannot cover what {proposers[0].flag} adds.\nGive no --score."
+            )
+        if self.domain:
+            own += domain_columns(self.domain, model)
+        return Lineup.of(self.model, own, proposers, self.use, weights, tuning_on)
+
+    def as_tuned(self, tuned_with: TunedWith) -> "Setup":
+        """With the models and options of tuning which this one was not given."""
+        model, own, supplied = self.model, list(self.own), [column.name for column in self.own]
+        if model is None:
+            path = tuned_with.missing_folder(supplied, self.homophones)
+            model = Model(path) if path else None
+        elif tuned_with.folder is None:  # the folder takes the place of an n-gram file
+            supplied += model.columns
+        for name, path in tuned_with.missing_ngrams(supplied).items():
+            own.append(NgramFile(name, KenLM(path, self.encoding)))
+        if model and tuned_with.folder:
+            given, tuned = model.weighting, tuned_with.weighting
+            if given or tuned:
+                note_option("weighting", tuned or DEFAULT_WEIGHTING, given)
+            model = model.weighted(given or tuned)
+        if tuned_with.homophones and not self.homophones:
+            note_option("homophones", True, None)
+        made = replace(
+            self,
+            model=model,
+            own=own,
+            homophones=self.homophones or tuned_with.homophones,
+            confusions=tuned_with.confusions,
+        )
+        hotwords, domain = self.hotwords, self.domain and self.domain.in_language(made.language)
+        with fallback_encoding(self.encoding):
+            if not hotwords and (record := tuned_with.record(HOTWORDS)):
+                hotwords = read_hotwords(record.located())
+            if not domain and (record := tuned_with.record(DOMAIN)):
+                domain = Domain.of(record.located(), made.language)
+        return replace(made, hotwords=hotwords, domain=domain)
+
+    def records(self, lineup: Lineup) -> list[ModelRecord]:
+        """What weights must remember."""
+        records = []
+        for model, names in lineup.language_models.items():
+            if isinstance(model, KenLM):
+                records.append(ModelRecord.of(NGRAM, model.path, model.fingerprint, names))
+        if self.model:
+            folder, names = self.model.folder, lineup.language_models.get(self.model, [])
+            records.append(ModelRecord.of(FOLDER, folder.path, folder.manifest.fingerprint, names))
+        for kind, aid in ((HOTWORDS, self.hotwords), (DOMAIN, self.domain)):
+            if aid:  # these may well be others in each run, so they claim no column
+                records.append(ModelRecord.of(kind, aid.path, aid.fingerprint, []))
+        return records

@@ -1,0 +1,77 @@
+"""Find terms in normalized text: as they are, or where Latin words are spelt much like them."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+from rapidfuzz.distance import Levenshtein
+
+from asrlm.text.scripts import BY_CHARACTER, compiled
+
+_LATIN = re.compile("[a-z]")
+_SOUNDS_LIKE = {"ph": "f", "ck": "k", "c": "k", "q": "k", "x": "ks", "z": "s"}
+_LETTERS_PER_EDIT = 3
+_MOST_UNITS = 8  # that may spell a term
+Place = tuple[int, int, int]  # a term's number, its start and its stop
+
+
+class Terms:
+    def __init__(self, terms: Sequence[str]):
+        self.terms, self._numbers = terms, {term: at for at, term in enumerate(terms)}
+        lengths: dict[str, set[int]] = defaultdict(set)
+        self._by_outline: dict[str, list[int]] = defaultdict(list)
+        for number, term in enumerate(terms):
+            lengths[term[0]].add(len(term))
+            if _LATIN.search(term):
+                self._by_outline[_outline(term)].append(number)
+        self._lengths = {first: sorted(own, reverse=True) for first, own in lengths.items()}
+        self._openings = re.compile(f"[{re.escape(''.join(lengths))}]")
+
+    def _occurrences(self, text: str) -> Iterator[Place]:
+        """From left to right, and the longest first. A spaced word counts only whole."""
+        for opening in self._openings.finditer(text):
+            start = opening.start()
+            for length in self._lengths[opening[0]]:
+                number, stop = self._numbers.get(text[start : start + length]), start + length
+                if number is not None and stop <= len(text) and _is_whole(text, start, stop):
+                    yield number, start, stop
+
+    def within(self, text: str) -> list[Place]:
+        """The occurrences that do not overlap an earlier or longer one."""
+        found: list[Place] = []
+        for place in self._occurrences(text):
+            if not found or found[-1][2] <= place[1]:
+                found.append(place)
+        return found
+
+    def counts(self, text: str) -> Counter[str]:
+        """Every occurrence, also that of a term within a longer one."""
+        return Counter(self.terms[number] for number, _, _ in self._occurrences(text))
+
+    def near(self, text: str) -> Iterator[tuple[Place, int]]:
+        """Terms with Latin letters, each with the number of letters that the text has otherwise."""
+        if not self._by_outline or not _LATIN.search(text):
+            return
+        spans = [
+            unit.span() for unit in compiled(f"[{BY_CHARACTER}]|[^{BY_CHARACTER} ]+").finditer(text)
+        ]
+        for first, (start, _) in enumerate(spans):
+            for _, stop in spans[first : first + _MOST_UNITS]:
+                letters = text[start:stop].replace(" ", "")
+                for number in self._by_outline.get(_outline(letters), ()):
+                    term = self.terms[number].replace(" ", "")
+                    if (edits := Levenshtein.distance(letters, term)) * _LETTERS_PER_EDIT < len(
+                        term
+                    ):
+                        yield (number, start, stop), edits
+
+
+def _is_whole(text: str, start: int, stop: int) -> bool:
+    within_word = compiled(f"[^{BY_CHARACTER} ]{{2}}").match
+    return not (start and within_word(text, start - 1)) and not within_word(text, stop - 1)
+
+
+def _outline(text: str) -> str:
+    """Its consonants, by their sounds."""
+    text = re.sub("|".join(_SOUNDS_LIKE), lambda found: _SOUNDS_LIKE[found[0]], text)
+    return re.sub(r"(.)\1+", r"\1", re.sub("[aeiouyhw ']", "", text))
