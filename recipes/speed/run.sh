@@ -22,7 +22,7 @@ release=(env "PYTHONPATH=$release_dir" python3 -P -m asrlm)
 
 # measure NAME RUNS [--cold] COMMAND...: the quickest of RUNS whole processes.
 measure() {
-  step --keep "$1" python3 "$recipe/local/measure.py" "${@:2}"
+  step --keep "$1" python3 "$utils/measure.py" "${@:2}"
 }
 
 # error_rates NAME MODEL LISTS_NAME OPTION...: on AISHELL-1, and on the THSP-sim lists of LISTS_NAME.

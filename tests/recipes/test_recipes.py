@@ -27,7 +27,7 @@ def recipe(name, *arguments):
     return subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, check=False)
 
 
-@pytest.mark.parametrize("name", ["thsp", "aishell", "parsing", "speed"])
+@pytest.mark.parametrize("name", ["thsp", "aishell", "correct", "parsing", "speed"])
 def test_checks_come_before_work(name, tmp_path):
     missing = recipe(name, "--corpus-dir", tmp_path / "nowhere", "--work-dir", tmp_path)
     assert missing.returncode == 1 and "is missing" in missing.stderr
