@@ -16,7 +16,7 @@ from asrlm.proposers.proposer import NOVEL, Proposer
 from asrlm.rescoring.guard import Guard, capped_totals
 
 _RIDGE = 0.1  # errors, per squared standardised weight
-_ERRORS_PER_FALSE_ALARM = 3  # a wrong name misleads a reader more than a wrong character does
+_ERRORS_PER_FALSE_ALARM = 1  # a wrong name misleads a reader more than a wrong character does
 _SHARPNESS_RANGE = 0.05, 2.0
 
 
