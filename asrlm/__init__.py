@@ -18,10 +18,12 @@ if TYPE_CHECKING:
     from asrlm.formats.transcripts import read_transcripts
     from asrlm.formats.writing import write_lists
     from asrlm.model import Model
+    from asrlm.pretrained.llm import LLM
     from asrlm.rescoring.rescorer import Rescorer
     from asrlm.rescoring.weights import load_weights, save_weights
 
 __all__ = [
+    "LLM",
     "Corrector",
     "Hypothesis",
     "InputError",
@@ -44,6 +46,7 @@ _HOMES = (
     "formats.lists",
     "formats.transcripts",
     "formats.writing",
+    "pretrained.llm",
     "rescoring.weights",
     "correcting.corrector",
     "api",

@@ -21,7 +21,7 @@ from asrlm.evaluation.error_rates import (
     scored_ids,
     summarize,
 )
-from asrlm.evaluation.perplexity import Perplexity, measure_perplexity
+from asrlm.evaluation.perplexity import Perplexity, llm_perplexity, measure_perplexity
 from asrlm.formats.lists import NBestList, ReadOptions
 from asrlm.formats.reading import ListFile
 from asrlm.formats.running_text import TextFiles
@@ -31,6 +31,7 @@ from asrlm.language_models.neural_settings import NeuralSettings
 from asrlm.model import Model
 from asrlm.parsers.kinds import load_parser, tagger_for
 from asrlm.parsers.running import parse_stream
+from asrlm.pretrained.llm import LLM
 from asrlm.text.files import chosen_encoding, fallback_encoding, with_encoding
 from asrlm.text.language import LANGUAGES, detect_language
 from asrlm.text.normalize import checked_texts
@@ -192,7 +193,7 @@ def error_rate(
 
 def perplexity(
     lines: Iterable[str],
-    model: Model,
+    model: Model | LLM,
     *,
     use: Sequence[str] | None = None,
     tokenized: bool = False,
@@ -200,14 +201,11 @@ def perplexity(
     scheduler: str | None = None,
 ) -> dict[str, Perplexity]:
     """The perplexity of running text under each word predictor and their mixture."""
+    lines = [lines] if isinstance(lines, str) else lines
+    if isinstance(model, LLM):
+        return llm_perplexity(model, lines, nj, tokenized=tokenized)
     with open_jobs(nj, scheduler) as jobs:
-        return measure_perplexity(
-            model,
-            model.predictors(use),
-            [lines] if isinstance(lines, str) else lines,
-            jobs,
-            tokenized=tokenized,
-        )
+        return measure_perplexity(model, model.predictors(use), lines, jobs, tokenized=tokenized)
 
 
 def parse(text: str, model: Model | None = None) -> list[Sentence]:

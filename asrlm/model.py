@@ -14,7 +14,12 @@ from asrlm.columns.registry import MIXTURE, MODEL_COLUMNS, fits_columns, predict
 from asrlm.core.errors import InputError, StrPath, check_choice, located, quoted
 from asrlm.core.jobs import weighed_batches
 from asrlm.core.lazy import lazy
-from asrlm.language_models.characters import CharacterModel, CharacterTable, WordWindows
+from asrlm.language_models.characters import (
+    CharacterModel,
+    CharacterTable,
+    WordWindows,
+    character_costs,
+)
 from asrlm.language_models.protocol import Predictions
 from asrlm.model_folder.folder import TRIGRAM, Folder
 from asrlm.model_folder.manifest import damaged_manifest
@@ -83,7 +88,7 @@ class Model:
     def character_model(self) -> CharacterModel:
         folder = self.folder
         if Char.name not in self.columns:
-            return WordWindows(self._score_phrases, folder.words)
+            return WordWindows(self._score_phrases, character_costs(folder.words))
         return CharacterTable(
             folder.table(Char.name), folder.manifest.char_order, folder.characters
         )

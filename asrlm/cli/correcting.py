@@ -9,7 +9,7 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json
-from asrlm.cli.rescoring import open_models
+from asrlm.cli.opening import open_llm, open_models
 from asrlm.core.outputs import check_apart, check_file
 
 if TYPE_CHECKING:
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 @options.output("The file to write, or the folder if LISTS is one.")
 @options.model()
 @options.lm
+@options.llm
+@options.llm_budget
 @options.hotwords_and_domain
 @click.option(
     "--weights", metavar="FILE", help="From `tune --homophones`.  [default: cautious ones]"
@@ -54,6 +56,8 @@ def correct(
     given = Weights.of(load_weights(weights)) if weights else None
     opened, named, inputs = open_models(model, lms, given)
     inputs += [weights, settings["hotwords"], settings["domain"], *lists.files]
+    if llm := open_llm(settings, given):
+        inputs += llm.files.files
     listings = [path for path in (changes, report) if path is not None]
     within_output = (
         {Path(output, Path(file).name) for file in lists.files} if Path(lists.path).is_dir() else ()
@@ -63,7 +67,7 @@ def correct(
         check_file(path, inputs)
     figures, changed = Counter(utterances=0, characters=0), {}
     with writing_back(lists, output, inputs) as write:
-        corrector = Corrector(opened, weights=given, lms=named, **settings)
+        corrector = Corrector(opened, weights=given, lms=named, llm=llm, **settings)
         for name, correction in corrections_by_id(corrector, _transcripts(lists)):
             figures.update(utterances=1, characters=len(correction.original))
             if correction.changes:

@@ -47,10 +47,10 @@ def _log_lines(items: Iterable[Any], label: str, total: int | None) -> Iterator[
         yield item
         if time.monotonic() - shown > _LOG_SECONDS:
             shown = time.monotonic()
-            click.echo(
-                f"{label}: {done}{f' of {total}' if total else ''} ({shown - start:.0f} s)",
-                err=True,
-            )
+            spent = shown - start
+            left = f", about {spent * (total - done) / done:.0f} s left" if total else ""
+            count = f"{done} of {total}" if total else done
+            click.echo(f"{label}: {count} ({spent:.0f} s{left})", err=True)
     if (seconds := time.monotonic() - start) > _QUIET_SECONDS:
         click.echo(f"{label}: done ({seconds:.0f} s)", err=True)
 

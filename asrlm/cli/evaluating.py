@@ -7,6 +7,7 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json, print_table
+from asrlm.cli.opening import open_llm
 from asrlm.core.outputs import check_file, is_stream
 
 _UNITS = {"char": "characters", "mixed": "characters, and Latin words whole", "word": "words"}
@@ -123,6 +124,7 @@ def wer(**arguments: Any) -> None:
 @options.model()
 @options.use("Only these predictors: trigram, headword, htm, neural, mixture.")
 @options.lm
+@options.llm
 @options.tokenized
 @options.weighting
 @options.jobs
@@ -138,16 +140,18 @@ def ppl(
     nj: int | None,
     scheduler: str | None,
     as_json: bool,
+    **llm_settings: Any,
 ) -> None:
     """The perplexity of held-out text under each word predictor and their mixture."""
     from asrlm.core.jobs import open_jobs
-    from asrlm.evaluation.perplexity import measure_perplexity
+    from asrlm.evaluation.perplexity import llm_perplexity, measure_perplexity
     from asrlm.formats.running_text import TextFiles
     from asrlm.language_models.kenlm_model import KenLM
     from asrlm.model import Model
 
-    if not model and not lms:
-        raise click.UsageError("Give a model with -m or --lm.")
+    llm = open_llm(llm_settings)
+    if not (model or lms or llm):
+        raise click.UsageError("Give a model with -m, --lm or --llm.")
     results, lines = {}, TextFiles([text], layout, keeps_blank_lines=tokenized)
     with open_jobs(nj, scheduler) as jobs:
         if model:
@@ -157,6 +161,8 @@ def ppl(
             )
         for name, path in options.named_lms(lms, bool(model)).items():
             results |= measure_perplexity(KenLM(path), [name], lines, jobs, tokenized=tokenized)
+    if llm:
+        results |= llm_perplexity(llm, lines, nj, tokenized=tokenized)
     if as_json:
         print_json({name: asdict(result) for name, result in results.items()})
     else:

@@ -91,6 +91,23 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print the figure
 lm = click.option(
     "--lm", "lms", multiple=True, metavar="[NAME=]FILE", help="Your own ARPA or KenLM binary."
 )
+llm = all_of(
+    click.option(
+        "--llm",
+        metavar="PATH",
+        help="A pretrained model: a folder, a GGUF file or hf://OWNER/NAME.",
+    ),
+    click.option("--prompt", metavar="TEXT", help="Tells --llm the topic of the speech."),
+    click.option(
+        "--device", metavar="NAME", help="Where --llm runs.  [default: a GPU, or else cpu]"
+    ),
+)
+llm_budget = click.option(
+    "--llm-budget",
+    type=click.IntRange(2),
+    metavar="N",
+    help="--llm judges at most N hypotheses of a list. More is slower and better.  [default: 4]",
+)
 hotwords_and_domain = all_of(
     click.option("--hotwords", metavar="FILE", help="Names and terms to favour, one on each line."),
     click.option(

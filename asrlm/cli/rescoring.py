@@ -1,6 +1,6 @@
 """Commands that take n-best lists."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -8,12 +8,11 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json, print_table
-from asrlm.core.errors import StrPath
+from asrlm.cli.opening import open_llm, open_models
 from asrlm.core.outputs import Inputs, check_file
 
 if TYPE_CHECKING:
     from asrlm.formats.reading import ListFile
-    from asrlm.model import Model
     from asrlm.rescoring.rescorer import Rescorer
     from asrlm.rescoring.weights import Weights
 
@@ -23,6 +22,8 @@ _scoring_options = options.all_of(
     options.layout("--ref"),
     options.use("The language models that count.  [default: the best set]"),
     options.lm,
+    options.llm,
+    options.llm_budget,
     click.option(
         "--score", "scores", multiple=True, metavar="NAME=FILE", help="Lines of `UTT-RANK score`."
     ),
@@ -56,30 +57,11 @@ def _rescorer(
         model, lms, weights, weighting, score_files, settings["homophones"]
     )
     inputs += [*score_files.values(), settings["hotwords"], settings["domain"]]
-    return partial(Rescorer, opened, lms=named, score_files=score_files, **settings), inputs
-
-
-def open_models(
-    model: str | None,
-    lms: tuple[str, ...],
-    weights: "Weights | None",
-    weighting: str | None = None,
-    other_columns: Iterable[str] = (),
-    homophones: bool = True,
-) -> tuple["Model | None", dict[str, str], list[StrPath | None]]:
-    """The model folder, the --lm files by name, and all the files of these and of the weights."""
-    named = options.named_lms(lms, bool(model) or "lm1" in (weights or ()))
-    inputs: list[StrPath | None] = [*named.values()]
-    folder: StrPath | None = model
-    if weights:
-        inputs += [record.path for record in weights.tuned_with.models]
-        folder = model or weights.tuned_with.missing_folder([*named, *other_columns], homophones)
-    if not folder:
-        return None, named, inputs
-    from asrlm.model import Model  # imports numba
-
-    opened = Model(folder, weighting=weighting)
-    return opened, named, [*inputs, *opened.folder.paths]
+    if llm := open_llm(settings, weights):
+        inputs += llm.files.files
+    return partial(
+        Rescorer, opened, llm=llm, lms=named, score_files=score_files, **settings
+    ), inputs
 
 
 @options.command

@@ -24,6 +24,7 @@ from asrlm.text.normalize import checked_texts
 
 if TYPE_CHECKING:
     from asrlm.model import Model
+    from asrlm.pretrained.llm import LLM
 
 _Run = Callable[[Iterator[ListTable]], Iterator[list[tuple[str, Correction]]]]
 
@@ -31,9 +32,9 @@ _Run = Callable[[Iterator[ListTable]], Iterator[list[tuple[str, Correction]]]]
 class Corrector:
     """Mends homophones and names in transcripts that have no n-best list.
 
-    It needs a `model`, or `lms` (ARPA or KenLM files, by the name of their column), or `weights`
-    that were tuned with one. With `hotwords` alone it goes by sound. `hotwords` and `domain` are
-    each a file, or its lines. Changes below `min_confidence` are not made.
+    It needs a `model`, `lms` (ARPA or KenLM files, by the name of their column), an `llm`, or
+    `weights` that were tuned with one. With `hotwords` alone it goes by sound. `hotwords` and
+    `domain` are each a file, or its lines. Changes below `min_confidence` are not made.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Corrector:
         *,
         weights: Mapping[str, float] | None = None,
         lms: Mapping[str, StrPath] | None = None,
+        llm: "LLM | StrPath | None" = None,
         hotwords: StrPath | Iterable[str] | None = None,
         domain: StrPath | Iterable[str] | None = None,
         min_confidence: float = 0.0,
@@ -54,11 +56,13 @@ class Corrector:
             raise InputError(f"{problem}\nGive a number from 0 to 1.")
         given = None if weights is None else Weights.of(weights)
         self._min_confidence, self._columns = min_confidence, [RANK, *{ASR} & {*(given or ())}]
-        has_model = bool(model or lms or (given and given.tuned_with.has_language_model))
+        has_model = bool(
+            model or lms or llm is not None or (given and given.tuned_with.has_language_model)
+        )
         has_hotwords = hotwords is not None or bool(given and given.tuned_with.record(HOTWORDS))
         if not has_model and (domain is not None or not has_hotwords):
             raise InputError(
-                "correcting needs a language model.\nGive -m or --lm, or --hotwords alone."
+                "correcting needs a language model.\nGive -m, --lm or --llm, or --hotwords alone."
             )
         if hotwords is not None and not has_model and given is None:
             with fallback_encoding(encoding):
@@ -72,6 +76,7 @@ class Corrector:
             rescorer = Rescorer(
                 model,
                 lms=lms,
+                llm=llm,
                 homophones=has_model,
                 hotwords=hotwords,
                 domain=domain,

@@ -1,5 +1,6 @@
 """Perplexity of word predictors, each word predicted from its prefix alone."""
 
+import logging
 import re
 from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass
@@ -11,9 +12,14 @@ from asrlm.core.errors import InputError
 from asrlm.core.jobs import SERIAL, Jobs, weighed_batches
 from asrlm.core.progress import track
 from asrlm.language_models.protocol import LanguageModel, Predictions
+from asrlm.pretrained.llm import LLM
+from asrlm.pretrained.phrasing import Question, as_lead, as_sentence
+from asrlm.text.language import CHINESE
 from asrlm.text.texts import BATCH_CHARACTERS
 
 _WORD = re.compile(r"\S+", re.ASCII)  # as in KenLM
+_NO_WORDS = "the text has no words.\nGive held-out text."
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -47,10 +53,31 @@ def measure_perplexity(
         for name, logs in found.columns.items():
             sums[name] += logs[~found.unknown].sum(), logs.sum()
     if not words:
-        raise InputError("the text has no words.\nGive held-out text.")
+        raise InputError(_NO_WORDS)
     return {
         name: Perplexity(
             float(np.exp(-known / (words - unknown))), float(np.exp(-every / words)), words, unknown
         )
         for name, (known, every) in sums.items()
     }
+
+
+def llm_perplexity(
+    llm: LLM, lines: Iterable[str], nj: int | None, *, tokenized: bool = False
+) -> dict[str, Perplexity]:
+    """By the model's own tokens, over its whole vocabulary. `tokenized` lines stay as they are."""
+    sentences = (as_sentence(text) for line in lines for text in CHINESE.sentences(line))
+    total, tokens = 0.0, 0
+    questions = [
+        Question(text, as_lead(llm.prompt)) for text in (lines if tokenized else sentences)
+    ]
+    for _, by_question in llm.token_logs(questions, nj):
+        total += sum(logs.sum() for logs in by_question)
+        tokens += sum(map(len, by_question))
+    if not tokens:
+        raise InputError(_NO_WORDS)
+    name, perplexity = "llm", float(np.exp(-total / tokens))
+    if llm.scorer.network.is_masked:
+        name = "llm-pseudo"
+        log.warning("A masked model sees both sides of a token, so this is no true perplexity.")
+    return {name: Perplexity(perplexity, perplexity, tokens, 0)}

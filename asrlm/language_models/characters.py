@@ -68,8 +68,8 @@ class WordWindows:
 
     rivals = 16
 
-    def __init__(self, score: ScorePhrases, vocabulary: Vocabulary):
-        self._score, self.costs = score, character_costs(vocabulary)
+    def __init__(self, score: ScorePhrases, costs: np.ndarray):
+        self._score, self.costs = score, costs
         spelt = [
             UNKNOWN_MARK,
             _START,

@@ -17,7 +17,7 @@ from asrlm.core.checksums import checksum
 from asrlm.core.errors import StrPath, changed_in_use
 from asrlm.formats.arpa import LOG10_ZERO
 from asrlm.formats.lists import LN_10
-from asrlm.language_models.characters import CharacterModel, WordWindows
+from asrlm.language_models.characters import CharacterModel, WordWindows, character_costs
 from asrlm.language_models.kenlm_files import load_kenlm
 from asrlm.language_models.protocol import Predictions
 from asrlm.text.corpus import SPECIAL_WORDS, UNK
@@ -99,7 +99,7 @@ class KenLM:
 
     @cached_property
     def character_model(self) -> CharacterModel:
-        return WordWindows(self._score_phrases, self._vocabulary)
+        return WordWindows(self._score_phrases, character_costs(self._vocabulary))
 
     def _score_phrases(
         self, texts: Sequence[str], starts: Sequence[bool], ends: Sequence[bool]

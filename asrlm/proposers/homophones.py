@@ -19,6 +19,7 @@ from asrlm.core.errors import InputError
 from asrlm.core.lazy import lazy
 from asrlm.formats.list_table import ListTable
 from asrlm.language_models.characters import CharacterModel, EvenMixture
+from asrlm.language_models.dictionary import Dictionary
 from asrlm.language_models.protocol import LanguageModel
 from asrlm.proposers.doubt import Doubts
 from asrlm.proposers.proposer import (
@@ -52,7 +53,7 @@ Edit = tuple[int, int, str]  # this stretch of the spoken text becomes that
 
 @dataclass(eq=False)
 class Homophones(Proposer):
-    model: LanguageModel
+    model: LanguageModel | Dictionary
     domain: CharacterModel | None
     confusions: Confusions | None
     flag = "--homophones"
@@ -63,7 +64,9 @@ class Homophones(Proposer):
         if not request.homophones:
             return None
         if request.model is None:
-            raise InputError("--homophones needs a language model.\nGive one with -m or --lm.")
+            raise InputError(
+                "--homophones needs a language model.\nGive one with -m, --lm or --llm."
+            )
         domain = request.domain.character_model if request.domain else None
         return cls(request.model, domain, request.confusions)
 

@@ -15,6 +15,7 @@ from asrlm.text.normalize import Normalizer
 from asrlm.text.texts import Texts
 
 if TYPE_CHECKING:  # these import numba, which hotwords do without
+    from asrlm.language_models.dictionary import Dictionary
     from asrlm.language_models.domain import Domain
     from asrlm.language_models.protocol import LanguageModel
 
@@ -29,7 +30,7 @@ class Request(NamedTuple):
     homophones: bool = False
     hotwords: HotwordList | None = None
     confusions: Confusions | None = None
-    model: "LanguageModel | None" = None
+    model: "LanguageModel | Dictionary | None" = None
     domain: "Domain | None" = None
     tuned: Collection[str] = ()  # the columns that have weights
 
@@ -90,6 +91,12 @@ def default_prices(proposers: Sequence[Proposer], lm_weight: float) -> dict[str,
 def default_sharpness(lm_weight: float) -> float:
     """The factor that makes totals under the default prices log probabilities."""
     return _SHARPNESS / (lm_weight or 1.0)
+
+
+def as_scored(proposers: Sequence[Proposer], texts: Texts) -> Texts:
+    for proposer in proposers:
+        texts = proposer.as_scored(texts)
+    return texts
 
 
 def mapping_normalizer(language: Language) -> Normalizer:

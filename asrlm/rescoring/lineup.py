@@ -2,9 +2,10 @@
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from asrlm.columns.column import Column
+from asrlm.columns.llm import Judge
 from asrlm.columns.registry import COLUMNS, MODEL_COLUMNS
 from asrlm.core.errors import InputError, quoted
 from asrlm.formats.list_table import ListTable
@@ -64,6 +65,14 @@ class Lineup:
         return self.model.language if self.model else CHINESE
 
     @property
+    def judge(self) -> Judge | None:
+        return next((column for column in self.columns if isinstance(column, Judge)), None)
+
+    @property
+    def without_judge(self) -> "Lineup":
+        return replace(self, columns=[c for c in self.columns if not isinstance(c, Judge)])
+
+    @property
     def added(self) -> list[str]:
         return [*(column.name for column in self.columns), *price_columns(self.proposers)]
 
@@ -78,7 +87,7 @@ class Lineup:
     @property
     def ties(self) -> list[Mapping[str, float]]:
         """Columns that tuning weighs together, with their ratios."""
-        lm_weight = UNTUNED_LM_WEIGHT if self.language_models else 0.0
+        lm_weight = UNTUNED_LM_WEIGHT if any(c.is_language_model for c in self.columns) else 0.0
         return [own.default_weights(lm_weight) for own in self.proposers if own.is_tuned_as_one]
 
     @property

@@ -16,11 +16,13 @@ from asrlm.core.jobs import open_jobs
 from asrlm.core.progress import track
 from asrlm.formats.list_table import ListTable
 from asrlm.model import Model
-from asrlm.proposers.proposer import Proposer, add_proposals
+from asrlm.proposers.proposer import Proposer, add_proposals, as_scored
+from asrlm.rescoring.first_pass import as_first_pass
 from asrlm.rescoring.lineup import Lineup
 
 Result = TypeVar("Result")
 Transform = Callable[[ListTable], ListTable]
+JobOptions = tuple[int | None, str | None]  # --nj and --scheduler
 _TABLES_AHEAD = 300  # about as many as a `Source` holds anyway
 
 
@@ -60,9 +62,7 @@ def _add_columns(
     estimated: Sequence[Column],
     table: ListTable,
 ) -> ListTable:
-    shown = table
-    for proposer in proposers:
-        shown = replace(shown, texts=proposer.as_scored(shown.texts))
+    shown = replace(table, texts=as_scored(proposers, table.texts)) if proposers else table
     batch = model.batch(shown.texts.spoken) if model else None
     return table.with_scores(
         {c.name: (c.estimate if c in estimated else c.score)(shown, batch) for c in columns}
@@ -77,6 +77,18 @@ class Pipeline:
     steps: Sequence[Step]
     nj: int | None
     scheduler: str | None
+    label: str = "Scoring"  # of its progress, if that is shown
+
+    @classmethod
+    def of_first_pass(
+        cls,
+        tables: Iterable[ListTable],
+        steps: Sequence[Step],
+        jobs: JobOptions,
+        *,
+        with_ranks: bool,
+    ) -> "Pipeline":
+        return cls(map(partial(as_first_pass, with_ranks=with_ranks), tables), steps, *jobs)
 
     def run(self, finish: Callable[[ListTable], Result]) -> Iterator[Result]:
         """What `finish` makes of each table after the steps. It runs in the workers too."""
@@ -90,7 +102,7 @@ class Pipeline:
                     stream = map(work, stream)
                 else:
                     stream = jobs.map(work, stream, holds_gil=True, ahead=group[-1].ahead)
-            yield from track(stream, "Scoring")
+            yield from track(stream, self.label) if self.label else stream
 
 
 def unchanged(table: ListTable) -> ListTable:

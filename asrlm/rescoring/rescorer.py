@@ -1,47 +1,34 @@
 """Rescoring from end to end, as programs and commands ask for it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
-from asrlm.channel.confusions import Confusions
 from asrlm.columns.column import Column
 from asrlm.columns.function import Function, Scorer
 from asrlm.columns.ngram_file import NgramFile
 from asrlm.columns.score_file import ScoreFile
-from asrlm.core.errors import InputError, StrPath
-from asrlm.evaluation.error_rates import Metric, nothing_to_score
+from asrlm.core.errors import StrPath
+from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.hotwords import read_hotwords
 from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import ASR, RANK, NBestList, ReadOptions
+from asrlm.formats.lists import RANK, NBestList
 from asrlm.formats.reading import ListFile
 from asrlm.language_models.domain import Domain
 from asrlm.language_models.kenlm_model import KenLM
 from asrlm.model import Model
-from asrlm.rescoring.cross_fitting import CrossFitting
-from asrlm.rescoring.first_pass import as_first_pass, trust_asr
+from asrlm.pretrained.llm import LLM
+from asrlm.rescoring.judging import close_calls, judged
 from asrlm.rescoring.lineup import Lineup
 from asrlm.rescoring.pipeline import Pipeline, Step, scoring_steps, unchanged
 from asrlm.rescoring.selection import choose, shortlist
 from asrlm.rescoring.setup import Setup
-from asrlm.rescoring.streams import Source, only_referenced, with_opening, with_references
-from asrlm.rescoring.tuned_with import TunedWith
-from asrlm.rescoring.tuning import ScoreTable, fit_sharpness, tune_weights
-from asrlm.rescoring.weighing import guard_of, weighing_for
+from asrlm.rescoring.streams import Source, with_opening
+from asrlm.rescoring.tuner import Tuned, tune_lists
+from asrlm.rescoring.weighing import shortlist_weighing, weighing_for
 from asrlm.rescoring.weights import Weights
 from asrlm.text.files import chosen_encoding, fallback_encoding
 from asrlm.text.language import CHINESE
-
-
-@dataclass(frozen=True)
-class Tuned:
-    """Weights, with the errors that they leave on the data that they were tuned on."""
-
-    weights: dict[str, float]
-    unit: str
-    utterances: int
-    errors_before: int
-    errors_after: int
 
 
 @dataclass(frozen=True)
@@ -67,6 +54,7 @@ class Rescorer:
 
     `use` names the columns of `model` that count, and `cache`. `lms` are ARPA or KenLM files, and
     `scorers` functions from texts to natural-log scores, each by the name of its column.
+    `llm` is a pretrained model, or its path. It judges the close calls, and only those are kept.
     `homophones` adds hypotheses that sound like the first, so the output may lie outside the list.
     `hotwords` are names to favour, and `domain` is text like the speech: each a file, or its lines.
     `encoding` is that of the files that are not Unicode.
@@ -80,6 +68,7 @@ class Rescorer:
         lms: Mapping[str, StrPath] | None = None,
         scorers: Mapping[str, Scorer] | None = None,
         score_files: Mapping[str, StrPath] | None = None,
+        llm: LLM | StrPath | None = None,
         homophones: bool = False,
         hotwords: StrPath | Iterable[str] | None = None,
         domain: StrPath | Iterable[str] | None = None,
@@ -87,7 +76,7 @@ class Rescorer:
         scheduler: str | None = None,
         encoding: str | None = None,
     ):
-        encoding, self._jobs = chosen_encoding(encoding), (nj, scheduler)
+        encoding = chosen_encoding(encoding)
         own: list[Column] = [
             *(NgramFile(name, KenLM(path, encoding)) for name, path in (lms or {}).items()),
             *(Function(name, scorer) for name, scorer in (scorers or {}).items()),
@@ -98,7 +87,10 @@ class Rescorer:
             names = None if hotwords is None else read_hotwords(hotwords)
             language = model.language if model else CHINESE
             text = None if domain is None else Domain.of(domain, language)
-        self._setup = Setup(model, use, own, homophones, names, text, encoding)
+        pretrained = llm if llm is None or isinstance(llm, LLM) else LLM(llm)
+        self._setup = Setup(
+            model, use, own, homophones, names, text, pretrained, encoding, (nj, scheduler)
+        )
 
     def score(self, lists: Iterable[NBestList]) -> Iterator[NBestList]:
         """The lists in their own order, with the new columns."""
@@ -107,7 +99,10 @@ class Rescorer:
         lineup = self._setup.lineup(tuning_on=opening)
         lineup.check_against(opening)
         steps = scoring_steps(lineup, source.preview)
-        yield from _lists_of(self._pipeline(_tables(source, lineup), steps, with_ranks=False))
+        tables = source.tables(None, previews=lineup.previews)
+        yield from _lists_of(
+            Pipeline.of_first_pass(tables, steps, self._setup.jobs, with_ranks=False)
+        )
 
     def tune(
         self,
@@ -118,21 +113,7 @@ class Rescorer:
         normalize: bool = False,
     ) -> Tuned:
         """Tune on the utterances that `references` names, or else on those that carry a `ref`."""
-        table, metric, lineup, confusions = self._score_table(lists, references, unit, normalize)
-        found, model = tune_weights(table, lineup.ties), self._setup.model
-        tuned_with = TunedWith(
-            self._setup.records(lineup),
-            homophones=self._setup.homophones,
-            weighting=model.weighting if model else None,
-            unit=unit,
-            normalize=normalize,
-            reading=_reading_of(lists),
-            confusions=confusions,
-            sharpness=fit_sharpness(table, found) if lineup.proposers else None,
-        )
-        weights = Weights.of(found, tuned_with)
-        before, after = table.errors[table.starts].sum(), table.chosen_errors(weights).sum()
-        return Tuned(weights, metric.unit, len(table.starts), int(before), int(after))
+        return tune_lists(self._setup, lists, references, unit, normalize)
 
     def rescore(
         self,
@@ -175,76 +156,28 @@ class Rescorer:
     ) -> Rescored:
         opening = with_opening(source.preview())[0]
         lineup.check_against(opening)
-        weighing = weighing_for(lineup, weights, opening)
+        cheap, judge = lineup.without_judge, lineup.judge
+        first = (shortlist_weighing if judge else weighing_for)(lineup, weights, opening)
+        weighing = weighing_for(lineup, weights, opening) if judge else first
         metric = Metric.suited_to(opening.first_texts, None, True) if mbr else None
-        prune = partial(shortlist, weighing, lineup.columns) if fast else None
-        steps = scoring_steps(lineup, source.preview, prune)
-        steps.append(Step(partial(choose, weighing, metric)))
-        tables, final = _tables(source, lineup, references), dict(weighing.weights)
-        pipeline = self._pipeline(tables, steps, with_ranks=RANK in final)
-        return Rescored(final, opening, pipeline, lineup)
-
-    def _score_table(
-        self,
-        lists: Iterable[NBestList],
-        references: Mapping[str, str] | None,
-        unit: str | None,
-        normalize: bool,
-    ) -> tuple[ScoreTable, Metric, Lineup, Confusions | None]:
-        source = Source.of(lists, self._setup.language)
-        first_lists = with_opening(source.preview())[0]
-        lineup = self._setup.lineup(tuning_on=first_lists)
-        opening, tables = with_opening(only_referenced(_tables(source, lineup, references)))
-        if not len(opening):
-            raise InputError("no list has both hypotheses and a reference.\nGive them with --ref.")
-        lineup.check_against(opening)
-        metric = Metric.suited_to(opening.references, unit, normalize)
-        recognizer, parts = lineup.recognizer_columns(opening), list[ScoreTable]()
-        folds: Iterable[tuple[Setup, Iterator[ListTable]]] = [(self._setup, tables)]
-        confusions = None
-        if self._setup.learns:
-            fitting = CrossFitting(self._setup, list(tables))
-            folds, confusions = fitting.folds(), fitting.confusions()
-        for setup, own in folds:
-            lineup = setup.lineup(tuning_on=first_lists)
-            columns = [*dict.fromkeys([*recognizer, RANK]), *lineup.added]
-            pipeline = self._pipeline(own, scoring_steps(lineup, source.preview), with_ranks=True)
-            parts += pipeline.run(
-                partial(
-                    ScoreTable.of, columns, metric, guard_of(lineup), proposers=lineup.proposers
-                )
-            )
-        table = ScoreTable.joined(parts)
-        if not table.length:
-            raise nothing_to_score("--ref")
-        # The order is worth a weight only where it tells what the score does not.
-        if RANK not in recognizer and trust_asr(opening) and table.follows_order(ASR):
-            table = table.only([*recognizer, *lineup.added])
-        return table, metric, lineup, confusions
-
-    def _pipeline(
-        self, tables: Iterable[ListTable], steps: Sequence[Step], *, with_ranks: bool
-    ) -> Pipeline:
-        return Pipeline(
-            map(partial(as_first_pass, with_ranks=with_ranks), tables), steps, *self._jobs
+        choosing = Step(partial(choose, weighing, metric))
+        prune = partial(shortlist, first, cheap.columns) if fast else None
+        steps = scoring_steps(cheap, source.preview, prune)
+        steps.append(Step(partial(close_calls, first, judge.budget)) if judge else choosing)
+        pipeline = Pipeline.of_first_pass(
+            source.tables(references, previews=lineup.previews),
+            steps,
+            self._setup.jobs,
+            with_ranks=RANK in {*first.weights, *weighing.weights},
         )
-
-
-def _tables(
-    source: Source, lineup: Lineup, references: Mapping[str, str] | None = None
-) -> Iterator[ListTable]:
-    tables = source.preview() if lineup.previews else source.last_reading()
-    return with_references(tables, references) if references else tables
+        if judge:
+            tables = judged(judge, lineup.proposers, pipeline.run(unchanged))
+            pipeline = Pipeline(tables, [choosing], nj=1, scheduler=None, label="")
+        return Rescored(dict(weighing.weights), opening, pipeline, lineup)
 
 
 def _lists_of(pipeline: Pipeline) -> Iterator[NBestList]:
     return (nbest for table in pipeline.run(unchanged) for nbest in table.lists())
-
-
-def _reading_of(lists: Iterable[NBestList]) -> ReadOptions:
-    if isinstance(lists, ListFile):
-        return replace(lists.options, format=lists.format)
-    return ReadOptions()
 
 
 class PreparedRescorer:

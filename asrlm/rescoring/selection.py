@@ -46,16 +46,18 @@ def _in_order(table: ListTable) -> np.ndarray:
 
 
 def shortlist(weighing: Weighing, columns: Sequence[Column], table: ListTable) -> ListTable:
-    """Keep the rows that could still win, once the costly columns replace their estimates.
-
-    The recognizer's own choice always stays.
-    """
+    """Keep the rows that could still win, once the costly columns replace their estimates."""
     margin = sum(c.reach * abs(weighing.weights[c.name]) for c in columns if c.is_costly)
     ceilings = weighing.guard.ceilings(table)
     totals = weighing.totals(table, ceilings)
-    is_kept = (totals >= totals[first_best(totals, table.list_of)] - margin) | (table.ranks == 0)
+    return only_rows(table, totals >= totals[first_best(totals, table.list_of)] - margin, ceilings)
+
+
+def only_rows(table: ListTable, is_kept: np.ndarray, ceilings: np.ndarray) -> ListTable:
+    """The recognizer's own choice always stays, and so does a row that caps one which stays."""
+    is_kept = is_kept | (table.ranks == 0)
     is_kept[ceilings[is_kept]] = True
-    return replace(table.take(np.flatnonzero(is_kept)), unpruned=table)
+    return replace(table.take(np.flatnonzero(is_kept)), unpruned=table.unpruned or table)
 
 
 def choose(weighing: Weighing, mbr: Metric | None, table: ListTable) -> ListTable:

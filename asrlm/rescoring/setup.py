@@ -5,24 +5,31 @@ from dataclasses import dataclass, replace
 
 from asrlm.channel.confusions import Confusions
 from asrlm.columns.column import Column
+from asrlm.columns.dictionary import DictionaryScore
 from asrlm.columns.domain import domain_columns
+from asrlm.columns.llm import Judge
 from asrlm.columns.ngram_file import NgramFile
 from asrlm.columns.score_file import ScoreFile
 from asrlm.core.errors import InputError
 from asrlm.formats.hotwords import HotwordList, read_hotwords
 from asrlm.formats.list_table import ListTable
+from asrlm.language_models.dictionary import Dictionary
 from asrlm.language_models.domain import Domain
 from asrlm.language_models.kenlm_model import KenLM
 from asrlm.language_models.protocol import LanguageModel
 from asrlm.model import DEFAULT_WEIGHTING, Model
+from asrlm.pretrained.llm import DEFAULT_BUDGET, LLM
 from asrlm.proposers.proposer import Request
 from asrlm.proposers.registry import proposers_for
 from asrlm.rescoring.lineup import Lineup
+from asrlm.rescoring.pipeline import JobOptions
 from asrlm.rescoring.tuned_with import (
     DOMAIN,
     FOLDER,
     HOTWORDS,
     NGRAM,
+    PRETRAINED,
+    Judging,
     ModelRecord,
     TunedWith,
     note_option,
@@ -39,8 +46,11 @@ class Setup:
     homophones: bool
     hotwords: HotwordList | None
     domain: Domain | None
+    llm: LLM | None
     encoding: str | None
+    jobs: JobOptions
     confusions: Confusions | None = None
+    judging: Judging | None = None
 
     @property
     def language(self) -> Language:
@@ -59,9 +69,16 @@ class Setup:
         self, weights: Mapping[str, float] | None = None, tuning_on: ListTable | None = None
     ) -> Lineup:
         model, own = self._main_model, list(self.own)
+        # A pretrained model is too slow to search with, and can only judge what another proposes.
+        dictionary = Dictionary() if self.homophones and self.llm and not model else None
         proposers = proposers_for(
             Request(
-                self.homophones, self.hotwords, self.confusions, model, self.domain, weights or ()
+                self.homophones,
+                self.hotwords,
+                self.confusions,
+                model or dictionary,
+                self.domain,
+                weights or (),
             )
         )
         if proposers and any(isinstance(column, ScoreFile) for column in own):
@@ -70,7 +87,22 @@ class Setup:
             )
         if self.domain:
             own += domain_columns(self.domain, model)
+        if dictionary:
+            own.append(DictionaryScore(dictionary))
+        if self.llm:
+            own.append(self._judge(self.llm))
         return Lineup.of(self.model, own, proposers, self.use, weights, tuning_on)
+
+    def _judge(self, llm: LLM) -> Judge:
+        prompt, budget = "", DEFAULT_BUDGET
+        if self.judging:
+            prompt, budget = self.judging.prompt, self.judging.budget
+            if prompt or llm.prompt:
+                note_option("prompt", prompt or None, llm.prompt)
+            if budget != DEFAULT_BUDGET or llm.budget:
+                note_option("llm_budget", budget, llm.budget)
+        prompt = prompt if llm.prompt is None else llm.prompt
+        return Judge(llm, prompt, llm.budget or budget, self.jobs[0])
 
     def as_tuned(self, tuned_with: TunedWith) -> "Setup":
         """With the models and options of tuning which this one was not given."""
@@ -89,8 +121,13 @@ class Setup:
             model = model.weighted(given or tuned)
         if tuned_with.homophones and not self.homophones:
             note_option("homophones", True, None)
+        llm = self.llm
+        if not llm and Judge.name not in supplied and (record := tuned_with.record(PRETRAINED)):
+            llm = LLM(record.located())
         made = replace(
             self,
+            llm=llm,
+            judging=tuned_with.judging,
             model=model,
             own=own,
             homophones=self.homophones or tuned_with.homophones,
@@ -113,6 +150,10 @@ class Setup:
         if self.model:
             folder, names = self.model.folder, lineup.language_models.get(self.model, [])
             records.append(ModelRecord.of(FOLDER, folder.path, folder.manifest.fingerprint, names))
+        if self.llm:
+            records.append(
+                ModelRecord.of(PRETRAINED, self.llm.path, self.llm.fingerprint, [Judge.name])
+            )
         for kind, aid in ((HOTWORDS, self.hotwords), (DOMAIN, self.domain)):
             if aid:  # these may well be others in each run, so they claim no column
                 records.append(ModelRecord.of(kind, aid.path, aid.fingerprint, []))

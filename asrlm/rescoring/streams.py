@@ -48,7 +48,14 @@ class Source:
                 self._held_rows += len(table)
             yield self._held[number]
 
-    def last_reading(self) -> Iterator[ListTable]:
+    def tables(
+        self, references: Mapping[str, str] | None, *, previews: bool
+    ) -> Iterator[ListTable]:
+        """For the run itself. `previews` is whether a column will read the lists as well."""
+        tables = self.preview() if previews else self._last_reading()
+        return with_references(tables, references) if references else tables
+
+    def _last_reading(self) -> Iterator[ListTable]:
         """It holds nothing back for another."""
         while self._held:
             yield self._held.pop(0)

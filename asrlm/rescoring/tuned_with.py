@@ -1,7 +1,7 @@
 """The models and options that weights were tuned with. Rescoring takes from here what it lacks."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from asrlm.core.outputs import real_path
 from asrlm.formats.lists import SUM, ReadOptions
 from asrlm.formats.reading import ListFile
 
-KINDS = FOLDER, NGRAM, HOTWORDS, DOMAIN = "folder", "ngram", "hotwords", "domain"
+KINDS = FOLDER, NGRAM, PRETRAINED, HOTWORDS, DOMAIN = "folder", "ngram", "llm", "hotwords", "domain"
 # The reading options that change scores. The others name the files of one set of lists.
 READING = ("lmwt", "wip", "max_paths", "ignore_scores", "scale", "score_column")
 _OF_ONE_FORMAT = ("scale", "score_column")
@@ -50,6 +50,15 @@ class ModelRecord(NamedTuple):
         return self.path
 
 
+class Judging(NamedTuple):
+    """The options of --llm, and the weights that pick the hypotheses for it."""
+
+    prompt: str
+    budget: int
+    weights: Mapping[str, float]
+    sharpness: float
+
+
 @dataclass(frozen=True)
 class TunedWith:
     """Empty for weights that record nothing."""
@@ -64,6 +73,7 @@ class TunedWith:
     reading: ReadOptions = field(default_factory=ReadOptions)
     confusions: Confusions | None = None
     sharpness: float | None = None  # the factor that makes totals log probabilities
+    judging: Judging | None = None
 
     def record(self, kind: str) -> ModelRecord | None:
         return next((model for model in self.models if model.kind == kind), None)
@@ -74,7 +84,7 @@ class TunedWith:
 
     @property
     def has_language_model(self) -> bool:
-        return bool(self.folder or self.record(NGRAM))
+        return bool(self.folder or self.record(NGRAM) or self.record(PRETRAINED))
 
     def missing_folder(self, supplied: Collection[str], homophones: bool) -> Path | None:
         """The model folder, if the `supplied` columns leave it anything to do."""

@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+from asrlm.columns.llm import Judge
 from asrlm.core.errors import InputError, quoted
 from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import RANK
@@ -11,6 +13,7 @@ from asrlm.rescoring.defaults import default_weights
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.lineup import Lineup
 from asrlm.rescoring.selection import Weighing
+from asrlm.rescoring.tuned_with import TunedWith
 from asrlm.rescoring.weights import Weights
 
 log = logging.getLogger(__name__)
@@ -32,6 +35,26 @@ def weighing_for(lineup: Lineup, weights: Weights | None, opening: ListTable) ->
     if not sharpness and any(proposer.gives_confidence for proposer in lineup.proposers):
         sharpness = default_sharpness(lineup.lm_weight(final))
     return Weighing(final, guard_of(lineup), weights is None, sharpness)
+
+
+def shortlist_weighing(lineup: Lineup, weights: Weights | None, opening: ListTable) -> Weighing:
+    """What picks the close calls for the lineup's judge."""
+    cheap = lineup.without_judge
+    # A column of the judge's name in the lists is from an earlier run.
+    opening = replace(
+        opening, scores={n: own for n, own in opening.scores.items() if n != Judge.name}
+    )
+    if weights is None:
+        # Cautious prices make a change look far less likely than it is.
+        return replace(weighing_for(cheap, None, opening), sharpness=None)
+    if Judge.name not in weights:
+        raise InputError(
+            "the weights were tuned without --llm.\nTune again with it, or give no --weights."
+        )
+    judging = weights.tuned_with.judging
+    own = judging.weights if judging else weights | {Judge.name: 0.0}
+    tuned_with = TunedWith(sharpness=judging.sharpness if judging else None)
+    return weighing_for(cheap, Weights.of(own, tuned_with), opening)
 
 
 def _matched(

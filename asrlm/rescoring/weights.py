@@ -8,13 +8,14 @@ from typing import Any
 
 from asrlm.channel.confusions import Confusions
 from asrlm.core.atomic import write_text
-from asrlm.core.errors import InputError, StrPath, is_finite, located, quoted
-from asrlm.core.limits import MAX_SCORE
+from asrlm.core.errors import InputError, StrPath, check_count, is_finite, located, quoted
+from asrlm.core.limits import MAX_LIST_SIZE, MAX_SCORE
 from asrlm.core.outputs import is_stream, real_path
 from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
 from asrlm.formats.lists import ASR, ReadOptions, parse_score
-from asrlm.rescoring.tuned_with import KINDS, NGRAM, READING, ModelRecord, TunedWith
+from asrlm.rescoring.tuned_with import KINDS, NGRAM, READING, Judging, ModelRecord, TunedWith
+from asrlm.text.normalize import checked_texts
 
 FORMAT_VERSION = 2
 _OPTIONS = ("homophones", "weighting", "unit", "normalize", "scores_as_written")
@@ -85,6 +86,7 @@ def _as_record(tuned_with: TunedWith, home: Path | None) -> dict[str, Any]:
         **{name: getattr(tuned_with, name) for name in _OPTIONS},
         **{name: getattr(tuned_with.reading, name) for name in ("format", *READING)},
         "sharpness": tuned_with.sharpness,
+        "judging": tuned_with.judging and tuned_with.judging._asdict(),
         "confusions": tuned_with.confusions and tuned_with.confusions.as_record(),
     }
 
@@ -105,12 +107,23 @@ def _from_record(record: dict[str, Any], home: Path | None) -> TunedWith:
         raise ValueError(record)
     reading = ReadOptions(**{name: record[name] for name in ("format", *READING)})
     sharpness, counts = record.get("sharpness"), record.get("confusions")
-    if sharpness is not None and not (is_finite(sharpness) and 0 < sharpness <= MAX_SCORE):
-        raise ValueError(sharpness)
     return TunedWith(
         models,
         **{name: record[name] for name in _OPTIONS},
         reading=reading,
         confusions=None if counts is None else Confusions.from_record(counts),
-        sharpness=sharpness,
+        sharpness=None if sharpness is None else _checked_sharpness(sharpness),
+        judging=_judging(**record["judging"]) if record.get("judging") else None,
     )
+
+
+def _checked_sharpness(sharpness: Any) -> float:
+    if not (is_finite(sharpness) and 0 < sharpness <= MAX_SCORE):
+        raise ValueError(sharpness)
+    return float(sharpness)
+
+
+def _judging(prompt: Any, budget: Any, weights: Any, sharpness: Any) -> Judging:
+    check_count("budget", budget, 2, MAX_LIST_SIZE)
+    (text,) = checked_texts([prompt])
+    return Judging(text, budget, Weights.of(weights), _checked_sharpness(sharpness))

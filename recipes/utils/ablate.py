@@ -13,6 +13,7 @@ import numpy as np
 import asrlm
 from asrlm.columns.registry import COLUMNS
 from asrlm.evaluation.significance import compare
+from asrlm.rescoring.tuner import tuning_set
 from asrlm.rescoring.tuning import tune_weights
 
 
@@ -20,7 +21,7 @@ def main(model: str, columns: str, *paths: str) -> None:
     groups = columns.split()
     rescorer = asrlm.Rescorer(asrlm.Model(model), use=columns.replace(",", " ").split())
     tables = [
-        rescorer._score_table(asrlm.read_lists(lists), asrlm.read_transcripts(ref), None, False)[0]
+        tuning_set(rescorer._setup, asrlm.read_lists(lists), asrlm.read_transcripts(ref)).scores
         for lists, ref in (paths[:2], paths[2:4])
     ]
     folds = [(0, 1), (1, 0)] if "--both-ways" in paths else [(0, 1)]

@@ -16,7 +16,16 @@ LAYERS = [
         "dependency",
         "analyzer",
     ),
-    *("parsers", "language_models", "model_folder", "decoder", "evaluation", "columns", "model"),
+    *(
+        "parsers",
+        "language_models",
+        "pretrained",
+        "model_folder",
+        "decoder",
+        "evaluation",
+        "columns",
+        "model",
+    ),
     *("training", "proposers", "rescoring", "correcting", "report", "api", "cli"),
 ]
 

@@ -1,0 +1,19 @@
+"""The score of the model that proposes homophones where there is no n-gram."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asrlm.columns.batch import Batch
+from asrlm.columns.column import Column
+from asrlm.formats.list_table import ListTable
+from asrlm.language_models.dictionary import Dictionary
+
+
+@dataclass(eq=False)
+class DictionaryScore(Column):
+    model: Dictionary
+    name = "dictionary"
+
+    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+        return self.model.score(table.texts.spoken)

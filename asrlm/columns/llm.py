@@ -1,0 +1,30 @@
+"""A pretrained language model's score. `rescoring.judging` decides which rows are worth it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from asrlm.columns.batch import Batch
+from asrlm.columns.column import Column
+from asrlm.formats.list_table import ListTable
+from asrlm.pretrained.llm import LLM
+from asrlm.pretrained.phrasing import Question, questions_of
+
+
+@dataclass(eq=False)
+class Judge(Column):
+    llm: LLM
+    prompt: str
+    budget: int
+    nj: int | None
+    name = "llm"
+    is_local = True
+    share = 5.0  # about as much as a model folder's columns have together
+
+    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+        lists = table.by_list(table.texts.spoken)
+        return self.answers([q for texts in lists for q in questions_of(texts, self.prompt)])
+
+    def answers(self, questions: Sequence[Question]) -> np.ndarray:
+        return self.llm.answers(questions, self.nj)

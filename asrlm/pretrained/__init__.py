@@ -1,0 +1,1 @@
+"""Pretrained language models, through `transformers`. Nothing here imports torch until it must."""

@@ -1,0 +1,90 @@
+"""Where a pretrained model lies, and whether it is safe to open. This needs no torch."""
+
+import hashlib
+import os
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from asrlm.core.checksums import checksum
+from asrlm.core.errors import InputError, StrPath, located, require
+from asrlm.formats.json_values import read_json
+
+HUB = "hf://"
+REMEDY = "Give --llm a folder with config.json and .safetensors weights, or a .gguf file."
+_HUB_NAME = re.compile(r"\w[\w.-]*/[\w.-]+", re.ASCII)
+_READ = ("*.json", "*.safetensors", "*.txt", "*.model", "*.tiktoken")  # no code, and no pickles
+_PICKLED = ("*.bin", "*.pt", "*.pth", "*.ckpt", "*.pkl")
+
+
+class ModelFiles(NamedTuple):
+    path: Path
+    files: list[Path]
+
+    @property
+    def is_gguf(self) -> bool:
+        return self.files == [self.path]
+
+    def fingerprint(self) -> str:
+        sums = sorted(checksum(file, file.stat()) for file in self.files)
+        return hashlib.sha256(" ".join(sums).encode()).hexdigest()[:16]
+
+
+def find_model(name: StrPath) -> ModelFiles:
+    """Only a name that starts with hf:// is downloaded, so a mistyped path never is."""
+    given = os.fspath(name)
+    path = _downloaded(given) if given.startswith(HUB) else Path(given)
+    if not given or not path.exists():
+        hint = f"Check the path. To download a model of that name, write {HUB}{given}"
+        is_hub_name = _HUB_NAME.fullmatch(given) and not given.endswith(".gguf")
+        raise located(given, None, "there is no such model.", hint if is_hub_name else REMEDY)
+    if path.is_dir():
+        _check_folder(path, given)
+        return ModelFiles(path, [file for pattern in _READ for file in path.glob(pattern)])
+    with open(path, "rb") as file:
+        if not path.is_file() or file.read(4) != b"GGUF":
+            raise located(given, None, "this is no GGUF file.", REMEDY)
+    return ModelFiles(path, [path])
+
+
+def _check_folder(folder: Path, given: str) -> None:
+    if not (folder / "config.json").is_file():
+        raise located(given, None, "there is no config.json here.", REMEDY)
+    if not any(folder.glob("*.safetensors")):
+        if any(file for pattern in _PICKLED for file in folder.glob(pattern)):
+            problem = "its weights are pickled, and opening a pickle can run code."
+            raise located(given, None, problem, "Give a copy with .safetensors weights.")
+        raise located(given, None, "there are no .safetensors weights here.", REMEDY)
+    # An index, or the configuration, can send `transformers` to weights of any kind, anywhere.
+    names = [_record(folder / "config.json").get("transformers_weights")]
+    for index in folder.glob("*.safetensors.index.json"):
+        names += _record(index).get("weight_map", {}).values()
+    own = [None, *(file.name for file in folder.glob("*.safetensors"))]
+    if any(name not in own for name in names) or (folder / "adapter_config.json").exists():
+        raise located(given, None, "not all its weights are in its .safetensors files.", REMEDY)
+
+
+def _record(path: Path) -> dict[str, Any]:
+    record = read_json(path)
+    if not isinstance(record, dict) or not isinstance(record.get("weight_map", {}), dict):
+        raise located(path, None, "this file is damaged.", "Fetch the model again.")
+    return record
+
+
+def _downloaded(name: str) -> Path:
+    hub = require("huggingface_hub", "llm", "--llm")
+    try:
+        return Path(hub.snapshot_download(name.removeprefix(HUB), allow_patterns=list(_READ)))
+    except Exception as error:  # its HTTP library's errors come through too
+        remedy = "Check the name, your connection, and your access to the model."
+        raise located(name, None, f"it cannot be downloaded ({gist(error)}).", remedy) from error
+
+
+def gist(error: BaseException | str) -> str:
+    """The first sentence of another library's message."""
+    return re.split(r"\.\s|\n", str(error).strip() or repr(error))[0].rstrip(".")[:200]
+
+
+def too_little_memory(path: StrPath, detail: str = "") -> InputError:
+    problem = f"there is too little memory for this model{detail}."
+    return located(path, None, problem, "Close other programs, or give a smaller model.")

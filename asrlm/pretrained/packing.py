@@ -1,0 +1,53 @@
+"""Token sequences laid out in rows, so that a prefix which several share is computed once.
+
+A row is a trie. Each node attends to its ancestors alone, and has its depth as its position.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+Tokens = Sequence[int]
+
+
+@dataclass
+class Row:
+    """A sequence's last token predicts nothing, and has no node."""
+
+    tokens: list[int] = field(default_factory=list)
+    depths: list[int] = field(default_factory=list)
+    paths: dict[int, list[int]] = field(default_factory=dict)  # by sequence, its nodes
+
+    def add(self, number: int, sequence: Tokens, shared: list[int]) -> list[int]:
+        """`shared` are the nodes that it has in common with earlier sequences."""
+        new = range(len(shared), len(sequence) - 1)
+        self.paths[number] = [*shared, *range(len(self.tokens), len(self.tokens) + len(new))]
+        self.tokens += sequence[new.start : new.stop]
+        self.depths += new
+        return self.paths[number]
+
+    def ancestry(self, width: int) -> np.ndarray:
+        """(node, node): whether the first may attend to the second. Padding sees itself."""
+        sees = np.eye(width, dtype=bool)
+        for path in self.paths.values():
+            sees[np.ix_(path, path)] = np.tri(len(path), dtype=bool)
+        return sees
+
+
+def packed_rows(sequences: Sequence[Tokens], width: int) -> Iterator[Row]:
+    """A row has at most `width` nodes, unless one sequence needs more."""
+    row, path = Row(), list[int]()
+    # In this order, a sequence shares the most with the one before it.
+    for number in sorted(range(len(sequences)), key=lambda at: list(sequences[at][:-1])):
+        sequence, shared = sequences[number], 0
+        while shared < min(len(path), len(sequence) - 1):
+            if row.tokens[path[shared]] != sequence[shared]:
+                break
+            shared += 1
+        if row.paths and len(row.tokens) + len(sequence) - 1 - shared > width:
+            yield row
+            row, shared = Row(), 0
+        path = row.add(number, sequence, path[:shared])
+    if row.paths:
+        yield row

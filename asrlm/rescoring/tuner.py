@@ -1,0 +1,141 @@
+"""Tuning from end to end: score the lists that have references, and find their weights."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+from asrlm.channel.confusions import Confusions
+from asrlm.core.errors import InputError
+from asrlm.evaluation.error_rates import Metric, nothing_to_score
+from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists import ASR, RANK, NBestList, ReadOptions
+from asrlm.formats.reading import ListFile
+from asrlm.rescoring.cross_fitting import CrossFitting
+from asrlm.rescoring.first_pass import trust_asr
+from asrlm.rescoring.judging import close_calls, judged
+from asrlm.rescoring.lineup import Lineup
+from asrlm.rescoring.pipeline import Pipeline, scoring_steps
+from asrlm.rescoring.selection import Weighing
+from asrlm.rescoring.setup import Setup
+from asrlm.rescoring.streams import Source, only_referenced, with_opening
+from asrlm.rescoring.tuned_with import Judging, TunedWith
+from asrlm.rescoring.tuning import ScoreTable, fit_sharpness, tune_weights
+from asrlm.rescoring.weighing import guard_of
+from asrlm.rescoring.weights import Weights
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """Weights, with the errors that they leave on the data that they were tuned on."""
+
+    weights: dict[str, float]
+    unit: str
+    utterances: int
+    errors_before: int
+    errors_after: int
+
+
+class TuningSet(NamedTuple):
+    """Lists with references, under every column but the judge's."""
+
+    scores: ScoreTable
+    metric: Metric
+    lineup: Lineup
+    confusions: Confusions | None
+    tables: list[ListTable]  # kept only for a judge
+
+
+def tune_lists(
+    setup: Setup,
+    lists: Iterable[NBestList],
+    references: Mapping[str, str] | None,
+    unit: str | None,
+    normalize: bool,
+) -> Tuned:
+    scored = tuning_set(setup, lists, references, unit, normalize)
+    table, lineup, judging = scored.scores, scored.lineup, None
+    found = tune_weights(table, lineup.without_judge.ties)
+    if judge := lineup.judge:  # those weights make the shortlist, on which all are tuned again
+        judging = Judging(judge.prompt, judge.budget, found, fit_sharpness(table, found))
+        weighing = Weighing(found, guard_of(lineup.without_judge), sharpness=judging.sharpness)
+        shortlists = (close_calls(weighing, judge.budget, own) for own in scored.tables)
+        columns = [*table.columns, judge.name]
+        table = ScoreTable.joined(
+            [
+                ScoreTable.of(columns, scored.metric, guard_of(lineup), own, lineup.proposers)
+                for own in judged(judge, lineup.proposers, shortlists)
+            ]
+        )
+        found = tune_weights(table, lineup.ties)
+    tuned_with = TunedWith(
+        setup.records(lineup),
+        homophones=setup.homophones,
+        weighting=setup.model.weighting if setup.model else None,
+        unit=unit,
+        normalize=normalize,
+        reading=_reading_of(lists),
+        confusions=scored.confusions,
+        sharpness=fit_sharpness(table, found) if lineup.proposers else None,
+        judging=judging,
+    )
+    weights = Weights.of(found, tuned_with)
+    before, after = table.errors[table.starts].sum(), table.chosen_errors(weights).sum()
+    return Tuned(weights, scored.metric.unit, len(table.starts), int(before), int(after))
+
+
+def tuning_set(
+    setup: Setup,
+    lists: Iterable[NBestList],
+    references: Mapping[str, str] | None,
+    unit: str | None = None,
+    normalize: bool = False,
+) -> TuningSet:
+    source = Source.of(lists, setup.language)
+    first_lists = with_opening(source.preview())[0]
+    lineup = setup.lineup(tuning_on=first_lists)
+    opening, tables = with_opening(
+        only_referenced(source.tables(references, previews=lineup.previews))
+    )
+    if not len(opening):
+        raise InputError("no list has both hypotheses and a reference.\nGive them with --ref.")
+    lineup.check_against(opening)
+    metric = Metric.suited_to(opening.references, unit, normalize)
+    recognizer, parts = (
+        lineup.recognizer_columns(opening),
+        list[tuple[ScoreTable, ListTable | None]](),
+    )
+    folds: Iterable[tuple[Setup, Iterator[ListTable]]] = [(setup, tables)]
+    confusions = None
+    if setup.learns:
+        fitting = CrossFitting(setup, list(tables))
+        folds, confusions = fitting.folds(), fitting.confusions()
+    for fold, own in folds:
+        lineup = fold.lineup(tuning_on=first_lists)
+        cheap = lineup.without_judge
+        columns = [*dict.fromkeys([*recognizer, RANK]), *cheap.added]
+        steps = scoring_steps(cheap, source.preview)
+        tabulate = partial(
+            ScoreTable.of, columns, metric, guard_of(cheap), proposers=cheap.proposers
+        )
+        pipeline = Pipeline.of_first_pass(own, steps, setup.jobs, with_ranks=True)
+        parts += pipeline.run(partial(_tabulated, tabulate, bool(lineup.judge)))
+    table = ScoreTable.joined([scores for scores, _ in parts])
+    if not table.length:
+        raise nothing_to_score("--ref")
+    # The order is worth a weight only where it tells what the score does not.
+    if RANK not in recognizer and trust_asr(opening) and table.follows_order(ASR):
+        table = table.only([name for name in table.columns if name != RANK])
+    return TuningSet(table, metric, lineup, confusions, [own for _, own in parts if own])
+
+
+def _tabulated(
+    tabulate: Callable[[ListTable], ScoreTable], keeps_table: bool, table: ListTable
+) -> tuple[ScoreTable, ListTable | None]:
+    return tabulate(table), table if keeps_table else None
+
+
+def _reading_of(lists: Iterable[NBestList]) -> ReadOptions:
+    if isinstance(lists, ListFile):
+        return replace(lists.options, format=lists.format)
+    return ReadOptions()
