@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from asrlm.columns.batch import Batch
-from asrlm.columns.column import Column
+from asrlm.columns.column import Column, Untuned
 from asrlm.formats.list_table import ListTable
 from asrlm.pretrained.llm import LLM
 from asrlm.pretrained.phrasing import Question, questions_of
+
+_LEAST_WEIGHT = 0.15
 
 
 @dataclass(eq=False)
@@ -21,6 +23,10 @@ class Judge(Column):
     name = "llm"
     is_local = True
     share = 5.0  # about as much as a model folder's columns have together
+
+    def default_weight(self, untuned: Untuned) -> float:
+        """Beside n-grams it adds to their weight, since it makes fewer wrong changes."""
+        return max(super().default_weight(untuned), _LEAST_WEIGHT)
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
         lists = table.by_list(table.texts.spoken)

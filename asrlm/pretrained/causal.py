@@ -10,7 +10,7 @@ import torch
 from asrlm.pretrained.loading import is_out_of_memory
 from asrlm.pretrained.packing import Row, Tokens, packed_rows
 
-_ROW_NODES = 128  # attention costs the square of this
+_ROW_NODES = 64  # attention costs the square of this
 _BATCH_NODES = 1024
 _BATCH_LOGITS = 1 << 27
 _SOFTMAX_LOGITS = 1 << 20  # at once, so that they stay in the processor's cache

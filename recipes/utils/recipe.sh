@@ -40,7 +40,7 @@ start() {
     [[ $1 == --* && $known == *" $name "* ]] || die "$1 is no option. See --help."
     [ $# -ge 2 ] || die "$1 needs a value."
     case $name:$2 in
-      *_dir:[!/]* | text:[!/]* | treebank:[!/]*) printf -v "$name" %s "$PWD/$2" ;;
+      *_dir:[!/]* | text:[!/]* | llm:[!/]* | treebank:[!/]*) printf -v "$name" %s "$PWD/$2" ;;
       *) printf -v "$name" %s "$2" ;;
     esac
     shift 2

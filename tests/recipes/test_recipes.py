@@ -27,9 +27,10 @@ def recipe(name, *arguments):
     return subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, check=False)
 
 
-@pytest.mark.parametrize("name", ["thsp", "aishell", "correct", "parsing", "speed"])
+@pytest.mark.parametrize("name", ["thsp", "aishell", "correct", "llm", "parsing", "speed"])
 def test_checks_come_before_work(name, tmp_path):
-    missing = recipe(name, "--corpus-dir", tmp_path / "nowhere", "--work-dir", tmp_path)
+    own = ["--llm", tmp_path] * (name == "llm")
+    missing = recipe(name, "--corpus-dir", tmp_path / "nowhere", "--work-dir", tmp_path, *own)
     assert missing.returncode == 1 and "is missing" in missing.stderr
     assert "is no option" in recipe(name, "--stages", 1).stderr
     assert "--corpus-dir" in recipe(name, "--help").stdout

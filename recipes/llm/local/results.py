@@ -1,0 +1,71 @@
+"""Print RESULTS. Usage: results.py MODEL_NAME THREADS"""
+
+import json
+import sys
+from pathlib import Path
+
+from tables import REDUCTION, figures, reduction, section
+
+LISTS = {
+    "plain": "plain model",
+    "llm": "plain model and --llm",
+    "alone": "--llm alone",
+    "plain-homophones": "plain model with --homophones",
+    "homophones": "and --llm",
+    "budget": "and --llm-budget 5",
+}
+TRANSCRIPTS = {
+    "wenet-plain": "plain model and --domain",
+    "wenet": "and --llm",
+    "wenet-alone": "--llm alone",
+}
+TIMED = {
+    "loop": "plain loop over padded lists",
+    "asrlm": "asrlm rescore, with the plain model too",
+    "again": "the same again, from the cache",
+    "first-load": "first load of the model",
+    "second-load": "second load",
+    "imports": "of which, importing torch and transformers",
+}
+
+print(
+    f"# Pretrained model recipe\n\nThe model is {sys.argv[1]}. Reductions are relative to the first pass."
+)
+section(
+    "AISHELL-1 lists, cross-validated by speaker. Settings were chosen on text.a",
+    ["system", "CER", "text.b", *REDUCTION],
+    (
+        [title, own["rate"], figures(f"cer-{name}-b")["rate"], *reduction(own["comparison"])]
+        for name, title in LISTS.items()
+        if (own := figures(f"cer-{name}"))
+    ),
+)
+section(
+    "Single transcripts: wenet test",
+    ["system", "CER", *REDUCTION],
+    (
+        [title, own["rate"], *reduction(own["comparison"])]
+        for name, title in TRANSCRIPTS.items()
+        if (own := figures(f"cer-{name}"))
+    ),
+)
+if (path := Path("exp/rescored/english/report.json")).exists():
+    report = json.loads(path.read_bytes())
+    rates = [report[system]["rate"] for system in ("before", "after", "oracle")]
+    section(
+        "LibriSpeech dev-clean lists: WER of half the speakers, tuned on the others",
+        ["system", "before", "after", "oracle", *REDUCTION],
+        [["--llm alone", *rates, *reduction(report["comparison"])]],
+    )
+if sample := figures("cer-sample"):
+    times = {name: figures(f"speed-{name}") for name in TIMED}
+    section(
+        f"1,000 lists of text.b: whole processes on {sys.argv[2]} threads",
+        ["", "seconds", "peak MB"],
+        ([TIMED[name], own["seconds"], own["megabytes"]] for name, own in times.items()),
+    )
+    loop = json.loads(Path("exp/timed/loop/report.json").read_bytes())["after"]["rate"]
+    print(
+        f"\nasrlm is {times['loop']['seconds'] / times['asrlm']['seconds']:.1f} times as fast as the loop."
+    )
+    print(f"Under the same weights its CER is {sample['rate']:.3f}, and the loop's {loop:.3f}.")
