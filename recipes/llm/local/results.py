@@ -28,9 +28,8 @@ TIMED = {
     "imports": "of which, importing torch and transformers",
 }
 
-print(
-    f"# Pretrained model recipe\n\nThe model is {sys.argv[1]}. Reductions are relative to the first pass."
-)
+print("# Pretrained model recipe\n")
+print(f"The model is {sys.argv[1]}. Reductions are relative to the first pass.")
 section(
     "AISHELL-1 lists, cross-validated by speaker. Settings were chosen on text.a",
     ["system", "CER", "text.b", *REDUCTION],
@@ -65,7 +64,6 @@ if sample := figures("cer-sample"):
         ([TIMED[name], own["seconds"], own["megabytes"]] for name, own in times.items()),
     )
     loop = json.loads(Path("exp/timed/loop/report.json").read_bytes())["after"]["rate"]
-    print(
-        f"\nasrlm is {times['loop']['seconds'] / times['asrlm']['seconds']:.1f} times as fast as the loop."
-    )
+    ratio = times["loop"]["seconds"] / times["asrlm"]["seconds"]
+    print(f"\nasrlm is {ratio:.1f} times as fast as the loop.")
     print(f"Under the same weights its CER is {sample['rate']:.3f}, and the loop's {loop:.3f}.")
