@@ -80,7 +80,7 @@ class Analyzer(Parser):
         return cls(tagger, labels, weights, arrays["relation_counts"], moves, LOGLINEAR_CHART)
 
     def of_kind(self, kind: str) -> "Analyzer":
-        """SWT and WST share their statistics, and differ in how they combine them."""
+        """A tagger holds the statistics of both SWT and WST."""
         model = self.tagger.model._replace(word_first=kind == "wst")
         return replace(self, tagger=replace(self.tagger, model=model))
 

@@ -30,6 +30,7 @@ class BeamSettings(NamedTuple):
     width: int = 4
     margin: float = 3.0  # nats below the best parse
     weighting: int = NORMALISED
+    merges: bool = True  # without them, this is a tagger and no parser
 
 
 class _Scratch(NamedTuple):
@@ -104,7 +105,7 @@ def _shift(
     for back in range(first, end):
         old = parses[back]
         context[0] = words.pos[old.word, old.tag]
-        if settings.weighting == NORMALISED:
+        if settings.weighting == NORMALISED and settings.merges:
             table, below = grammar.moves.next_pos, parses[old.below]
             context[1] = words.pos[old.head, old.head_tag]
             context[2] = words.pos[below.head, below.head_tag]
@@ -113,7 +114,7 @@ def _shift(
             context[1], context[2] = words.pos[before.word, before.tag], -1
         for tag in range(len(scores)):
             scores[tag] = score_pos(table, context, words.pos[word, tag], scratch.scorer)
-        score_tags(grammar.tags, words, word, words.sense[old.word, old.tag], scores)
+        score_tags(grammar.tags, words, word, context[0], words.sense[old.word, old.tag], scores)
         for tag in range(len(scores)):
             scratch.agenda[pending] = old
             new = scratch.agenda[pending]
@@ -152,7 +153,7 @@ def _merge(
         agenda[best] = agenda[pending]
         parse = scratch.taken[0]
         below = parses[parse.below]
-        can_merge = parse.below != START and parse.word != EOS
+        can_merge = settings.merges and parse.below != START and parse.word != EOS
         wait = 0.0
         if can_merge:
             score_moves(grammar, parses, parse, scratch.scorer)

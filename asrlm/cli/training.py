@@ -28,9 +28,9 @@ from asrlm.language_models.neural_settings import NeuralSettings
 @options.use("Train only these, beside the trigram: htm, bsdm, char, low.")
 @click.option(
     "--predictors",
-    type=click.Choice(["tuned", "paper", "linear"]),
+    type=click.Choice(["tuned", "paper", "linear", "tags", "words"]),
     default="tuned",
-    help="The headword model's contexts.",
+    help="The headword model's contexts. The last three are controls with no parser.",
 )
 @click.option(
     "--min-count", type=options.COUNT, default=2, help="Rarer words are spelt in characters."

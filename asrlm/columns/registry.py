@@ -7,9 +7,10 @@ from asrlm.columns.char import Char
 from asrlm.columns.column import Column, ModelColumn
 from asrlm.columns.dictionary_words import DictionaryWords
 from asrlm.columns.eq18 import Eq18
+from asrlm.columns.eq20 import Eq20
+from asrlm.columns.floors import HtmFloor, TrigramFloor
 from asrlm.columns.fsdm import Fsdm
 from asrlm.columns.htm import Htm
-from asrlm.columns.htm_floor import HtmFloor
 from asrlm.columns.length import Length
 from asrlm.columns.low import Low
 from asrlm.columns.neural import Neural
@@ -30,7 +31,9 @@ COLUMNS: dict[str, Column] = {
         Fsdm(),
         Eq18(Bsdm()),
         Eq18(Fsdm()),
+        Eq20(),
         HtmFloor(),
+        TrigramFloor(),
         Cache(),
         Length(),
         Words(),

@@ -23,7 +23,7 @@ from asrlm.formats.treebank import Sentence
 from asrlm.maxent.features import check_outcomes
 from asrlm.tagger.tagger import Tagged, Tagger
 
-FORMAT_VERSION = 2  # its tables may have `pair_bounds`
+FORMAT_VERSION = 2  # its tables may have `pair_bounds`, and its tagger has `pos_counts`
 JOINING_LABEL = "dep"  # ties together the pieces of an overlong sentence
 
 

@@ -8,6 +8,14 @@ from asrlm.core.kernels import kernel, leaf
 from asrlm.language_models.history import symbol_columns
 from asrlm.text.prefixes import Prefixes
 
+# Controls that never run the parser: the tuned contexts as they would be if it never merged.
+_WORDS = {"three-words": "word1 word2 word3", "skipping": "word3 word1 word2"}
+_TAGS = _WORDS | {"tagged-word2": "word1.pos word2.pos word2 word1"}
+CONTROLS = {
+    "words": _WORDS,
+    "tags": _TAGS,
+    "linear": _TAGS | {"classed-words": "word1.sense word1 word2.sense word2"},
+}
 # Each predictor's context, in symbols of `history`. It backs off by dropping the last one.
 PREDICTORS = {
     "paper": {"heads": "head1 head2"},
@@ -17,13 +25,7 @@ PREDICTORS = {
         "tagged-head": "word1.pos other.pos other word1",
         "classed-heads": "head1.sense head1 head2.sense head2",
     },
-    # A control: the tuned contexts as they would be if the parser never merged.
-    "linear": {
-        "three-words": "word1 word2 word3",
-        "skipping": "word3 word1 word2",
-        "tagged-word2": "word1.pos word2.pos word2 word1",
-        "classed-words": "word1.sense word1 word2.sense word2",
-    },
+    **CONTROLS,
 }
 
 

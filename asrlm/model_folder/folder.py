@@ -107,9 +107,8 @@ class Folder:
 
     def beam(self, weighting: str) -> BeamSettings:
         manifest = self.manifest
-        return BeamSettings(
-            manifest.beam_width, float(manifest.beam_margin), WEIGHTINGS.index(weighting)
-        )
+        width, margin = manifest.beam_width, float(manifest.beam_margin)
+        return BeamSettings(width, margin, WEIGHTINGS.index(weighting), bool(manifest.beam_merges))
 
 
 @functools.lru_cache(maxsize=2)

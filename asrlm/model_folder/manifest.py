@@ -42,7 +42,8 @@ class Manifest:
     normalization: int = 1
     packed_tables: list[str] = field(default_factory=list)
     counts_own_words: bool = False  # for the column `words`, in place of the language's first cut
-    log_floor: float = -13.0  # added to each word's probability in htm-floor
+    beam_merges: bool = True  # false for the controls, which tag and never parse
+    log_floor: float = -13.0  # added to each word's probability in the -floor columns
     eq18_weight: float = 0.5
     affinity_weight: float = 0.5  # of the bigram of sense classes, in tagging
     letter_cost: float = 2.5  # nats for each letter of an unknown word

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.backoff.hashed import HashedTable, log_probability
+from asrlm.core.hashing import fold, mix
 from asrlm.core.kernels import kernel, leaf
 from asrlm.tagger.lexicon import MAX_TAGS, Words
 from asrlm.tagger.senses import BOUNDARY
@@ -25,6 +26,8 @@ class TagModel(NamedTuple):
     word_first: bool  # WST, as opposed to SWT
     # The classes come from EM, so their bigram is trusted less than the POS.
     affinity_weight: float = 0.5
+    # For eq. 6: rows of (`pos_key`, count), sorted. Files of format 1 have none.
+    pos_counts: np.ndarray = np.empty((0, 2), np.int32)
 
 
 @leaf
@@ -46,14 +49,61 @@ def count_tags(words: Words, word: int) -> int:
 
 
 @leaf
+def pos_key(word_hash: int, previous_pos: int, pos: int) -> int:
+    return mix(fold(word_hash, previous_pos), pos) >> 32
+
+
+@leaf
+def _pos_count(counts: np.ndarray, key: int) -> int:
+    low, high = 0, len(counts) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if counts[middle, 0] < key:
+            low = middle + 1
+        else:
+            high = middle
+    return counts[low, 1] if counts[low, 0] == key else 0
+
+
+@leaf
+def _score_word_first(
+    counts: np.ndarray, words: Words, word: int, previous_pos: int, scores: np.ndarray
+) -> None:
+    """Eq. 6: P(tag | word, previous POS), with Witten-Bell back-off to P(tag | word)."""
+    seen = kinds = 0.0
+    for tag in range(len(scores)):
+        pos, pos_share = words.pos[word, tag], 0.0
+        for other in range(len(scores)):
+            pos_share += np.exp(words.score[word, other]) * (words.pos[word, other] == pos)
+        count = _pos_count(counts, pos_key(words.spelling[word, 0], previous_pos, pos))
+        sense_share = np.exp(words.score[word, tag]) / pos_share
+        scores[tag] = count * sense_share
+        seen += count * sense_share
+        kinds += (count > 0) * sense_share
+    kinds = max(kinds, 1.0)
+    for tag in range(len(scores)):
+        scores[tag] = np.log(
+            (scores[tag] + kinds * np.exp(words.score[word, tag])) / (seen + kinds)
+        )
+
+
+@leaf
 def score_tags(
-    model: TagModel, words: Words, word: int, previous_sense: int, scores: np.ndarray
+    model: TagModel,
+    words: Words,
+    word: int,
+    previous_pos: int,
+    previous_sense: int,
+    scores: np.ndarray,
 ) -> None:
     """From the log probability of each tag's POS in context to its score, up to a shared term.
 
     SWT predicts the tag and then the word, whose P(word | tag) follows from the lexicon by Bayes.
-    WST has the word first, so the same terms are normalised over its tags.
+    WST predicts the tag from the word. In format 1, it normalised SWT's terms over the word's tags.
     """
+    if model.word_first and len(model.pos_counts):
+        _score_word_first(model.pos_counts, words, word, previous_pos, scores)
+        return
     total = 0.0
     for tag in range(len(scores)):
         pos, middle = words.pos[word, tag], model.middle_of[words.sense[word, tag]]
@@ -100,7 +150,7 @@ def best_tags(model: TagModel, words: Words, offsets: np.ndarray) -> np.ndarray:
                         scores[tag] = log_probability(
                             model.pos_trigram, context, words.pos[at, tag]
                         )
-                    score_tags(model, words, at, sense, scores[:count])
+                    score_tags(model, words, at, context[0], sense, scores[:count])
                     for tag in range(count):
                         if before + scores[tag] > best[at, previous, tag]:
                             best[at, previous, tag] = before + scores[tag]
@@ -109,3 +159,10 @@ def best_tags(model: TagModel, words: Words, offsets: np.ndarray) -> np.ndarray:
             describe(model, words, at, top_tag, tokens[at])
             top_previous, top_tag = back[at, top_previous, top_tag], top_previous
     return tokens
+
+
+@kernel
+def pos_keys(word_hashes: np.ndarray, pos: np.ndarray, keys: np.ndarray) -> None:
+    """For each token of a corpus but the first."""
+    for at in range(1, len(pos)):
+        keys[at - 1] = pos_key(word_hashes[at], pos[at - 1], pos[at])

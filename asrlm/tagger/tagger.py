@@ -11,6 +11,7 @@ import numpy as np
 from asrlm.backoff.estimate import estimate_in_memory
 from asrlm.backoff.hashed import HashedTable
 from asrlm.backoff.smoothing import Smoothing
+from asrlm.core.hashing import text_hashes
 from asrlm.core.storage import Arrays, nest, unnest
 from asrlm.formats.cilin import Thesaurus
 from asrlm.formats.treebank import EMPTY, Sentence
@@ -31,7 +32,7 @@ from asrlm.tagger.senses import (
     estimate_senses,
     pos_given_sense,
 )
-from asrlm.tagger.tag_search import POS, SENSE, TagModel, best_tags
+from asrlm.tagger.tag_search import POS, SENSE, TagModel, best_tags, pos_keys
 from asrlm.text.corpus import offsets_of
 
 _GUESS_COUNT = 0.5  # the guesser's pseudo-count for a treebank word
@@ -96,6 +97,7 @@ class Tagger:
             **nest("pos_trigram", self.model.pos_trigram._asdict()),
             "pos_prior": self.model.pos_prior,
             "affinity": self.model.affinity,
+            "pos_counts": self.model.pos_counts,
             "word_first": np.array(self.model.word_first),
         }
 
@@ -104,7 +106,8 @@ class Tagger:
         lexicon = Lexicon.from_arrays(unnest("lexicon", arrays))
         trigram = HashedTable(**unnest("pos_trigram", arrays))
         word_first = bool(arrays["word_first"])
-        return _assemble(lexicon, trigram, arrays["pos_prior"], arrays["affinity"], word_first)
+        model = _model(lexicon, trigram, arrays["pos_prior"], arrays["affinity"], word_first)
+        return cls(lexicon, model._replace(pos_counts=arrays.get("pos_counts", model.pos_counts)))
 
 
 def _restrict(words: Words, column: np.ndarray, given: np.ndarray) -> None:
@@ -119,16 +122,16 @@ def _restrict(words: Words, column: np.ndarray, given: np.ndarray) -> None:
         array[rows] = np.take_along_axis(array[rows], order, axis=1)
 
 
-def _assemble(
+def _model(
     lexicon: Lexicon,
     trigram: HashedTable,
     prior: np.ndarray,
     affinity: np.ndarray,
     word_first: bool,
-) -> Tagger:
+) -> TagModel:
     coarse_of = np.unique([name.split()[0] for name in lexicon.pos_names], return_inverse=True)[1]
     levels = (lexicon.senses.middle_of, lexicon.senses.top_of)
-    return Tagger(lexicon, TagModel(coarse_of, *levels, trigram, prior, affinity, word_first))
+    return TagModel(coarse_of, *levels, trigram, prior, affinity, word_first)
 
 
 def train_tagger(
@@ -167,7 +170,11 @@ def train_tagger(
     events = np.column_stack([pos[1:], pos[:-1], older])
     trigram = estimate_in_memory(events, Smoothing(len(pos_names)))
     prior = np.log(np.bincount(pos) / len(pos)).astype(np.float32)
-    return _assemble(lexicon, trigram, prior, np.log(affinity).astype(np.float32), word_first)
+    model = _model(lexicon, trigram, prior, np.log(affinity).astype(np.float32), word_first)
+    keys = np.empty(len(pos) - 1, np.int32)
+    pos_keys(text_hashes(kind.word for kind in kinds)[tokens], pos, keys)
+    pos_counts = np.column_stack(np.unique(keys, return_counts=True)).astype(np.int32)
+    return Tagger(lexicon, model._replace(pos_counts=pos_counts))
 
 
 def _observe(

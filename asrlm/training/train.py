@@ -41,7 +41,7 @@ from asrlm.core.storage import save_array, save_record
 from asrlm.dependency.parser import Parser
 from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence
-from asrlm.language_models.headword import PREDICTORS
+from asrlm.language_models.headword import CONTROLS, PREDICTORS
 from asrlm.language_models.mixture import fit_mixture
 from asrlm.language_models.neural_settings import NeuralSettings
 from asrlm.language_models.ngram import (
@@ -260,6 +260,7 @@ def _first_manifest(settings: TrainSettings, analyzer: str | None) -> Manifest:
         char_order=CHAR_ORDER,
         beam_width=beam.width,
         beam_margin=beam.margin,
+        beam_merges=settings.predictors not in CONTROLS,
         analyzer=analyzer,
         language=settings.language.name,
         normalization=NORMALIZATION,

@@ -40,7 +40,7 @@ def derivations(grammar, words, stack=(), last=NO_TOKEN, length=0):
     context = np.maximum([last[POS], nodes[-1][0][POS], nodes[-2][0][POS]], 0)
     pos = grammar.words.pos[words[0], : count_tags(grammar.words, words[0])]
     scores = grammar.moves.next_pos.log_probabilities(np.array([[one, *context] for one in pos]))
-    score_tags(grammar.tags, grammar.words, words[0], max(last[SENSE], 0), scores)
+    score_tags(grammar.tags, grammar.words, words[0], context[0], max(last[SENSE], 0), scores)
     for tag in range(len(scores)):
         token = np.empty(TOKEN_WIDTH, np.int64)
         describe(grammar.tags, grammar.words, words[0], tag, token)
@@ -112,3 +112,15 @@ def test_the_papers_weightings(grammar):
     merging = (means["merging"] + means["labelling"]) / np.maximum(means["merges"], 1)
     np.testing.assert_allclose(means["score"], means["tagging"] / means["length"] + merging)
     assert means["merges"].max() > 0
+
+
+def test_a_control_owes_nothing_to_the_parser(grammar):
+    prefixes = build_prefixes(np.array([3, 4, 5, 6, 7, EOS], np.int32))
+    settings, moves = BeamSettings(merges=False), grammar.moves
+    other = moves._replace(moves=moves.moves[::-1].copy(), next_pos=grammar.tags.pos_trigram)
+    own, changed = (
+        parse_prefixes(grammar._replace(moves=model), prefixes, settings).parses
+        for model in (moves, other)
+    )
+    assert own.tolist() == changed.tolist()
+    assert not own["merges"].any() and (own["score"] == own["tagging"]).all()

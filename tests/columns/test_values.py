@@ -99,6 +99,18 @@ def test_htm_and_its_floor(either):
             expected = sum(math.log(p + floor) for p in probabilities) - spelling(either, text)
             assert found[name][number] == pytest.approx(expected, abs=1e-4)
     assert found["htm-floor"][2] > found["htm"][2] + 1e-4
+    assert either.score(TEXTS, ["htm-eq20"])["htm-eq20"] == found["htm"]
+
+
+def test_the_trigram_can_have_the_same_floor(either):
+    for text, found in zip(TEXTS, either.score(TEXTS, ["trigram-floor"])["trigram-floor"]):
+        ids = [-1, BOS, *word_ids(either, text)]
+        logs = (
+            log_probability(either, "trigram", *ids[at - 2 : at + 1][::-1])
+            for at in range(2, len(ids))
+        )
+        expected = sum(np.logaddexp(value, -13) for value in logs) - spelling(either, text)
+        assert found == pytest.approx(expected, abs=1e-4)
 
 
 def test_bsdm_and_fsdm(either):

@@ -27,7 +27,9 @@ def recipe(name, *arguments):
     return subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, check=False)
 
 
-@pytest.mark.parametrize("name", ["thsp", "aishell", "correct", "llm", "parsing", "speed"])
+@pytest.mark.parametrize(
+    "name", ["thsp", "aishell", "correct", "llm", "parsing", "speed", "structure"]
+)
 def test_checks_come_before_work(name, tmp_path):
     own = ["--llm", tmp_path] * (name == "llm")
     missing = recipe(name, "--corpus-dir", tmp_path / "nowhere", "--work-dir", tmp_path, *own)

@@ -25,7 +25,7 @@ def test_viterbi_agrees_with_brute_force(kind):
         for at, tag in enumerate(tags):
             own = words.pos[at][words.score[at] > -np.inf]
             scores = np.array([log_probability(model.pos_trigram, context, pos) for pos in own])
-            score_tags(model, words, at, sense, scores)
+            score_tags(model, words, at, context[0], sense, scores)
             total += scores[tag]
             context, sense = np.array([words.pos[at, tag], context[0]]), words.sense[at, tag]
         total += log_probability(model.pos_trigram, context, 0) if kind == "swt" else 0
@@ -35,6 +35,24 @@ def test_viterbi_agrees_with_brute_force(kind):
     assert len(found) > 10
     chosen = tuple(map(tuple, tagger.tag([Sentence(text)]).tokens[:, [POS, SENSE]]))
     assert found[chosen] == pytest.approx(max(found.values()))
+
+
+def test_wst_predicts_a_tag_from_its_word_and_the_tag_before():
+    treebank = toy.treebank(300)
+    tagger = tagger_for(treebank, "wst", toy.SAMPLES / "cilin.txt")
+    words, names = tagger.lexicon.look_up(["画"]), tagger.lexicon.pos_names
+    prior = np.exp(words.score[0][words.score[0] > -np.inf])
+    is_verb = words.pos[0, : len(prior)] == names.index("v v")
+    pairs = [pair for sentence in treebank for pair in itertools.pairwise(sentence.words)]
+    verbs = sum(pairs.count((time, "画")) for time in toy.TIMES)
+    assert verbs > 3 and 0.1 < prior[is_verb].sum() < 0.9
+    # After an adverb it was always a verb, and it never followed an adjective.
+    for previous, count in (("d d", verbs), ("a a", 0)):
+        scores = np.zeros(len(prior))
+        score_tags(tagger.model, words, 0, names.index(previous), 0, scores)
+        expected = (count + prior[is_verb].sum()) / (count + 1)
+        assert np.exp(scores[is_verb]).sum() == pytest.approx(expected, abs=2e-3)
+        assert np.exp(scores).sum() == pytest.approx(1, abs=2e-3)
 
 
 def test_senses_come_from_the_thesaurus_or_the_last_character(analyzer):

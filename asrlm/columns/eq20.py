@@ -1,0 +1,16 @@
+"""The headword model as Li 2005 uses it: eq. 20, with no floored copy beside it."""
+
+import numpy as np
+
+from asrlm.columns.batch import Batch
+from asrlm.columns.column import ModelColumn
+from asrlm.columns.htm import Htm
+
+
+class Eq20(ModelColumn):
+    name = "htm-eq20"
+    base = Htm.name
+    is_costly = True
+
+    def score_sentences(self, batch: Batch) -> np.ndarray:
+        return Htm().score_sentences(batch)
