@@ -3,6 +3,7 @@
 from tables import REDUCTION, ablation_section, figures, section, system_rows
 
 TITLES = {
+    "no-floor": "tuned trigram with no floor",
     "trigram": "tuned trigram",
     "structured": "trigram + HTM + BSDM",
     "no-cache": "+ char + low",
@@ -13,7 +14,8 @@ TITLES = {
 
 print("# AISHELL-1 recipe\n")
 print("Real 10-best lists of all 7,176 test utterances. Each half of the speakers is rescored with")
-print("weights tuned on the other half. Reductions are relative to the tuned, unpruned trigram.")
+print("weights tuned on the other half. Reductions are relative to the tuned trigram, which is")
+print("unpruned and has the same floor as the HTM.")
 first = figures("first-pass")
 bounds = [
     [title, first[name]["rate"], "", "", ""]

@@ -37,8 +37,9 @@ if in_stage 2 "rescore with the plain model"; then
   step --keep first-pass asrlm rescore "$lists" --ref "$lists/text" -o exp/rescored/first-pass --json
   # Pruning would weaken the baseline.
   step train-baseline asrlm train "${train[@]}" --use "" --prune-entropy 0 -o exp/baseline --nj "$nj"
-  system trigram -m exp/baseline --use trigram
-  system structured -m "$model" --use trigram,htm,bsdm
+  system trigram -m exp/baseline --use trigram,trigram-floor
+  system no-floor -m exp/baseline --use trigram
+  system structured -m "$model" --use trigram,trigram-floor,htm,bsdm
   system no-cache -m "$model" --use trigram,htm,bsdm,char,low
   system plain -m "$model"
   step --keep default-weights python3 "$utils/default_weights.py" "$model" "$lists" "$lists"/text{,.b}

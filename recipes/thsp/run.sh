@@ -36,11 +36,15 @@ train_model() {
   step "train-$1" asrlm train "${train[@]}" ${analyzer[@]+"${analyzer[@]}"} --nj "$nj" -o "exp/$1" "${@:2}"
 }
 
-# system NAME OPTION...: tune on dev, rescore test, and compare with the tuned trigram.
+# against BASELINE NAME OPTION...: tune on dev, rescore test, and compare with an earlier system.
+against() {
+  tune_and_rescore "$2" exp/dev.jsonl "$sets/dev/text" exp/test.jsonl "$sets/test/text" "${@:3}"
+  step --keep "cer-$2" asrlm cer "$sets/test/text" "exp/rescored/$2/text" \
+    --baseline "exp/rescored/$1/text" --json
+}
+
 system() {
-  tune_and_rescore "$1" exp/dev.jsonl "$sets/dev/text" exp/test.jsonl "$sets/test/text" "${@:2}"
-  step --keep "cer-$1" asrlm cer "$sets/test/text" "exp/rescored/$1/text" \
-    --baseline exp/rescored/trigram/text --json
+  against trigram "$@"
 }
 
 perplexity() {
@@ -72,36 +76,36 @@ fi
 
 if in_stage 4 "rescore with the default model"; then
   train_model baseline --use "" --prune-entropy 0 # pruning would weaken it
-  system trigram -m exp/baseline --use trigram
-  system structured -m exp/model --use trigram,htm,bsdm
+  system trigram -m exp/baseline --use trigram,trigram-floor
+  system structured -m exp/model --use trigram,trigram-floor,htm,bsdm
   system plain -m exp/model
   perplexity model
 fi
 
-if in_stage 5 "train the paper's models, and a control with no parser"; then
+if in_stage 5 "train the paper's models"; then
   train_model swt --predictors paper --prune-entropy 0 --use htm,bsdm
   train_model wst --predictors paper --prune-entropy 0 --use htm,bsdm --analyzer wst
-  train_model linear --predictors linear --use htm
 fi
 
 if in_stage 6 "Li 2005's table 4"; then
+  against bare bare -m exp/baseline --use trigram # the paper's has no floor
   for kind in swt wst; do
+    against bare "printed-$kind-htm" -m "exp/$kind" --use htm-eq20 --weighting eq17
+    for column in fsdm bsdm; do
+      against bare "printed-$kind-$column" -m "exp/$kind" --use "$column-eq18"
+    done
     for column in fsdm bsdm htm; do
-      system "$kind-$column" -m "exp/$kind" --use "trigram,$column"
+      system "$kind-$column" -m "exp/$kind" --use "trigram,trigram-floor,$column"
     done
   done
-  system swt-bsdm-eq18 -m exp/swt --use trigram,bsdm-eq18
-  for weighting in eq16 eq17; do
-    system "wst-htm-$weighting" -m exp/wst --use trigram,htm --weighting "$weighting"
+  for weighting in eq16 normalised; do
+    against bare "wst-htm-$weighting" -m exp/wst --use htm-eq20 --weighting "$weighting"
   done
 fi
 
 if in_stage 7 "Li 2005's table 2 and figures 5 and 6, and what each predictor adds"; then
   step --keep headword python3 "$recipe/local/headword_tables.py" "${held_out[@]}" "$sets/test/text"
   step plots python3 "$recipe/local/plot_depths.py"
-  perplexity linear
-  system linear-htm -m exp/linear --use trigram,htm
-  system tuned-htm -m exp/model --use trigram,htm
 fi
 
 if [ "$neural" != false ] && in_stage 8 "the neural model"; then
@@ -118,7 +122,7 @@ if [ "$neural" != false ] && in_stage 9 "the neural model with and without struc
   for inputs in structure no-structure; do
     train_model "$inputs" --neural "--$inputs" --epochs 1 --use ""
     perplexity "$inputs"
-    system "$inputs" -m "exp/$inputs" --use trigram,neural
+    system "$inputs" -m "exp/$inputs" --use trigram,trigram-floor,neural
   done
   step --keep structure-gain asrlm cer "$sets/test/text" exp/rescored/structure/text \
     --baseline exp/rescored/no-structure/text --json

@@ -91,6 +91,7 @@ step() {
       die "$name failed. Its log is $PWD/exp/log/$name.log."
     fi
     cp "$script" "$done"
+    echo $((SECONDS - began)) >"exp/steps/$name.seconds"
     echo "  $name: $((SECONDS - began)) s" >&2
   fi
   last_done=$done

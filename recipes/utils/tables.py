@@ -49,3 +49,8 @@ def ablation_section(name: str, title: str) -> None:
 
 def beside(ours: float, published: float | None) -> str:
     return f"{ours:.2f}" if published is None else f"{ours:.2f} ({published:.2f})"
+
+
+def print_time() -> None:
+    seconds = sum(int(path.read_text()) for path in Path("exp/steps").glob("*.seconds"))
+    print(f"\nThe steps took {seconds / 60:.0f} minutes.")

@@ -132,7 +132,7 @@ ours = {
 }
 peers = [
     ["UDPipe 1.4, default settings (quoted)", 76.74, 66.28],
-    ["biaffine, PaddleNLP (quoted)", 83.28, 74.20],
+    ["biaffine (quoted from PaddleNLP's DDParser README)", 83.28, 74.20],
 ]
 measured = [
     row(title, found, "uas las") for name, title in ours.items() if (found := figures(name))

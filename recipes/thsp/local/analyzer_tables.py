@@ -4,10 +4,13 @@ import json
 import sys
 from dataclasses import asdict, replace
 
+import numpy as np
+
 from asrlm.analyzer.analyzer import PAPER_CHART, Analyzer, train_analyzer
 from asrlm.analyzer.interpolated import EXTENDED_LEVELS, PAPER_LEVELS, PairCounts
 from asrlm.dependency.trees import as_arrays, usable_trees
 from asrlm.evaluation.attachment import score_attachment
+from asrlm.evaluation.significance import compare
 from asrlm.formats.treebank import Sentence, read_treebank
 from asrlm.parsers.kinds import tagger_for
 from asrlm.parsers.running import parse_stream, without_answers
@@ -18,6 +21,12 @@ TRAINING_SAMPLE = 2000
 def score(analyzer: Analyzer, gold: list[Sentence], words_only: bool = False) -> dict[str, float]:
     questions = (without_answers(sentence, words_only) for sentence in gold)
     return asdict(score_attachment(gold, list(parse_stream(analyzer, questions))))
+
+
+def wrong_heads(analyzer: Analyzer, gold: list[Sentence]) -> np.ndarray:
+    """By sentence, from words alone."""
+    parsed = parse_stream(analyzer, (without_answers(sentence, True) for sentence in gold))
+    return np.array([np.not_equal(a.heads, b.heads).sum() for a, b in zip(gold, parsed)])
 
 
 def main(train_path: str, dev_path: str, cilin: str | None = None) -> None:
@@ -47,6 +56,10 @@ def main(train_path: str, dev_path: str, cilin: str | None = None) -> None:
                 },
             }
             for name, analyzer in estimators.items()
+        },
+        "swt_over_wst": {
+            name: asdict(compare(*(wrong_heads(own.of_kind(kind), dev) for kind in ("wst", "swt"))))
+            for name, own in estimators.items()
         },
     }
     print(json.dumps(tables))

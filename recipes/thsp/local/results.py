@@ -5,7 +5,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tables import REDUCTION, ablation_section, beside, figures, reduction, section, system_rows
+from tables import (
+    REDUCTION,
+    ablation_section,
+    beside,
+    figures,
+    print_time,
+    reduction,
+    section,
+    system_rows,
+)
 
 import asrlm
 from asrlm.evaluation.error_rates import Metric
@@ -70,6 +79,11 @@ def analyzer_tables(found: dict[str, Any]) -> None:
         ["estimator", "SCR", "SRCR", "SSCR"],
         [tagger, *parsers],
     )
+    section(
+        "The wrong heads that SWT has fewer than WST",
+        ["estimator", *REDUCTION],
+        ([name, *reduction(own)] for name, own in found["swt_over_wst"].items()),
+    )
 
 
 def headword_tables(found: dict[str, Any]) -> None:
@@ -80,20 +94,20 @@ def headword_tables(found: dict[str, Any]) -> None:
     )
     section("Li 2005, table 2: the paper's headword trigram", ["λ", "perplexity"], rows)
     means = {
-        "eq16": (2.21, 10.08, "-eq16"),
-        "eq17": (2.73, 9.37, "-eq17"),
-        "normalised": (None, None, ""),
+        "eq16": (2.21, 10.08, "wst-htm-eq16"),
+        "eq17": (2.73, 9.37, "printed-wst-htm"),
+        "normalised": (None, None, "wst-htm-normalised"),
     }
     depth_rows = []
-    for name, (mean, cer, suffix) in means.items():
+    for name, (mean, cer, system) in means.items():
         shares = np.array(found["depths"][name])
         ours = (
             beside(shares @ np.arange(len(shares)), mean),
-            beside(figures(f"cer-wst-htm{suffix}")["rate"], cer),
+            beside(figures(f"cer-{system}")["rate"], cer),
         )
         depth_rows.append([name, *ours, 100 * shares[3:].sum()])
     section(
-        "Li 2005, figures 5 and 6",
+        "Li 2005, figures 5 and 6: WST under eq. 20. The normalised weighting is ours",
         ["weighting", "mean depth", "CER", "% deeper than 2"],
         depth_rows,
     )
@@ -122,27 +136,23 @@ def table_4() -> None:
     paper = {
         **{"swt-fsdm": (9.56, 6.22), "swt-bsdm": (9.40, 7.80), "swt-htm": (9.39, 7.94)},
         **{"wst-fsdm": (9.87, 3.19), "wst-bsdm": (9.89, 2.99), "wst-htm": (9.37, 8.14)},
-        "swt-bsdm-eq18": (None, None),
     }
-    rows = []
+    if not (bare := figures("cer-bare")):
+        return
+    printed, ours = [["trigram", beside(bare["rate"], 10.20), "", "", ""]], []
     for name, (cer, gain) in paper.items():
-        if found := figures(f"cer-{name}"):
-            comparison = found["comparison"]
-            rows.append(
-                [
-                    name,
-                    beside(found["rate"], cer),
-                    beside(comparison["reduction"], gain),
-                    *reduction(comparison)[1:],
-                ]
-            )
-    section("Li 2005, table 4: each model with the trigram", ["model", "CER", *REDUCTION], rows)
+        found, own = figures(f"cer-printed-{name}"), figures(f"cer-{name}")
+        gains = beside(found["comparison"]["reduction"], gain), *reduction(found["comparison"])[1:]
+        printed.append([name, beside(found["rate"], cer), *gains])
+        ours.append([name, own["rate"], *reduction(own["comparison"])])
+    header = ["model", "CER", *REDUCTION]
+    section("Li 2005, table 4: eq. 18 for FSDM and BSDM, eq. 17 and 20 for HTM", header, printed)
+    section("The same models our way: weighted columns, floors, normalised weighting", header, ours)
 
 
 def perplexity_table() -> None:
     wanted = [
         *(("model", "trigram", "trigram"), ("model", "htm", "HTM, interpolated")),
-        ("linear", "htm", "control: the same with no parser"),
         *(
             ("neural", "neural", "neural, exactly normalised"),
             ("neural", "mixture", "all, interpolated"),
@@ -213,9 +223,7 @@ def main(folder: Path) -> None:
     print("Every CER is on simulated lattices. The papers' own figures are in (brackets).")
     print("Weights are tuned on dev. Reductions are relative to the tuned trigram.")
     titles = {
-        "trigram": "tuned trigram",
-        "tuned-htm": "trigram + HTM",
-        "linear-htm": "control: the same with no parser",
+        "trigram": "tuned trigram, with a floor",
         "structured": "trigram + HTM + BSDM",
         "plain": "default set of a plain model",
         "neural": "default set of a --neural model",
@@ -231,6 +239,7 @@ def main(folder: Path) -> None:
     if found := figures("headword"):
         headword_tables(found)
     group_table(folder, references)
+    print_time()
 
 
 if __name__ == "__main__":
