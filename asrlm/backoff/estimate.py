@@ -5,7 +5,6 @@ are then local to a shard. Each shard passes its part of the bigrams' counts to 
 shards, by the nearest symbol. So shards are counted and smoothed one at a time, anywhere.
 """
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -36,7 +35,6 @@ from asrlm.core.storage import join_arrays, load_record, map_array, save_array
 Result = TypeVar("Result")
 _LOG_ZERO = -99.0
 _CONTEXTS_PER_BUCKET = 4
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -108,15 +106,6 @@ def ngram_listings(events: Spool) -> list[list[Path]]:
     """For each order from 2 up, the files in which `estimate` listed its n-grams, as events."""
     orders = range(2, events.width + 1)
     return [[_listing(events, shard, order) for shard in range(events.shards)] for order in orders]
-
-
-def warn_of_fallback(name: str, orders: list[int]) -> None:
-    if orders:
-        log.warning(
-            "%s: the counts give no Kneser-Ney discounts at order %s; using 0.5, 1 and 1.5.",
-            name,
-            ", ".join(map(str, orders)),
-        )
 
 
 def estimate_in_memory(events: np.ndarray, smoothing: Smoothing) -> HashedTable:

@@ -10,21 +10,24 @@ import click
 
 from asrlm import __version__
 from asrlm.cli import correcting, decoding, evaluating, parsing, rescoring, training
+from asrlm.cli.help import OrderedGroup
 from asrlm.core.errors import InputError
 from asrlm.core.forking import allow_forking
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.group(
+    cls=OrderedGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
 @click.version_option(__version__, prog_name="asrlm")
 def main() -> None:
-    """Rescore a speech recognizer's n-best lists with structured language models."""
+    """Make a speech recognizer's transcripts and n-best lists more accurate."""
 
 
 for command in (
-    *(training.train, training.ngram, training.info, decoding.decode, decoding.simulate),
-    *(rescoring.tune, rescoring.rescore, correcting.correct, rescoring.convert),
-    *(parsing.parse, parsing.parser),
-    *(evaluating.cer, evaluating.wer, evaluating.ppl, evaluating.report),
+    *(correcting.correct, rescoring.rescore, rescoring.tune, training.train),
+    *(evaluating.cer, evaluating.wer, evaluating.report, evaluating.ppl),
+    *(rescoring.convert, training.ngram, training.info),
+    *(decoding.decode, decoding.simulate, parsing.parse, parsing.parser),
 ):
     main.add_command(command)
 

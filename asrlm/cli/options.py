@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from asrlm.cli.display import show_progress_and_warnings
+from asrlm.cli.help import SectionedCommand
 from asrlm.formats.lists import DEFAULT_PATHS, SCALES, ReadOptions
 
 Command = Callable[..., Any]
@@ -49,7 +50,7 @@ def command(function: Command) -> click.Command:
         with fallback_encoding(encoding):
             function(**arguments)
 
-    made = click.command()(wrapper)
+    made = click.command(cls=SectionedCommand)(wrapper)
     made.params.append(made.params.pop(0))  # --encoding goes last in the help
     return made
 

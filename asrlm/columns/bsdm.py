@@ -23,6 +23,7 @@ _TAGS, _WORDS, _ORDER = "tag", "tagged-word", 3
 
 class Bsdm(ModelColumn):
     name = "bsdm"
+    summary = "The sentence together with its best tags and tree."
     is_costly = needs_analyzer = True
 
     def score_sentences(self, batch: Batch) -> np.ndarray:

@@ -39,6 +39,7 @@ class Cache(Column):
     """Utterances follow one another in the order of their ids, however the file is ordered."""
 
     name = "cache"
+    summary = "How often the speaker's nearby utterances have these words."
     is_language_model = False
     is_local = previews = True
 

@@ -17,6 +17,7 @@ from asrlm.text.prefixes import build_prefixes, sentence_totals
 
 class Char(ModelColumn):
     name = "char"
+    summary = "A 6-gram of characters."
     is_costly = True
 
     def score_sentences(self, batch: Batch) -> np.ndarray:

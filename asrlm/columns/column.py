@@ -29,6 +29,7 @@ class Column(ABC):
     """Scores are natural logs, and higher is better."""
 
     name: str
+    summary = ""  # a line for the report
     is_bonus = False  # it counts whatever --use names
     counts_with = ""  # a column that brings this one along, so that tuning can choose between them
     is_language_model = True

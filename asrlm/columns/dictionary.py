@@ -14,6 +14,7 @@ from asrlm.language_models.dictionary import Dictionary
 class DictionaryScore(Column):
     model: Dictionary
     name = "dictionary"
+    summary = "jieba's words, and how common their characters are."
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
         return self.model.score(table.texts.spoken)

@@ -15,6 +15,7 @@ from asrlm.text.language import LANGUAGES, Chinese
 
 class DictionaryWords(Bonus):
     name = "dictionary-words"
+    summary = "The number of words, by jieba's dictionary."
     is_costly = True
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:

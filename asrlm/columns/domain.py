@@ -14,12 +14,19 @@ from asrlm.language_models.domain import Domain, Ngram
 from asrlm.language_models.protocol import LanguageModel
 from asrlm.text.prefixes import build_prefixes, ngram_events, sentence_totals
 
+_CHARACTERS, _WORDS, _MIXTURE = "domain-char", "domain-words", "domain-mix"
+DOMAIN_SUMMARIES = {
+    _CHARACTERS: "A 5-gram of the characters of --domain.",
+    _WORDS: "A trigram of the words of --domain.",
+    _MIXTURE: "The model's characters, mixed with those of --domain.",
+}
+
 
 def domain_columns(domain: Domain, model: LanguageModel | None) -> list[Column]:
     has_mixture = model is not None and isinstance(model.character_model, CharacterTable)
     columns: list[Column] = [
-        _DomainNgram("domain-char", domain.characters, counts_untuned=not has_mixture),
-        _DomainNgram("domain-words", domain.words, counts_untuned=False),
+        _DomainNgram(_CHARACTERS, domain.characters, counts_untuned=not has_mixture),
+        _DomainNgram(_WORDS, domain.words, counts_untuned=False),
     ]
     if model and has_mixture:
         columns.append(_DomainMixture(model, domain.character_model))
@@ -43,7 +50,7 @@ class _DomainNgram(Column):
 class _DomainMixture(Column):
     model: LanguageModel
     domain: CharacterModel
-    name = "domain-mix"
+    name = _MIXTURE
     share = 5.0  # about as much as a model folder's own columns have together
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:

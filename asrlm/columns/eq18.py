@@ -13,6 +13,7 @@ class Eq18(ModelColumn):
 
     def __init__(self, mixed: ModelColumn):
         self.name, self.base, self._mixed = f"{mixed.name}-eq18", mixed.base or mixed.name, mixed
+        self.summary = f"{mixed.name}, added to the trigram's probability."
 
     def score_sentences(self, batch: Batch) -> np.ndarray:
         scores = self._mixed.score_sentences(batch), Trigram().score_sentences(batch)

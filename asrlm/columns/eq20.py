@@ -9,6 +9,7 @@ from asrlm.columns.htm import Htm
 
 class Eq20(ModelColumn):
     name = "htm-eq20"
+    summary = "htm, with no floored copy beside it."
     base = Htm.name
     is_costly = True
 

@@ -19,6 +19,7 @@ class _Floor(ModelColumn):
 
 class HtmFloor(_Floor):
     name = "htm-floor"
+    summary = "htm, with a limit to what a rare word can cost."
     base = counts_with = Htm.name
     is_costly = True
 
@@ -27,4 +28,5 @@ class TrigramFloor(_Floor):
     """For a baseline that is to be compared with the headword model."""
 
     name = "trigram-floor"
+    summary = "The trigram, with a limit to what a rare word can cost."
     base = Trigram.name

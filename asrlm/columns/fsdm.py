@@ -9,6 +9,7 @@ from asrlm.columns.column import ModelColumn
 
 class Fsdm(ModelColumn):
     name = "fsdm"
+    summary = "The sentence, summed over its tags and trees."
     base = Bsdm.name
     is_costly = True
 

@@ -18,6 +18,7 @@ from asrlm.model_folder.manifest import Manifest
 
 class Htm(ModelColumn):
     name = "htm"
+    summary = "The trigram, mixed with predictions from the heads of earlier phrases."
     is_costly = needs_analyzer = True
 
     def score_sentences(self, batch: Batch) -> np.ndarray:

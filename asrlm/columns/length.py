@@ -9,6 +9,7 @@ from asrlm.formats.list_table import ListTable
 
 class Length(Bonus):
     name = "length"
+    summary = "The number of characters, or of spaced words."
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
         return table.texts.units.counts.astype(np.float64)

@@ -21,6 +21,7 @@ class Judge(Column):
     budget: int
     nj: int | None
     name = "llm"
+    summary = "The pretrained model. It is 0 in a list that offered no choice."
     is_local = True
     share = 5.0  # about as much as a model folder's columns have together
 

@@ -8,6 +8,7 @@ from asrlm.columns.column import ModelColumn, Untuned
 
 class Low(ModelColumn):
     name = "low"
+    summary = "The words' plain frequency. A negative weight takes it out of the other models."
     is_language_model = False
 
     def score_sentences(self, batch: Batch) -> np.ndarray:

@@ -24,6 +24,7 @@ from asrlm.model_folder.manifest import Manifest
 
 class Neural(ModelColumn):
     name = NEURAL
+    summary = "The LSTM."
     flag = "--neural"
     is_costly = True
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.backoff.estimate import estimate, warn_of_fallback
+from asrlm.backoff.estimate import estimate
 from asrlm.backoff.packed import PackedTable
 from asrlm.backoff.smoothing import Smoothing
 from asrlm.backoff.spool import Spool
@@ -77,5 +77,4 @@ class Table(Part):
 
     def learn(self, spool: Spool, training: Training) -> None:
         path = training.folder.path / TABLES / self.name
-        orders = estimate(spool, self.smoothing(training), path, training.jobs, packed=True)
-        warn_of_fallback(self.name, orders)
+        estimate(spool, self.smoothing(training), path, training.jobs, packed=True)

@@ -19,6 +19,7 @@ _ORDER = 3
 
 class Trigram(ModelColumn):
     name = TRIGRAM
+    summary = "Each word, given the two before it."
 
     def score_sentences(self, batch: Batch) -> np.ndarray:
         return batch.shared(trigram_scores)

@@ -10,6 +10,7 @@ from asrlm.text.corpus import EOS
 
 class Words(Bonus):
     name = "words"
+    summary = "The number of words."
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
         if batch and batch.folder.manifest.counts_own_words:

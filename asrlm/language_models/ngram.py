@@ -1,6 +1,7 @@
 """Word and character n-grams: from text to an ARPA file, and from a table to scores."""
 
 import functools
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from asrlm.backoff.estimate import estimate, ngram_listings, warn_of_fallback
+from asrlm.backoff.estimate import estimate, ngram_listings
 from asrlm.backoff.hashed import HashedTable
 from asrlm.backoff.smoothing import Smoothing
 from asrlm.backoff.spool import Spool
@@ -28,6 +29,7 @@ from asrlm.text.prefixes import Prefixes, build_prefixes, ngram_events
 from asrlm.text.vocabulary import Vocabulary, choose_vocabulary
 
 MIN_COUNT = 2
+log = logging.getLogger(__name__)
 
 
 def ngram_log_probabilities(table: BackoffTable, prefixes: Prefixes, order: int) -> np.ndarray:
@@ -52,7 +54,12 @@ def estimate_arpa(
     spool: Spool, words: list[str], smoothing: Smoothing, folder: Path, arpa: StrPath, jobs: Jobs
 ) -> None:
     """Write a table to `folder`, and the same model as an ARPA file."""
-    warn_of_fallback(folder.name, estimate(spool, smoothing, folder, jobs, list_ngrams=True))
+    if orders := estimate(spool, smoothing, folder, jobs, list_ngrams=True):
+        log.warning(
+            "The text has too few rare n-grams of order %s to estimate their smoothing, so "
+            "standard discounts apply. More varied text gives a better model.",
+            ", ".join(map(str, orders)),
+        )
     write_arpa(arpa, load_record(HashedTable, folder), words, ngram_listings(spool))
 
 

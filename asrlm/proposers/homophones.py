@@ -6,6 +6,7 @@ The search weighs the channel's price of each mistake against the language model
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
@@ -35,17 +36,20 @@ from asrlm.text.scripts import has_han, is_simplified, is_traditional
 from asrlm.text.spoken_map import rewritten, spoken_spans
 
 _WIDTH, _MARGIN = 16, 6.0
-# The columns, and their default weights for each unit of the language models' weight.
-_DEFAULTS = {
-    "homophone-channel": 0.0,
-    "homophone-sound": 0.7,
-    "homophone-habit": 0.0,
-    "homophone-context": 0.0,
-    "homophone-edits": -2.4,
-    "homophone-gaps": -12.7,  # edits that add or drop a character
-    "homophone-spans": -7.5,  # runs of edits
-    "homophone-doubt": 0.0,
-    "homophone-words": -4.0,  # dictionary words more than before: a mistake tends to break one up
+# Each column's default weight, for each unit of the language models' weight, and its summary.
+_COLUMNS = {
+    "homophone-channel": (0.0, "How likely the recognizer is to make these mistakes."),
+    "homophone-sound": (0.7, "How alike the changed characters sound."),
+    "homophone-habit": (0.0, "How often tuning saw the very same mistakes."),
+    "homophone-context": (0.0, "How often it saw them beside the same neighbours."),
+    "homophone-edits": (-2.4, "The changed characters."),
+    "homophone-gaps": (-12.7, "Those of them that are added or dropped."),
+    "homophone-spans": (-7.5, "The runs of changed characters."),
+    "homophone-doubt": (0.0, "How far the recognizer's own list disagrees there."),
+    "homophone-words": (
+        -4.0,
+        "Dictionary words more than before. A mistake tends to break one up.",
+    ),
 }
 _WITH_DOMAIN = 0.85  # a mixture makes fewer wrong changes, so lower prices are as safe
 Edit = tuple[int, int, str]  # this stretch of the spoken text becomes that
@@ -57,7 +61,7 @@ class Homophones(Proposer):
     domain: CharacterModel | None
     confusions: Confusions | None
     flag = "--homophones"
-    columns = tuple(_DEFAULTS)
+    columns: ClassVar = {name: summary for name, (_, summary) in _COLUMNS.items()}
 
     @classmethod
     def of(cls, request: Request) -> "Homophones | None":
@@ -72,7 +76,7 @@ class Homophones(Proposer):
 
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
         scale = max(lm_weight, UNTUNED_LM_WEIGHT) * (_WITH_DOMAIN if self.domain else 1.0)
-        return {name: scale * weight for name, weight in _DEFAULTS.items()}
+        return {name: scale * weight for name, (weight, _) in _COLUMNS.items()}
 
     @lazy
     def _characters(self) -> CharacterModel:

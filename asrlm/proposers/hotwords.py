@@ -9,7 +9,7 @@ import statistics
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, pairwise
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -43,16 +43,16 @@ _LEAST_SOUND, _REACH = 1.0, 3.0  # a name's lowest price by sound, less this for
 _NATS_PER_LETTER = 3.0
 _OWN_SOURCES, _PROPOSED_SOURCES, _MOST_PROPOSALS, _MOST_COMBINED = 3, 2, 6, 3
 _LONGEST = 6  # characters of a name that earn a bonus
-# The columns, and their default weights: beside untuned language models, and alone.
-_DEFAULTS = {
-    "hotword-sound": (1.3, 1.5),  # with the log of the name's weight
-    "hotword-changes": (-3.5, -3.4),
-    "hotword-edits": (-0.5, -0.4),
-    "hotword-pieces": (2.3, 2.4),  # cuts between dictionary words within what is replaced
-    "hotword-overlaps": (-1.9, -4.2),  # dictionary words that are replaced in part
-    "hotword-doubt": (0.4, 0.5),
-    "hotword-count": (-1.85, -2.9),
-    "hotword-length": (2.35, 2.9),
+# Each column's default weights, beside untuned language models and alone, and its summary.
+_COLUMNS = {
+    "hotword-sound": (1.3, 1.5, "How alike the names sound, with the log of their weights."),
+    "hotword-changes": (-3.5, -3.4, "The names that were put in."),
+    "hotword-edits": (-0.5, -0.4, "The characters that they changed."),
+    "hotword-pieces": (2.3, 2.4, "The cuts between dictionary words within what they replace."),
+    "hotword-overlaps": (-1.9, -4.2, "The dictionary words that they replace in part."),
+    "hotword-doubt": (0.4, 0.5, "How far the recognizer's own list disagrees there."),
+    "hotword-count": (-1.85, -2.9, "The names in the text, whoever wrote them."),
+    "hotword-length": (2.35, 2.9, "The syllables of those names."),
 }
 
 
@@ -66,7 +66,7 @@ class _Match(NamedTuple):
 
 class Hotwords(Proposer):
     flag = "--hotwords"
-    columns = tuple(_DEFAULTS)
+    columns: ClassVar = {name: summary for name, (_, _, summary) in _COLUMNS.items()}
     is_tuned_as_one = True  # few tuning sets have enough names to weigh each column
 
     def __init__(self, hotwords: HotwordList, confusions: Confusions | None, language: Language):
@@ -91,7 +91,7 @@ class Hotwords(Proposer):
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
         # Tuning trusts the language models more, and also spreads all totals further apart.
         scale = math.sqrt(lm_weight / UNTUNED_LM_WEIGHT)
-        return {n: scale * w if lm_weight else alone for n, (w, alone) in _DEFAULTS.items()}
+        return {n: scale * w if lm_weight else alone for n, (w, alone, _) in _COLUMNS.items()}
 
     @lazy
     def _index(self) -> NameIndex:
@@ -131,7 +131,8 @@ class Hotwords(Proposer):
         for row in withdrawn:
             spoken[row] = ""
         offers: dict[int, list[tuple[float, int, Sequence[_Match]]]] = defaultdict(list)
-        for row, matches in self._matches(_source_rows(table), written, spoken).items():
+        place_of = _source_rows(table, spoken)
+        for row, matches in self._matches(list(place_of), written, spoken).items():
             for chosen in _combinations(matches):
                 offers[list_of[row]].append((sum(match.merit for match in chosen), row, chosen))
         known, doubts = table.by_list(spoken), Doubts(table, spoken)
@@ -140,7 +141,7 @@ class Hotwords(Proposer):
         for number, own in offers.items():
             limit = len(texts) + _MOST_PROPOSALS
             # A change to the recognizer's first choice goes before the same change to another.
-            for _, row, chosen in sorted(own, key=lambda offer: offer[1] - offer[0]):
+            for _, row, chosen in sorted(own, key=lambda offer: place_of[offer[1]] - offer[0]):
                 new = self._replaced(spoken[row], chosen)
                 if len(texts) < limit and new not in known[number]:
                     known[number].append(new)
@@ -231,12 +232,20 @@ def _syllables(term: str) -> int:
     return math.ceil(sum(1 if has_han(character) else 0.5 for character in term))
 
 
-def _source_rows(table: ListTable) -> list[int]:
-    """The recognizer's first few, and the first few that were proposed."""
-    is_own = table.scores[NOVEL] == 0
-    own = np.bincount(table.list_of, is_own, len(table.utterances))[table.list_of]
-    limits = np.where(is_own, _OWN_SOURCES, own + _PROPOSED_SOURCES)
-    return list(np.flatnonzero(table.ranks < limits).tolist())
+def _source_rows(table: ListTable, spoken: list[str]) -> dict[int, int]:
+    """The rows that names may be put in, each with its place among those of its list.
+
+    They are the recognizer's first few, and some that were proposed. The plainest of those go
+    first, since the others tend to have paid for a change where the name now stands.
+    """
+    places, is_novel = dict[int, int](), (table.scores[NOVEL] > 0).tolist()
+    for rows in table.by_list(list(range(len(table)))):
+        own = [row for row in rows if not is_novel[row]][:_OWN_SOURCES]
+        proposed = [row for row in rows if is_novel[row] and spoken[row]]
+        distances = {row: Levenshtein.distance(spoken[row], spoken[rows[0]]) for row in proposed}
+        plainest = sorted(proposed, key=distances.__getitem__)[:_PROPOSED_SOURCES]
+        places |= {row: at for at, row in enumerate(dict.fromkeys(own + plainest + proposed[:1]))}
+    return places
 
 
 def _combinations(matches: Sequence[_Match]) -> Iterator[Sequence[_Match]]:

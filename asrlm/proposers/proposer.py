@@ -46,7 +46,7 @@ class Proposals(NamedTuple):
 
 class Proposer(ABC):
     flag: ClassVar[str]
-    columns: ClassVar[Sequence[str]]  # that price its proposals
+    columns: ClassVar[Mapping[str, str]]  # that price its proposals, with their summaries
     gives_confidence = True
     is_tuned_as_one = False  # its columns keep the ratios of their default weights
 

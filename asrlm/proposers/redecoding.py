@@ -6,6 +6,7 @@ It decodes the pinyin of the recognizer's first choice again.
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -20,14 +21,14 @@ from asrlm.text.scripts import HAN, compiled
 from asrlm.text.spoken_map import rewritten
 
 _DIGITS = re.compile(r"\d+")
-_EDITS = "edits"  # characters that differ from the first choice
+_EDITS = "edits"
 
 
 @dataclass(frozen=True)
 class Redecoding(Proposer):
     folder: Folder
     flag = "--homophones"
-    columns = (_EDITS,)
+    columns: ClassVar = {_EDITS: "Characters that differ from the first choice."}
     gives_confidence = False
 
     @classmethod

@@ -20,6 +20,7 @@ from asrlm.model import Model
 from asrlm.parsers.running import parse_stream
 from asrlm.report.drawing import curve, tree
 from asrlm.report.frame import MAX_UTTERANCES, article_filter, write_html
+from asrlm.report.glossary import summary_of
 from asrlm.report.markup import Html, table, tag
 from asrlm.report.review import write_review
 from asrlm.report.run import Run, read_changes, read_run
@@ -55,9 +56,12 @@ def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> 
     run = read_run(Path(folder))
     sections = tag("section", *_speakers(run)), tag("section", *_confusions(run))
     content = (
-        *(*_summary(run), *_hotwords(run), *_weights(run)),
-        tag("div", *sections, class_="columns"),
+        *_summary(run),
+        *_hotwords(run),
         *_utterances(run, model),
+        tag("div", *sections, class_="columns"),
+        *_columns(run),
+        *_weights(run),
     )
     write_html(path, "What rescoring changed", content)
     return path
@@ -92,6 +96,14 @@ def _summary(run: Run) -> Iterator[Html]:
     )
     scored = f"{figures['scored']} of {figures['utterances']} utterances have references."
     yield tag("p", f"{Comparison(**figures['comparison'])}. {scored}")
+
+
+def _columns(run: Run) -> Iterator[Html]:
+    yield tag("h2", "Columns")
+    yield tag("p", "Each gives a hypothesis a score. The highest weighted total wins.")
+    weights = run.figures["weights"].items()
+    rows = ([name, weight, summary_of(name)] for name, weight in weights)
+    yield tag("div", table(["column", "weight", "is"], rows), class_="glossary")
 
 
 def _weights(run: Run) -> Iterator[Html]:
@@ -178,8 +190,8 @@ def _utterances(run: Run, model: Model | None) -> Iterator[Html]:
         Sentence(tuple(cut(nbest.best)) if has_han(nbest.best) else ()) for _, nbest in shown
     ]
     trees = parse_stream(model.folder.analyzer if model else bundled_analyzer(), sentences)
-    for (gain, nbest), parsed in zip(shown, trees):
-        yield _utterance(run, nbest, gain, parsed)
+    articles = (_utterance(run, nbest, gain, own) for (gain, nbest), own in zip(shown, trees))
+    yield tag("div", *articles, class_="utterances")
 
 
 def _kind(gain: int) -> str:

@@ -1,4 +1,4 @@
-"""Print the quickstart's figures. Its examples go to the terminal alone, not into RESULTS."""
+"""Print RESULTS. The corpus's own sentences go to the terminal alone. Usage: results.py SAMPLE"""
 
 import json
 import sys
@@ -31,3 +31,8 @@ section(
 )
 rows = ([name, figures("ppl")[name]["perplexity"]] for name in ("trigram", "htm"))
 section("Perplexity", ["predictor", "test"], rows)
+
+print("\n## `asrlm correct` with hotwords, untuned, on two invented transcripts")
+before, after = map(asrlm.read_transcripts, (sys.argv[1], "exp/corrected.txt"))
+for name, text in before.items():
+    print(f"\nbefore: {text}\nafter:  {after[name]}")

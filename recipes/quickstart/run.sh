@@ -32,13 +32,19 @@ fi
 
 if in_stage 4 "tune on dev, and rescore test"; then
   sets=(exp/dev.jsonl data/dev/text exp/test.jsonl data/test/text)
-  tune_and_rescore trigram "${sets[@]}" -m exp/model --use trigram
+  tune_and_rescore trigram "${sets[@]}" -m exp/model --use trigram,trigram-floor
   tune_and_rescore all "${sets[@]}" -m exp/model
   step --keep ppl asrlm ppl data/test.txt -m exp/model --nj "$nj" --json
   step report asrlm report exp/rescored/all -m exp/model
 fi
 
-if in_stage 5 "results"; then
-  write_results python3 "$recipe/results.py"
+samples=$utils/../../data
+if in_stage 5 "correct two single transcripts, with hotwords"; then
+  step correct asrlm correct "$samples/transcripts/news.txt" -m exp/model --hotwords "$samples/hotwords.txt" \
+    -o exp/corrected.txt
+fi
+
+if in_stage 6 "results"; then
+  write_results python3 "$recipe/results.py" "$samples/transcripts/news.txt"
   echo "Every change is shown in $PWD/exp/rescored/all/report.html"
 fi

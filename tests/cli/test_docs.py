@@ -7,6 +7,7 @@ import shutil
 import pytest
 from toy import ROOT, SAMPLES
 
+import asrlm
 from asrlm.formats.registry import FORMATS
 
 
@@ -48,3 +49,17 @@ def test_each_equation_leads_to_a_function():
     assert len(places) > 20
     for path, name in places:
         assert re.search(rf"(def|class) {name}\b", (ROOT / "asrlm" / path).read_text("utf-8")), name
+
+
+def test_help_puts_everyday_flags_first(run):
+    text = run("rescore", "--help")
+    places = [
+        text.index(part) for part in ("--model", "--mbr", "--lmwt", "For research", "--weighting")
+    ]
+    assert places == sorted(places)
+
+
+def test_a_tiny_text_gets_one_warning(caplog):
+    asrlm.train("data/text.txt", "model", nj=1)
+    (warning,) = (record for record in caplog.records if record.levelname == "WARNING")
+    assert "More varied text" in warning.getMessage()

@@ -7,7 +7,11 @@ from html.parser import HTMLParser
 
 import pytest
 
+from asrlm.columns.registry import COLUMNS
+from asrlm.proposers.proposer import price_columns
+from asrlm.proposers.registry import PROPOSERS
 from asrlm.report.alignment import align
+from asrlm.report.glossary import summary_of
 
 HOSTILE = "\"><img/src=x/onerror=document.title='ran'></script>"
 
@@ -67,3 +71,10 @@ def test_the_filter_works_in_a_browser(page, tmp_path):
     ).stdout
     assert "<title>asrlm report</title>" in shown and ">1 shown<" in shown
     assert re.search(r'<article data-kind="fixed"[^>]* hidden', shown)
+
+
+def test_each_column_is_explained_after_the_changes(page):
+    text = page.read_text("utf-8")
+    assert text.index("<article") < text.index("own score.") < text.index("against each weight")
+    names = [*COLUMNS, *price_columns(PROPOSERS), "llm", "domain-mix"]
+    assert all(summary_of(name) not in ("", summary_of("mine")) for name in names)

@@ -1,0 +1,23 @@
+"""What each column is, in a line."""
+
+from asrlm.columns.dictionary import DictionaryScore
+from asrlm.columns.domain import DOMAIN_SUMMARIES
+from asrlm.columns.llm import Judge
+from asrlm.columns.registry import COLUMNS
+from asrlm.formats.lists import ASR, RANK
+from asrlm.proposers.proposer import NOVEL
+from asrlm.proposers.registry import PROPOSERS
+
+_SUMMARIES = {
+    ASR: "The recognizer's own score.",
+    RANK: "The recognizer's order: 0, -1, -2 and so on.",
+    NOVEL: "1 for a hypothesis that asrlm proposed.",
+    **{own.name: own.summary for own in (Judge, DictionaryScore)},
+    **{name: column.summary for name, column in COLUMNS.items()},
+    **{name: summary for own in PROPOSERS for name, summary in own.columns.items()},
+    **DOMAIN_SUMMARIES,
+}
+
+
+def summary_of(column: str) -> str:
+    return _SUMMARIES.get(column, "From the recognizer, or from a model or score that you gave.")
