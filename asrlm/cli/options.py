@@ -107,7 +107,7 @@ llm_budget = click.option(
     "--llm-budget",
     type=click.IntRange(2),
     metavar="N",
-    help="--llm judges at most N hypotheses of a list. More is slower and better.  [default: 4]",
+    help="--llm judges at most N hypotheses of a list. More is slower and better.  [default: 5]",
 )
 hotwords_and_domain = all_of(
     click.option("--hotwords", metavar="FILE", help="Names and terms to favour, one on each line."),

@@ -19,7 +19,7 @@ from asrlm.text.normalize import checked_texts, normalize
 if TYPE_CHECKING:
     from asrlm.pretrained.scorer import Scorer
 
-DEFAULT_BUDGET = 4
+DEFAULT_BUDGET = 5
 _SCORING = 1  # raise it when the same question would get another score
 _CHUNK_CHARACTERS = 5000  # some seconds' work, which an interrupt may lose
 

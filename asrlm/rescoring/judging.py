@@ -11,8 +11,8 @@ from asrlm.pretrained.phrasing import Question, questions_of
 from asrlm.proposers.proposer import Proposer, as_scored
 from asrlm.rescoring.selection import Weighing, only_rows
 
-_NATS_PER_HYPOTHESIS = 0.5
-_CONTEXT_BUDGET = 5  # from here on, the previous utterance gains more than more hypotheses do
+_NATS_PER_HYPOTHESIS = 0.4
+_CONTEXT_BUDGET = 6  # from here on, the previous utterance gains more than more hypotheses do
 _CONTEXT_CHARACTERS = 200
 _ROWS_AT_ONCE = 300_000  # held, so that the time left is known; about 200 MB
 

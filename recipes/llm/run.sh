@@ -60,7 +60,7 @@ if in_stage 2 "AISHELL-1 lists"; then
   lists alone --llm "$llm"
   lists plain-homophones -m "$model" --homophones
   lists homophones -m "$model" --llm "$llm" --homophones
-  lists budget -m "$model" --llm "$llm" --homophones --llm-budget 5
+  lists budget -m "$model" --llm "$llm" --homophones --llm-budget 6
 fi
 
 if in_stage 3 "single transcripts"; then
@@ -74,7 +74,7 @@ if in_stage 4 "English lists"; then
 fi
 
 if in_stage 5 "speed and memory"; then
-  sample=(data/sample.jsonl --ref data/sample.ref --weights exp/rescored/llm-b.weights.json --nj "$nj")
+  sample=(data/sample.jsonl --ref data/sample.ref --weights exp/rescored/llm-b.weights.json --nj 1)
   load=(python3 -c 'import sys, asrlm; asrlm.LLM(sys.argv[1]).scorer' "$llm")
   step empty-cache rm -rf exp/cache
   measure imports 2 python3 -c 'import transformers.modeling_layers'
@@ -83,11 +83,11 @@ if in_stage 5 "speed and memory"; then
   measure warm-up 1 asrlm rescore data/few.jsonl -m "$model" --llm "$llm" --use trigram,htm,bsdm,char,low,cache -o exp/timed/few
   measure asrlm 1 asrlm rescore "${sample[@]}" -o exp/timed/asrlm
   measure again 1 asrlm rescore "${sample[@]}" -o exp/timed/again
-  measure loop 1 python3 "$recipe/local/plain_loop.py" "$llm" data/sample.jsonl "$nj" exp/timed/loop.scores
+  measure loop 1 python3 "$recipe/local/plain_loop.py" "$llm" data/sample.jsonl 1 exp/timed/loop.scores
   step rescore-loop asrlm rescore "${sample[@]}" --score llm=exp/timed/loop.scores -o exp/timed/loop
   compare sample data/sample.ref exp/timed/{asrlm,loop}/text
 fi
 
 if in_stage 6 "results"; then
-  write_results python3 "$recipe/local/results.py" "$(basename "$llm")" "$nj"
+  write_results python3 "$recipe/local/results.py" "$(basename "$llm")"
 fi

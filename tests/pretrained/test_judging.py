@@ -53,7 +53,7 @@ def test_alone_it_judges_the_close_calls_and_nothing_twice(run, here, learnt, as
 
 
 def test_the_budget_bounds_each_list(learnt):
-    for budget, size in ((2, 2), (5, 4), (200, 5)):
+    for budget, size in ((2, 2), (5, 4), (300, 5)):
         rescored = asrlm.Rescorer(llm=asrlm.LLM(learnt, budget=budget), nj=1).rescore(lists(9, 1))
         assert max(len(nbest.hyps) for nbest in rescored) in (size, size + (budget == 2))
 
@@ -63,7 +63,7 @@ def test_a_larger_budget_reads_the_speakers_previous_utterance(learnt, asked):
     list(asrlm.Rescorer(llm=learnt).rescore(given))
     assert {question.lead for question in asked} == {""}
     asked.clear()
-    list(asrlm.Rescorer(llm=asrlm.LLM(learnt, budget=5)).rescore(given))
+    list(asrlm.Rescorer(llm=asrlm.LLM(learnt, budget=6)).rescore(given))
     assert {question.lead for question in asked} == {f"{given[0].best}。"}
     assert {question.sentence for question in asked} == {f"{h.text}。" for h in given[1].hyps[:4]}
 
