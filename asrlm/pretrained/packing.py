@@ -5,6 +5,7 @@ A row is a trie. Each node attends to its ancestors alone, and has its depth as 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 
@@ -36,8 +37,9 @@ class Row:
 
 
 def packed_rows(sequences: Sequence[Tokens], width: int) -> Iterator[Row]:
-    """A row has at most `width` nodes, unless one sequence needs more."""
+    """A row has about `width` nodes, and twice that at most, unless one sequence needs more."""
     row, path = Row(), list[int]()
+    stem = len(list(takewhile(lambda tokens: len(set(tokens)) == 1, zip(*sequences))))
     # In this order, a sequence shares the most with the one before it.
     for number in sorted(range(len(sequences)), key=lambda at: list(sequences[at][:-1])):
         sequence, shared = sequences[number], 0
@@ -45,7 +47,9 @@ def packed_rows(sequences: Sequence[Tokens], width: int) -> Iterator[Row]:
             if row.tokens[path[shared]] != sequence[shared]:
                 break
             shared += 1
-        if row.paths and len(row.tokens) + len(sequence) - 1 - shared > width:
+        # A new row would repeat what is shared, so it waits for a sequence that shares little.
+        limit = width if shared <= stem + 1 else 2 * width
+        if row.paths and len(row.tokens) + len(sequence) - 1 - shared > limit:
             yield row
             row, shared = Row(), 0
         path = row.add(number, sequence, path[:shared])

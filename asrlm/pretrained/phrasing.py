@@ -7,6 +7,7 @@ from typing import NamedTuple
 from asrlm.text.normalize import UNKNOWN_MARK
 from asrlm.text.scripts import HAN, compiled, has_han
 
+_CONTEXT = 6  # characters or words of the previous utterance; more gain nothing
 _PRONOUN = re.compile(r"\bi\b")
 
 
@@ -34,8 +35,12 @@ def questions_of(rivals: Sequence[str], prompt: str | None, previous: str = "") 
         name for name, own in ALPHABETS.items() if all(map(compiled(own.text).fullmatch, rivals))
     )
     alphabet, lead = next(fitting, ""), as_lead(prompt)
-    if previous:
-        lead += as_sentence(previous) + ("" if has_han(previous) else "\n")
+    if has_han(previous):
+        lead += as_sentence(previous[-_CONTEXT:])
+    elif previous:
+        lead += as_sentence(" ".join(previous.split()[-_CONTEXT:])) + "\n"
+    elif alphabet == "chinese" and not lead:
+        lead = "。"  # or the sentence would be taken for the opening of a web page
     return [Question(as_sentence(text), lead, alphabet) for text in rivals]
 
 

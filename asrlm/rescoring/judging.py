@@ -12,8 +12,6 @@ from asrlm.proposers.proposer import Proposer, as_scored
 from asrlm.rescoring.selection import Weighing, only_rows
 
 _NATS_PER_HYPOTHESIS = 0.4
-_CONTEXT_BUDGET = 6  # from here on, the previous utterance gains more than more hypotheses do
-_CONTEXT_CHARACTERS = 200
 _ROWS_AT_ONCE = 300_000  # held, so that the time left is known; about 200 MB
 
 
@@ -44,10 +42,9 @@ def judged(
             for utterance, texts in zip(table.utterances, lists):
                 if is_open := len(set(texts)) > 1:
                     follows = speaker and speaker == utterance.speaker
-                    context = previous if follows and judge.budget >= _CONTEXT_BUDGET else ""
-                    questions += questions_of(texts, judge.prompt, context)
+                    questions += questions_of(texts, judge.prompt, previous if follows else "")
                 is_asked += [is_open] * len(texts)
-                speaker, previous = utterance.speaker, "".join(texts[:1])[-_CONTEXT_CHARACTERS:]
+                speaker, previous = utterance.speaker, "".join(texts[:1])
         scores = np.zeros(len(is_asked))
         scores[is_asked] = judge.answers(questions)
         for table in held:

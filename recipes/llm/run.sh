@@ -60,7 +60,6 @@ if in_stage 2 "AISHELL-1 lists"; then
   lists alone --llm "$llm"
   lists plain-homophones -m "$model" --homophones
   lists homophones -m "$model" --llm "$llm" --homophones
-  lists budget -m "$model" --llm "$llm" --homophones --llm-budget 6
 fi
 
 if in_stage 3 "single transcripts"; then

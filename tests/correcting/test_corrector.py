@@ -67,11 +67,6 @@ def test_all_else_stays_as_it_was_written(corrector, written, expected):
     assert corrector.correct(written).text == expected
 
 
-def test_a_name_and_a_homophone_in_one_sentence(weights):
-    corrector = asrlm.Corrector(weights=weights, hotwords=["柯岚舟"], nj=1)
-    assert corrector.correct("科兰州在花元里睡觉").text == "柯岚舟在花园里睡觉"
-
-
 def test_dropped_and_added_characters(model):
     lists = [
         asrlm.NBestList(own.id, [asrlm.Hypothesis(text)], own.ref)

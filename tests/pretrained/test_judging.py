@@ -58,14 +58,11 @@ def test_the_budget_bounds_each_list(learnt):
         assert max(len(nbest.hyps) for nbest in rescored) in (size, size + (budget == 2))
 
 
-def test_a_larger_budget_reads_the_speakers_previous_utterance(learnt, asked):
+def test_it_reads_the_end_of_the_speakers_previous_utterance(learnt, asked):
     given = [replace(own, speaker=speaker) for own, speaker in zip(lists(3, 1), "aab")]
     list(asrlm.Rescorer(llm=learnt).rescore(given))
-    assert {question.lead for question in asked} == {""}
-    asked.clear()
-    list(asrlm.Rescorer(llm=asrlm.LLM(learnt, budget=6)).rescore(given))
-    assert {question.lead for question in asked} == {f"{given[0].best}。"}
-    assert {question.sentence for question in asked} == {f"{h.text}。" for h in given[1].hyps[:4]}
+    leads = {question.sentence[:-1]: question.lead for question in asked}
+    assert [leads[own.best] for own in given] == ["。", f"{given[0].best[-6:]}。", "。"]
 
 
 def test_a_settled_list_needs_no_model(learnt, asked):

@@ -14,7 +14,7 @@ def test_each_node_sees_its_own_prefix_and_no_more(sequences, width):
     rows = list(packed_rows(sequences, width))
     assert sorted(number for row in rows for number in row.paths) == list(range(len(sequences)))
     for row in rows:
-        assert len(row.tokens) <= max(width, 6)
+        assert len(row.tokens) <= max(2 * width, 6)
         sees = row.ancestry(len(row.tokens) + 2)
         for number, path in row.paths.items():
             assert len(path) == len(sequences[number]) - 1

@@ -53,8 +53,9 @@ def test_a_list_is_scored_among_the_tokens_of_its_alphabet(tiny, tokenizer, alph
     among = llm.scorer.tokens_of(alphabet)
     assert not {*among} & {*tokenizer("1,")["input_ids"]}
     for rivals, own in ((texts, among), ([*texts, "小猫ok"], None)):
-        expected = [sum(plain_logs(model, tokenizer, as_sentence(t), among=own)) for t in rivals]
-        assert llm.answers(questions_of(rivals, ""), 1) == pytest.approx(expected, abs=2e-3)
+        questions = questions_of(rivals, "")
+        expected = [sum(plain_logs(model, tokenizer, *q[:2], among=own)) for q in questions]
+        assert llm.answers(questions, 1) == pytest.approx(expected, abs=2e-3)
 
 
 def test_a_masked_model_predicts_each_token_from_the_others(tiny, tokenizer):

@@ -1,6 +1,5 @@
 """Write the recipe's inputs into data/. Usage: make_inputs.py AISHELL_LISTS LIBRISPEECH_LISTS"""
 
-import random
 import sys
 from pathlib import Path
 
@@ -22,8 +21,7 @@ def speaker(nbest: asrlm.NBestList) -> int:
 aishell, english = (list(asrlm.read_lists(path)) for path in sys.argv[1:])
 asrlm.write_lists(aishell, "data/first-pass.text", "text")
 half = asrlm.read_transcripts(Path(sys.argv[1], "text.b"))
-chosen = set(random.Random(0).sample(sorted(half), SAMPLE))
-write("sample", [nbest for nbest in aishell if nbest.id in chosen], half)
+write("sample", [nbest for nbest in aishell if nbest.id in half][:SAMPLE], half)
 asrlm.write_lists([nbest for nbest in aishell if nbest.id not in half][:20], "data/few.jsonl")
 
 speakers = sorted(set(map(speaker, english)))

@@ -1,7 +1,8 @@
 """The usual script: each list is a padded batch. It writes a file for `--score`.
 
 Usage: plain_loop.py LLM LISTS THREADS OUTPUT
-It gets asrlm's unpacked copy of the model, its precision and its sentences.
+It gets asrlm's unpacked copy of the model, its precision and its sentences. It reads no
+previous utterance, which would only make it slower.
 """
 
 import sys

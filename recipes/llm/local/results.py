@@ -12,7 +12,6 @@ LISTS = {
     "alone": "--llm alone",
     "plain-homophones": "plain model with --homophones",
     "homophones": "and --llm",
-    "budget": "and --llm-budget 6",
 }
 TRANSCRIPTS = {
     "wenet-plain": "plain model and --domain",
@@ -59,7 +58,7 @@ if (path := Path("exp/rescored/english/report.json")).exists():
 if sample := figures("cer-sample"):
     times = {name: figures(f"speed-{name}") for name in TIMED}
     section(
-        "1,000 lists of text.b: whole processes on one thread",
+        "The first 1,000 lists of text.b: whole processes on one thread",
         ["", "seconds", "peak MB"],
         ([TIMED[name], own["seconds"], own["megabytes"]] for name, own in times.items()),
     )
