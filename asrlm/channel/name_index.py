@@ -42,9 +42,10 @@ class NameIndex:
         )
         self._owners = np.repeat(np.arange(len(pronunciations)), self._lengths)
         keys, places = self._keys()
-        order = np.argsort(keys)
-        self._places = places[order]
-        self._bounds = np.searchsorted(keys[order], np.arange(len(self._likeness) ** 2 + 1))
+        size = max(len(self._syllables), 1)
+        entries = np.sort(keys * size + places)  # np.unique is ten times slower
+        keys, self._places = np.divmod(entries[np.diff(entries, prepend=-1) > 0], size)
+        self._bounds = np.searchsorted(keys, np.arange(len(self._likeness) ** 2 + 1))
 
     def _keys(self) -> tuple[np.ndarray, np.ndarray]:
         """Each with the place of its first syllable. A lone syllable goes with any other."""
@@ -75,12 +76,8 @@ class NameIndex:
         for step in range(self._lengths.max(initial=0)):
             open_ = open_[(self._lengths[owners[open_]] > step) & (prices[open_] > floors[open_])]
             said, at = self._starts[owners[open_]] + step, starts[open_] + step
-            by_reading = (
-                self._likeness[self._syllables[said, None], voices.syllables[at]]
-                + self._tone_likeness[self._tones[said, None], voices.tones[at]]
-                + log_shares[at]
-            )
-            own = np.where(self._characters[said] == numbers[at], 0, by_reading.max(axis=1))
+            own = self._heard(said, voices, log_shares, at)
+            own[self._characters[said] == numbers[at]] = 0
             prices[open_] += np.where(numbers[at] == SOUNDLESS, -np.inf, np.maximum(own, _WORST))
         kept = np.flatnonzero(prices > floors)
         offsets, owners = offsets_of(len(text) + 1 for text in texts), owners[kept]
@@ -89,6 +86,22 @@ class NameIndex:
         columns = self._names[owners], starts, starts + self._lengths[owners]
         places = zip(*(column.tolist() for column in columns))
         return list(zip(numbers.tolist(), places, prices[kept].tolist()))
+
+    def _heard(
+        self, said: np.ndarray, voices: Voices, log_shares: np.ndarray, at: np.ndarray
+    ) -> np.ndarray:
+        """The price of each syllable of a name, under the best reading of the character there."""
+        prices, some = np.full(len(at), -np.inf, np.float32), np.arange(len(at))
+        for reading in range(log_shares.shape[1]):
+            some = some[voices.shares[at[some], reading] > 0]
+            own, place = said[some], at[some]
+            prices[some] = np.maximum(
+                prices[some],
+                self._likeness[self._syllables[own], voices.syllables[place, reading]]
+                + self._tone_likeness[self._tones[own], voices.tones[place, reading]]
+                + log_shares[place, reading],
+            )
+        return prices
 
     def _candidates(self, voices: Voices) -> tuple[np.ndarray, np.ndarray]:
         """Pronunciations, and where in the text each would start."""

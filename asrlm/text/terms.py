@@ -21,20 +21,26 @@ class Terms:
         lengths: dict[str, set[int]] = defaultdict(set)
         self._by_outline: dict[str, list[int]] = defaultdict(list)
         for number, term in enumerate(terms):
-            lengths[term[0]].add(len(term))
+            lengths[term[:2]].add(len(term))
             if _LATIN.search(term):
                 self._by_outline[_outline(term)].append(number)
-        self._lengths = {first: sorted(own, reverse=True) for first, own in lengths.items()}
-        self._openings = re.compile(f"[{re.escape(''.join(lengths))}]")
+        self._lengths = {pair: sorted(own, reverse=True) for pair, own in lengths.items()}
+        self._openings = re.compile(f"[{re.escape(''.join({term[0] for term in terms}))}]")
 
     def _occurrences(self, text: str) -> Iterator[Place]:
         """From left to right, and the longest first. A spaced word counts only whole."""
         for opening in self._openings.finditer(text):
             start = opening.start()
-            for length in self._lengths[opening[0]]:
+            for length in self._lengths.get(text[start : start + 2], ()):
                 number, stop = self._numbers.get(text[start : start + length]), start + length
-                if number is not None and stop <= len(text) and _is_whole(text, start, stop):
+                if (
+                    number is not None
+                    and start + 1 < stop <= len(text)
+                    and _is_whole(text, start, stop)
+                ):
                     yield number, start, stop
+            if opening[0] in self._numbers and _is_whole(text, start, start + 1):
+                yield self._numbers[opening[0]], start, start + 1
 
     def within(self, text: str) -> list[Place]:
         """The occurrences that do not overlap an earlier or longer one."""
