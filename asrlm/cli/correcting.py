@@ -56,7 +56,7 @@ def correct(
     given = Weights.of(load_weights(weights)) if weights else None
     opened, named, inputs = open_models(model, lms, given)
     inputs += [weights, settings["hotwords"], settings["domain"], *lists.files]
-    if llm := open_llm(settings, given):
+    if llm := open_llm(settings, given, named):
         inputs += llm.files.files
     listings = [path for path in (changes, report) if path is not None]
     within_output = (

@@ -37,14 +37,17 @@ def open_models(
     return opened, named, [*inputs, *opened.folder.paths]
 
 
-def open_llm(settings: dict[str, Any], weights: "Weights | None" = None) -> "LLM | None":
+def open_llm(
+    settings: dict[str, Any], weights: "Weights | None" = None, other_columns: Iterable[str] = ()
+) -> "LLM | None":
     """It takes its flags out of `settings`. The model itself is loaded when it is first needed."""
     from asrlm.pretrained.llm import LLM
     from asrlm.rescoring.tuned_with import PRETRAINED
 
     path, prompt, device = (settings.pop(name) for name in ("llm", "prompt", "device"))
     budget = settings.pop("llm_budget", None)
-    if path is None and weights and (record := weights.tuned_with.record(PRETRAINED)):
+    record = weights.tuned_with.record(PRETRAINED) if weights else None
+    if path is None and record and not {*record.columns} & {*other_columns}:
         path = record.located()
     if path is not None:
         return LLM(path, prompt=prompt, budget=budget, device=device)

@@ -57,7 +57,7 @@ def _rescorer(
         model, lms, weights, weighting, score_files, settings["homophones"]
     )
     inputs += [*score_files.values(), settings["hotwords"], settings["domain"]]
-    if llm := open_llm(settings, weights):
+    if llm := open_llm(settings, weights, [*named, *score_files]):
         inputs += llm.files.files
     return partial(
         Rescorer, opened, llm=llm, lms=named, score_files=score_files, **settings

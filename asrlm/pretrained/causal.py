@@ -1,5 +1,6 @@
 """The log probability of each token given those before it."""
 
+import inspect
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -106,16 +107,27 @@ def _read_off(
 
 
 def takes_trees(model: Any, tokens: Tokens) -> bool:
-    """Whether packing gives the plain scores. Recurrence, ALiBi and local attention may not."""
-    rng = np.random.default_rng(0)
-    stem = rng.choice(tokens, 3).tolist()
-    sequences = [stem + rng.choice(tokens, 6).tolist() for _ in range(8)]
-    outputs = Outputs(model)
-    plain = np.array(token_logs(model, sequences, outputs, packed=False))
+    """Whether packing gives the plain scores. It needs at least three distinct `tokens`."""
+    config = model.config.get_text_config()
+    # These count distances along the row, and not by the positions that they are given.
+    if "position_ids" not in inspect.signature(model.forward).parameters or any(
+        getattr(config, name, None) for name in ("alibi", "window_size")
+    ):
+        return False
+    low, middle, *_, high = sorted(set(tokens))
+    stem, outputs = list(tokens[:3]), Outputs(model)
+    own = [*stem, high, *tokens]
+    (plain,) = token_logs(model, [own], outputs, packed=False)
     try:
-        packed = np.array(token_logs(model, sequences, outputs, packed=True))
+        first, second = (
+            token_logs(model, [stem + [sibling] * 9, own], outputs, packed=True)[1]
+            for sibling in (low, middle)
+        )
     except Exception as error:  # each architecture refuses a mask in its own way
         if is_out_of_memory(error):
             raise
         return False
-    return bool(np.abs(packed - plain).mean() < (1e-4 if model.dtype == torch.float32 else 0.15))
+    # A recurrent or convolutional layer lets the sibling through. That shows at any precision,
+    # while bfloat16's rounding alone moves a score by a tenth of a nat between two layouts.
+    rounding = 1e-4 if model.dtype == torch.float32 else 0.5
+    return bool(np.abs(first - second).max() < 1e-4 and np.abs(first - plain).mean() < rounding)

@@ -77,10 +77,10 @@ class Scorer:
 
     @lazy
     def is_packed(self) -> bool:
-        if (known := read_entry("packing", self._key)) is None:
+        if (known := read_entry("takes-trees", self._key)) is None:
             (tokens,) = self._tokens(["The cat sat on a mat, and 小猫在花园里睡觉。"])
-            known = bytes([takes_trees(self.network.model, tokens)])
-            write_entry("packing", self._key, known)
+            known = bytes([len(set(tokens)) > 2 and takes_trees(self.network.model, tokens)])
+            write_entry("takes-trees", self._key, known)
         return bool(known[0])
 
     def _outputs(self, alphabet: str) -> Outputs:

@@ -20,6 +20,7 @@ SETTINGS = {
     },
     "bloom": SHAPE | {"initializer_range": 0.3},
     "mamba": {"hidden_size": 32, "num_hidden_layers": 2, "initializer_range": 0.3},
+    "lfm2": WIDER | {"num_key_value_heads": 1, "layer_types": ["conv", "full_attention"]},
     "bert": WIDER,
 }
 

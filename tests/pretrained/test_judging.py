@@ -51,6 +51,12 @@ def test_alone_it_judges_the_close_calls_and_nothing_twice(run, here, learnt, as
     assert {question.lead for question in asked} == {"小猫。\n"}
     assert "warning" not in caplog.text.lower()
 
+    asked.clear()
+    lines = (f"u{number}-{rank} -1\n" for number in range(30) for rank in range(1, 6))
+    (here / "own").write_text("".join(lines))
+    run("rescore", "test.jsonl", "--weights", "weights.json", "--score", "llm=own", "-o", "out")
+    assert not asked
+
 
 def test_the_budget_bounds_each_list(learnt):
     for budget, size in ((2, 2), (5, 4), (300, 5)):

@@ -38,6 +38,14 @@ def test_scores_equal_those_of_one_plain_pass_each(tiny, tokenizer, kind, is_pac
     assert llm.scorer.is_packed == is_packed
 
 
+@pytest.mark.parametrize(("kind", "expected"), [("llama", True), ("lfm2", False)])
+def test_rounding_does_not_decide_whether_a_model_takes_trees(tiny, kind, expected):
+    from asrlm.pretrained.causal import takes_trees
+
+    with torch.no_grad():
+        assert takes_trees(tiny(kind)[0].bfloat16(), range(9, 30)) == expected
+
+
 def test_a_prompt_is_read_and_not_scored(tiny, tokenizer):
     model, folder = tiny("llama")
     expected = [sum(plain_logs(model, tokenizer, as_sentence(t), "小猫。\n")) for t in TEXTS]
