@@ -39,6 +39,14 @@ def test_the_tour_of_the_commands(run, tmp_path):
     assert (tmp_path / "out/report.html").exists()
 
 
+def test_the_how_tos(run, tmp_path):
+    commands = re.findall(r"^asrlm (.*)$", page("how-to.md"), re.MULTILINE)
+    assert len(commands) > 5
+    for command in commands:
+        run(*shlex.split(command))
+    assert "柯岚舟说" in (tmp_path / "named.txt").read_text("utf-8")
+
+
 def test_the_python_example(capsys):
     exec(re.search(r"```python\n(.*?)```", page("api.md"), re.DOTALL)[1], {})
     assert "%WER 0.00" in capsys.readouterr().out
