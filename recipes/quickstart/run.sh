@@ -40,11 +40,11 @@ fi
 
 samples=$utils/../../data
 if in_stage 5 "correct two single transcripts, with hotwords"; then
-  step correct asrlm correct "$samples/transcripts/news.txt" -m exp/model --hotwords "$samples/hotwords.txt" \
+  step correct asrlm correct "$samples/news.txt" -m exp/model --hotwords "$samples/hotwords.txt" \
     -o exp/corrected.txt
 fi
 
 if in_stage 6 "results"; then
-  write_results python3 "$recipe/results.py" "$samples/transcripts/news.txt"
+  write_results python3 "$recipe/results.py" "$samples/news.txt"
   echo "Every change is shown in $PWD/exp/rescored/all/report.html"
 fi

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from tables import figures
 
 DEEPEST = 12
-SYSTEMS = {"eq16": "wst-htm-eq16", "eq17": "wst-htm-eq17", "normalised": "wst-htm"}
+SYSTEMS = {"eq16": "wst-htm-eq16", "eq17": "printed-wst-htm", "normalised": "wst-htm-normalised"}
 
 for number, weightings in ((5, ["eq17"]), (6, list(SYSTEMS))):
     figure = Figure(figsize=(6, 3.4), layout="constrained")
