@@ -29,7 +29,7 @@ Each reduction is relative to the row above, and the last to the first. Only "+ 
 parser. The left half has the trigram and its floor as its base. The right half has `char` and `low`
 too, as the default set does. Transcripts get their proposals from `char` in both halves.""")
 section(
-    "Test perplexity, unknown words left out",
+    "Test perplexity, unknown words left out. All the models are pruned alike",
     ["", "perplexity"],
     [
         ["trigram", figures("ppl-trees")["trigram"]["perplexity"]],

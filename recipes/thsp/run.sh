@@ -79,6 +79,7 @@ if in_stage 4 "rescore with the default model"; then
   system trigram -m exp/baseline --use trigram,trigram-floor
   system structured -m exp/model --use trigram,trigram-floor,htm,bsdm
   system plain -m exp/model
+  perplexity baseline
   perplexity model
 fi
 

@@ -151,22 +151,21 @@ def table_4() -> None:
 
 
 def perplexity_table() -> None:
-    wanted = [
-        *(("model", "trigram", "trigram"), ("model", "htm", "HTM, interpolated")),
-        *(
-            ("neural", "neural", "neural, exactly normalised"),
-            ("neural", "mixture", "all, interpolated"),
-        ),
-    ]
-    found = [(title, figures(f"ppl-{model}"), name) for model, name, title in wanted]
+    wanted = {
+        "trigram, unpruned": ("baseline", "trigram"),
+        "trigram of the default model": ("model", "trigram"),
+        "its HTM, interpolated": ("model", "htm"),
+        "neural, exactly normalised": ("neural", "neural"),
+        "all, interpolated": ("neural", "mixture"),
+    }
+    found = {
+        title: own[name]["perplexity"]
+        for title, (model, name) in wanted.items()
+        if (own := figures(f"ppl-{model}"))
+    }
     rows = (
-        [
-            title,
-            ppl[name]["perplexity"],
-            f"{100 * (1 - ppl[name]['perplexity'] / ppl['trigram']['perplexity']):.1f}%",
-        ]
-        for title, ppl, name in found
-        if ppl
+        [title, own, f"{100 * (1 - own / found['trigram, unpruned']):.1f}%"]
+        for title, own in found.items()
     )
     section(
         "Test perplexity, unknown words left out", ["predictor", "perplexity", "reduction"], rows
