@@ -104,6 +104,13 @@ def log_probability(table: HashedTable, context: np.ndarray, word: int) -> float
 
 
 @leaf
+def has_bigram(table: HashedTable, nearest: int, word: int) -> bool:
+    """If not, the word has its unigram's probability, times the context's back-off weights."""
+    start, stop = _shard_slots(table.bounds, nearest)
+    return _find(table.slots, start, stop, entry_key(context_key(0, nearest), word)) != _ABSENT
+
+
+@leaf
 def log_backoff(table: HashedTable, context: np.ndarray) -> float:
     """Natural log of the back-off weight of exactly this context; 0 if it was never seen."""
     key, (start, stop) = 0, _shard_slots(table.bounds, context[0])

@@ -1,6 +1,6 @@
 """The forward pass under a user's own n-gram, of any order.
 
-KenLM answers only from Python, so this is the plain form of `search._viterbi`.
+KenLM answers only from Python, so this is the plain form of `search.trigram_trellis`.
 """
 
 from collections import defaultdict
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asrlm.decoder.edges import SILENCE, Edges
+from asrlm.decoder.edges import SILENCE
 from asrlm.decoder.search import SearchSettings, Trellis
 from asrlm.language_models.kenlm_model import KenLM
 from asrlm.search.nbest import ARC
@@ -25,15 +25,14 @@ class _Entry(NamedTuple):
     lm: float
 
 
-def kenlm_trellis(model: KenLM, edges: Edges, slots: int, settings: SearchSettings) -> Trellis:
+def kenlm_trellis(model: KenLM, edges: np.ndarray, slots: int, settings: SearchSettings) -> Trellis:
     states: list[Any] = [model.start_state()]
     forward, bounds, first_arcs, arcs = [0.0], [0, 1], [0, 0], []
+    ends = edges["end"].copy()
     for end in range(1, slots + 1):
         entries: dict[Any, list[_Entry]] = defaultdict(list)
-        here, top = slice(*np.searchsorted(edges.end, [end, end + 1])), -np.inf
-        found = zip(
-            edges.score[here].tolist(), edges.start[here].tolist(), edges.word[here].tolist()
-        )
+        here, top = edges[slice(*np.searchsorted(ends, [end, end + 1]))], -np.inf
+        found = here[["score", "start", "word"]].tolist()
         for score, start, word in sorted(found, reverse=True):
             for source in range(bounds[start], bounds[start + 1]):
                 if forward[source] + score < top - settings.margin:

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asrlm.backoff.hashed import HashedTable, log_probability
+from asrlm.backoff.hashed import HashedTable, has_bigram, log_probability
 from asrlm.backoff.keys import NONE
+from asrlm.core.hashing import fold, intern, new_index, slot_of
 from asrlm.core.kernels import kernel, leaf
-from asrlm.decoder.edges import SILENCE, Edges
+from asrlm.decoder.edges import SILENCE
 from asrlm.search.nbest import ARC, Graph, Path, Spellings, best_distinct_paths
 from asrlm.text.corpus import BOS, EOS, UNK
 
@@ -42,13 +43,78 @@ class Trellis(NamedTuple):
     end_scores: Callable[[np.ndarray], np.ndarray]  # of a sentence that ends in each of some states
 
 
+_STATE = np.dtype(
+    [
+        ("forward", np.float64),
+        ("context", np.int64, 2),  # the nearest word first
+        ("backoff", np.float64),  # from there down to the unigrams
+    ]
+)
+# A way into a state. Those into the same one are linked, in the order in which they were found.
+_WAY = np.dtype(
+    [(name, np.float64) for name in ("total", "lm")]
+    + [(name, np.int64) for name in ("source", "edge", "later")]
+)
+_TARGET = np.dtype(
+    [("best", np.float64)] + [(name, np.int64) for name in ("first", "last", "slot")]
+)
+_NO_WAY = -1
+
+
+class _Pass(NamedTuple):
+    """A `Trellis` as it grows, and the scratch space for one boundary."""
+
+    bounds: np.ndarray
+    states: np.ndarray
+    first_arcs: np.ndarray
+    ways: np.ndarray
+    targets: np.ndarray  # the states that the ways lead to, before pruning
+    numbers: np.ndarray  # an index of those, by their context
+    kept: np.ndarray  # the best of them, best first
+    arcs: np.ndarray
+
+
+def trigram_trellis(
+    trigram: HashedTable, edges: np.ndarray, slots: int, settings: SearchSettings
+) -> Trellis:
+    # Promising words go first, to raise the bar early.
+    unigrams = trigram.unigrams[np.maximum(edges["word"], UNK)].astype(float)
+    edges = edges[np.lexsort((-(edges["score"] + settings.lm_weight * unigrams), edges["end"]))]
+    first_edges = np.searchsorted(edges["end"], np.arange(slots + 2))
+    most_ways = int(np.diff(first_edges).max()) * settings.states
+    work = _Pass(
+        np.append(0, np.ones(slots + 1, np.int64)),
+        np.zeros(1 + slots * settings.states, _STATE),
+        np.zeros(2 + slots * settings.states, np.int64),
+        np.empty(most_ways, _WAY),
+        np.empty(most_ways, _TARGET),
+        new_index(most_ways),
+        np.empty(settings.states, np.int64),
+        np.empty(most_ways, ARC),
+    )
+    work.states["context"][0] = BOS, NONE
+    arcs = bytearray()
+    for end in range(1, slots + 1):
+        here = edges[first_edges[end] : first_edges[end + 1]]
+        arcs += work.arcs[: _advance(trigram, here, end, settings, work)].tobytes()
+
+    def end_scores(states: np.ndarray) -> np.ndarray:
+        return trigram.log_probabilities(np.insert(work.states["context"][states], 0, EOS, axis=1))
+
+    forward = work.states["forward"]
+    return Trellis(work.bounds, forward, work.first_arcs, np.frombuffer(arcs, ARC), end_scores)
+
+
 @kernel
-def _grown(array: np.ndarray, needed: int) -> np.ndarray:
-    if needed <= len(array):
-        return array
-    larger = np.empty((2 * needed, *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
-    return larger
+def _advance(
+    trigram: HashedTable, edges: np.ndarray, end: int, settings: SearchSettings, work: _Pass
+) -> int:
+    """Add the states of one boundary, from the edges that end there. Returns their arcs' number."""
+    for at in range(work.bounds[end - 1], work.bounds[end]):
+        state = work.states[at]  # no context is followed by BOS
+        state.backoff = log_probability(trigram, state.context, BOS) - trigram.unigrams[BOS]
+    count, floor = _find_ways(trigram, edges, settings, work)
+    return _add_states(edges, end, _keep_best(count, floor, work), floor, work)
 
 
 @leaf
@@ -56,86 +122,88 @@ def _context_after(context: np.ndarray, word: int) -> tuple[Any, Any]:
     return (context[0], context[1]) if word == SILENCE else (np.int64(word), context[0])
 
 
-@kernel
-def _viterbi(
-    trigram: HashedTable, edges: Edges, slots: int, settings: SearchSettings
-) -> tuple[np.ndarray, ...]:
-    """The last two words of each state, and the arrays of a `Trellis`."""
-    bounds, first_arcs = np.ones(slots + 2, np.int64), np.zeros(2, np.int64)
-    contexts, forward = np.array([[BOS, NONE]]), np.zeros(1)
-    arcs, found = np.empty(1024, ARC), np.empty(1024, ARC)
-    targets, totals = np.empty(1024, np.int64), np.empty(1024)
-    bounds[0] = 0
-    for end in range(1, slots + 1):
-        top, count, numbers, best = -np.inf, 0, {(NONE, NONE): 0}, [-np.inf]
-        here = np.arange(np.searchsorted(edges.end, end), np.searchsorted(edges.end, end + 1))
-        # Promising words go first, to raise the bar early.
-        promise = (
-            edges.score[here]
-            + settings.lm_weight * trigram.unigrams[np.maximum(edges.word[here], UNK)]
-        )
-        for edge in here[np.argsort(-promise, kind="mergesort")]:
-            word, first, stop = (
-                edges.word[edge],
-                bounds[edges.start[edge]],
-                bounds[edges.start[edge] + 1],
-            )
-            needed = count + stop - first
-            found, targets, totals = (
-                _grown(found, needed),
-                _grown(targets, needed),
-                _grown(totals, needed),
-            )
-            for state in range(first, stop):
-                if forward[state] + edges.score[edge] < top - settings.margin:
-                    break
-                lm = 0.0 if word == SILENCE else log_probability(trigram, contexts[state], word)
-                total = forward[state] + edges.score[edge] + settings.lm_weight * lm
-                if total < top - settings.margin:
-                    continue
-                top = max(top, total)
-                target = numbers.setdefault(_context_after(contexts[state], word), len(best))
-                if target == len(best):
-                    best.append(total)
-                best[target] = max(best[target], total)
-                arc = found[count]
-                arc.target, arc.word, arc.acoustic, arc.lm = state, word, edges.score[edge], lm
-                targets[count], totals[count] = target, total
+@leaf
+def _find_ways(
+    trigram: HashedTable, edges: np.ndarray, settings: SearchSettings, work: _Pass
+) -> tuple[int, float]:
+    """Returns the number of targets, and the lowest total that is within the margin."""
+    floor, ways, targets = -np.inf, 0, 0
+    for at in range(len(edges)):
+        edge = edges[at]
+        for source in range(work.bounds[edge.start], work.bounds[edge.start + 1]):
+            state = work.states[source]
+            if state.forward + edge.score < floor:
+                break
+            if edge.word == SILENCE:
+                lm = 0.0
+            elif has_bigram(trigram, state.context[0], edge.word):
+                lm = log_probability(trigram, state.context, edge.word)
+            else:  # as for nearly all homophones
+                lm = trigram.unigrams[edge.word] + state.backoff
+            total = state.forward + edge.score + settings.lm_weight * lm
+            if total < floor:
+                continue
+            floor, way = max(floor, total - settings.margin), work.ways[ways]
+            way.total, way.lm, way.source, way.edge, way.later = total, lm, source, at, _NO_WAY
+            key = fold(*_context_after(state.context, edge.word))
+            number = intern(work.numbers, key, targets)
+            target = work.targets[number]
+            if number == targets:
+                target.best, target.first, target.slot = total, ways, slot_of(work.numbers, key)
+                targets += 1
+            else:
+                work.ways[target.last].later = ways
+            target.best, target.last = max(target.best, total), ways
+            ways += 1
+    for number in range(targets):
+        work.numbers[work.targets[number].slot, 1] = -1  # empty again, for the next boundary
+    return targets, floor
+
+
+@leaf
+def _keep_best(count: int, floor: float, work: _Pass) -> int:
+    """Fill `kept`, with ties in their order. Returns its size."""
+    kept, size = work.kept, 0
+    for number in range(count):
+        place, best = size, work.targets[number].best
+        if best < floor:
+            continue
+        while place > 0 and work.targets[kept[place - 1]].best < best:
+            place -= 1
+            if place + 1 < len(kept):
+                kept[place + 1] = kept[place]
+        if place < len(kept):
+            kept[place], size = number, min(size + 1, len(kept))
+    return size
+
+
+@leaf
+def _add_states(edges: np.ndarray, end: int, size: int, floor: float, work: _Pass) -> int:
+    first, count = work.bounds[end], 0
+    for place in range(size):
+        target, state = work.targets[work.kept[place]], work.states[first + place]
+        way = work.ways[target.first]
+        context = _context_after(work.states[way.source].context, edges[way.edge].word)
+        state.forward, (state.context[0], state.context[1]) = target.best, context
+        at = target.first
+        while at != _NO_WAY:
+            way = work.ways[at]
+            if way.total >= floor:
+                arc, edge = work.arcs[count], edges[way.edge]
+                arc.target, arc.word, arc.acoustic, arc.lm = (
+                    way.source,
+                    edge.word,
+                    edge.score,
+                    way.lm,
+                )
+                # The best arc loses exactly nothing. Rounding would break the ties of a long
+                # network, and open every path among them at once.
+                arc.loss = target.best - way.total
                 count += 1
-        state = bounds[end]
-        kept = np.argsort(-np.array(best), kind="mergesort")[: min(settings.states, len(best) - 1)]
-        contexts, forward = _grown(contexts, state + len(kept)), _grown(forward, state + len(kept))
-        first_arcs, arcs = (
-            _grown(first_arcs, state + len(kept) + 1),
-            _grown(arcs, first_arcs[state] + count),
-        )
-        for target in kept:
-            at = first_arcs[state]
-            for candidate in range(count):
-                if targets[candidate] == target and totals[candidate] >= top - settings.margin:
-                    arcs[at] = found[candidate]
-                    # The best arc loses exactly nothing. Rounding would break the ties of a long
-                    # network, and open every path among them at once.
-                    arcs[at].loss = best[target] - totals[candidate]
-                    at += 1
-            if at > first_arcs[state]:
-                last = arcs[at - 1]
-                contexts[state] = _context_after(contexts[last.target], last.word)
-                forward[state], first_arcs[state + 1] = best[target], at
-                state += 1
-        bounds[end + 1] = state
-    return contexts, bounds, forward, first_arcs, arcs
-
-
-def trigram_trellis(
-    trigram: HashedTable, edges: Edges, slots: int, settings: SearchSettings
-) -> Trellis:
-    contexts, bounds, forward, first_arcs, arcs = _viterbi(trigram, edges, slots, settings)
-
-    def end_scores(states: np.ndarray) -> np.ndarray:
-        return trigram.log_probabilities(np.insert(contexts[states], 0, EOS, axis=1))
-
-    return Trellis(bounds, forward, first_arcs, arcs, end_scores)
+            at = way.later
+        work.first_arcs[first + place + 1] = work.first_arcs[first] + count
+    work.bounds[end + 1] = first + size
+    return count
 
 
 def best_sentences(

@@ -1,6 +1,7 @@
 """Simulate a recognizer's pinyin networks from text. The errors are substitutions alone."""
 
 import functools
+import math
 import re
 from collections import Counter
 from pathlib import Path
@@ -35,25 +36,25 @@ def _syllables() -> list[str]:
     return sorted(letters for letters, count in counts.items() if count > 3)
 
 
+@functools.cache
 def _parts(letters: str) -> tuple[str, str]:
     final = _INITIAL.sub("", letters, count=1)
     return letters.removesuffix(final), final
 
 
+@functools.cache
 def _likeness(first: str, second: str, groups: str) -> float:
     if first == second:
         return 1.0
-    return (
-        0.3 if any({first, second} <= set(group.split()) for group in groups.split(",")) else 0.02
-    )
+    are_alike = any({first, second} <= set(group.split()) for group in groups.split(","))
+    return 0.3 if are_alike else 0.02
 
 
 @functools.cache
 def _rival_shares(letters: str) -> np.ndarray:
     shares = np.array(
         [
-            (other != letters)
-            * np.prod(list(map(_likeness, _parts(letters), _parts(other), _ALIKE)))
+            (other != letters) * math.prod(map(_likeness, _parts(letters), _parts(other), _ALIKE))
             for other in _syllables()
         ]
     )

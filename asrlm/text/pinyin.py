@@ -52,7 +52,16 @@ def read_aloud(text: str) -> list[str]:
     from pypinyin import Style, lazy_pinyin  # slow to import
 
     one_by_one: Any = list  # pypinyin takes a list here, though its type hints do not say so
-    return list(lazy_pinyin(text, Style.TONE3, errors=one_by_one, neutral_tone_with_five=True))
+    marked = lazy_pinyin(text, Style.TONE, errors=one_by_one)
+    return [own if own == written else _with_tone_number(own) for written, own in zip(text, marked)]
+
+
+@functools.cache
+def _with_tone_number(marked: str) -> str:
+    """pypinyin would work this out anew for every character."""
+    from pypinyin.contrib.tone_convert import to_tone3
+
+    return to_tone3(marked, neutral_tone_with_five=True)
 
 
 @functools.cache

@@ -76,7 +76,16 @@ def test_edges_are_linear_in_the_length(model):
         )
         for n in (100, 1000)
     )
-    assert len(long.word) < 12 * len(short.word)
+    assert len(long) < 12 * len(short)
+
+
+def test_edges_are_the_same_when_their_lists_must_grow(model, monkeypatch):
+    decoder = Decoder(model.folder)
+    slot = [("shu", -1.0), ("hua", -0.5), ("yuan", -0.7), (EPSILON, -1.0)]
+    slots = decoder.slots(Network("u", [slot] * 20))
+    roomy = word_edges(decoder.trie, slots)
+    monkeypatch.setattr("asrlm.decoder.edges._USUAL_EDGES", 0)
+    assert len(roomy) > 20 and word_edges(decoder.trie, slots).tolist() == roomy.tolist()
 
 
 def test_a_long_network_full_of_ties(model):
