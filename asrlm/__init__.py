@@ -1,4 +1,4 @@
-"""Rescore a speech recognizer's n-best lists with structured language models.
+"""Make a speech recognizer's transcripts and n-best lists more accurate.
 
 The names in `__all__` are the public API. Everything in the subpackages may change.
 """
@@ -7,7 +7,7 @@ import importlib
 import logging
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 logging.getLogger(__name__).addHandler(logging.NullHandler())  # the program decides what prints
 
 if TYPE_CHECKING:

@@ -91,7 +91,7 @@ def train(
         teaching_parser, trees = load_parser(teacher) if teacher else None, list[Sentence]()
         if treebank:
             sentences = list(read_treebank(treebank))
-            trees = usable_trees(sentences)[0]
+            trees = usable_trees(sentences)
             chosen = train_analyzer(tagger_for(sentences, analyzer, cilin), trees)
         elif spoken.has_bundled_analyzer:
             chosen = bundled_analyzer().of_kind(analyzer)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from asrlm.dependency.trees import is_projective, is_tree
+from asrlm.dependency.trees import is_tree
 from asrlm.formats.treebank import Predicate, Sentence
 
 ROOT = Path(__file__).parent.parent
@@ -59,6 +59,12 @@ def treebank(count, seed=0):
 def text(lines, seed=0):
     clauses = ["".join(sentence.words) for sentence in treebank(3 * lines, seed)]
     return "".join("{}，{}。{}。\n".format(*clauses[3 * at : 3 * at + 3]) for at in range(lines))
+
+
+def is_projective(heads):
+    """No two arcs cross, that from the root included."""
+    arcs = [sorted(arc) for arc in enumerate(heads, 1)]
+    return not any(a < c < b < d for a, b in arcs for c, d in arcs)
 
 
 def projective_trees(length):

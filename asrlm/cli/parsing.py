@@ -147,7 +147,7 @@ def train(
     sentences = list(read_treebank(treebank))
     if teacher:
         files = TextFiles(texts, layout)
-        teaching_parser, trees = load_parser(teacher), usable_trees(sentences)[0]
+        teaching_parser, trees = load_parser(teacher), usable_trees(sentences)
         with open_jobs(nj, scheduler) as jobs:
             learn_from_teacher(
                 tagger_for(sentences, kind, cilin),

@@ -23,5 +23,5 @@ class Function(Column):
         scores = np.asarray(self._scorer(list(table.texts.written)), float)
         if scores.shape != (len(table),) or not np.isfinite(scores).all():
             problem = f"the scorer {quoted(self.name)} must return one finite number for each text."
-            raise InputError(problem)
+            raise InputError(f"{problem}\nMend the function.")
         return scores

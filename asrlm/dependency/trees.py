@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,10 +42,6 @@ def _gapped_arcs(heads: Sequence[int]) -> Iterator[tuple[int, int]]:
                 break
 
 
-def is_projective(heads: Sequence[int]) -> bool:
-    return next(_gapped_arcs(heads), None) is None
-
-
 def projectivize(heads: Sequence[int]) -> tuple[int, ...]:
     """Lift crossing arcs to the grandparent, shortest first, as Nivre and Nilsson 2005 do."""
     lifted = list(heads)
@@ -54,30 +50,22 @@ def projectivize(heads: Sequence[int]) -> tuple[int, ...]:
     return tuple(lifted)
 
 
-@dataclass(frozen=True)
-class Census:
-    sentences: int
-    broken: int
-    non_projective: int
-    too_long: int
-
-
-def usable_trees(sentences: Sequence[Sentence]) -> tuple[list[Sentence], Census]:
+def usable_trees(sentences: Sequence[Sentence]) -> list[Sentence]:
     """The projective trees that a parser can learn from."""
     whole = [sentence for sentence in sentences if is_tree(sentence.heads)]
     short = [sentence for sentence in whole if len(sentence.words) <= MAX_PARSED_WORDS]
     trees = [replace(sentence, heads=projectivize(sentence.heads)) for sentence in short]
     lifted = sum(tree.heads != sentence.heads for tree, sentence in zip(trees, short))
-    census = Census(len(sentences), len(sentences) - len(whole), lifted, len(whole) - len(short))
+    broken, too_long = len(sentences) - len(whole), len(whole) - len(short)
     if not trees:
         raise InputError("the treebank has no well-formed tree.\nEach needs one root and no cycle.")
-    if census.broken or census.non_projective or census.too_long:
+    if broken or lifted or too_long:
         log.warning(
             "Of %d sentences, %d are not trees and %d have over %d words: those train the tagger "
             "alone. %d are non-projective: their crossing arcs are lifted.",
-            *(census.sentences, census.broken, census.too_long, MAX_PARSED_WORDS, lifted),
+            *(len(sentences), broken, too_long, MAX_PARSED_WORDS, lifted),
         )
-    return trees, census
+    return trees
 
 
 class Trees(NamedTuple):

@@ -50,7 +50,7 @@ def train_parser(
     frames: Frames | None = None,
 ) -> Parser:
     """`frames`, even if empty, adds role labelling to a shift-reduce parser."""
-    trees, tagger = usable_trees(sentences)[0], tagger_for(sentences, kind, cilin)
+    trees, tagger = usable_trees(sentences), tagger_for(sentences, kind, cilin)
     if kind == "pos":
         return train_pos(tagger, trees, with_context=estimator != "paper")
     if kind == "graph":

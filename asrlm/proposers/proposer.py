@@ -21,7 +21,6 @@ if TYPE_CHECKING:  # these import numba, which hotwords do without
 
 NOVEL = "novel"  # the column that is 1 for a proposed hypothesis, and 0 for the recognizer's
 UNTUNED_LM_WEIGHT = 0.2  # shared among all the language models
-_SHARPNESS = 1.0
 
 
 class Request(NamedTuple):
@@ -90,7 +89,7 @@ def default_prices(proposers: Sequence[Proposer], lm_weight: float) -> dict[str,
 
 def default_sharpness(lm_weight: float) -> float:
     """The factor that makes totals under the default prices log probabilities."""
-    return _SHARPNESS / (lm_weight or 1.0)
+    return 1 / (lm_weight or 1.0)
 
 
 def as_scored(proposers: Sequence[Proposer], texts: Texts) -> Texts:

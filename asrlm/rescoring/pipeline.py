@@ -40,9 +40,8 @@ def scoring_steps(
     shared = [column for column in lineup.columns if not column.is_local]
     local = [column for column in lineup.columns if column.is_local]
     opened = functools.cache(lambda: [column.opened(preview) for column in local])
-    local_steps = [Step(lambda table: _add_columns(model, (), opened(), (), table), True)] * bool(
-        local
-    )
+    add_local = Step(lambda table: _add_columns(model, (), opened(), (), table), is_local=True)
+    local_steps = [add_local] if local else []
     add_shared = partial(_add_columns, model, proposers)
     if proposers:
         steps.append(Step(partial(add_proposals, proposers)))

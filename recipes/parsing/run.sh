@@ -81,7 +81,7 @@ if in_stage 5 "the graph parser as a teacher and as a column, on a slice of the 
     step --keep "ppl-$model" asrlm ppl "$text.dev.txt.xz" -m "exp/$model" --use htm --nj "$nj" --json
     tune_and_rescore "$model" "${sets[@]}" -m "exp/$model"
   done
-  step tree-column python3 "$recipe/local/tree_column.py" exp/plain exp/graph.parser "${sets[@]}"
+  step tree-column python3 "$recipe/local/tree_column.py" exp/plain exp/graph.parser "${sets[@]::3}"
   for system in plain taught tree; do
     step --keep "cer-$system" asrlm cer "$sim/test/text" "exp/rescored/$system/text" \
       --baseline exp/rescored/plain/text --json

@@ -66,7 +66,7 @@ fi
 if in_stage 4 "error rates against size: the default"; then
   size default
   error_rates fast default default --fast
-  error_rates trigram 0 0 --use trigram
+  error_rates trigram 0 0 --use trigram,trigram-floor
 fi
 
 if in_stage 5 "rescoring, beside a KenLM script"; then

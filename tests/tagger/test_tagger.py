@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from asrlm.analyzer.analyzer import BUNDLED_PATH, bundled_analyzer
 from asrlm.backoff.hashed import log_probability
-from asrlm.dependency.trees import is_projective, is_tree, projectivize, usable_trees
+from asrlm.dependency.trees import is_tree, projectivize, usable_trees
 from asrlm.formats.treebank import Sentence
 from asrlm.parsers.kinds import tagger_for
 from asrlm.tagger.tag_search import POS, SENSE, score_tags
@@ -76,12 +76,12 @@ def test_lifting_gives_a_projective_tree(order, rng):
     for place, word in enumerate(order[1:], 1):
         heads[word - 1] = rng.choice(order[:place])
     lifted = projectivize(heads)
-    assert is_tree(lifted) and is_projective(lifted)
-    assert (lifted == tuple(heads)) == is_projective(heads)
+    assert is_tree(lifted) and toy.is_projective(lifted)
+    assert (lifted == tuple(heads)) == toy.is_projective(heads)
 
 
 def test_defective_trees_are_counted(caplog):
     shapes = [(2, 0, 2, 2), (1, 0, 2, 2), (2, 1, 2, 2), (0, 0, 2, 2), (3, 4, 0, 3)]
-    trees, census = usable_trees([Sentence(tuple("abcd"), heads=heads) for heads in shapes])
-    assert (len(trees), census.broken, census.non_projective) == (2, 3, 1)
-    assert "3 are not trees" in caplog.text
+    trees = usable_trees([Sentence(tuple("abcd"), heads=heads) for heads in shapes])
+    assert len(trees) == 2
+    assert "3 are not trees" in caplog.text and "1 are non-projective" in caplog.text

@@ -1,6 +1,6 @@
 """Rescore with a parser's tree score as one more column.
 
-Usage: tree_column.py MODEL PARSER TUNING_LISTS TUNING_REF LISTS REF
+Usage: tree_column.py MODEL PARSER TUNING_LISTS TUNING_REF LISTS
 """
 
 import sys
@@ -13,7 +13,7 @@ from asrlm.parsers.kinds import load_parser
 from asrlm.parsers.running import parse_stream
 
 model, parser = asrlm.Model(sys.argv[1]), load_parser(sys.argv[2])
-tuning_lists, tuning_ref, lists = sys.argv[3:6]
+tuning_lists, tuning_ref, lists = sys.argv[3:]
 
 
 def tree_scores(texts: Sequence[str]) -> list[float]:

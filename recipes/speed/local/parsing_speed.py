@@ -23,7 +23,7 @@ FEW = 5000  # the size of a treebank hardly changes a parser's speed
 
 
 def train(treebank: str) -> None:
-    trees = usable_trees(list(read_treebank(treebank)))[0][:FEW]
+    trees = usable_trees(list(read_treebank(treebank)))[:FEW]
     text = "".join(map(format_sentence, trees))
     Path("data/few-trees.conllu").write_text(text, "utf-8")
     reader, sentences, error = (

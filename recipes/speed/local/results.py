@@ -42,7 +42,7 @@ section(
     "CER against size",
     ["--prune-entropy", "MB", "AISHELL-1", "its text.b", "THSP-sim first pass", "THSP-sim"],
     [
-        *error_rates("0, the trigram alone", "trigram", ""),
+        *error_rates("0, the floored trigram", "trigram", ""),
         *error_rates("0", "0", "0"),
         *error_rates("1e-8, the default", "default", "default"),
         *error_rates("the same with --fast", "fast", "default"),

@@ -31,7 +31,7 @@ def wrong_heads(analyzer: Analyzer, gold: list[Sentence]) -> np.ndarray:
 
 def main(train_path: str, dev_path: str, cilin: str | None = None) -> None:
     train, dev = list(read_treebank(train_path)), list(read_treebank(dev_path))
-    trees, tagger = usable_trees(train)[0], tagger_for(train, "swt", cilin)
+    trees, tagger = usable_trees(train), tagger_for(train, "swt", cilin)
     default = train_analyzer(tagger, trees)
     arrays = as_arrays(trees, *tagger.tag(trees), default.labels)
 
