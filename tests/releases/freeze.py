@@ -8,6 +8,7 @@ Run it once for each release, from that release's checkout:
 import json
 import os
 import random
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -70,6 +71,8 @@ def main(scratch):
         "perplexity": json.loads(command("ppl", "sentences.txt", "-m", "model", "--json")),
     }
     Path("scores.json").write_text(json.dumps(figures, indent=1, ensure_ascii=False), "utf-8")
+    shutil.make_archive("model", "zip", base_dir="model")  # its weights are megabytes of zeros
+    shutil.rmtree("model")
 
 
 if __name__ == "__main__":

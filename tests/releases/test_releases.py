@@ -11,9 +11,12 @@ import asrlm
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/scores.json"))
 
 
-@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
-def release(request):
-    return request.param
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.name)
+def release(request, tmp_path_factory):
+    folder = shutil.copytree(request.param, tmp_path_factory.mktemp("release") / "files")
+    for archive in folder.glob("*.zip"):
+        shutil.unpack_archive(archive, folder)
+    return folder
 
 
 def stored(path):
@@ -32,8 +35,8 @@ def assert_same_lists(found, expected):
             assert (new.extra or {}) == pytest.approx(old.extra or {}, abs=1e-2)
 
 
-def test_the_first_release_is_here():
-    assert RELEASES[0].name == "0.1.0"
+def test_the_first_release_and_this_one_are_here():
+    assert {"0.1.0", asrlm.__version__} <= {path.name for path in RELEASES}
 
 
 def test_the_model_scores_as_it_did(run, release):
