@@ -24,7 +24,8 @@ fi
 
 if in_stage 3 "simulate and decode held-out sentences"; then
   for set in dev test; do
-    step "simulate-$set" asrlm simulate "data/$set.txt" --count 600 -o "data/$set"
+    # Few, to keep a first run short. recipes/thsp measures on larger sets.
+    step "simulate-$set" asrlm simulate "data/$set.txt" --count 300 -o "data/$set"
     step "decode-$set" asrlm decode "data/$set/lattices" -m exp/model -n 50 --nj "$nj" \
       -o "exp/$set.jsonl"
   done
