@@ -1,8 +1,6 @@
 """The command that mends single transcripts."""
 
 from collections import Counter
-from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -10,10 +8,9 @@ import click
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json
 from asrlm.cli.opening import open_llm, open_models
-from asrlm.core.outputs import check_apart, check_file
+from asrlm.formats.lists import utterance_of
 
 if TYPE_CHECKING:
-    from asrlm.formats.lists import Utterance
     from asrlm.formats.reading import ListFile
 
 
@@ -47,36 +44,37 @@ def correct(
     **settings: Any,
 ) -> None:
     """Mend homophones and names in transcripts, and write them in the format that they came in."""
+    from asrlm.core.atomic import write_together
     from asrlm.correcting.corrector import Corrector, corrections_by_id
-    from asrlm.correcting.listing import write_changes
-    from asrlm.formats.write_back import writing_back
-    from asrlm.report.review import write_review
+    from asrlm.correcting.listing import changes_table
+    from asrlm.formats.mirror import Mirror
+    from asrlm.formats.write_back import rewritten_file
+    from asrlm.report.review import review_page
     from asrlm.rescoring.weights import Weights, load_weights
 
     given = Weights.of(load_weights(weights)) if weights else None
     opened, named, inputs = open_models(model, lms, given)
-    inputs += [weights, settings["hotwords"], settings["domain"], *lists.files]
+    inputs += [weights, settings["hotwords"], settings["domain"]]
     if llm := open_llm(settings, given, named):
         inputs += llm.files.files
     listings = [path for path in (changes, report) if path is not None]
-    within_output = (
-        {Path(output, Path(file).name) for file in lists.files} if Path(lists.path).is_dir() else ()
-    )
-    check_apart([output, *within_output, *listings])
-    for path in listings:
-        check_file(path, inputs)
-    figures, changed = Counter(utterances=0, characters=0), {}
-    with writing_back(lists, output, inputs) as write:
-        corrector = Corrector(opened, weights=given, lms=named, llm=llm, **settings)
-        for name, correction in corrections_by_id(corrector, _transcripts(lists)):
+    mirror = Mirror(lists, output, inputs, listings)
+    figures, changed, contents = Counter(utterances=0, characters=0), {}, {}
+    corrector = Corrector(opened, weights=given, lms=named, llm=llm, **settings)
+    for file in mirror.targets:
+        texts = {}
+        transcripts = ((utterance_of(n), n.best) for n in mirror.lists_in(file))
+        for name, correction in corrections_by_id(corrector, transcripts):
             figures.update(utterances=1, characters=len(correction.original))
             if correction.changes:
-                changed[name] = correction
-        write({name: correction.text for name, correction in changed.items()})
+                changed[mirror.folder_of(file) + name], texts[name] = correction, correction.text
+        contents[file] = rewritten_file(mirror, file, texts)
+    outputs = mirror.outputs(contents)
     if changes:
-        write_changes(changes, changed)
+        outputs[changes] = changes_table(changed).encode()
     if report:
-        write_review(report, changed, figures["utterances"])
+        outputs[report] = review_page(changed, figures["utterances"]).encode()
+    write_together(outputs)
     sizes = [max(len(c.before), len(c.after)) for own in changed.values() for c in own.changes]
     figures.update(changed=len(changed), changes=len(sizes), changed_characters=sum(sizes))
     with figures_beside(output, *listings):
@@ -87,8 +85,3 @@ def correct(
                 "Changed {changed} of {utterances} utterances, and {changed_characters} of "
                 "{characters} characters.".format_map(figures)
             )
-
-
-def _transcripts(lists: "ListFile") -> Iterator[tuple["Utterance", str]]:
-    for table in lists.tables():
-        yield from zip(table.utterances, table.first_texts)

@@ -6,7 +6,7 @@ import lzma
 import os
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -34,20 +34,52 @@ def binary_output(path: StrPath) -> Iterator[IO[bytes]]:
         with _opened_stream(path) as stream:
             yield stream
         return
+    with _draft_of(path) as draft:
+        with _opened_draft(draft, real_path(path)) as file:
+            yield file
+        os.replace(draft, real_path(path))
+
+
+def write_together(contents: Mapping[StrPath, bytes]) -> None:
+    """No file is replaced until all are written, so a full disk leaves them all as they were."""
+    with ExitStack() as stack:
+        drafts = {p: stack.enter_context(_draft_of(p)) for p in contents if not is_stream(p)}
+        for path in sorted(contents, key=is_stream):  # a stream cannot be taken back
+            try:
+                with (
+                    _opened_draft(drafts[path], real_path(path))
+                    if path in drafts
+                    else _opened_stream(path)
+                ) as file:
+                    file.write(contents[path])
+            except OSError as error:
+                error.filename = path
+                raise
+        with interrupts_held():
+            for path, draft in drafts.items():
+                os.replace(draft, real_path(path))
+
+
+@contextmanager
+def _draft_of(path: StrPath) -> Iterator[Path]:
     target = real_path(path)
     with made_folders(target.parent), draft_path(target.parent, target.name) as draft:
-        with open(draft, "wb") as file:
-            _keep_access(target, draft)
-            with ExitStack() as stack:
-                packed: Any = file
-                if target.suffix == ".gz":
-                    packed = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
-                elif target.suffix == ".xz":
-                    packed = stack.enter_context(lzma.open(file, "wb", preset=1))
-                yield packed
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
+        yield draft
+
+
+@contextmanager
+def _opened_draft(draft: Path, target: Path) -> Iterator[IO[bytes]]:
+    with open(draft, "wb") as file:
+        _keep_access(target, draft)
+        with ExitStack() as stack:
+            packed: Any = file
+            if target.suffix == ".gz":
+                packed = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
+            elif target.suffix == ".xz":
+                packed = stack.enter_context(lzma.open(file, "wb", preset=1))
+            yield packed
+        file.flush()
+        os.fsync(file.fileno())
 
 
 @contextmanager

@@ -44,11 +44,11 @@ class ListFile:
         """All that reading may open."""
         own, options = FORMATS[self.format].files(self.path), self.options
         beside = {file.parent: file for file in own}.values()  # one file of each folder
-        named = (self._utt2spk, options.words, options.manifest)
+        named = (self.speakers_file, options.words, options.manifest)
         return [*own, *filter(None, (*named, *map(symbols_near, beside)))]
 
     @property
-    def _utt2spk(self) -> StrPath | None:
+    def speakers_file(self) -> StrPath | None:
         folder = Path(self.path) if Path(self.path).is_dir() else Path(self.path).parent
         return self.options.utt2spk or file_named(folder, "utt2spk")
 
@@ -60,7 +60,7 @@ class ListFile:
 
     def _read(self) -> Iterator[ListTable]:
         format, options = FORMATS[self.format], self.options
-        speakers = read_speakers(self._utt2spk) if self._utt2spk else {}
+        speakers = read_speakers(self.speakers_file) if self.speakers_file else {}
         tables = checked(format.read(self.path, options))
         if not format.gives_logs and not options.ignore_scores:
             tables = with_asr(tables, options, format.renamed)

@@ -3,15 +3,13 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from asrlm.core.atomic import write_text
-from asrlm.core.errors import StrPath
 from asrlm.report.markup import Html, tag
 
 MAX_UTTERANCES = 2000
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
-def write_html(path: StrPath, heading: str, content: Iterable[Html]) -> None:
+def whole_page(heading: str, content: Iterable[Html]) -> str:
     assets = Path(__file__).parent
     head = (
         tag("meta", charset="utf-8"),
@@ -24,7 +22,7 @@ def write_html(path: StrPath, heading: str, content: Iterable[Html]) -> None:
     page = tag(
         "html", tag("head", *head), tag("body", tag("h1", heading), *content, script), lang="en"
     )
-    write_text(path, f"<!DOCTYPE html>\n{page}\n")
+    return f"<!DOCTYPE html>\n{page}\n"
 
 
 def article_filter(kinds: Sequence[str]) -> Html:

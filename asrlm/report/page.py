@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from asrlm.analyzer.analyzer import bundled_analyzer
+from asrlm.core.atomic import write_text
 from asrlm.core.errors import StrPath
 from asrlm.core.outputs import Contents, check_file, check_folder
 from asrlm.evaluation.error_rates import errors_of
@@ -19,10 +20,10 @@ from asrlm.formats.treebank import Sentence
 from asrlm.model import Model
 from asrlm.parsers.running import parse_stream
 from asrlm.report.drawing import curve, tree
-from asrlm.report.frame import MAX_UTTERANCES, article_filter, write_html
+from asrlm.report.frame import MAX_UTTERANCES, article_filter, whole_page
 from asrlm.report.glossary import summary_of
 from asrlm.report.markup import Html, table, tag
-from asrlm.report.review import write_review
+from asrlm.report.review import review_page
 from asrlm.report.run import Run, read_changes, read_run
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.results import (
@@ -51,7 +52,7 @@ def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> 
         check_folder(folder, Contents([PAGE], earlier_results))
     path = output or Path(folder, PAGE)
     if Path(folder, NBEST).is_file() and not Path(folder, REPORT).exists():
-        write_review(path, *read_changes(Path(folder, NBEST)))
+        write_text(path, review_page(*read_changes(Path(folder, NBEST))))
         return path
     run = read_run(Path(folder))
     sections = tag("section", *_speakers(run)), tag("section", *_confusions(run))
@@ -63,7 +64,7 @@ def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> 
         *_columns(run),
         *_weights(run),
     )
-    write_html(path, "What rescoring changed", content)
+    write_text(path, whole_page("What rescoring changed", content))
     return path
 
 

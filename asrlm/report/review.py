@@ -4,16 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from asrlm.core.errors import StrPath
 from asrlm.correcting.changes import Correction
-from asrlm.report.frame import MAX_UTTERANCES, article_filter, write_html
+from asrlm.report.frame import MAX_UTTERANCES, article_filter, whole_page
 from asrlm.report.markup import Html, table, tag
 
 _SURE = 0.9
 _COMMONEST = 15
 
 
-def write_review(path: StrPath, changed: Mapping[str, Correction], utterances: int) -> None:
+def review_page(changed: Mapping[str, Correction], utterances: int) -> str:
     """`changed` goes by id. A confidence of nan is not known."""
     shown = sorted(changed, key=lambda name: _lowest(changed[name]))[:MAX_UTTERANCES]
     pairs = Counter(
@@ -32,7 +31,7 @@ def write_review(path: StrPath, changed: Mapping[str, Correction], utterances: i
         article_filter(["unsure", "sure"]),
         *(_utterance(name, changed[name]) for name in shown),
     )
-    write_html(path, "Changes to review", content)
+    return whole_page("Changes to review", content)
 
 
 def _lowest(correction: Correction) -> float:

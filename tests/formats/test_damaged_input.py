@@ -15,10 +15,11 @@ from toy import RELEASE, SAMPLES
 
 import asrlm
 from asrlm.formats.cilin import read_cilin
+from asrlm.formats.mirror import WRITABLE, Mirror
 from asrlm.formats.propbank import read_frames
 from asrlm.formats.reading import ListFile
 from asrlm.formats.registry import FORMATS
-from asrlm.formats.write_back import WRITABLE, writing_back
+from asrlm.formats.write_back import rewritten_file
 
 JUNK = [
     *("", " ", "\n", "\t", "\r", "\0", "\ufeff", "\u2028", "²", "猫", "x", "_", "<eps>", "<s>"),
@@ -73,8 +74,9 @@ def corrected(name):
     lists = ListFile(name)
     texts = {nbest.id: f"书{nbest.best[2:]}猫" for nbest in lists}
     if lists.format in WRITABLE:
-        with writing_back(lists, "corrected") as write:
-            write(texts)
+        mirror = Mirror(lists, "corrected", [])
+        for file in mirror.targets:
+            rewritten_file(mirror, file, texts)
     return texts
 
 

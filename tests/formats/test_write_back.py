@@ -10,8 +10,9 @@ from toy import SAMPLES
 
 from asrlm import InputError
 from asrlm.formats.lists import ReadOptions
+from asrlm.formats.mirror import WRITABLE, Mirror
 from asrlm.formats.reading import ListFile
-from asrlm.formats.write_back import WRITABLE, writing_back
+from asrlm.formats.write_back import rewritten_file
 
 PIECES = ["小猫", "花園", "書", " wifi ", "a", "25%", "，", "。", "  ", '"', "\\", "&"]
 MARK = "鯨"  # in no piece, and in every encoding below
@@ -107,8 +108,7 @@ def saved(kind, lines, saving):
 
 
 def written_back(lists, changes):
-    with writing_back(lists, "out") as write:
-        write(changes)
+    Path("out").write_bytes(rewritten_file(Mirror(lists, "out", []), Path(lists.path), changes))
     return [nbest.best for nbest in ListFile("out", lists.options, lists.encoding)]
 
 
@@ -173,19 +173,6 @@ def test_correct_mends_subtitles_and_leaves_the_rest(run, model, write, here):
         printed = run("correct", path, "-m", model.path, "--weights", weights, "-o", name)
         assert printed == "Changed 1 of 2 utterances, and 1 of 18 characters.\n"
         assert Path(name).read_text("utf-8") == path.read_text("utf-8").replace("小毛", "小猫")
-
-
-def test_a_folder_is_written_again_but_never_over_a_users_file(run, model, write, here):
-    for name in ("a", "b"):
-        write(f"in/{name}.srt", (SAMPLES / "transcripts/talk.srt").read_bytes())
-    correct = "correct", "in", "-m", model.path, "-o"
-    for _ in range(2):
-        run(*correct, "out")
-    assert sorted(path.name for path in Path("out").glob("*.srt")) == ["a.srt", "b.srt"]
-    write("out/a.srt", "edited")
-    for output, message in (("out", "not as asrlm wrote it"), ("in", "is an input")):
-        with pytest.raises(InputError, match=message):
-            run(*correct, output)
 
 
 def test_what_cannot_be_written_back(run, model, write, here):

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located
+from asrlm.core.limits import MAX_TRANSCRIPT_CHARACTERS
 from asrlm.formats.deployed.document import Copy, Document
 from asrlm.formats.folders import data_files, suffix_of
 from asrlm.formats.lists import Hypothesis, NBestList, ReadOptions
@@ -39,15 +40,37 @@ class Transcripts(NamedTuple):
     numbers_lines: bool = False  # a lone file's lines are utt1, utt2 and so on, as in references
 
     def lists(self, path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
-        for file in recording_files(path, self.suffixes):
+        files = data_files(path)
+        if Path(path).is_dir():
+            folders = [entry for entry in Path(path).iterdir() if entry.is_dir()]
+            entries, files = {*files, *folders}, self.among(files, path)
+            if others := sorted(entries - set(files)):
+                log.warning(
+                    "%s: only its own %s files are read, and not %d others such as %s.",
+                    *(path, " and ".join(self.suffixes), len(others), others[0].name),
+                )
+        for file in files:
             yield from self.lists_in(file, path)
 
+    def among(self, files: Iterable[Path], folder: StrPath) -> list[Path]:
+        """Those of this format: Whisper writes several formats side by side."""
+        if found := [file for file in files if suffix_of(file.name) in self.suffixes]:
+            return found
+        problem = f"this folder has no {' or '.join(self.suffixes)} file."
+        raise located(folder, None, problem, "Name a file, or another format.")
+
     def lists_in(self, file: Path, path: StrPath) -> Iterator[NBestList]:
-        """`file` is `path`, or one in that folder."""
+        """`file` is `path`, or one within that folder."""
         lists = _named_lists(file, self.read)
         if self.numbers_lines and not Path(path).is_dir():
             return (replace(n, id=f"utt{at}", speaker=None) for at, n in enumerate(lists, 1))
         return lists
+
+
+def check_transcript_size(characters: int, path: StrPath, line: int | None) -> None:
+    if characters > MAX_TRANSCRIPT_CHARACTERS:
+        problem = f"this text has more than {MAX_TRANSCRIPT_CHARACTERS:,} characters."
+        raise located(path, line, problem, "Split it, or check that the file has its line ends.")
 
 
 def single(text: str) -> list[Hypothesis]:
@@ -60,23 +83,6 @@ def recording_name(file: Path) -> str:
     while (suffix := suffix_of(name)) and name != suffix:
         name = name[: name.lower().rindex(suffix)]
     return "_".join(name.split())
-
-
-def recording_files(path: StrPath, suffixes: Collection[str]) -> list[Path]:
-    """Of a folder, those with one of `suffixes`: Whisper writes several formats side by side."""
-    files = data_files(path)
-    if not Path(path).is_dir():
-        return files
-    own = [file for file in files if suffix_of(file.name) in suffixes]
-    if not own:
-        problem = f"this folder has no {' or '.join(suffixes)} file."
-        raise located(path, None, problem, "Name a file, or another format.")
-    if others := sorted(set(files) - set(own)):
-        log.warning(
-            "%s: only the %s files are read, and not %d others such as %s.",
-            *(path, " and ".join(suffixes), len(others), others[0].name),
-        )
-    return own
 
 
 def _named_lists(file: Path, read: ReadSegments) -> Iterator[NBestList]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from asrlm.core.errors import located, quoted
 from asrlm.formats.deployed.document import Character, Copy, Document
-from asrlm.formats.deployed.recordings import Segment, single
+from asrlm.formats.deployed.recordings import Segment, check_transcript_size, single
 from asrlm.formats.json_values import has_broken_character
 from asrlm.formats.lists import tidy
 
@@ -68,6 +68,7 @@ def _cues(document: Document) -> Iterator[_Cue]:
             raise located(document.path, own[0] + 1, problem, "Mend the cue's times, or remove it.")
         if timing >= 0:
             start, end = (spans[own[0]][0], spans[own[-1]][1]) if own else (0, 0)
+            check_transcript_size(end - start, document.path, timing + 2)
             pieces = (_VTT_PIECE if is_vtt else _SRT_PIECE).finditer(document.text, start, end)
             characters = [c for piece in pieces if not piece[1] for c in _characters(piece)]
             yield _Cue(timing + 1, characters, spans[timing][1])

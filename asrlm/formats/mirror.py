@@ -1,0 +1,147 @@
+"""The transcripts that `correct` reads, and where the corrected copy of each goes.
+
+A folder is mirrored with its subfolders. No file is ever deleted, and one is replaced only if an
+earlier run made it from the same transcript and nobody has edited it since.
+"""
+
+import hashlib
+import json
+import logging
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from asrlm.core.errors import StrPath, located
+from asrlm.core.outputs import (
+    Contents,
+    Inputs,
+    check_apart,
+    check_file,
+    check_folder,
+    real_path,
+)
+from asrlm.formats.folders import in_natural_order, is_audio, is_data, suffix_of
+from asrlm.formats.lists import NBestList
+from asrlm.formats.reading import ListFile
+from asrlm.formats.registry import FORMATS
+from asrlm.text.files import open_bytes, with_encoding
+
+WRITABLE = [
+    name for name, found in FORMATS.items() if found.transcripts and found.transcripts.copies
+]
+_RECORD = ".asrlm-written"  # each written file's checksum, and the path of its source
+log = logging.getLogger(__name__)
+
+
+class Mirror:
+    """It checks every output before any work is done. `listings` are the run's other outputs."""
+
+    def __init__(
+        self, source: ListFile, output: StrPath, inputs: Inputs, listings: Sequence[StrPath] = ()
+    ):
+        self.source, self._output, inputs = source, output, [*filter(None, inputs)]
+        self.is_folder = Path(source.path).is_dir()
+        entries = list(self._walk(Path(source.path))) if self.is_folder else []
+        others = {real_path(path) for path in (*inputs, *listings)}
+        files = [e for e in entries if is_data(e) and real_path(e) not in others]
+        self.format = self._format_of(files)
+        self.targets: dict[Path, StrPath] = {Path(source.path): output}
+        if self.is_folder:
+            self.targets = self._mirrored(files)
+        self.passed_over = [entry for entry in entries if entry not in self.targets]
+        inputs += filter(None, [*self.targets, source.speakers_file])
+        check_apart([*self.targets.values(), *listings, *[output] * self.is_folder])
+        for path in listings if self.is_folder else [output, *listings]:
+            check_file(path, inputs)
+        if self.is_folder:
+            self._check_folder(inputs)
+            self._name_passed_over()
+
+    def _walk(self, folder: Path) -> Iterator[Path]:
+        """Its files, then those of its subfolders. A folder that is not entered stands for them."""
+        entries = in_natural_order(entry for entry in folder.iterdir() if entry.name != _RECORD)
+        for entry in sorted(entries, key=Path.is_dir):
+            if not entry.is_dir() or entry.is_symlink() or entry.name.startswith("."):
+                yield entry
+            elif real_path(entry) != real_path(self._output):
+                yield from [entry] if (entry / _RECORD).exists() else self._walk(entry)
+
+    def _format_of(self, files: list[Path]) -> str:
+        """In a folder, that of the first transcript."""
+        likely = (file for file in files if suffix_of(file.name) and file.stat().st_size)
+        name = replace(self.source, path=next(likely, self.source.path)).format
+        if name not in WRITABLE:
+            problem = f"{name} files cannot be written back, but only {', '.join(WRITABLE)}."
+            remedy = "Use `asrlm rescore`, which writes Kaldi text."
+            raise located(self.source.path, None, problem, remedy)
+        return name
+
+    def _mirrored(self, files: list[Path]) -> dict[Path, StrPath]:
+        transcripts = FORMATS[self.format].transcripts
+        assert transcripts
+        files = transcripts.among(files, self.source.path)
+        return {file: Path(self._output, self._name_of(file)) for file in files}
+
+    def _name_of(self, entry: Path) -> str:
+        return entry.relative_to(self.source.path).as_posix()
+
+    def folder_of(self, file: Path) -> str:
+        """What goes before the ids of this file, to tell it from those in other subfolders."""
+        return self._name_of(file).removesuffix(file.name) if self.is_folder else ""
+
+    def lists_in(self, file: Path) -> Iterator[NBestList]:
+        transcripts = FORMATS[self.format].transcripts
+        assert transcripts
+        return with_encoding(transcripts.lists_in(file, self.source.path), self.source.encoding)
+
+    def _name_passed_over(self) -> None:
+        audio = [self._name_of(entry) for entry in self.passed_over if is_audio(entry)]
+        if audio:
+            log.info("Passed over %d audio files, such as %s.", len(audio), audio[0])
+        if names := [self._name_of(e) for e in self.passed_over if not is_audio(e)]:
+            log.warning(
+                "%s: its %s transcripts are corrected, and these are passed over: %s",
+                *(self.source.path, self.format, ", ".join(names)),
+            )
+
+    def _read_record(self) -> dict[str, str]:
+        with suppress(AttributeError, OSError, ValueError):
+            record = json.loads(Path(self._output, _RECORD).read_bytes())
+            return {name: entry for name, entry in record.items() if isinstance(entry, str)}
+        return {}
+
+    def _origin(self, file: Path) -> str:
+        return Path(os.path.relpath(real_path(file), real_path(self._output))).as_posix()
+
+    def _check_folder(self, inputs: Inputs = ()) -> None:
+        record = self._read_record()
+        replaceable = [_RECORD] if record else []
+        for file, target in self.targets.items():
+            checksum, _, origin = record.get(self._name_of(file), "").partition(" ")
+            if os.path.isfile(target) and checksum == _checksum(target):
+                replaceable.append(self._name_of(file))
+                if origin not in ("", self._origin(file)) and real_path(file) != real_path(target):
+                    problem = f"this is the result for {Path(self._output, origin).resolve()}."
+                    raise located(target, None, problem, "Name another output, or move it away.")
+        names = [_RECORD, *map(self._name_of, self.targets)]
+        check_folder(self._output, Contents(names, lambda folder: replaceable), inputs)
+
+    def outputs(self, contents: Mapping[Path, bytes]) -> dict[StrPath, bytes]:
+        """What to write where, given the new content of each source file."""
+        outputs = {self.targets[file]: content for file, content in contents.items()}
+        if self.is_folder:
+            self._check_folder()  # it may have changed while the run worked
+            record = self._read_record()
+            for file, content in contents.items():
+                checksum = hashlib.sha256(content).hexdigest()
+                record[self._name_of(file)] = f"{checksum} {self._origin(file)}"
+            outputs[Path(self._output, _RECORD)] = f"{json.dumps(record, indent=1)}\n".encode()
+        return outputs
+
+
+def _checksum(path: StrPath) -> str:
+    """Of the content, also where it is compressed."""
+    with open_bytes(path) as file:
+        return hashlib.sha256(file.read()).hexdigest()
