@@ -10,7 +10,7 @@ test:
 # Kernels do not check their indices. Compiled like this they do, and are cached apart.
 test-bounds:
 	recipes/utils/make_venv.sh $(VENV) test
-	NUMBA_BOUNDSCHECK=1 $(PYTEST) $(addprefix tests/,analyzer backoff channel columns decoder model parsers releases search tagger text)
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) $(addprefix tests/,core/test_search.py estimation lm/test_decoder.py parsing releases scoring sound text)
 
 lint:
 	recipes/utils/make_venv.sh $(VENV) lint

@@ -13,14 +13,14 @@ logging.getLogger(__name__).addHandler(logging.NullHandler())  # the program dec
 if TYPE_CHECKING:
     from asrlm.api import decode, error_rate, parse, perplexity, read_lists, train
     from asrlm.core.errors import InputError
-    from asrlm.correcting.corrector import Corrector
+    from asrlm.correction.corrector import Corrector
     from asrlm.formats.lists import Hypothesis, NBestList
     from asrlm.formats.transcripts import read_transcripts
     from asrlm.formats.writing import write_lists
-    from asrlm.model import Model
-    from asrlm.pretrained.llm import LLM
+    from asrlm.lm.pretrained.llm import LLM
     from asrlm.rescoring.rescorer import Rescorer
     from asrlm.rescoring.weights import load_weights, save_weights
+    from asrlm.scoring.model import Model
 
 __all__ = [
     "LLM",
@@ -46,9 +46,9 @@ _HOMES = (
     "formats.lists",
     "formats.transcripts",
     "formats.writing",
-    "pretrained.llm",
+    "lm.pretrained.llm",
     "rescoring.weights",
-    "correcting.corrector",
+    "correction.corrector",
     "api",
     "rescoring.rescorer",
 )

@@ -3,16 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from asrlm.analyzer.analyzer import bundled_analyzer, train_analyzer
-from asrlm.backoff.pruning import PRUNE_ENTROPY
-from asrlm.columns.registry import PLAIN_COLUMNS
 from asrlm.core.errors import InputError, StrPath, check_choice, check_count, check_number, quoted
 from asrlm.core.jobs import open_jobs
 from asrlm.core.limits import MAX_LIST_SIZE
 from asrlm.core.progress import track
-from asrlm.decoder.decoder import decode_networks, read_pinyin
-from asrlm.decoder.search import SearchSettings
-from asrlm.dependency.trees import usable_trees
+from asrlm.estimation.backoff.pruning import PRUNE_ENTROPY
 from asrlm.evaluation.error_rates import (
     ErrorRate,
     Metric,
@@ -26,17 +21,22 @@ from asrlm.formats.lists import NBestList, ReadOptions
 from asrlm.formats.reading import ListFile
 from asrlm.formats.running_text import TextFiles
 from asrlm.formats.treebank import Sentence, read_treebank
-from asrlm.language_models.kenlm_model import KenLM
-from asrlm.language_models.neural_settings import NeuralSettings
-from asrlm.model import Model
-from asrlm.parsers.kinds import load_parser, tagger_for
-from asrlm.parsers.running import parse_stream
-from asrlm.pretrained.llm import LLM
+from asrlm.lm.decoder.decoder import decode_networks, read_pinyin
+from asrlm.lm.decoder.search import SearchSettings
+from asrlm.lm.kenlm_model import KenLM
+from asrlm.lm.neural_settings import NeuralSettings
+from asrlm.lm.pretrained.llm import LLM
+from asrlm.parsing.analyzer.analyzer import bundled_analyzer, train_analyzer
+from asrlm.parsing.dependency.trees import usable_trees
+from asrlm.parsing.parsers.kinds import load_parser, tagger_for
+from asrlm.parsing.parsers.running import parse_stream
+from asrlm.scoring.columns.registry import PLAIN_COLUMNS
+from asrlm.scoring.model import Model
+from asrlm.scoring.training.train import Annotators, TrainSettings, check_training, train_model
 from asrlm.text.files import chosen_encoding, fallback_encoding, with_encoding
 from asrlm.text.language import LANGUAGES, detect_language
 from asrlm.text.normalize import checked_texts
 from asrlm.text.vocabulary import segment_clauses
-from asrlm.training.train import Annotators, TrainSettings, check_training, train_model
 
 
 def train(

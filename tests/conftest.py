@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 import asrlm
 from asrlm.cli.main import main
-from asrlm.parsers.kinds import train_parser
+from asrlm.parsing.parsers.kinds import train_parser
 
 settings.register_profile(
     "quick",

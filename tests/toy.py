@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from asrlm.dependency.trees import is_tree
 from asrlm.formats.treebank import Predicate, Sentence
+from asrlm.parsing.dependency.trees import is_tree
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "data"

@@ -45,8 +45,8 @@ def correct(
 ) -> None:
     """Mend homophones and names in transcripts, and write them in the format that they came in."""
     from asrlm.core.atomic import write_together
-    from asrlm.correcting.corrector import Corrector, corrections_by_id
-    from asrlm.correcting.listing import changes_table
+    from asrlm.correction.corrector import Corrector, corrections_by_id
+    from asrlm.correction.listing import changes_table
     from asrlm.formats.mirror import Mirror
     from asrlm.formats.write_back import rewritten_file
     from asrlm.report.review import review_page

@@ -60,8 +60,8 @@ def decode(lattices: str, model: str | None, output: str, **settings: Any) -> No
 @click.option("--seed", type=click.IntRange(0), default=0)
 def simulate(texts: tuple[str, ...], layout: str | None, output: str, **settings: Any) -> None:
     """Make noisy pinyin lattices and references from text."""
-    from asrlm.decoder import simulator
     from asrlm.formats.running_text import TextFiles
+    from asrlm.lm.decoder import simulator
 
     used, found = simulator.simulate(TextFiles(texts, layout), output, **settings)
     lengths = f"{simulator.MIN_CHARACTERS} to {simulator.MAX_CHARACTERS}"

@@ -146,8 +146,8 @@ def ppl(
     from asrlm.core.jobs import open_jobs
     from asrlm.evaluation.perplexity import llm_perplexity, measure_perplexity
     from asrlm.formats.running_text import TextFiles
-    from asrlm.language_models.kenlm_model import KenLM
-    from asrlm.model import Model
+    from asrlm.lm.kenlm_model import KenLM
+    from asrlm.scoring.model import Model
 
     llm = open_llm(llm_settings)
     if not (model or lms or llm):
@@ -178,8 +178,8 @@ def ppl(
 )
 def report(folder: str, model: str | None, output: str | None) -> None:
     """Show what rescoring changed, as one self-contained HTML page."""
-    from asrlm.model import Model
     from asrlm.report.page import write_page
+    from asrlm.scoring.model import Model
 
     page = write_page(folder, output, Model(model) if model else None)
     if not is_stream(page):

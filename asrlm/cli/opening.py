@@ -9,9 +9,9 @@ from asrlm.cli import options
 from asrlm.core.errors import StrPath
 
 if TYPE_CHECKING:
-    from asrlm.model import Model
-    from asrlm.pretrained.llm import LLM
+    from asrlm.lm.pretrained.llm import LLM
     from asrlm.rescoring.weights import Weights
+    from asrlm.scoring.model import Model
 
 
 def open_models(
@@ -31,7 +31,7 @@ def open_models(
         folder = model or weights.tuned_with.missing_folder([*named, *other_columns], homophones)
     if not folder:
         return None, named, inputs
-    from asrlm.model import Model  # imports numba
+    from asrlm.scoring.model import Model  # imports numba
 
     opened = Model(folder, weighting=weighting)
     return opened, named, [*inputs, *opened.folder.paths]
@@ -41,7 +41,7 @@ def open_llm(
     settings: dict[str, Any], weights: "Weights | None" = None, other_columns: Iterable[str] = ()
 ) -> "LLM | None":
     """It takes its flags out of `settings`. The model itself is loaded when it is first needed."""
-    from asrlm.pretrained.llm import LLM
+    from asrlm.lm.pretrained.llm import LLM
     from asrlm.rescoring.tuned_with import PRETRAINED
 
     path, prompt, device = (settings.pop(name) for name in ("llm", "prompt", "device"))

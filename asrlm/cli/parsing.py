@@ -10,7 +10,7 @@ from asrlm.cli.display import print_json, print_table
 from asrlm.core.outputs import check_file
 
 if TYPE_CHECKING:
-    from asrlm.dependency.parser import Parser
+    from asrlm.parsing.dependency.parser import Parser
 
 _KINDS = ("swt", "wst", "pos", "graph", "shift-reduce")
 
@@ -28,9 +28,9 @@ def _search_options(command: options.Command) -> options.Command:
 def _open_parser(
     path: str | None, direction: str | None = None, top: int | None = None
 ) -> "Parser":
-    from asrlm.analyzer.analyzer import BUNDLED_PATH
-    from asrlm.parsers.kinds import load_parser
-    from asrlm.parsers.shift_reduce import ShiftReduceParser
+    from asrlm.parsing.analyzer.analyzer import BUNDLED_PATH
+    from asrlm.parsing.parsers.kinds import load_parser
+    from asrlm.parsing.parsers.shift_reduce import ShiftReduceParser
 
     found = load_parser(path or BUNDLED_PATH)
     if isinstance(found, ShiftReduceParser):
@@ -65,8 +65,8 @@ def parse(
 ) -> None:
     """Parse text or CoNLL-U, and print CoNLL-U with senses and trees."""
     from asrlm.core.jobs import open_jobs
-    from asrlm.model import Model
-    from asrlm.parsers.running import format_parses, read_sentences
+    from asrlm.parsing.parsers.running import format_parses, read_sentences
+    from asrlm.scoring.model import Model
     from asrlm.text.vocabulary import segment_clauses
 
     if model and path:
@@ -121,13 +121,13 @@ def train(
     scheduler: str | None,
 ) -> None:
     """Train a parser on a CoNLL treebank."""
-    from asrlm.analyzer.teaching import learn_from_teacher
     from asrlm.core.jobs import open_jobs
-    from asrlm.dependency.trees import usable_trees
     from asrlm.formats.propbank import frame_files, read_frames
     from asrlm.formats.running_text import TextFiles
     from asrlm.formats.treebank import read_treebank
-    from asrlm.parsers.kinds import load_parser, tagger_for, train_parser
+    from asrlm.parsing.analyzer.teaching import learn_from_teacher
+    from asrlm.parsing.dependency.trees import usable_trees
+    from asrlm.parsing.parsers.kinds import load_parser, tagger_for, train_parser
     from asrlm.text.vocabulary import segment_clauses
 
     misuses = {
@@ -194,7 +194,7 @@ def evaluate(
     from asrlm.evaluation.attachment import score_attachment, score_roles, sentence_errors
     from asrlm.evaluation.significance import compare
     from asrlm.formats.treebank import read_treebank
-    from asrlm.parsers.running import label_gold_trees, parse_stream, without_answers
+    from asrlm.parsing.parsers.running import label_gold_trees, parse_stream, without_answers
 
     if len(files) + bool(path) > 2:
         raise click.UsageError("Give one parser and one treebank.")

@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from asrlm.backoff.pruning import PRUNE_ENTROPY
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
-from asrlm.language_models.neural_settings import NeuralSettings
+from asrlm.estimation.backoff.pruning import PRUNE_ENTROPY
+from asrlm.lm.neural_settings import NeuralSettings
 
 
 @options.command
@@ -86,7 +86,7 @@ def ngram(
     """Estimate a modified Kneser-Ney n-gram model."""
     from asrlm.core.jobs import open_jobs
     from asrlm.formats.running_text import TextFiles
-    from asrlm.language_models.ngram import write_ngram_model
+    from asrlm.lm.ngram import write_ngram_model
 
     if settings["tokenized"] and settings["characters"]:
         raise click.UsageError("--tokenized and --characters exclude each other.")
@@ -102,8 +102,8 @@ def info(model: str, verify: bool, as_json: bool) -> None:
     """Describe a model folder."""
     from pathlib import Path
 
-    from asrlm.model_folder.files import check_sizes, verify_checksums
-    from asrlm.model_folder.manifest import read_manifest
+    from asrlm.lm.model_folder.files import check_sizes, verify_checksums
+    from asrlm.lm.model_folder.manifest import read_manifest
 
     manifest = read_manifest(Path(model))
     check_sizes(Path(model), manifest)

@@ -11,9 +11,9 @@ import numpy as np
 from asrlm.core.errors import InputError
 from asrlm.core.jobs import SERIAL, Jobs, weighed_batches
 from asrlm.core.progress import track
-from asrlm.language_models.protocol import LanguageModel, Predictions
-from asrlm.pretrained.llm import LLM
-from asrlm.pretrained.phrasing import Question, as_lead, as_sentence
+from asrlm.lm.pretrained.llm import LLM
+from asrlm.lm.pretrained.phrasing import Question, as_lead, as_sentence
+from asrlm.lm.protocol import LanguageModel, Predictions
 from asrlm.text.language import CHINESE
 from asrlm.text.texts import BATCH_CHARACTERS
 

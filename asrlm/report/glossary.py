@@ -1,12 +1,12 @@
 """What each column is, in a line."""
 
-from asrlm.columns.dictionary import DictionaryScore
-from asrlm.columns.domain import DOMAIN_SUMMARIES
-from asrlm.columns.llm import Judge
-from asrlm.columns.registry import COLUMNS
 from asrlm.formats.lists import ASR, RANK
-from asrlm.proposers.proposer import NOVEL
-from asrlm.proposers.registry import PROPOSERS
+from asrlm.rescoring.proposers.proposer import NOVEL
+from asrlm.rescoring.proposers.registry import PROPOSERS
+from asrlm.scoring.columns.dictionary import DictionaryScore
+from asrlm.scoring.columns.domain import DOMAIN_SUMMARIES
+from asrlm.scoring.columns.llm import Judge
+from asrlm.scoring.columns.registry import COLUMNS
 
 _SUMMARIES = {
     ASR: "The recognizer's own score.",

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from asrlm.analyzer.analyzer import bundled_analyzer
 from asrlm.core.atomic import write_text
 from asrlm.core.errors import StrPath
 from asrlm.core.outputs import Contents, check_file, check_folder
@@ -17,8 +16,8 @@ from asrlm.evaluation.significance import Comparison
 from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import TOTAL, NBestList
 from asrlm.formats.treebank import Sentence
-from asrlm.model import Model
-from asrlm.parsers.running import parse_stream
+from asrlm.parsing.analyzer.analyzer import bundled_analyzer
+from asrlm.parsing.parsers.running import parse_stream
 from asrlm.report.drawing import curve, tree
 from asrlm.report.frame import MAX_UTTERANCES, article_filter, whole_page
 from asrlm.report.glossary import summary_of
@@ -36,6 +35,7 @@ from asrlm.rescoring.results import (
 )
 from asrlm.rescoring.selection import first_pass
 from asrlm.rescoring.tuning import ScoreTable
+from asrlm.scoring.model import Model
 from asrlm.text.language import CHINESE
 from asrlm.text.normalize import normalize
 from asrlm.text.scripts import has_han

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from asrlm.correcting.changes import Correction
+from asrlm.correction.changes import Correction
 from asrlm.report.frame import MAX_UTTERANCES, article_filter, whole_page
 from asrlm.report.markup import Html, table, tag
 

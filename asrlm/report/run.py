@@ -10,7 +10,7 @@ import numpy as np
 from asrlm.core.errors import located
 from asrlm.core.limits import MAX_SCORE
 from asrlm.core.storage import check_stamp
-from asrlm.correcting.changes import Correction, correction_of
+from asrlm.correction.changes import Correction, correction_of
 from asrlm.evaluation.error_rates import UNITS, Metric
 from asrlm.evaluation.significance import Comparison
 from asrlm.formats.json_values import read_json

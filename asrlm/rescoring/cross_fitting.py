@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrlm.channel.confusions import Confusions, count_confusions
 from asrlm.core.ordering import natural_key
 from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import Utterance
-from asrlm.proposers.hotwords import Hotwords
-from asrlm.proposers.proposer import mapping_normalizer
+from asrlm.rescoring.proposers.hotwords import Hotwords
+from asrlm.rescoring.proposers.proposer import mapping_normalizer
 from asrlm.rescoring.setup import Setup
+from asrlm.sound.confusions import Confusions, count_confusions
 from asrlm.text.alternations import first_reading
 
 _FOLDS = 5

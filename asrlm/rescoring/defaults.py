@@ -3,15 +3,15 @@
 import logging
 from collections.abc import Sequence
 
-from asrlm.columns.column import Untuned
-from asrlm.columns.low import Low
 from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import ASR, PARTS, RANK
 from asrlm.formats.scales import SCALE_OF, plain_name
-from asrlm.language_models.protocol import LanguageModel
-from asrlm.proposers.proposer import UNTUNED_LM_WEIGHT, default_prices
+from asrlm.lm.protocol import LanguageModel
 from asrlm.rescoring.first_pass import trust_asr
 from asrlm.rescoring.lineup import Lineup
+from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, default_prices
+from asrlm.scoring.columns.column import Untuned
+from asrlm.scoring.columns.low import Low
 from asrlm.text.normalize import UNKNOWN_MARK
 from asrlm.text.scripts import has_han
 

@@ -10,7 +10,7 @@ import numpy as np
 from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import ASR, POSTERIOR, RANK
 from asrlm.formats.scales import are_probabilities
-from asrlm.proposers.proposer import NOVEL
+from asrlm.rescoring.proposers.proposer import NOVEL
 
 _ENOUGH_LISTS = 10  # to judge a scale by
 _TOO_MUCH_MASS = 1.1

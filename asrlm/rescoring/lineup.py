@@ -4,15 +4,15 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from asrlm.columns.column import Column
-from asrlm.columns.llm import Judge
-from asrlm.columns.registry import COLUMNS, MODEL_COLUMNS
 from asrlm.core.errors import InputError, quoted
 from asrlm.formats.list_table import ListTable
-from asrlm.language_models.protocol import LanguageModel
-from asrlm.model import Model
-from asrlm.proposers.proposer import UNTUNED_LM_WEIGHT, Proposer, price_columns
-from asrlm.proposers.registry import PROPOSERS
+from asrlm.lm.protocol import LanguageModel
+from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, Proposer, price_columns
+from asrlm.rescoring.proposers.registry import PROPOSERS
+from asrlm.scoring.columns.column import Column
+from asrlm.scoring.columns.llm import Judge
+from asrlm.scoring.columns.registry import COLUMNS, MODEL_COLUMNS
+from asrlm.scoring.model import Model
 from asrlm.text.language import CHINESE, Language
 from asrlm.text.texts import Texts
 

@@ -11,14 +11,14 @@ from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
-from asrlm.columns.column import Column, Preview
 from asrlm.core.jobs import open_jobs
 from asrlm.core.progress import track
 from asrlm.formats.list_table import ListTable
-from asrlm.model import Model
-from asrlm.proposers.proposer import Proposer, add_proposals, as_scored
 from asrlm.rescoring.first_pass import as_first_pass
 from asrlm.rescoring.lineup import Lineup
+from asrlm.rescoring.proposers.proposer import Proposer, add_proposals, as_scored
+from asrlm.scoring.columns.column import Column, Preview
+from asrlm.scoring.model import Model
 
 Result = TypeVar("Result")
 Transform = Callable[[ListTable], ListTable]

@@ -4,20 +4,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from asrlm.columns.column import Column
-from asrlm.columns.function import Function, Scorer
-from asrlm.columns.ngram_file import NgramFile
-from asrlm.columns.score_file import ScoreFile
 from asrlm.core.errors import StrPath
 from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.hotwords import read_hotwords
 from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import RANK, NBestList
 from asrlm.formats.reading import ListFile
-from asrlm.language_models.domain import Domain
-from asrlm.language_models.kenlm_model import KenLM
-from asrlm.model import Model
-from asrlm.pretrained.llm import LLM
+from asrlm.lm.domain import Domain
+from asrlm.lm.kenlm_model import KenLM
+from asrlm.lm.pretrained.llm import LLM
 from asrlm.rescoring.judging import close_calls, judged
 from asrlm.rescoring.lineup import Lineup
 from asrlm.rescoring.pipeline import Pipeline, Step, scoring_steps, unchanged
@@ -27,6 +22,11 @@ from asrlm.rescoring.streams import Source, with_opening
 from asrlm.rescoring.tuner import Tuned, tune_lists
 from asrlm.rescoring.weighing import shortlist_weighing, weighing_for
 from asrlm.rescoring.weights import Weights
+from asrlm.scoring.columns.column import Column
+from asrlm.scoring.columns.function import Function, Scorer
+from asrlm.scoring.columns.ngram_file import NgramFile
+from asrlm.scoring.columns.score_file import ScoreFile
+from asrlm.scoring.model import Model
 from asrlm.text.files import chosen_encoding, fallback_encoding
 from asrlm.text.language import CHINESE
 

@@ -25,7 +25,7 @@ from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import FIRST_PASS_RANK
 from asrlm.formats.nbest.jsonl import format_jsonl
 from asrlm.formats.writing import format_text
-from asrlm.proposers.hotwords import Hotwords
+from asrlm.rescoring.proposers.hotwords import Hotwords
 from asrlm.rescoring.rescorer import Rescored
 
 REPORT_VERSION = 1

@@ -7,12 +7,12 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 
-from asrlm.columns.column import Column
 from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.list_table import ListTable, best_first, first_best, posteriors
 from asrlm.formats.lists import ASR, FIRST_PASS_RANK, POSTERIOR, TOTAL, Hypothesis, NBestList
-from asrlm.proposers.proposer import NOVEL
 from asrlm.rescoring.guard import Guard, capped_totals
+from asrlm.rescoring.proposers.proposer import NOVEL
+from asrlm.scoring.columns.column import Column
 
 _MBR_SIZE = 100  # risk costs the square of this, and later hypotheses have almost no mass
 

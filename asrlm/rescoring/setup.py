@@ -3,26 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from asrlm.channel.confusions import Confusions
-from asrlm.columns.column import Column
-from asrlm.columns.dictionary import DictionaryScore
-from asrlm.columns.domain import domain_columns
-from asrlm.columns.llm import Judge
-from asrlm.columns.ngram_file import NgramFile
-from asrlm.columns.score_file import ScoreFile
 from asrlm.core.errors import InputError
 from asrlm.formats.hotwords import HotwordList, read_hotwords
 from asrlm.formats.list_table import ListTable
-from asrlm.language_models.dictionary import Dictionary
-from asrlm.language_models.domain import Domain
-from asrlm.language_models.kenlm_model import KenLM
-from asrlm.language_models.protocol import LanguageModel
-from asrlm.model import DEFAULT_WEIGHTING, Model
-from asrlm.pretrained.llm import DEFAULT_BUDGET, LLM
-from asrlm.proposers.proposer import Request
-from asrlm.proposers.registry import proposers_for
+from asrlm.lm.dictionary import Dictionary
+from asrlm.lm.domain import Domain
+from asrlm.lm.kenlm_model import KenLM
+from asrlm.lm.pretrained.llm import DEFAULT_BUDGET, LLM
+from asrlm.lm.protocol import LanguageModel
 from asrlm.rescoring.lineup import Lineup
 from asrlm.rescoring.pipeline import JobOptions
+from asrlm.rescoring.proposers.proposer import Request
+from asrlm.rescoring.proposers.registry import proposers_for
 from asrlm.rescoring.tuned_with import (
     DOMAIN,
     FOLDER,
@@ -34,6 +26,14 @@ from asrlm.rescoring.tuned_with import (
     TunedWith,
     note_option,
 )
+from asrlm.scoring.columns.column import Column
+from asrlm.scoring.columns.dictionary import DictionaryScore
+from asrlm.scoring.columns.domain import domain_columns
+from asrlm.scoring.columns.llm import Judge
+from asrlm.scoring.columns.ngram_file import NgramFile
+from asrlm.scoring.columns.score_file import ScoreFile
+from asrlm.scoring.model import DEFAULT_WEIGHTING, Model
+from asrlm.sound.confusions import Confusions
 from asrlm.text.files import fallback_encoding
 from asrlm.text.language import CHINESE, Language
 

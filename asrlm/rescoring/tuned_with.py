@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from asrlm.channel.confusions import Confusions
 from asrlm.core.errors import InputError, StrPath
 from asrlm.core.outputs import real_path
 from asrlm.formats.lists import SUM, ReadOptions
 from asrlm.formats.reading import ListFile
+from asrlm.sound.confusions import Confusions
 
 KINDS = FOLDER, NGRAM, PRETRAINED, HOTWORDS, DOMAIN = "folder", "ngram", "llm", "hotwords", "domain"
 # The reading options that change scores. The others name the files of one set of lists.

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from asrlm.channel.confusions import Confusions
 from asrlm.core.errors import InputError
 from asrlm.evaluation.error_rates import Metric, nothing_to_score
 from asrlm.formats.list_table import ListTable
@@ -23,6 +22,7 @@ from asrlm.rescoring.tuned_with import Judging, TunedWith
 from asrlm.rescoring.tuning import ScoreTable, fit_sharpness, tune_weights
 from asrlm.rescoring.weighing import guard_of
 from asrlm.rescoring.weights import Weights
+from asrlm.sound.confusions import Confusions
 
 
 @dataclass(frozen=True)

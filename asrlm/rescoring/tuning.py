@@ -12,8 +12,8 @@ import numpy as np
 from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import ASR, RANK
-from asrlm.proposers.proposer import NOVEL, Proposer
 from asrlm.rescoring.guard import Guard, capped_totals
+from asrlm.rescoring.proposers.proposer import NOVEL, Proposer
 
 _RIDGE = 0.1  # errors, per squared standardised weight
 _ERRORS_PER_FALSE_ALARM = 1  # a wrong name misleads a reader more than a wrong character does

@@ -4,17 +4,17 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from asrlm.columns.llm import Judge
 from asrlm.core.errors import InputError, quoted
 from asrlm.formats.list_table import ListTable
 from asrlm.formats.lists import RANK
-from asrlm.proposers.proposer import default_sharpness, price_columns
 from asrlm.rescoring.defaults import default_weights
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.lineup import Lineup
+from asrlm.rescoring.proposers.proposer import default_sharpness, price_columns
 from asrlm.rescoring.selection import Weighing
 from asrlm.rescoring.tuned_with import TunedWith
 from asrlm.rescoring.weights import Weights
+from asrlm.scoring.columns.llm import Judge
 
 log = logging.getLogger(__name__)
 

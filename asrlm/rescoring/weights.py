@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from asrlm.channel.confusions import Confusions
 from asrlm.core.atomic import write_text
 from asrlm.core.errors import InputError, StrPath, check_count, is_finite, located, quoted
 from asrlm.core.limits import MAX_LIST_SIZE, MAX_SCORE
@@ -15,6 +14,7 @@ from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
 from asrlm.formats.lists import ASR, ReadOptions, parse_score
 from asrlm.rescoring.tuned_with import KINDS, NGRAM, READING, Judging, ModelRecord, TunedWith
+from asrlm.sound.confusions import Confusions
 from asrlm.text.normalize import checked_texts
 
 FORMAT_VERSION = 2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.core.kernels import kernel
-from asrlm.search.trie import ROOT, build_trie
+from asrlm.core.search.trie import ROOT, build_trie
 from asrlm.text.corpus import BOS, EOS
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from asrlm.core.kernels import kernel, leaf
 from asrlm.core.lazy import lazy
+from asrlm.core.search.trie import ROOT, build_trie, child_of
 from asrlm.core.storage import as_array, save_array
-from asrlm.search.trie import ROOT, build_trie, child_of
 from asrlm.text.corpus import BOS, EOS, SPECIAL_WORDS, UNK, Encoded, code_points, join_sentences
 from asrlm.text.language import CHINESE, Language, language_of
 from asrlm.text.normalize import NORMALIZATION, UNKNOWN_MARK

@@ -11,10 +11,10 @@ from dataclasses import asdict
 import numpy as np
 
 import asrlm
-from asrlm.columns.registry import COLUMNS
 from asrlm.evaluation.significance import compare
 from asrlm.rescoring.tuner import tuning_set
 from asrlm.rescoring.tuning import tune_weights
+from asrlm.scoring.columns.registry import COLUMNS
 
 
 def main(model: str, columns: str, *paths: str) -> None:

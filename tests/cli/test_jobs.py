@@ -5,12 +5,12 @@ import signal
 
 import pytest
 
-from asrlm.backoff import spool
 from asrlm.core import progress
+from asrlm.estimation.backoff import spool
 from asrlm.formats.nbest import jsonl
-from asrlm.language_models import kenlm_model
-from asrlm.model_folder import folder
-from asrlm.model_folder.manifest import read_manifest
+from asrlm.lm import kenlm_model
+from asrlm.lm.model_folder import folder
+from asrlm.lm.model_folder.manifest import read_manifest
 from asrlm.text import chunks
 
 

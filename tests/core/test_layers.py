@@ -4,29 +4,20 @@ from toy import ROOT
 
 # Each package may import only those before it.
 LAYERS = [
-    *(
-        "core",
-        "search",
-        "text",
-        "backoff",
-        "maxent",
-        "formats",
-        "channel",
-        "tagger",
-        "dependency",
-        "analyzer",
-    ),
-    *(
-        "parsers",
-        "language_models",
-        "pretrained",
-        "model_folder",
-        "decoder",
-        "evaluation",
-        "columns",
-        "model",
-    ),
-    *("training", "proposers", "rescoring", "correcting", "report", "api", "cli"),
+    "core",
+    "text",
+    "estimation",
+    "formats",
+    "sound",
+    "parsing",
+    "lm",
+    "evaluation",
+    "scoring",
+    "rescoring",
+    "correction",
+    "report",
+    "api",
+    "cli",
 ]
 
 

@@ -7,11 +7,11 @@ from html.parser import HTMLParser
 
 import pytest
 
-from asrlm.columns.registry import COLUMNS
-from asrlm.proposers.proposer import price_columns
-from asrlm.proposers.registry import PROPOSERS
 from asrlm.report.alignment import align
 from asrlm.report.glossary import summary_of
+from asrlm.rescoring.proposers.proposer import price_columns
+from asrlm.rescoring.proposers.registry import PROPOSERS
+from asrlm.scoring.columns.registry import COLUMNS
 
 HOSTILE = "\"><img/src=x/onerror=document.title='ran'></script>"
 

@@ -12,16 +12,16 @@ from toy import asrlm_process
 
 import asrlm
 from asrlm import Hypothesis, NBestList, Rescorer
-from asrlm.columns import registry
-from asrlm.columns.column import ModelColumn
-from asrlm.columns.parts import Table
 from asrlm.formats import list_table
-from asrlm.language_models.ngram import ngram_log_probabilities, token_events
+from asrlm.lm.ngram import ngram_log_probabilities, token_events
 from asrlm.rescoring import streams
+from asrlm.scoring.columns import registry
+from asrlm.scoring.columns.column import ModelColumn
+from asrlm.scoring.columns.parts import Table
+from asrlm.scoring.training import train
 from asrlm.text.normalize import normalize
 from asrlm.text.scripts import units
 from asrlm.text.texts import Texts
-from asrlm.training import train
 
 WEIGHTS = {"asr": 1.0, "trigram": 0.1, "htm": 0.1, "htm-floor": 0.0, "char": 0.1, "cache": 0.2}
 

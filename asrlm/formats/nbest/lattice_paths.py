@@ -43,7 +43,7 @@ def spoken(word: str) -> str:
 def best_paths(
     lattice: Lattice, options: ReadOptions, usual_lmwt: float, usual_wip: float
 ) -> list[Hypothesis]:
-    from asrlm.search import nbest  # imports numba, which other formats do without
+    from asrlm.core.search import nbest  # imports numba, which other formats do without
 
     lmwt = options.lm_weight(usual_lmwt, lattice.has_graph_scores)
     wip = usual_wip if options.wip is None else options.wip

@@ -11,7 +11,7 @@ from pathlib import Path
 from rapidfuzz.distance import Levenshtein
 
 import asrlm
-from asrlm.channel.confusions import Confusions, count_confusions
+from asrlm.sound.confusions import Confusions, count_confusions
 from asrlm.text.normalize import normalize
 
 MOST_ERRORS = 2  # utterances with more teach the wild guesses that today's recognizers do not make

@@ -15,8 +15,8 @@ import numpy as np
 from asrlm.evaluation.attachment import score_attachment, sentence_errors
 from asrlm.evaluation.significance import compare
 from asrlm.formats.treebank import Sentence, read_treebank
-from asrlm.parsers.kinds import load_parser, train_parser
-from asrlm.parsers.running import without_answers
+from asrlm.parsing.parsers.kinds import load_parser, train_parser
+from asrlm.parsing.parsers.running import without_answers
 
 FOLDS = 3
 COMMON_PAIR = 60

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import asrlm
 from asrlm.core.jobs import open_jobs
 from asrlm.formats.treebank import Sentence
-from asrlm.parsers.kinds import load_parser
-from asrlm.parsers.running import parse_stream
+from asrlm.parsing.parsers.kinds import load_parser
+from asrlm.parsing.parsers.running import parse_stream
 
 model, parser = asrlm.Model(sys.argv[1]), load_parser(sys.argv[2])
 tuning_lists, tuning_ref, lists = sys.argv[3:]

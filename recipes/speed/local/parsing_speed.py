@@ -11,13 +11,13 @@ from pathlib import Path
 
 from ufal import udpipe
 
-from asrlm.analyzer.analyzer import bundled_analyzer
 from asrlm.core.jobs import SERIAL
-from asrlm.dependency.parser import Parser
-from asrlm.dependency.trees import usable_trees
 from asrlm.formats.treebank import format_sentence, read_treebank
-from asrlm.parsers.kinds import load_parser
-from asrlm.parsers.running import format_parses, without_answers
+from asrlm.parsing.analyzer.analyzer import bundled_analyzer
+from asrlm.parsing.dependency.parser import Parser
+from asrlm.parsing.dependency.trees import usable_trees
+from asrlm.parsing.parsers.kinds import load_parser
+from asrlm.parsing.parsers.running import format_parses, without_answers
 
 FEW = 5000  # the size of a treebank hardly changes a parser's speed
 

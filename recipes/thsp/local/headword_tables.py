@@ -8,12 +8,12 @@ from itertools import islice
 import numpy as np
 
 from asrlm import Model, read_transcripts
-from asrlm.analyzer.beam import WEIGHTINGS
-from asrlm.columns.htm import weighted_parses
 from asrlm.core.jobs import weighed_batches
 from asrlm.formats.running_text import TextFiles
-from asrlm.language_models.history import SYMBOLS
-from asrlm.language_models.mixture import fit_mixture
+from asrlm.lm.history import SYMBOLS
+from asrlm.lm.mixture import fit_mixture
+from asrlm.parsing.analyzer.beam import WEIGHTINGS
+from asrlm.scoring.columns.htm import weighted_parses
 from asrlm.text.language import CHINESE
 from asrlm.text.texts import BATCH_CHARACTERS
 

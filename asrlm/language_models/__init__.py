@@ -1,1 +1,0 @@
-"""Language models: n-grams, headword, tagged-sentence, neural, and their mixtures."""

@@ -1,0 +1,104 @@
+"""Any language model as a predictor of characters, which is what the search by sound needs.
+
+Symbols are those of `channel.sounds`. A question is a row of (symbol, nearest, next, ...).
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from asrlm.core.kernels import kernel
+from asrlm.estimation.backoff.keys import NONE
+from asrlm.estimation.backoff.table import BackoffTable
+from asrlm.sound.sounds import CHARACTERS, FIRST_SYMBOL, SOUNDLESS, character_of, numbered
+from asrlm.text.corpus import BOS, EOS, UNK
+from asrlm.text.normalize import UNKNOWN_MARK
+from asrlm.text.vocabulary import Vocabulary
+
+_WINDOW = 4  # characters of context that a word model gets
+_START, _END = "^", "$"
+# The natural-log probability of some words, which may start a sentence and may end it.
+ScorePhrases = Callable[[Sequence[str], Sequence[bool], Sequence[bool]], np.ndarray]
+
+
+class CharacterModel(Protocol):
+    costs: np.ndarray  # by character: minus its log frequency, or infinity
+    rivals: int  # how many it can afford to be asked about, for each character
+
+    def predict(self, events: np.ndarray) -> np.ndarray: ...
+
+
+def character_costs(vocabulary: Vocabulary) -> np.ndarray:
+    lengths = list(map(len, vocabulary.words))
+    masses = np.bincount(
+        numbered(vocabulary.words), np.exp(-vocabulary.costs).repeat(lengths), CHARACTERS
+    )
+    with np.errstate(divide="ignore"):
+        return np.asarray(-np.log(masses / masses.sum()))
+
+
+class CharacterTable:
+    """A character n-gram."""
+
+    rivals = 40
+
+    def __init__(self, table: BackoffTable, order: int, vocabulary: Vocabulary):
+        self._table, self._order, self.costs = table, order, character_costs(vocabulary)
+        self._ids = np.full(FIRST_SYMBOL + CHARACTERS + 1, UNK, np.int32)
+        singles = [at for at, word in enumerate(vocabulary.words) if len(word) == 1]
+        self._ids[numbered(vocabulary.words[at] for at in singles) + FIRST_SYMBOL] = singles
+        self._ids[[BOS, EOS, SOUNDLESS + FIRST_SYMBOL, NONE]] = BOS, EOS, UNK, NONE
+
+    def predict(self, events: np.ndarray) -> np.ndarray:
+        own = np.empty((len(events), min(self._order, events.shape[1])), np.int32)
+        _renumber(events, self._ids, own)
+        return self._table.log_probabilities_in_runs(own)
+
+
+@kernel
+def _renumber(events: np.ndarray, ids: np.ndarray, own: np.ndarray) -> None:
+    for row in range(len(own)):
+        for column in range(own.shape[1]):
+            own[row, column] = ids[events[row, column]]
+
+
+class WordWindows:
+    """A word model. A character costs what it adds to the score of the few before it."""
+
+    rivals = 16
+
+    def __init__(self, score: ScorePhrases, costs: np.ndarray):
+        self._score, self.costs = score, costs
+        spelt = [
+            UNKNOWN_MARK,
+            _START,
+            _END,
+            *map(character_of, range(SOUNDLESS)),
+            UNKNOWN_MARK,
+            " ",
+        ]
+        self._spelt = np.array(spelt)  # by symbol; NONE takes the last
+
+    def predict(self, events: np.ndarray) -> np.ndarray:
+        windows = np.ascontiguousarray(self._spelt[events[:, _WINDOW::-1]])
+        longer = windows.view(f"U{_WINDOW + 1}").ravel().tolist()
+        shorter = [window[:-1] for window in longer]
+        distinct = list(dict.fromkeys(longer + shorter))
+        scores = self._score(
+            [window.strip(f" {_START}{_END}") for window in distinct],
+            [_START in window for window in distinct],
+            [_END in window for window in distinct],
+        )
+        score_of = dict(zip(distinct, scores.tolist()))
+        return np.array([score_of[new] - score_of[old] for new, old in zip(longer, shorter)])
+
+
+class EvenMixture:
+    def __init__(self, first: CharacterModel, second: CharacterModel):
+        self._first, self._second, self.rivals = first, second, min(first.rivals, second.rivals)
+        self.costs = np.log(2) - np.logaddexp(-first.costs, -second.costs)
+
+    def predict(self, events: np.ndarray) -> np.ndarray:
+        masses = np.exp(self._first.predict(events)) + np.exp(self._second.predict(events))
+        return np.asarray(np.log(masses / 2))

@@ -1,0 +1,119 @@
+"""A pretrained language model. It is opened only when a score is not in the cache."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from asrlm.core.errors import InputError, StrPath, check_count, located, quoted, require
+from asrlm.core.jobs import core_count, weighed_batches
+from asrlm.core.lazy import lazy
+from asrlm.core.limits import MAX_LIST_SIZE
+from asrlm.core.progress import track
+from asrlm.lm.pretrained.conversion import converted
+from asrlm.lm.pretrained.files import find_model, gist, too_little_memory
+from asrlm.lm.pretrained.phrasing import Question, as_lead, as_sentence
+from asrlm.lm.pretrained.score_cache import ScoreCache
+from asrlm.text.normalize import checked_texts, normalize
+
+if TYPE_CHECKING:
+    from asrlm.lm.pretrained.scorer import Scorer
+
+DEFAULT_BUDGET = 5
+_SCORING = 1  # raise it when the same question would get another score
+_CHUNK_CHARACTERS = 5000  # some seconds' work, which an interrupt may lose
+
+
+class LLM:
+    """A causal or masked model: a Hugging Face folder, a GGUF file, or `hf://owner/name`.
+
+    `prompt` is text like the speech, which comes before each sentence. With a `budget` of N, it
+    scores at most N hypotheses of a list: those that the other columns find likeliest.
+    `device` is a name of PyTorch's, and by default a GPU where there is one. Options that are not
+    given come from the weights.
+    """
+
+    def __init__(
+        self,
+        path: StrPath,
+        *,
+        prompt: str | None = None,
+        budget: int | None = None,
+        device: str | None = None,
+    ):
+        if prompt is not None:
+            checked_texts([prompt])
+        if budget is not None:
+            check_count("budget", budget, 2, MAX_LIST_SIZE)
+        self.prompt, self.budget, self.device = prompt, budget, device
+        self.files = find_model(path)
+        self.path = self.files.path
+
+    def score(self, texts: Iterable[str], *, nj: int | None = None) -> np.ndarray:
+        """The natural-log probability of each text as a sentence, on `nj` threads."""
+        questions = [
+            Question(as_sentence(normalize(text)), as_lead(self.prompt))
+            for text in checked_texts(texts)
+        ]
+        return self.answers(questions, nj)
+
+    @lazy
+    def fingerprint(self) -> str:
+        return self.files.fingerprint()
+
+    def answers(self, questions: Sequence[Question], nj: int | None) -> np.ndarray:
+        cache = ScoreCache[Question](f"{self.fingerprint}-{_SCORING}")
+        known = cache.find(set(questions))
+        # Sorted, the sentences that share a prefix are in one chunk.
+        new = sorted({*questions} - known.keys(), key=lambda own: own[::-1])
+        for chunk, by_question in self.token_logs(new, nj):
+            scores = {question: float(logs.sum()) for question, logs in zip(chunk, by_question)}
+            cache.add(scores)
+            known |= scores
+        return np.array([known[question] for question in questions], float)
+
+    def token_logs(
+        self, questions: Sequence[Question], nj: int | None
+    ) -> Iterator[tuple[list[Question], list[np.ndarray]]]:
+        """A chunk at a time."""
+        if questions:
+            scorer = self.scorer  # first, or loading would count towards the time left
+            chunks = list(weighed_batches(questions, lambda q: len(q.sentence), _CHUNK_CHARACTERS))
+            for chunk in track(chunks, "Scoring with --llm", len(chunks)):
+                yield chunk, self._checked_logs(scorer, chunk, nj)
+
+    def _checked_logs(
+        self, scorer: "Scorer", questions: Sequence[Question], nj: int | None
+    ) -> list[np.ndarray]:
+        from asrlm.lm.pretrained.loading import is_out_of_memory, running
+
+        try:
+            with running(nj or core_count()):
+                found = scorer.token_logs(questions)
+        except InputError:
+            raise
+        except Exception as error:  # in an architecture that nobody has tried with asrlm
+            if is_out_of_memory(error):
+                raise too_little_memory(self.path) from error
+            problem = f"the model failed ({gist(error)})."
+            raise located(self.path, None, problem, "Give another model.") from error
+        for question, logs in zip(questions, found):
+            if not np.isfinite(logs).all():
+                problem = f"the model gives {quoted(question.sentence)} no finite score."
+                raise located(self.path, None, problem, "Check that its weights are whole.")
+        return found
+
+    @lazy
+    def scorer(self) -> "Scorer":
+        for module in ("torch", "transformers", "psutil"):
+            require(module, "llm", "--llm")
+        from asrlm.lm.pretrained.loading import chosen_device, load_network
+        from asrlm.lm.pretrained.scorer import Scorer
+
+        device = chosen_device(self.device)
+        if self.files.is_gguf:
+            with converted(self.path, self.fingerprint) as copy:
+                network = load_network(copy, self.path, device)
+        else:
+            network = load_network(self.path, self.path, device)
+        return Scorer(network, self.path, self.fingerprint)

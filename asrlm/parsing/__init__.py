@@ -1,0 +1,1 @@
+"""The five papers' analysis of a sentence: tags, senses, trees and roles."""

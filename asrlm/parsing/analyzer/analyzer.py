@@ -1,0 +1,115 @@
+"""The semantic analyzer: a tagger, a merge model for whole sentences and one for prefixes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from asrlm.core.limits import MAX_ANALYZER_LABELS
+from asrlm.core.storage import Arrays, nest, unnest
+from asrlm.estimation.backoff.hashed import HashedTable
+from asrlm.estimation.maxent.features import check_outcomes
+from asrlm.estimation.maxent.learner import compact, expand
+from asrlm.formats.treebank import Sentence
+from asrlm.parsing.analyzer.chart import ArcOptions, ChartSettings, best_trees
+from asrlm.parsing.analyzer.interpolated import EXTENDED_LEVELS, PAPER_LEVELS, PairCounts
+from asrlm.parsing.analyzer.loglinear import ArcWeights, loglinear_options, train_arc_weights
+from asrlm.parsing.analyzer.moves import MoveModel, train_moves
+from asrlm.parsing.analyzer.relations import count_relations, relation_table
+from asrlm.parsing.dependency.parser import Found, Parser, read_parser_arrays, shared_parts
+from asrlm.parsing.dependency.trees import as_arrays, label_names
+from asrlm.parsing.tagger.tagger import Tagged, Tagger
+
+BUNDLED_PATH = Path(__file__).with_name("sdn.analyzer")
+PAPER_CHART = ChartSettings(relation_weight=0.3)
+LOGLINEAR_CHART = ChartSettings(relation_weight=0.2)
+_LABELS_PER_ARC = 3
+_EPOCHS = 4
+
+
+@dataclass(frozen=True)
+class Analyzer(Parser):
+    bigram: ArcWeights | PairCounts
+    relation_counts: np.ndarray
+    moves: MoveModel
+    chart: ChartSettings
+    smooth_relations: bool = True
+
+    @property
+    def kind(self) -> str:
+        return "wst" if self.tagger.model.word_first else "swt"
+
+    @cached_property
+    def relations(self) -> np.ndarray:
+        return relation_table(self.relation_counts, len(self.labels), self.smooth_relations)
+
+    def arc_options(self, tagged: Tagged, width: int = _LABELS_PER_ARC) -> ArcOptions:
+        width = min(width, len(self.labels))
+        if isinstance(self.bigram, PairCounts):
+            return self.bigram.options(*tagged, width)
+        return loglinear_options(self.bigram, len(self.labels), *tagged, width)
+
+    def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> Found:
+        options = self.arc_options(tagged)
+        return Found(*best_trees(options, self.relations, tagged.offsets, self.chart))
+
+    def own_arrays(self) -> Arrays:
+        if isinstance(self.bigram, PairCounts):
+            bigram = nest("counts", self.bigram.to_arrays())
+        else:
+            bigram = nest("weights", dict(zip(ArcWeights._fields, map(compact, self.bigram))))
+        return {
+            **bigram,
+            **nest("next_pos", self.moves.next_pos._asdict()),
+            "relation_counts": self.relation_counts,
+            "moves": self.moves.moves,
+            "move_labels": self.moves.labels,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Analyzer":
+        tagger, labels = shared_parts(arrays)
+        next_pos = HashedTable(**unnest("next_pos", arrays))
+        moves = MoveModel(arrays["moves"], arrays["move_labels"], len(labels), next_pos)
+        if counts := unnest("counts", arrays):
+            bigram = PairCounts.from_arrays(counts, len(labels))
+            return cls(tagger, labels, bigram, arrays["relation_counts"], moves, PAPER_CHART)
+        weights = ArcWeights(expand(arrays["weights.heads"]), expand(arrays["weights.labels"]))
+        return cls(tagger, labels, weights, arrays["relation_counts"], moves, LOGLINEAR_CHART)
+
+    def of_kind(self, kind: str) -> "Analyzer":
+        """A tagger holds the statistics of both SWT and WST."""
+        model = self.tagger.model._replace(word_first=kind == "wst")
+        return replace(self, tagger=replace(self.tagger, model=model))
+
+
+def bundled_analyzer() -> Analyzer:
+    return Analyzer.from_arrays(read_parser_arrays(BUNDLED_PATH))
+
+
+def train_analyzer(
+    tagger: Tagger,
+    trees: Sequence[Sentence],
+    taught: Sequence[Sentence] = (),
+    estimator: str = "loglinear",
+) -> Analyzer:
+    """Learn from a treebank's projective `trees`, and from those that a teacher parsed."""
+    # The teacher's trees get this tagger's own tags, so the parser learns to bear with its errors.
+    sentences = [*trees, *(replace(tree, coarse=(), fine=(), senses=()) for tree in taught)]
+    labels = label_names(sentences)
+    check_outcomes(len(labels), "arc labels", MAX_ANALYZER_LABELS)
+    arrays = as_arrays(sentences, *tagger.tag(sentences), labels)
+    random = np.random.default_rng(0)
+    # Each epoch has the whole treebank, so that the teacher's many trees do not drown it.
+    shares = np.array_split(len(trees) + random.permutation(len(taught)), _EPOCHS // 2) * 2
+    schedule = [random.permutation(np.append(np.arange(len(trees)), share)) for share in shares]
+    moves = train_moves(arrays, len(labels), len(tagger.lexicon.pos_names), schedule)
+    relations = count_relations(arrays)
+    if estimator == "loglinear":
+        weights = train_arc_weights(arrays, len(labels), schedule)
+        return Analyzer(tagger, labels, weights, relations, moves, LOGLINEAR_CHART)
+    levels = {"paper": PAPER_LEVELS, "extended": EXTENDED_LEVELS}[estimator]
+    counts = PairCounts.train(arrays, len(labels), levels)
+    return Analyzer(tagger, labels, counts, relations, moves, PAPER_CHART)

@@ -1,0 +1,45 @@
+"""Let a slower, better parser annotate plain text, and train the fast analyzer on its trees."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
+
+from asrlm.core.errors import located
+from asrlm.core.jobs import Jobs, weighed_batches
+from asrlm.core.progress import track
+from asrlm.formats.running_text import TextFiles
+from asrlm.formats.treebank import Sentence
+from asrlm.parsing.analyzer.analyzer import Analyzer, train_analyzer
+from asrlm.parsing.dependency.parser import Parser
+from asrlm.parsing.tagger.tagger import Tagger
+
+Clauses = Callable[[str], list[tuple[str, ...]]]  # from running text to the words of each clause
+TAUGHT_CHARACTERS = 4_000_000
+_BLOCK_CHARACTERS = 20_000
+_MAX_CLAUSE_WORDS = 30  # the teacher's time grows with the fourth power of this
+
+
+def learn_from_teacher(
+    tagger: Tagger,
+    treebank: Sequence[Sentence],
+    teacher: Parser,
+    texts: TextFiles,
+    cut: Clauses,
+    jobs: Jobs,
+) -> Analyzer:
+    blocks = list(_sample_blocks(texts, cut))
+    taught = list(
+        chain.from_iterable(track(jobs.map(teacher.parse, blocks), "Teaching", len(blocks)))
+    )
+    if not taught:
+        problem = f"there is no clause of at most {_MAX_CLAUSE_WORDS} words for the teacher."
+        raise located(texts.paths[0], None, problem, "Give punctuated text.")
+    return train_analyzer(tagger, treebank, taught)
+
+
+def _sample_blocks(texts: TextFiles, cut: Clauses) -> Iterator[list[Sentence]]:
+    """Blocks of consecutive clauses, spread evenly over the text."""
+    stride = max(round(sum(map(len, texts)) / TAUGHT_CHARACTERS), 1)
+    for number, lines in enumerate(weighed_batches(texts, len, _BLOCK_CHARACTERS)):
+        if number % stride == 0:
+            clauses = cut("。".join(lines))
+            yield [Sentence(words) for words in clauses if len(words) <= _MAX_CLAUSE_WORDS]

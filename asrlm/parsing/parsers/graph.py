@@ -1,0 +1,260 @@
+"""A labelled second-order graph parser, optionally guided by a syntactic one (Zhang 2012).
+
+It is trained for a margin, with search in the loop. Each arc enters the search with its best
+label; a last pass names the arcs again, now that each word's children and siblings are known.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from asrlm.core.kernels import kernel
+from asrlm.core.progress import track
+from asrlm.core.storage import Arrays, nest
+from asrlm.estimation.maxent.features import (
+    hash_features,
+    new_weights,
+    score_outcomes,
+    total_weight,
+)
+from asrlm.estimation.maxent.learner import (
+    Learner,
+    compact,
+    expand,
+    finish,
+    learn_outcome,
+    new_learner,
+    reinforce,
+)
+from asrlm.formats.treebank import Sentence
+from asrlm.parsing.dependency.parser import Found, Parser, shared_parts
+from asrlm.parsing.dependency.trees import Trees, as_arrays, label_names
+from asrlm.parsing.parsers.graph_features import (
+    ATOM_COUNT,
+    Clause,
+    Templates,
+    describe_children,
+    describe_pair,
+    describe_third,
+    graph_templates,
+)
+from asrlm.parsing.parsers.second_order import PartScores, best_second_order_tree, inner_sibling
+from asrlm.parsing.tagger.tagger import Tagged, Tagger
+
+_EPOCHS = 8
+_MARGIN = 4.0  # by which the true tree must win, per wrong head
+# A long sentence has too many parts to score them all, so each of its words keeps a few heads.
+_UNPRUNED_WORDS, _HEADS_KEPT = 35, 12
+
+
+class GraphModel(NamedTuple):
+    templates: Templates
+    parts: np.ndarray
+    relabel: np.ndarray
+    label_count: int
+
+
+@dataclass(frozen=True)
+class GraphParser(Parser):
+    model: GraphModel
+    guide: Parser | None = None
+
+    @property
+    def kind(self) -> str:
+        return "graph"
+
+    def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> Found:
+        corpus = Clause(tagged.tokens, *_guidance(self.guide, sentences))
+        return Found(*_parse(self.model, corpus, tagged.offsets))
+
+    def own_arrays(self) -> Arrays:
+        guide = nest("guide", self.guide.to_arrays()) if self.guide else {}
+        return {"parts": compact(self.model.parts), "relabel": compact(self.model.relabel), **guide}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, guide: Parser | None) -> "GraphParser":
+        tagger, labels = shared_parts(arrays)
+        weights = expand(arrays["parts"]), expand(arrays["relabel"])
+        model = GraphModel(graph_templates(guide is not None), *weights, len(labels))
+        return cls(tagger, labels, model, guide)
+
+
+def train_graph(tagger: Tagger, trees: Sequence[Sentence], guide: Parser | None) -> GraphParser:
+    labels = label_names(trees)
+    gold = as_arrays(trees, *tagger.tag(trees), labels)
+    corpus = Clause(gold.tokens, *_guidance(guide, trees))
+    parts, relabel = new_learner(new_weights(24), 0.05), new_learner(new_weights(22), 0.07)
+    model = GraphModel(
+        graph_templates(guide is not None), parts.weights, relabel.weights, len(labels)
+    )
+    random = np.random.default_rng(0)
+    for _ in track(range(_EPOCHS), "Training the graph parser", _EPOCHS):
+        _train_epoch(model, parts, relabel, corpus, gold, random.permutation(len(trees)))
+    model = model._replace(parts=finish(parts), relabel=finish(relabel))
+    return GraphParser(tagger, labels, model, guide)
+
+
+def _guidance(guide: Parser | None, sentences: Sequence[Sentence]) -> tuple[np.ndarray, np.ndarray]:
+    if guide is None:
+        nothing = np.zeros(sum(len(sentence.words) for sentence in sentences), np.int64)
+        return nothing, nothing
+    bare = [Sentence(sentence.words) for sentence in sentences]  # the guide has its own POS tags
+    found = guide.search(bare, guide.tagger.tag(bare))
+    return found.heads, found.labels
+
+
+@kernel
+def _clause(corpus: Clause, start: int, stop: int) -> Clause:
+    return Clause(
+        corpus.tokens[start:stop], corpus.guide_heads[start:stop], corpus.guide_labels[start:stop]
+    )
+
+
+@kernel
+def _features(templates: np.ndarray, atoms: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    features = np.empty(len(templates), np.int32)
+    hash_features(templates, atoms, weights, features)
+    return features
+
+
+@kernel
+def _score_arcs(model: GraphModel, clause: Clause) -> tuple[np.ndarray, np.ndarray]:
+    """The score of every arc under its best label, and that label. Pruned arcs score -inf."""
+    size, templates, weights = len(clause.tokens) + 1, model.templates, model.parts
+    arcs, labels = np.full((size, size), -np.inf), np.zeros((size, size), np.int64)
+    atoms, by_label = np.zeros(ATOM_COUNT, np.int64), np.empty(model.label_count, np.float32)
+    for dependent in range(1, size):
+        for head in range(size):
+            if head != dependent:
+                describe_pair(clause, head, dependent, atoms)
+                score_outcomes(
+                    weights, _features(templates.labelled_arcs, atoms, weights), by_label
+                )
+                labels[head, dependent] = label = np.argmax(by_label)
+                unlabelled = total_weight(weights, _features(templates.arcs, atoms, weights))
+                arcs[head, dependent] = unlabelled + by_label[label]
+        if len(clause.tokens) > _UNPRUNED_WORDS:
+            floor = np.sort(arcs[:, dependent])[-_HEADS_KEPT]
+            for head in range(1, size):
+                # The root and the neighbours stay, so that there is always a tree.
+                if arcs[head, dependent] < floor and abs(head - dependent) > 1:
+                    arcs[head, dependent] = -np.inf
+    return arcs, labels
+
+
+@kernel
+def score_parts(model: GraphModel, clause: Clause) -> tuple[PartScores, np.ndarray]:
+    """The score of every part, and the best label of every arc."""
+    arcs, labels = _score_arcs(model, clause)
+    size, templates, weights = len(arcs), model.templates, model.parts
+    siblings, grandchildren = np.zeros((2, size, size, size), np.float32)
+    atoms = np.zeros(ATOM_COUNT, np.int64)
+    of_sibling = np.empty(len(templates.siblings), np.int32)
+    of_grandchild = np.empty(len(templates.grandchildren), np.int32)
+    for head in range(1, size):
+        for dependent in range(1, size):
+            if arcs[head, dependent] == -np.inf:
+                continue
+            describe_pair(clause, head, dependent, atoms)
+            for third in range(size):
+                if not min(head, dependent) <= third <= max(head, dependent):
+                    if arcs[third, head] > -np.inf:
+                        describe_third(clause, head, dependent, third, atoms)
+                        hash_features(templates.grandchildren, atoms, weights, of_grandchild)
+                        grandchildren[head, dependent, third] = total_weight(weights, of_grandchild)
+                elif third == head or (third != dependent and arcs[head, third] > -np.inf):
+                    describe_third(clause, head, dependent, third, atoms)
+                    hash_features(templates.siblings, atoms, weights, of_sibling)
+                    siblings[head, dependent, third] = total_weight(weights, of_sibling)
+    return PartScores(arcs, siblings, grandchildren), labels
+
+
+@kernel
+def _relabel_features(
+    model: GraphModel, clause: Clause, heads: np.ndarray, word: int
+) -> np.ndarray:
+    atoms = np.zeros(ATOM_COUNT, np.int64)
+    describe_pair(clause, heads[word - 1], word, atoms)
+    describe_third(clause, heads[word - 1], word, inner_sibling(heads, word), atoms)
+    describe_children(clause, heads, word, atoms)
+    return _features(model.templates.relabel, atoms, model.relabel)
+
+
+@kernel
+def _parse(
+    model: GraphModel, corpus: Clause, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    heads, labels = np.zeros((2, offsets[-1]), np.int64)
+    scores, by_label = np.zeros(len(offsets) - 1), np.empty(model.label_count, np.float32)
+    for sentence in range(len(scores)):
+        start, stop = offsets[sentence], offsets[sentence + 1]
+        clause = _clause(corpus, start, stop)
+        found, scores[sentence] = best_second_order_tree(score_parts(model, clause)[0])
+        for word in range(1, len(found) + 1):
+            score_outcomes(model.relabel, _relabel_features(model, clause, found, word), by_label)
+            heads[start + word - 1], labels[start + word - 1] = found[word - 1], np.argmax(by_label)
+    return heads, labels, scores
+
+
+@kernel
+def _train_epoch(
+    model: GraphModel,
+    parts: Learner,
+    relabel: Learner,
+    corpus: Clause,
+    gold: Trees,
+    order: np.ndarray,
+) -> None:
+    by_label = np.empty(model.label_count, np.float32)
+    for sentence in order:
+        start, stop = gold.offsets[sentence], gold.offsets[sentence + 1]
+        clause, heads, labels = (
+            _clause(corpus, start, stop),
+            gold.heads[start:stop],
+            gold.labels[start:stop],
+        )
+        scores, best_labels = score_parts(model, clause)
+        for word in range(1, len(heads) + 1):
+            scores.arcs[heads[word - 1], word] -= _MARGIN
+        rival, _ = best_second_order_tree(scores)
+        for word in range(1, len(heads) + 1):
+            rival_label = best_labels[rival[word - 1], word]
+            _reinforce_word(
+                model, parts, clause, heads, rival, word, labels[word - 1], rival_label, 1.0
+            )
+            _reinforce_word(
+                model, parts, clause, rival, heads, word, rival_label, labels[word - 1], -1.0
+            )
+            features = _relabel_features(model, clause, heads, word)
+            learn_outcome(relabel, features, labels[word - 1], by_label)
+        parts.clock[0] += 1
+
+
+@kernel
+def _reinforce_word(
+    model: GraphModel,
+    learner: Learner,
+    clause: Clause,
+    heads: np.ndarray,
+    other_heads: np.ndarray,
+    word: int,
+    label: int,
+    other_label: int,
+    amount: float,
+) -> None:
+    """Reinforce those parts around `word` that the other tree lacks."""
+    templates, weights, head = model.templates, learner.weights, heads[word - 1]
+    atoms, moved = np.zeros(ATOM_COUNT, np.int64), head != other_heads[word - 1]
+    describe_pair(clause, head, word, atoms)
+    if moved:
+        reinforce(learner, _features(templates.arcs, atoms, weights), 0, amount)
+    if moved or label != other_label:
+        reinforce(learner, _features(templates.labelled_arcs, atoms, weights), label, amount)
+    if head and (moved or inner_sibling(heads, word) != inner_sibling(other_heads, word)):
+        describe_third(clause, head, word, inner_sibling(heads, word), atoms)
+        reinforce(learner, _features(templates.siblings, atoms, weights), 0, amount)
+    if head and (moved or heads[head - 1] != other_heads[head - 1]):
+        describe_third(clause, head, word, heads[head - 1], atoms)
+        reinforce(learner, _features(templates.grandchildren, atoms, weights), 0, amount)

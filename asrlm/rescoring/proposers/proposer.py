@@ -1,0 +1,134 @@
+"""What every proposer is, and how its hypotheses join a table."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from asrlm.formats.hotwords import HotwordList
+from asrlm.formats.list_table import Columns, ListTable
+from asrlm.sound.confusions import Confusions
+from asrlm.text.language import Language
+from asrlm.text.normalize import Normalizer
+from asrlm.text.texts import Texts
+
+if TYPE_CHECKING:  # these import numba, which hotwords do without
+    from asrlm.lm.dictionary import Dictionary
+    from asrlm.lm.domain import Domain
+    from asrlm.lm.protocol import LanguageModel
+
+NOVEL = "novel"  # the column that is 1 for a proposed hypothesis, and 0 for the recognizer's
+UNTUNED_LM_WEIGHT = 0.2  # shared among all the language models
+
+
+class Request(NamedTuple):
+    """What a run asks of the proposers, and what they may use."""
+
+    homophones: bool = False
+    hotwords: HotwordList | None = None
+    confusions: Confusions | None = None
+    model: "LanguageModel | Dictionary | None" = None
+    domain: "Domain | None" = None
+    tuned: Collection[str] = ()  # the columns that have weights
+
+
+class Proposals(NamedTuple):
+    """Each changes the text of a row, and inherits its scores."""
+
+    sources: Sequence[int]
+    texts: Sequence[str]
+    prices: Columns  # added to those of the source
+    withdrawn: Sequence[int] = ()  # rows of an earlier proposer, which these make needless
+
+
+class Proposer(ABC):
+    flag: ClassVar[str]
+    columns: ClassVar[Mapping[str, str]]  # that price its proposals, with their summaries
+    gives_confidence = True
+    is_tuned_as_one = False  # its columns keep the ratios of their default weights
+
+    @classmethod
+    @abstractmethod
+    def of(cls, request: Request) -> "Proposer | None":
+        """None if it is not asked for."""
+
+    @abstractmethod
+    def default_weights(self, lm_weight: float) -> Mapping[str, float]:
+        """Beside language models whose weights add up to this, which may be 0."""
+
+    @abstractmethod
+    def propose(self, table: ListTable) -> Proposals:
+        """New texts, each once in its list."""
+
+    def marks(self, table: ListTable) -> Columns:
+        """Added to the prices of all rows, whoever proposed them."""
+        return {}
+
+    def false_alarms(self, table: ListTable) -> np.ndarray:
+        """By row, in lists with references: errors that hurt more than their characters say."""
+        return np.zeros(len(table), int)
+
+    def as_scored(self, texts: Texts) -> Texts:
+        """What the language models are shown in place of these."""
+        return texts
+
+
+def price_columns(proposers: Sequence[Proposer | type[Proposer]]) -> list[str]:
+    names = [name for proposer in proposers for name in (NOVEL, *proposer.columns)]
+    return list(dict.fromkeys(names))
+
+
+def default_prices(proposers: Sequence[Proposer], lm_weight: float) -> dict[str, float]:
+    weights = dict.fromkeys(price_columns(proposers), 0.0)
+    for proposer in proposers:
+        weights |= proposer.default_weights(lm_weight)
+    return weights
+
+
+def default_sharpness(lm_weight: float) -> float:
+    """The factor that makes totals under the default prices log probabilities."""
+    return 1 / (lm_weight or 1.0)
+
+
+def as_scored(proposers: Sequence[Proposer], texts: Texts) -> Texts:
+    for proposer in proposers:
+        texts = proposer.as_scored(texts)
+    return texts
+
+
+def mapping_normalizer(language: Language) -> Normalizer:
+    """The map back to the written text needs the steps of today's normalization."""
+    return language.normalize if isinstance(language.normalize, Normalizer) else Normalizer()
+
+
+def add_proposals(proposers: Sequence[Proposer], table: ListTable) -> ListTable:
+    """Each goes at the end of its list. A proposer sees what those before it have added."""
+    table = table.with_scores(dict.fromkeys(price_columns(proposers), np.zeros(len(table))))
+    for proposer in proposers:
+        table = _extended(table, proposer.propose(table))
+    for proposer in proposers:
+        marks = proposer.marks(table)
+        table = table.with_scores({name: table.scores[name] + marks[name] for name in marks})
+    return table
+
+
+def _extended(table: ListTable, proposals: Proposals) -> ListTable:
+    kept = np.delete(np.arange(len(table)), np.array(proposals.withdrawn, int))
+    sources = np.append(kept, np.array(proposals.sources, int))
+    scores = {name: column[sources] for name, column in table.scores.items()}
+    scores[NOVEL][len(kept) :] = 1.0
+    for name, prices in proposals.prices.items():
+        scores[name][len(kept) :] += prices
+    texts = [table.texts.written[row] for row in kept.tolist()] + list(proposals.texts)
+    extras = [table.extras[row] for row in kept.tolist()] + [None] * len(proposals.texts)
+    order = np.argsort(table.list_of[sources], kind="stable").tolist()
+    extended = ListTable.of_rows(
+        table.utterances,
+        np.bincount(table.list_of[sources], minlength=len(table.utterances)),
+        [texts[row] for row in order],
+        {name: column[order] for name, column in scores.items()},
+        [extras[row] for row in order],
+    )
+    return replace(extended, texts=Texts(extended.texts.written, table.texts.language))

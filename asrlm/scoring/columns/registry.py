@@ -1,0 +1,79 @@
+"""Every column that asrlm computes by itself. A new one takes a file and a line in COLUMNS."""
+
+from asrlm.lm.model_folder.manifest import Manifest
+from asrlm.scoring.columns.batch import Predictor
+from asrlm.scoring.columns.bsdm import Bsdm
+from asrlm.scoring.columns.cache import Cache
+from asrlm.scoring.columns.char import Char
+from asrlm.scoring.columns.column import Column, ModelColumn
+from asrlm.scoring.columns.dictionary_words import DictionaryWords
+from asrlm.scoring.columns.eq18 import Eq18
+from asrlm.scoring.columns.eq20 import Eq20
+from asrlm.scoring.columns.floors import HtmFloor, TrigramFloor
+from asrlm.scoring.columns.fsdm import Fsdm
+from asrlm.scoring.columns.htm import Htm
+from asrlm.scoring.columns.length import Length
+from asrlm.scoring.columns.low import Low
+from asrlm.scoring.columns.neural import Neural
+from asrlm.scoring.columns.parts import Part
+from asrlm.scoring.columns.trigram import Trigram
+from asrlm.scoring.columns.words import Words
+
+COLUMNS: dict[str, Column] = {
+    column.name: column
+    for column in (
+        Trigram(),
+        Htm(),
+        Bsdm(),
+        Char(),
+        Low(),
+        Neural(),
+        Fsdm(),
+        Eq18(Bsdm()),
+        Eq18(Fsdm()),
+        Eq20(),
+        HtmFloor(),
+        TrigramFloor(),
+        Cache(),
+        Length(),
+        Words(),
+        DictionaryWords(),
+    )
+}
+MODEL_COLUMNS = {name: c for name, c in COLUMNS.items() if isinstance(c, ModelColumn)}
+# Those that a manifest may list, and of them, those that `train` makes by default.
+STORED_COLUMNS = {name: column for name, column in MODEL_COLUMNS.items() if not column.base}
+PLAIN_COLUMNS = tuple(name for name, column in STORED_COLUMNS.items() if not column.flag)
+MIXTURE = "mixture"  # of all a model's word predictors
+
+
+def parts_of(manifest: Manifest) -> list[Part]:
+    return [part for name in manifest.columns for part in STORED_COLUMNS[name].parts(manifest)]
+
+
+def predictors_of(manifest: Manifest) -> dict[str, Predictor]:
+    predictors: dict[str, Predictor] = {}
+    for name in manifest.columns:
+        predictors |= STORED_COLUMNS[name].predictors(manifest)
+    return predictors
+
+
+def mixtures_of(manifest: Manifest) -> dict[str, list[str]]:
+    mixtures: dict[str, list[str]] = {}
+    for name in manifest.columns:
+        mixtures |= STORED_COLUMNS[name].mixtures(manifest)
+    return mixtures | {MIXTURE: list(predictors_of(manifest))}
+
+
+def fits_columns(manifest: Manifest) -> bool:
+    """Whether the manifest has known columns, and what those need of it."""
+    return (
+        Trigram.name in manifest.columns
+        and STORED_COLUMNS.keys() >= set(manifest.columns)
+        and (
+            manifest.analyzer is not None
+            or not any(STORED_COLUMNS[name].needs_analyzer for name in manifest.columns)
+        )
+        and {name: set(members) for name, members in manifest.mixtures.items()}
+        == {name: set(members) for name, members in mixtures_of(manifest).items()}
+    )

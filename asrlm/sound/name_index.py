@@ -1,0 +1,117 @@
+"""Find where text sounds like one of many names, at a cost that hardly grows with their number.
+
+A name is looked up by two neighbouring syllables, of which a short name may have one wrong.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from asrlm.sound.channel import Channel
+from asrlm.sound.sounds import SOUNDLESS, Voices, numbered, sounds
+from asrlm.text.corpus import offsets_of
+from asrlm.text.terms import Place
+
+ANY_TONE = -1
+_NEIGHBOURS = 24  # of a syllable, with itself
+_SHORT = 3  # syllables
+_LEAST_SHARE = 0.02  # of a written character's reading, for it to be looked up
+_WORST = -9.0  # for one syllable
+
+
+class Pronunciation(NamedTuple):
+    name: int
+    characters: Sequence[int]  # these match themselves, however they are read
+    syllables: Sequence[int]
+    tones: Sequence[int]
+    price: float  # of an unusual reading
+
+
+class NameIndex:
+    def __init__(self, pronunciations: Sequence[Pronunciation], channel: Channel):
+        self._likeness = channel.syllable_likeness.astype(np.float32)
+        self._tone_likeness = np.pad(channel.tone_likeness, ((0, 1), (0, 0))).astype(np.float32)
+        self._names = np.array([own.name for own in pronunciations], int)
+        self._prices = np.array([own.price for own in pronunciations], float)
+        self._starts = offsets_of(len(own.syllables) for own in pronunciations)
+        self._lengths = np.diff(self._starts)
+        self._characters, self._syllables, self._tones = (
+            np.array([value for own in pronunciations for value in getattr(own, field)], int)
+            for field in ("characters", "syllables", "tones")
+        )
+        self._owners = np.repeat(np.arange(len(pronunciations)), self._lengths)
+        keys, places = self._keys()
+        size = max(len(self._syllables), 1)
+        entries = np.sort(keys * size + places)  # np.unique is ten times slower
+        keys, self._places = np.divmod(entries[np.diff(entries, prepend=-1) > 0], size)
+        self._bounds = np.searchsorted(keys, np.arange(len(self._likeness) ** 2 + 1))
+
+    def _keys(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each with the place of its first syllable. A lone syllable goes with any other."""
+        size, syllables, lengths = len(self._likeness), self._syllables, self._lengths[self._owners]
+        near = np.argsort(-self._likeness, axis=1, kind="stable")[:, :_NEIGHBOURS]
+        pairs = np.flatnonzero(np.diff(self._owners) == 0)
+        short, lone = pairs[lengths[pairs] <= _SHORT], np.flatnonzero(lengths == 1)
+        parts = [
+            (pairs, (syllables[pairs] * size + syllables[pairs + 1])[:, None]),
+            (short, syllables[short, None] * size + near[syllables[short + 1]]),
+            (short, near[syllables[short]] * size + syllables[short + 1, None]),
+            (lone, syllables[lone, None] * size + np.arange(size)),
+        ]
+        return (
+            np.concatenate([keys.ravel() for _, keys in parts]),
+            np.concatenate([places.repeat(keys.shape[1]) for places, keys in parts]),
+        )
+
+    def find(self, texts: Sequence[str], least: np.ndarray) -> list[tuple[int, Place, float]]:
+        """The text's number, the place, and a price by sound that is above the name's `least`."""
+        numbers = numbered(f"{text}\n" for text in texts)
+        voices = sounds().voices.take(numbers)
+        owners, starts = self._candidates(voices)
+        is_inside = (starts >= 0) & (starts + self._lengths[owners] < len(numbers))
+        owners, starts = owners[is_inside], starts[is_inside]
+        prices, floors = self._prices[owners], least[self._names[owners]]
+        open_, log_shares = np.arange(len(owners)), voices.log_shares.astype(np.float32)
+        for step in range(self._lengths.max(initial=0)):
+            open_ = open_[(self._lengths[owners[open_]] > step) & (prices[open_] > floors[open_])]
+            said, at = self._starts[owners[open_]] + step, starts[open_] + step
+            own = self._heard(said, voices, log_shares, at)
+            own[self._characters[said] == numbers[at]] = 0
+            prices[open_] += np.where(numbers[at] == SOUNDLESS, -np.inf, np.maximum(own, _WORST))
+        kept = np.flatnonzero(prices > floors)
+        offsets, owners = offsets_of(len(text) + 1 for text in texts), owners[kept]
+        numbers = np.searchsorted(offsets, starts[kept], side="right") - 1
+        starts = starts[kept] - offsets[numbers]
+        columns = self._names[owners], starts, starts + self._lengths[owners]
+        places = zip(*(column.tolist() for column in columns))
+        return list(zip(numbers.tolist(), places, prices[kept].tolist()))
+
+    def _heard(
+        self, said: np.ndarray, voices: Voices, log_shares: np.ndarray, at: np.ndarray
+    ) -> np.ndarray:
+        """The price of each syllable of a name, under the best reading of the character there."""
+        prices, some = np.full(len(at), -np.inf, np.float32), np.arange(len(at))
+        for reading in range(log_shares.shape[1]):
+            some = some[voices.shares[at[some], reading] > 0]
+            own, place = said[some], at[some]
+            prices[some] = np.maximum(
+                prices[some],
+                self._likeness[self._syllables[own], voices.syllables[place, reading]]
+                + self._tone_likeness[self._tones[own], voices.tones[place, reading]]
+                + log_shares[place, reading],
+            )
+        return prices
+
+    def _candidates(self, voices: Voices) -> tuple[np.ndarray, np.ndarray]:
+        """Pronunciations, and where in the text each would start."""
+        is_usual = voices.shares >= _LEAST_SHARE
+        may_follow = is_usual[1:] | (np.arange(is_usual.shape[1]) == 0)
+        at, first, second = np.nonzero(is_usual[:-1, :, None] & may_follow[:, None])
+        keys = voices.syllables[at, first] * len(self._likeness) + voices.syllables[at + 1, second]
+        low, counts = self._bounds[keys], self._bounds[keys + 1] - self._bounds[keys]
+        places = self._places[
+            np.arange(counts.sum()) + (low - counts.cumsum() + counts).repeat(counts)
+        ]
+        owners = self._owners[places]
+        return owners, at.repeat(counts) - (places - self._starts[owners])

@@ -1,0 +1,64 @@
+"""The ways in which hotwords may be said."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from asrlm.core.errors import quoted
+from asrlm.formats.hotwords import Hotword, HotwordList
+from asrlm.sound.name_index import ANY_TONE, Pronunciation
+from asrlm.sound.sounds import SOUNDLESS, numbered, sounds
+from asrlm.text.corpus import offsets_of
+
+_LEAST_SHARE = 0.1  # names often take a character's rare reading
+
+
+def pronunciations(hotwords: HotwordList, spoken: Sequence[str]) -> list[Pronunciation]:
+    """The given reading; else the usual one, and those that differ from it in one polyphone."""
+    numbers, starts = numbered(spoken), offsets_of(map(len, spoken)).tolist()
+    arrays = [numbers.tolist(), *(array.tolist() for array in sounds().voices.take(numbers))]
+    found: list[Pronunciation] = []
+    for name, word in enumerate(hotwords.words):
+        characters, syllables, tones, shares = (
+            own[starts[name] : starts[name + 1]] for own in arrays
+        )
+        if word.reading:
+            found.append(_as_given(hotwords, name, word, characters))
+        elif all(readings[0] for readings in shares):
+            usual = Pronunciation(
+                name, characters, [s[0] for s in syllables], [t[0] for t in tones], 0.0
+            )
+            found += [usual, *_variants(usual, syllables, tones, shares)]
+    return found
+
+
+def _as_given(
+    hotwords: HotwordList, name: int, word: Hotword, characters: list[int]
+) -> Pronunciation:
+    known = sounds().syllable_of
+    if unknown := [letters for letters, _ in word.reading if letters not in known]:
+        raise hotwords.error(word.line, f"{quoted(unknown[0])} is no syllable of pinyin.")
+    if len(characters) != len(word.reading):
+        characters = [SOUNDLESS] * len(word.reading)
+    syllables = [known[letters] for letters, _ in word.reading]
+    tones = [tone - 1 if tone else ANY_TONE for _, tone in word.reading]
+    return Pronunciation(name, characters, syllables, tones, 0.0)
+
+
+def _variants(
+    usual: Pronunciation,
+    syllables: list[list[int]],
+    tones: list[list[int]],
+    shares: list[list[float]],
+) -> Iterator[Pronunciation]:
+    for at, own in enumerate(shares):
+        for reading in range(1, len(own)):
+            if own[reading]:
+                yield usual._replace(
+                    syllables=[
+                        *usual.syllables[:at],
+                        syllables[at][reading],
+                        *usual.syllables[at + 1 :],
+                    ],
+                    tones=[*usual.tones[:at], tones[at][reading], *usual.tones[at + 1 :]],
+                    price=math.log(max(own[reading] / own[0], _LEAST_SHARE)),
+                )

@@ -1,0 +1,186 @@
+import csv
+import json
+import pickle
+
+import pytest
+import toy
+from hypothesis import given
+from hypothesis import strategies as st
+
+import asrlm
+from asrlm.correction.changes import Change, correction_of
+from asrlm.correction.pieces import pieces_of
+from asrlm.formats.list_table import ListTable
+from asrlm.rescoring.cross_fitting import CrossFitting
+
+SLIPS = {"花园": "花元", "教室": "教是", "便宜": "便一", "常常在": "常常再"}
+
+
+def misheard(text):
+    for said, written in SLIPS.items():
+        text = text.replace(said, written)
+    return text
+
+
+def pairs(count, seed):
+    said = {f"u{at}": "".join(own.words) for at, own in enumerate(toy.treebank(count, seed))}
+    return [asrlm.NBestList(u, [asrlm.Hypothesis(misheard(t))], t) for u, t in said.items()]
+
+
+@pytest.fixture(scope="module")
+def weights(model):
+    return asrlm.Rescorer(model, homophones=True, nj=1).tune(pairs(150, 1)).weights
+
+
+@pytest.fixture(scope="module")
+def corrector(weights):
+    return asrlm.Corrector(weights=weights, nj=1)
+
+
+def test_tuning_learns_a_recognizers_mistakes(corrector):
+    lists = pairs(60, 2)
+    assert sum(own.best != own.ref for own in lists) > 20
+    assert [c.text for c in corrector.stream(own.best for own in lists)] == [n.ref for n in lists]
+
+
+def test_the_confusions_are_stored_and_the_sentences_are_not(weights, corrector, tmp_path):
+    asrlm.save_weights(weights, tmp_path / "weights.json")
+    stored = (tmp_path / "weights.json").read_text("utf-8")
+    assert '"元"' in stored and "花园里" not in stored and "花元里" not in stored
+    loaded = asrlm.Corrector(weights=asrlm.load_weights(tmp_path / "weights.json"), nj=1)
+    assert loaded.correct("小猫在花元里睡觉") == corrector.correct("小猫在花元里睡觉")
+
+
+@pytest.mark.parametrize(
+    ("written", "expected"),
+    [
+        ("9:05，小猫在花元里睡觉。OK？", "9:05，小猫在花园里睡觉。OK？"),
+        ("小貓在花元裏睡覺", "小貓在花園裏睡覺"),
+        ("小猫 在 花元 里 睡觉", "小猫 在 花园 里 睡觉"),
+        ("小猫在花元里睡觉。" * 40, "小猫在花园里睡觉。" * 40),
+        ("only English, 42", "only English, 42"),
+        ("", ""),
+    ],
+    ids=range(6),
+)
+def test_all_else_stays_as_it_was_written(corrector, written, expected):
+    assert corrector.correct(written).text == expected
+
+
+def test_dropped_and_added_characters(model):
+    lists = [
+        asrlm.NBestList(own.id, [asrlm.Hypothesis(text)], own.ref)
+        for own in pairs(150, 1)
+        for text in [own.ref.replace("的", "").replace("睡觉", "睡觉啊")]
+    ]
+    weights = asrlm.Rescorer(model, homophones=True, nj=1).tune(lists).weights
+    found = asrlm.Corrector(weights=weights, nj=1).stream(["老师看漂亮书", "小猫也睡觉啊"])
+    assert [own.text for own in found] == ["老师看漂亮的书", "小猫也睡觉"]
+
+
+def test_a_users_own_ngram_is_enough(run, text_file, tmp_path):
+    run("ngram", text_file, "-o", tmp_path / "lm.arpa")
+    lms = {"trigram": tmp_path / "lm.arpa"}
+    weights = asrlm.Rescorer(lms=lms, homophones=True, nj=1).tune(pairs(100, 1)).weights
+    assert (
+        asrlm.Corrector(weights=weights, nj=1).correct("小猫在花元里睡觉").text
+        == "小猫在花园里睡觉"
+    )
+    assert not asrlm.Corrector(lms=lms, nj=1).correct("小猫在花园里睡觉").changes
+
+
+def test_a_model_from_the_first_release_corrects_too():
+    corrector = asrlm.Corrector(asrlm.Model(toy.RELEASE / "model"), hotwords=["柯岚舟"], nj=1)
+    assert corrector.correct("科兰州在花园里睡觉").text == "柯岚舟在花园里睡觉"
+
+
+def test_domain_text_teaches_words_that_the_model_lacks(model):
+    domain = [f"{who}在{where}里看舒画" for who in toy.AGENTS for where in toy.PLACES]
+    text, said = "小猫在花园里看书画", "小猫在花园里看舒画"
+    lists = [asrlm.NBestList("u", [asrlm.Hypothesis(text)])]
+    found = [
+        next(asrlm.Rescorer(model, homophones=True, domain=own, nj=1).rescore(lists))
+        for own in (None, domain)
+    ]
+    without, within = ({hyp.text: hyp.scores for hyp in nbest.hyps} for nbest in found)
+    assert said not in without
+    for column in ("domain-char", "domain-words", "domain-mix"):
+        assert within[said][column] > within[text][column]
+
+
+def test_no_fold_is_scored_with_what_it_taught(model, caplog):
+    lists = [*pairs(40, 1), asrlm.NBestList("v", [asrlm.Hypothesis("小猫吃流连")], "小猫吃榴莲")]
+    setup = asrlm.Rescorer(model, homophones=True, domain=[own.ref for own in lists])._setup
+    fitting, seen = CrossFitting(setup, [ListTable.of(lists)]), []
+    assert "contains 41 of the 41 references" in caplog.text
+    for fold, tables in fitting.folds():
+        own = [utterance for table in tables for utterance in table.utterances]
+        seen += [utterance.id for utterance in own]
+        assert not {utterance.ref for utterance in own} & {*fold.domain.sentences}
+        assert (("榴", "流") in fold.confusions.characters) == all(u.id != "v" for u in own)
+    assert sorted(seen) == sorted(own.id for own in lists)
+
+
+def test_a_run_can_be_sent_to_a_cluster(model):
+    rescorer = asrlm.Rescorer(model, homophones=True, hotwords=["柯岚舟"], domain=["小猫吃榴莲"])
+    rescored = rescorer.rescore([asrlm.NBestList("u", [asrlm.Hypothesis("科兰州在睡觉")])])
+    table = next(iter(rescored.pipeline.tables))
+    for step in pickle.loads(pickle.dumps(rescored.pipeline.steps)):
+        table = step.transform(table)
+    assert table.first_texts == ["柯岚舟在睡觉"]
+
+
+def test_a_changes_confidence_is_the_share_of_the_list_that_makes_it():
+    texts = ["小猫在花园里", "小猫在花元里", "小毛在花元里"]
+    found = correction_of("小毛在花元里", texts, [0.6, 0.3, 0.1])
+    assert found.changes == (Change(1, 2, "毛", "猫", 0.9), Change(4, 5, "元", "园", 0.6))
+
+
+@given(st.text("猫书a1 ，。\n", max_size=300), st.text("猫书a1 ，。", max_size=20))
+def test_pieces_and_changes_lose_nothing(text, other):
+    assert "".join(pieces_of(text)) == text and max(map(len, pieces_of(text))) <= 80
+    assert correction_of(text, [other], [1.0]).text == other
+
+
+def test_the_command_lists_its_changes(run, write, here):
+    write("text", "=1+1 科兰州来了<img>\nu2 可蓝舟来了\nu3 小猫在睡觉\n")
+    command = "correct", "text", "--hotwords", write("names", "柯岚舟\n"), "-o", "out", "--json"
+    figures = json.loads(run(*command, "--changes", "changes.tsv", "--report", "page.html"))
+    assert (figures["utterances"], figures["changed"]) == (3, 2)
+    with open("changes.tsv", encoding="utf-8") as file:
+        first, second = csv.DictReader(file, delimiter="\t")
+    assert (first["before"], first["after"], first["start"]) == ("科兰州", "柯岚舟", "0")
+    assert not first["id"].startswith("=")
+    page = (here / "page.html").read_text("utf-8")
+    assert "<ins>柯岚舟</ins>" in page and "<img" not in page
+
+    between = (float(first["confidence"]) + float(second["confidence"])) / 2
+    assert json.loads(run(*command, "--min-confidence", between))["changed"] == 1
+
+
+def test_the_report_needs_no_references(run, write, here):
+    write("text", "u1 科兰州来了\n")
+    run("rescore", "text", "--hotwords", write("names", "柯岚舟\n"), "-o", "out")
+    run("report", "out")
+    assert "<ins>柯岚舟</ins>" in (here / "out/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "-o out",
+        "--hotwords names -o names",
+        "--hotwords names -o text",
+        "--hotwords names -o out --changes out",
+        "--hotwords names -o out --report text",
+        "--hotwords names --domain names -o out",
+        "--hotwords nowhere -o out",
+    ],
+)
+def test_careless_commands_touch_nothing(run, write, here, arguments):
+    files = {"text": "u1 科兰州来了\n", "names": "柯岚舟\n"}
+    for name, content in files.items():
+        write(name, content)
+    with pytest.raises(asrlm.InputError):
+        run("correct", "text", *arguments.split())
+    assert {path.name: path.read_text("utf-8") for path in here.iterdir()} == files

@@ -1,0 +1,51 @@
+"""Stored files depend on these. If one has to change, raise the format version and migrate."""
+
+import asrlm
+from asrlm.core.hashing import mix, text_hash
+from asrlm.estimation.backoff.keys import entry_key, shard_of
+from asrlm.lm.neural import INPUTS
+from asrlm.parsing.analyzer import loglinear, moves
+from asrlm.parsing.parsers import role_features, transitions
+from asrlm.parsing.parsers.graph_features import graph_templates
+
+
+def test_hashes():
+    assert (mix(1, 2), text_hash("小猫"), entry_key(3, 4), shard_of(5, 1000)) == (
+        590565216191215853,
+        -7511867126332171168,
+        9013762281701798296,
+        47,
+    )
+
+
+def test_feature_templates():
+    templates = [
+        *(loglinear._HEAD, loglinear._LABEL, moves.MOVE_FEATURES, moves.LABEL_FEATURES),
+        *(*graph_templates(guided=True), transitions._MOVES, transitions._LABELS),
+        *(
+            role_features.PREDICATE_TEMPLATES,
+            role_features.SENSE_TEMPLATES,
+            role_features.ARGUMENT_TEMPLATES,
+        ),
+    ]
+    assert (
+        text_hash(str([INPUTS, *(rows[:, 0].tolist() for rows in templates)]))
+        == -3495087846997925215
+    )
+
+
+def test_a_version_1_parser_file_still_parses():
+    [tree] = asrlm.parse("老师在教室里看新书")
+    assert list(zip(tree.words, tree.heads, tree.labels)) == [
+        ("老师", 5, "施事"),
+        ("在", 3, "介词依存"),
+        ("教室", 5, "处所"),
+        ("里", 3, "方位词依存"),
+        ("看", 0, "核心成分"),
+        ("新书", 5, "内容"),
+    ]
+
+
+def test_version_1_weights(write):
+    path = write("weights", '{"format": "asrlm-weights", "version": 1, "weights": {"asr": 2}}')
+    assert asrlm.load_weights(path) == {"asr": 2.0}

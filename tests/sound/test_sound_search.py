@@ -1,0 +1,61 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from asrlm.estimation.backoff.keys import NONE
+from asrlm.sound.search import GAP, ORDER, RIVAL, Slots, search
+from asrlm.text.corpus import BOS, offsets_of
+
+
+def predict(events):
+    """Any function of the whole question that is below 0."""
+    return -((events.astype(np.int64) @ (37 ** np.arange(ORDER))) % 1009 + 1) / 300
+
+
+def random_slots(rng, lengths):
+    rows = []
+    for _ in range(sum(lengths)):
+        symbols = rng.choice([GAP, 3, 4, 5], rng.integers(1, 4), replace=False)
+        rows.append(list(zip(symbols, [0, *-np.sort(rng.random(len(symbols) - 1) * 2)])))
+    bounds = offsets_of(map(len, rows))
+    rivals = np.array([rival for row in rows for rival in row], RIVAL)
+    return Slots(offsets_of(lengths), bounds[:-1], bounds[1:], rivals)
+
+
+def scored(slots, rivals):
+    said, total = [NONE] * ORDER + [BOS], 0.0
+    for symbol, price in slots.rivals[list(rivals)].tolist():
+        total += price
+        if symbol != GAP:
+            said.append(symbol)
+            total += predict(np.array([said[::-1][:ORDER]]))[0]
+    return tuple(said), total
+
+
+@given(st.integers(0, 999), st.lists(st.integers(1, 6), min_size=1, max_size=3))
+def test_a_wide_beam_finds_every_sentence_at_its_best_score(seed, lengths):
+    slots = random_slots(np.random.default_rng(seed), lengths)
+    found = search(slots, predict, 3**6, 1e6)
+    for text in range(len(lengths)):
+        own, best = range(slots.starts[text], slots.starts[text + 1]), {}
+        for rivals in itertools.product(*(range(slots.first[s], slots.stop[s]) for s in own)):
+            said, total = scored(slots, rivals)
+            best[said] = max(total, best.get(said, -np.inf))
+        paths = np.flatnonzero(found.text == text)
+        assert found.score[paths] == pytest.approx(sorted(best.values(), reverse=True))
+        for path in paths[:5]:
+            edits = dict(zip(found.slot[found.path == path], found.rival[found.path == path]))
+            rivals = [edits.get(slot, slots.first[slot]) for slot in own]
+            assert scored(slots, rivals)[1] == pytest.approx(found.score[path])
+
+
+@given(st.integers(0, 999))
+def test_a_text_gets_the_same_paths_in_any_company(seed):
+    slots = random_slots(np.random.default_rng(seed), [9, 14, 5])
+    together = search(slots, predict, 4, 2.0)
+    alone = search(slots._replace(starts=slots.starts[1:3]), predict, 4, 2.0)
+    assert together.score[together.text == 1].tolist() == alone.score.tolist()
+    assert 1 <= len(alone.score) <= 4 and np.ptp(alone.score) <= 2.0
