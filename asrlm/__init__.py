@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from asrlm.api import decode, error_rate, parse, perplexity, read_lists, train
     from asrlm.core.errors import InputError
     from asrlm.correction.corrector import Corrector
-    from asrlm.formats.lists import Hypothesis, NBestList
-    from asrlm.formats.transcripts import read_transcripts
-    from asrlm.formats.writing import write_lists
+    from asrlm.formats.lists.records import Hypothesis, NBestList
+    from asrlm.formats.lists.writing import write_lists
+    from asrlm.formats.transcripts.references import read_transcripts
     from asrlm.lm.pretrained.llm import LLM
     from asrlm.rescoring.rescorer import Rescorer
     from asrlm.rescoring.weights import load_weights, save_weights
@@ -43,9 +43,9 @@ __all__ = [
 ]
 _HOMES = (
     "core.errors",
-    "formats.lists",
-    "formats.transcripts",
-    "formats.writing",
+    "formats.lists.records",
+    "formats.transcripts.references",
+    "formats.lists.writing",
     "lm.pretrained.llm",
     "rescoring.weights",
     "correction.corrector",

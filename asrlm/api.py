@@ -17,10 +17,10 @@ from asrlm.evaluation.error_rates import (
     summarize,
 )
 from asrlm.evaluation.perplexity import Perplexity, llm_perplexity, measure_perplexity
-from asrlm.formats.lists import NBestList, ReadOptions
+from asrlm.formats.corpora.running_text import TextFiles
+from asrlm.formats.corpora.treebank import Sentence, read_treebank
+from asrlm.formats.lists.records import NBestList, ReadOptions
 from asrlm.formats.reading import ListFile
-from asrlm.formats.running_text import TextFiles
-from asrlm.formats.treebank import Sentence, read_treebank
 from asrlm.lm.decoder.decoder import decode_networks, read_pinyin
 from asrlm.lm.decoder.search import SearchSettings
 from asrlm.lm.kenlm_model import KenLM

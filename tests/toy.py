@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from asrlm.formats.treebank import Predicate, Sentence
+from asrlm.formats.corpora.treebank import Predicate, Sentence
 from asrlm.parsing.dependency.trees import is_tree
 
 ROOT = Path(__file__).parent.parent

@@ -8,7 +8,7 @@ import click
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json
 from asrlm.cli.opening import open_llm, open_models
-from asrlm.formats.lists import utterance_of
+from asrlm.formats.lists.records import utterance_of
 
 if TYPE_CHECKING:
     from asrlm.formats.reading import ListFile

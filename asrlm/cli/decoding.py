@@ -42,7 +42,7 @@ from asrlm.core.outputs import check_file
 def decode(lattices: str, model: str | None, output: str, **settings: Any) -> None:
     """Decode pinyin, toned or not, plain or as confusion networks, to n-best lists."""
     from asrlm import api
-    from asrlm.formats.writing import write_lists
+    from asrlm.formats.lists.writing import write_lists
 
     if bool(model) == bool(settings["lm"]):
         raise click.UsageError("Give either -m or --lm.")
@@ -60,7 +60,7 @@ def decode(lattices: str, model: str | None, output: str, **settings: Any) -> No
 @click.option("--seed", type=click.IntRange(0), default=0)
 def simulate(texts: tuple[str, ...], layout: str | None, output: str, **settings: Any) -> None:
     """Make noisy pinyin lattices and references from text."""
-    from asrlm.formats.running_text import TextFiles
+    from asrlm.formats.corpora.running_text import TextFiles
     from asrlm.lm.decoder import simulator
 
     used, found = simulator.simulate(TextFiles(texts, layout), output, **settings)

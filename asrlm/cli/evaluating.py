@@ -59,7 +59,7 @@ def _score(
     )
     from asrlm.evaluation.mismatch import warn_of_mismatch
     from asrlm.evaluation.significance import compare
-    from asrlm.formats.transcripts import paired, readings
+    from asrlm.formats.transcripts.references import paired, readings
 
     if details:
         check_file(details, [ref, hyp, baseline])
@@ -145,7 +145,7 @@ def ppl(
     """The perplexity of held-out text under each word predictor and their mixture."""
     from asrlm.core.jobs import open_jobs
     from asrlm.evaluation.perplexity import llm_perplexity, measure_perplexity
-    from asrlm.formats.running_text import TextFiles
+    from asrlm.formats.corpora.running_text import TextFiles
     from asrlm.lm.kenlm_model import KenLM
     from asrlm.scoring.model import Model
 

@@ -10,7 +10,7 @@ import click
 
 from asrlm.cli.display import show_progress_and_warnings
 from asrlm.cli.help import SectionedCommand
-from asrlm.formats.lists import DEFAULT_PATHS, SCALES, ReadOptions
+from asrlm.formats.lists.records import DEFAULT_PATHS, SCALES, ReadOptions
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]

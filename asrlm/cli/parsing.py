@@ -122,9 +122,9 @@ def train(
 ) -> None:
     """Train a parser on a CoNLL treebank."""
     from asrlm.core.jobs import open_jobs
-    from asrlm.formats.propbank import frame_files, read_frames
-    from asrlm.formats.running_text import TextFiles
-    from asrlm.formats.treebank import read_treebank
+    from asrlm.formats.corpora.propbank import frame_files, read_frames
+    from asrlm.formats.corpora.running_text import TextFiles
+    from asrlm.formats.corpora.treebank import read_treebank
     from asrlm.parsing.analyzer.teaching import learn_from_teacher
     from asrlm.parsing.dependency.trees import usable_trees
     from asrlm.parsing.parsers.kinds import load_parser, tagger_for, train_parser
@@ -193,7 +193,7 @@ def evaluate(
     from asrlm.core.jobs import open_jobs
     from asrlm.evaluation.attachment import score_attachment, score_roles, sentence_errors
     from asrlm.evaluation.significance import compare
-    from asrlm.formats.treebank import read_treebank
+    from asrlm.formats.corpora.treebank import read_treebank
     from asrlm.parsing.parsers.running import label_gold_trees, parse_stream, without_answers
 
     if len(files) + bool(path) > 2:

@@ -81,7 +81,7 @@ def tune(
     """Tune the weights of all columns, on the utterances that --ref names."""
     from dataclasses import asdict
 
-    from asrlm.formats.transcripts import references_for
+    from asrlm.formats.transcripts.references import references_for
     from asrlm.rescoring.weights import save_weights
 
     rescorer, inputs = _rescorer(**settings)
@@ -123,7 +123,7 @@ def rescore(
 ) -> None:
     """Choose the best hypothesis of each list. With references, measure the gain."""
     from asrlm.evaluation.error_rates import Metric
-    from asrlm.formats.transcripts import references_for
+    from asrlm.formats.transcripts.references import references_for
     from asrlm.rescoring.results import results_output, write_results
     from asrlm.rescoring.weights import Weights, load_weights
 
@@ -161,6 +161,6 @@ def _print_gain(figures: dict[str, Any]) -> None:
 @options.lists
 def convert(lists: "ListFile", to: str, output: str) -> None:
     """Write lists in another format. text and trn hold the first hypothesis alone."""
-    from asrlm.formats.writing import write_lists
+    from asrlm.formats.lists.writing import write_lists
 
     write_lists(lists, output, to)

@@ -85,7 +85,7 @@ def ngram(
 ) -> None:
     """Estimate a modified Kneser-Ney n-gram model."""
     from asrlm.core.jobs import open_jobs
-    from asrlm.formats.running_text import TextFiles
+    from asrlm.formats.corpora.running_text import TextFiles
     from asrlm.lm.ngram import write_ngram_model
 
     if settings["tokenized"] and settings["characters"]:

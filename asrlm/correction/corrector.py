@@ -11,9 +11,9 @@ import numpy as np
 from asrlm.core.errors import InputError, StrPath, is_finite, quoted
 from asrlm.correction.changes import Correction, correction_of
 from asrlm.correction.pieces import piece_tables, rejoined
-from asrlm.formats.hotwords import read_hotwords
-from asrlm.formats.list_table import ListTable, best_first, posteriors
-from asrlm.formats.lists import ASR, POSTERIOR, RANK, TOTAL, Utterance
+from asrlm.formats.corpora.hotwords import read_hotwords
+from asrlm.formats.lists.list_table import ListTable, best_first, posteriors
+from asrlm.formats.lists.records import ASR, POSTERIOR, RANK, TOTAL, Utterance
 from asrlm.rescoring.proposers.hotwords import Hotwords
 from asrlm.rescoring.proposers.proposer import add_proposals, default_sharpness
 from asrlm.rescoring.tuned_with import HOTWORDS

@@ -9,8 +9,8 @@ import numpy as np
 
 from asrlm.core.jobs import weighed_batches
 from asrlm.correction.changes import Change, Correction
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import Utterance
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import Utterance
 from asrlm.text.scripts import HAN, compiled
 
 _SENTENCE = re.compile(r"[^。！？；\r\n]*[。！？；\r\n]*")

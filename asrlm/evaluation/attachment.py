@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Files to records and back: n-best lists, lattices, treebanks and ARPA."""
+"""Files to records and back. What lies here is shared by lists, transcripts and corpora."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from asrlm.core.errors import StrPath, located
 from asrlm.formats.json_values import Value, expect, json_values
-from asrlm.formats.lists import Hypothesis, NBestList, ReadOptions, check_list_size, tidy
+from asrlm.formats.lists.records import Hypothesis, NBestList, ReadOptions, check_list_size, tidy
 
 
 class Record(NamedTuple):

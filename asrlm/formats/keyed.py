@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 
 from asrlm.core.errors import InputError, StrPath, located, quoted
-from asrlm.formats.lists import tidy
+from asrlm.formats.lists.records import tidy
 from asrlm.text.files import content_lines
 
 

@@ -23,7 +23,7 @@ from asrlm.core.outputs import (
     real_path,
 )
 from asrlm.formats.folders import in_natural_order, is_audio, is_data, suffix_of
-from asrlm.formats.lists import NBestList
+from asrlm.formats.lists.records import NBestList
 from asrlm.formats.reading import ListFile
 from asrlm.formats.registry import FORMATS
 from asrlm.text.files import open_bytes, with_encoding

@@ -9,11 +9,11 @@ from pathlib import Path
 from asrlm.core.errors import InputError, StrPath, located, quoted
 from asrlm.formats.folders import file_named
 from asrlm.formats.keyed import read_speakers
-from asrlm.formats.list_table import ListTable, checked, tabulate
-from asrlm.formats.lists import SUM, NBestList, ReadOptions, check_list
-from asrlm.formats.nbest.kaldi_nbest import symbols_near
+from asrlm.formats.lists.kaldi_nbest import symbols_near
+from asrlm.formats.lists.list_table import ListTable, checked, tabulate
+from asrlm.formats.lists.records import SUM, NBestList, ReadOptions, check_list
+from asrlm.formats.lists.scales import with_asr
 from asrlm.formats.registry import FORMATS, NAME_THE_FORMAT, detect_format
-from asrlm.formats.scales import with_asr
 from asrlm.text.files import fallback_encoding, with_encoding
 
 log = logging.getLogger(__name__)

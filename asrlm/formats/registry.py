@@ -5,7 +5,34 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
-from asrlm.formats.deployed.cloud import (
+from asrlm.formats.folders import data_files
+from asrlm.formats.lists.confusion import looks_like_networks, read_network_paths
+from asrlm.formats.lists.espnet2 import espnet2_files, espnet2_jobs, read_espnet2
+from asrlm.formats.lists.json_lists import (
+    looks_like_mlm,
+    read_espnet1,
+    read_hyporadise,
+    read_hypr,
+    read_mlm,
+    read_vosk,
+)
+from asrlm.formats.lists.jsonl import read_jsonl
+from asrlm.formats.lists.kaldi_lattices import (
+    holds_single_paths,
+    looks_like_kaldi_lattice,
+    read_kaldi_lattices,
+    read_kaldi_paths,
+)
+from asrlm.formats.lists.kaldi_nbest import kaldi_files, kaldi_jobs, read_kaldi
+from asrlm.formats.lists.line_lists import looks_like_nemo, looks_like_wenet, read_nemo, read_wenet
+from asrlm.formats.lists.list_table import ListTable, tabulate
+from asrlm.formats.lists.records import NBestList, ReadOptions
+from asrlm.formats.lists.slf import looks_like_slf, read_slf
+from asrlm.formats.lists.srilm import looks_like_mesh, looks_like_srilm, read_meshes, read_srilm
+from asrlm.formats.lists.table import RENAMED, read_table
+from asrlm.formats.sample import Sample, Test, has_field, has_record, is_text, opens_like
+from asrlm.formats.spreadsheet import find_header
+from asrlm.formats.transcripts.cloud import (
     looks_like_aws,
     looks_like_azure,
     looks_like_deepgram,
@@ -15,18 +42,19 @@ from asrlm.formats.deployed.cloud import (
     read_deepgram,
     read_google,
 )
-from asrlm.formats.deployed.ctm import looks_like_ctm, read_ctm
-from asrlm.formats.deployed.funasr import funasr_copies, looks_like_funasr, read_funasr
-from asrlm.formats.deployed.icefall import looks_like_icefall, read_icefall
-from asrlm.formats.deployed.recordings import Transcripts
-from asrlm.formats.deployed.sherpa import looks_like_sherpa, read_sherpa
-from asrlm.formats.deployed.subtitles import (
+from asrlm.formats.transcripts.ctm import looks_like_ctm, read_ctm
+from asrlm.formats.transcripts.funasr import funasr_copies, looks_like_funasr, read_funasr
+from asrlm.formats.transcripts.icefall import looks_like_icefall, read_icefall
+from asrlm.formats.transcripts.manifests import names_utterance
+from asrlm.formats.transcripts.recordings import Transcripts
+from asrlm.formats.transcripts.sherpa import looks_like_sherpa, read_sherpa
+from asrlm.formats.transcripts.subtitles import (
     looks_like_srt,
     looks_like_vtt,
     read_subtitles,
     subtitle_copies,
 )
-from asrlm.formats.deployed.text_lists import (
+from asrlm.formats.transcripts.text_lists import (
     kaldi_text_copies,
     looks_like_kaldi_text,
     looks_like_lines,
@@ -35,35 +63,7 @@ from asrlm.formats.deployed.text_lists import (
     read_manifest_lists,
     read_plain_lines,
 )
-from asrlm.formats.deployed.whisper import looks_like_whisper, read_whisper, whisper_copies
-from asrlm.formats.folders import data_files
-from asrlm.formats.list_table import ListTable, tabulate
-from asrlm.formats.lists import NBestList, ReadOptions
-from asrlm.formats.manifests import names_utterance
-from asrlm.formats.nbest.confusion import looks_like_networks, read_network_paths
-from asrlm.formats.nbest.espnet2 import espnet2_files, espnet2_jobs, read_espnet2
-from asrlm.formats.nbest.json_lists import (
-    looks_like_mlm,
-    read_espnet1,
-    read_hyporadise,
-    read_hypr,
-    read_mlm,
-    read_vosk,
-)
-from asrlm.formats.nbest.jsonl import read_jsonl
-from asrlm.formats.nbest.kaldi_lattices import (
-    holds_single_paths,
-    looks_like_kaldi_lattice,
-    read_kaldi_lattices,
-    read_kaldi_paths,
-)
-from asrlm.formats.nbest.kaldi_nbest import kaldi_files, kaldi_jobs, read_kaldi
-from asrlm.formats.nbest.line_lists import looks_like_nemo, looks_like_wenet, read_nemo, read_wenet
-from asrlm.formats.nbest.slf import looks_like_slf, read_slf
-from asrlm.formats.nbest.srilm import looks_like_mesh, looks_like_srilm, read_meshes, read_srilm
-from asrlm.formats.nbest.table import RENAMED, read_table
-from asrlm.formats.sample import Sample, Test, has_field, has_record, is_text, opens_like
-from asrlm.formats.spreadsheet import find_header
+from asrlm.formats.transcripts.whisper import looks_like_whisper, read_whisper, whisper_copies
 
 Reader = Callable[[StrPath, ReadOptions], Iterator[ListTable]]
 

@@ -9,9 +9,9 @@ from asrlm.core.lazy import lazy
 from asrlm.formats.folders import data_files
 from asrlm.formats.json_records import transcript_records
 from asrlm.formats.json_values import is_comment, looks_like_json
-from asrlm.formats.layouts import refuse_stm
-from asrlm.formats.lists import ReadOptions
-from asrlm.formats.nbest.kaldi_lattices import refuse_binary_lattice
+from asrlm.formats.lists.kaldi_lattices import refuse_binary_lattice
+from asrlm.formats.lists.records import ReadOptions
+from asrlm.formats.transcripts.layouts import refuse_stm
 from asrlm.text.files import opening_lines
 
 _SAMPLE_LINES = 50

@@ -9,8 +9,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
-from asrlm.formats.lists import as_number, tidy
-from asrlm.formats.scales import SCALE_OF, plain_name
+from asrlm.formats.lists.records import as_number, tidy
+from asrlm.formats.lists.scales import SCALE_OF, plain_name
 from asrlm.text.files import opening_lines, read_lines
 
 _ROLES = {

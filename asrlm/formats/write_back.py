@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from asrlm.formats.deployed.document import Document
 from asrlm.formats.mirror import Mirror
 from asrlm.formats.registry import FORMATS
+from asrlm.formats.transcripts.document import Document
 from asrlm.text.files import fallback_encoding
 
 

@@ -16,7 +16,7 @@ from asrlm.estimation.backoff.estimate import estimate
 from asrlm.estimation.backoff.packed import PackedTable
 from asrlm.estimation.backoff.smoothing import Smoothing
 from asrlm.estimation.backoff.spool import Spool
-from asrlm.formats.running_text import TextFiles
+from asrlm.formats.corpora.running_text import TextFiles
 from asrlm.lm.characters import CharacterTable
 from asrlm.lm.ngram import character_vocabulary, ngram_log_probabilities, token_events
 from asrlm.text.corpus import BOS

@@ -16,7 +16,7 @@ import kenlm
 
 from asrlm.core.errors import StrPath, located
 from asrlm.core.scratch import scratch_folder
-from asrlm.formats.arpa import LOG10_ZERO, Entry, read_arpa, read_arpa_counts
+from asrlm.formats.corpora.arpa import LOG10_ZERO, Entry, read_arpa, read_arpa_counts
 from asrlm.text.corpus import SPECIAL_WORDS
 from asrlm.text.encodings import UNDECODED_BYTE
 from asrlm.text.files import encoding_of, open_bytes, rereadable

@@ -15,8 +15,8 @@ import numpy as np
 
 from asrlm.core.checksums import checksum
 from asrlm.core.errors import StrPath, changed_in_use
-from asrlm.formats.arpa import LOG10_ZERO
-from asrlm.formats.lists import LN_10
+from asrlm.formats.corpora.arpa import LOG10_ZERO
+from asrlm.formats.lists.records import LN_10
 from asrlm.lm.characters import CharacterModel, WordWindows, character_costs
 from asrlm.lm.kenlm_files import load_kenlm
 from asrlm.lm.protocol import Predictions

@@ -20,8 +20,8 @@ from asrlm.estimation.backoff.hashed import HashedTable
 from asrlm.estimation.backoff.smoothing import Smoothing
 from asrlm.estimation.backoff.spool import Spool
 from asrlm.estimation.backoff.table import BackoffTable
-from asrlm.formats.arpa import write_arpa
-from asrlm.formats.running_text import TextFiles
+from asrlm.formats.corpora.arpa import write_arpa
+from asrlm.formats.corpora.running_text import TextFiles
 from asrlm.text.chunks import prepare_chunks, read_chunk
 from asrlm.text.corpus import BOS
 from asrlm.text.language import detect_language

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
 from asrlm.report.markup import Html, tag
 
 _WIDTH, _HEIGHT, _LEFT, _TOP, _BOTTOM = 270, 150, 46, 12, 24

@@ -1,6 +1,6 @@
 """What each column is, in a line."""
 
-from asrlm.formats.lists import ASR, RANK
+from asrlm.formats.lists.records import ASR, RANK
 from asrlm.rescoring.proposers.proposer import NOVEL
 from asrlm.rescoring.proposers.registry import PROPOSERS
 from asrlm.scoring.columns.dictionary import DictionaryScore

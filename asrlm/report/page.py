@@ -13,9 +13,9 @@ from asrlm.core.outputs import Contents, check_file, check_folder
 from asrlm.evaluation.error_rates import errors_of
 from asrlm.evaluation.hotwords import hotword_table
 from asrlm.evaluation.significance import Comparison
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import TOTAL, NBestList
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import TOTAL, NBestList
 from asrlm.parsing.analyzer.analyzer import bundled_analyzer
 from asrlm.parsing.parsers.running import parse_stream
 from asrlm.report.drawing import curve, tree

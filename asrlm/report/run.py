@@ -14,7 +14,7 @@ from asrlm.correction.changes import Correction, correction_of
 from asrlm.evaluation.error_rates import UNITS, Metric
 from asrlm.evaluation.significance import Comparison
 from asrlm.formats.json_values import read_json
-from asrlm.formats.lists import FIRST_PASS_RANK, POSTERIOR, TOTAL, NBestList
+from asrlm.formats.lists.records import FIRST_PASS_RANK, POSTERIOR, TOTAL, NBestList
 from asrlm.formats.reading import ListFile
 from asrlm.report.alignment import align
 from asrlm.rescoring.results import NBEST, REPORT, REPORT_VERSION, SYSTEMS, Outcome, system_counts

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from asrlm.core.ordering import natural_key
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import Utterance
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import Utterance
 from asrlm.rescoring.proposers.hotwords import Hotwords
 from asrlm.rescoring.proposers.proposer import mapping_normalizer
 from asrlm.rescoring.setup import Setup

@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Sequence
 
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import ASR, PARTS, RANK
-from asrlm.formats.scales import SCALE_OF, plain_name
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import ASR, PARTS, RANK
+from asrlm.formats.lists.scales import SCALE_OF, plain_name
 from asrlm.lm.protocol import LanguageModel
 from asrlm.rescoring.first_pass import trust_asr
 from asrlm.rescoring.lineup import Lineup

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import ASR, POSTERIOR, RANK
-from asrlm.formats.scales import are_probabilities
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import ASR, POSTERIOR, RANK
+from asrlm.formats.lists.scales import are_probabilities
 from asrlm.rescoring.proposers.proposer import NOVEL
 
 _ENOUGH_LISTS = 10  # to judge a scale by

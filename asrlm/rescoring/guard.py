@@ -13,7 +13,7 @@ from rapidfuzz.distance import Levenshtein
 
 from asrlm.core.hashing import fold, intern, new_index
 from asrlm.core.kernels import kernel
-from asrlm.formats.list_table import ListTable, first_best
+from asrlm.formats.lists.list_table import ListTable, first_best
 from asrlm.lm.protocol import LanguageModel
 from asrlm.text.normalize import UNKNOWN_MARK
 from asrlm.text.scripts import units

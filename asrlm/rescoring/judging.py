@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from asrlm.core.jobs import weighed_batches
-from asrlm.formats.list_table import ListTable, best_first
+from asrlm.formats.lists.list_table import ListTable, best_first
 from asrlm.lm.pretrained.phrasing import Question, questions_of
 from asrlm.rescoring.proposers.proposer import Proposer, as_scored
 from asrlm.rescoring.selection import Weighing, only_rows

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from asrlm.core.errors import InputError, quoted
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.protocol import LanguageModel
 from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, Proposer, price_columns
 from asrlm.rescoring.proposers.registry import PROPOSERS

@@ -6,9 +6,9 @@ from functools import cached_property, partial
 
 from asrlm.core.errors import StrPath
 from asrlm.evaluation.error_rates import Metric
-from asrlm.formats.hotwords import read_hotwords
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import RANK, NBestList
+from asrlm.formats.corpora.hotwords import read_hotwords
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import RANK, NBestList
 from asrlm.formats.reading import ListFile
 from asrlm.lm.domain import Domain
 from asrlm.lm.kenlm_model import KenLM

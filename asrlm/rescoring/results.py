@@ -21,10 +21,10 @@ from asrlm.core.storage import stamp
 from asrlm.evaluation.error_rates import Metric, edit_counts, errors_of, nothing_to_score, summarize
 from asrlm.evaluation.hotwords import hotword_counts, recall_and_precision
 from asrlm.evaluation.significance import compare, rate_interval
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import FIRST_PASS_RANK
-from asrlm.formats.nbest.jsonl import format_jsonl
-from asrlm.formats.writing import format_text
+from asrlm.formats.lists.jsonl import format_jsonl
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import FIRST_PASS_RANK
+from asrlm.formats.lists.writing import format_text
 from asrlm.rescoring.proposers.hotwords import Hotwords
 from asrlm.rescoring.rescorer import Rescored
 

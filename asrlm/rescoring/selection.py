@@ -8,8 +8,15 @@ from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 
 from asrlm.evaluation.error_rates import Metric
-from asrlm.formats.list_table import ListTable, best_first, first_best, posteriors
-from asrlm.formats.lists import ASR, FIRST_PASS_RANK, POSTERIOR, TOTAL, Hypothesis, NBestList
+from asrlm.formats.lists.list_table import ListTable, best_first, first_best, posteriors
+from asrlm.formats.lists.records import (
+    ASR,
+    FIRST_PASS_RANK,
+    POSTERIOR,
+    TOTAL,
+    Hypothesis,
+    NBestList,
+)
 from asrlm.rescoring.guard import Guard, capped_totals
 from asrlm.rescoring.proposers.proposer import NOVEL
 from asrlm.scoring.columns.column import Column

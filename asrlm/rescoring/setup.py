@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from asrlm.core.errors import InputError
-from asrlm.formats.hotwords import HotwordList, read_hotwords
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.corpora.hotwords import HotwordList, read_hotwords
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.dictionary import Dictionary
 from asrlm.lm.domain import Domain
 from asrlm.lm.kenlm_model import KenLM

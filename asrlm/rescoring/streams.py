@@ -9,8 +9,8 @@ from itertools import chain, count, islice
 import numpy as np
 
 from asrlm.evaluation.error_rates import no_common_ids
-from asrlm.formats.list_table import ListTable, joined
-from asrlm.formats.lists import NBestList
+from asrlm.formats.lists.list_table import ListTable, joined
+from asrlm.formats.lists.records import NBestList
 from asrlm.formats.reading import tables_of
 from asrlm.text.language import Language
 from asrlm.text.texts import Texts

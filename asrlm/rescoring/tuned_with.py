@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from asrlm.core.errors import InputError, StrPath
 from asrlm.core.outputs import real_path
-from asrlm.formats.lists import SUM, ReadOptions
+from asrlm.formats.lists.records import SUM, ReadOptions
 from asrlm.formats.reading import ListFile
 from asrlm.sound.confusions import Confusions
 

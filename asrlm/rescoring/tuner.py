@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from asrlm.core.errors import InputError
 from asrlm.evaluation.error_rates import Metric, nothing_to_score
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import ASR, RANK, NBestList, ReadOptions
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import ASR, RANK, NBestList, ReadOptions
 from asrlm.formats.reading import ListFile
 from asrlm.rescoring.cross_fitting import CrossFitting
 from asrlm.rescoring.first_pass import trust_asr

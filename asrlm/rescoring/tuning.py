@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from asrlm.evaluation.error_rates import Metric
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import ASR, RANK
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import ASR, RANK
 from asrlm.rescoring.guard import Guard, capped_totals
 from asrlm.rescoring.proposers.proposer import NOVEL, Proposer
 

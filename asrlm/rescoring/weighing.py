@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from asrlm.core.errors import InputError, quoted
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import RANK
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import RANK
 from asrlm.rescoring.defaults import default_weights
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.lineup import Lineup

@@ -12,7 +12,7 @@ from asrlm.core.limits import MAX_LIST_SIZE, MAX_SCORE
 from asrlm.core.outputs import is_stream, real_path
 from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
-from asrlm.formats.lists import ASR, ReadOptions, parse_score
+from asrlm.formats.lists.records import ASR, ReadOptions, parse_score
 from asrlm.rescoring.tuned_with import KINDS, NGRAM, READING, Judging, ModelRecord, TunedWith
 from asrlm.sound.confusions import Confusions
 from asrlm.text.normalize import checked_texts

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from asrlm.core.errors import quoted
-from asrlm.formats.hotwords import Hotword, HotwordList
+from asrlm.formats.corpora.hotwords import Hotword, HotwordList
 from asrlm.sound.name_index import ANY_TONE, Pronunciation
 from asrlm.sound.sounds import SOUNDLESS, numbered, sounds
 from asrlm.text.corpus import offsets_of

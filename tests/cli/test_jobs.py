@@ -7,7 +7,7 @@ import pytest
 
 from asrlm.core import progress
 from asrlm.estimation.backoff import spool
-from asrlm.formats.nbest import jsonl
+from asrlm.formats.lists import jsonl
 from asrlm.lm import kenlm_model
 from asrlm.lm.model_folder import folder
 from asrlm.lm.model_folder.manifest import read_manifest

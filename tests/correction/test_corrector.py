@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import asrlm
 from asrlm.correction.changes import Change, correction_of
 from asrlm.correction.pieces import pieces_of
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.rescoring.cross_fitting import CrossFitting
 
 SLIPS = {"花园": "花元", "教室": "教是", "便宜": "便一", "常常在": "常常再"}

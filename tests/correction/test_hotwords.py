@@ -5,8 +5,8 @@ import sys
 import pytest
 
 import asrlm
-from asrlm.formats.hotwords import read_hotwords
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.corpora.hotwords import read_hotwords
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.rescoring.proposers.hotwords import Hotwords
 from asrlm.text.language import CHINESE
 

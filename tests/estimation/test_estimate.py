@@ -8,7 +8,7 @@ from toy import CORPORA, needs_corpora
 from asrlm.estimation.backoff import spool
 from asrlm.estimation.backoff.estimate import estimate_in_memory
 from asrlm.estimation.backoff.smoothing import Smoothing
-from asrlm.formats.arpa import read_arpa
+from asrlm.formats.corpora.arpa import read_arpa
 
 WORDS = 6
 events_of = st.integers(1, 4).flatmap(

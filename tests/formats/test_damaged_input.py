@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from toy import RELEASE, SAMPLES
 
 import asrlm
-from asrlm.formats.cilin import read_cilin
+from asrlm.formats.corpora.cilin import read_cilin
+from asrlm.formats.corpora.propbank import read_frames
 from asrlm.formats.mirror import WRITABLE, Mirror
-from asrlm.formats.propbank import read_frames
 from asrlm.formats.reading import ListFile
 from asrlm.formats.registry import FORMATS
 from asrlm.formats.write_back import rewritten_file

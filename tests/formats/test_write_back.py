@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from toy import SAMPLES
 
 from asrlm import InputError
-from asrlm.formats.lists import ReadOptions
+from asrlm.formats.lists.records import ReadOptions
 from asrlm.formats.mirror import WRITABLE, Mirror
 from asrlm.formats.reading import ListFile
 from asrlm.formats.write_back import rewritten_file

@@ -6,7 +6,7 @@ import pytest
 from toy import SAMPLES
 
 import asrlm
-from asrlm.formats.nbest.confusion import EPSILON, Network
+from asrlm.formats.lists.confusion import EPSILON, Network
 from asrlm.lm.decoder.decoder import Decoder
 from asrlm.lm.decoder.edges import word_edges
 from asrlm.lm.decoder.search import SearchSettings

@@ -7,7 +7,7 @@ import toy
 
 from asrlm import InputError
 from asrlm.evaluation.attachment import score_attachment, score_roles
-from asrlm.formats.treebank import Sentence, format_sentence
+from asrlm.formats.corpora.treebank import Sentence, format_sentence
 from asrlm.parsing.dependency.trees import is_tree
 from asrlm.parsing.parsers.kinds import load_parser, train_parser
 from asrlm.parsing.parsers.second_order import PartScores, best_second_order_tree, inner_sibling

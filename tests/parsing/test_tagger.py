@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrlm.estimation.backoff.hashed import log_probability
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.analyzer.analyzer import BUNDLED_PATH, bundled_analyzer
 from asrlm.parsing.dependency.trees import is_tree, projectivize, usable_trees
 from asrlm.parsing.parsers.kinds import tagger_for

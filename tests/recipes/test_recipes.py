@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import toy
 
-from asrlm.formats.treebank import format_sentence
+from asrlm.formats.corpora.treebank import format_sentence
 
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

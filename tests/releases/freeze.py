@@ -21,7 +21,7 @@ import toy
 
 import asrlm
 from asrlm import api
-from asrlm.formats.treebank import format_sentence
+from asrlm.formats.corpora.treebank import format_sentence
 
 TEXTS = ["小猫在花园里睡觉", "老师今天看新的书学生种树", "树的在看", "鲸鱼 wifi 3只", ""]
 COLUMNS = list(json.loads((Path(__file__).parent / "0.1.0/scores.json").read_bytes())["scores"])

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import asrlm
 from asrlm import Hypothesis, NBestList, Rescorer
 from asrlm.evaluation.error_rates import Metric
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.selection import Weighing, choose
 from asrlm.rescoring.tuning import ScoreTable

@@ -12,7 +12,7 @@ from toy import asrlm_process
 
 import asrlm
 from asrlm import Hypothesis, NBestList, Rescorer
-from asrlm.formats import list_table
+from asrlm.formats.lists import list_table
 from asrlm.lm.ngram import ngram_log_probabilities, token_events
 from asrlm.rescoring import streams
 from asrlm.scoring.columns import registry

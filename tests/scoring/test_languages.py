@@ -8,7 +8,7 @@ from toy import SAMPLES
 
 import asrlm
 from asrlm import Hypothesis, InputError, NBestList, Rescorer
-from asrlm.formats.treebank import Sentence, format_sentence
+from asrlm.formats.corpora.treebank import Sentence, format_sentence
 from asrlm.text.language import detect_language
 
 ENGLISH = "The cat sat. The dog sat.\n" * 3

@@ -8,7 +8,7 @@ import toy
 
 import asrlm
 from asrlm import InputError, Model
-from asrlm.formats.treebank import format_sentence
+from asrlm.formats.corpora.treebank import format_sentence
 from asrlm.parsing.analyzer.beam import WEIGHTINGS
 from asrlm.text.corpus import BOS, Encoded, join_sentences
 from asrlm.text.normalize import normalize

@@ -11,9 +11,18 @@ import numpy as np
 from asrlm.core.errors import StrPath, check_choice, located, quoted
 from asrlm.core.jobs import SERIAL, Jobs, batches
 from asrlm.core.search.nbest import Spellings
-from asrlm.formats.layouts import KALDI, LINES, are_syllables
-from asrlm.formats.lists import ACOUSTIC, ASR, COST, GRAPH, PROBABILITY, SUM, Hypothesis, NBestList
-from asrlm.formats.nbest.confusion import EPSILON, Network, read_networks
+from asrlm.formats.lists.confusion import EPSILON, Network, read_networks
+from asrlm.formats.lists.records import (
+    ACOUSTIC,
+    ASR,
+    COST,
+    GRAPH,
+    PROBABILITY,
+    SUM,
+    Hypothesis,
+    NBestList,
+)
+from asrlm.formats.transcripts.layouts import KALDI, LINES, are_syllables
 from asrlm.lm.decoder.edges import Slots, build_pronunciations, word_edges
 from asrlm.lm.decoder.kenlm_search import kenlm_trellis
 from asrlm.lm.decoder.search import SearchSettings, best_sentences, trigram_trellis

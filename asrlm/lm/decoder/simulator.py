@@ -11,8 +11,8 @@ import numpy as np
 from asrlm.core.atomic import folder_output, write_text
 from asrlm.core.errors import StrPath, located
 from asrlm.core.outputs import Contents, check_folder
-from asrlm.formats.nbest.confusion import Network, Slot, format_network
-from asrlm.formats.running_text import TextFiles
+from asrlm.formats.corpora.running_text import TextFiles
+from asrlm.formats.lists.confusion import Network, Slot, format_network
 from asrlm.text.language import CHINESE
 from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
 

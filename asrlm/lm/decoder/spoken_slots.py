@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asrlm.formats.nbest.confusion import EPSILON, Slot
+from asrlm.formats.lists.confusion import EPSILON, Slot
 from asrlm.text.pinyin import Readings, parse_syllable, syllable_code
 
 _SILENCE = re.compile(r"<?(?:sil|sp|spn|pau|blank|noise)[0-9]?>?|\[\w+\]", re.IGNORECASE)

@@ -12,7 +12,7 @@ from asrlm.core.storage import Arrays, nest, unnest
 from asrlm.estimation.backoff.hashed import HashedTable
 from asrlm.estimation.maxent.features import check_outcomes
 from asrlm.estimation.maxent.learner import compact, expand
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.analyzer.chart import ArcOptions, ChartSettings, best_trees
 from asrlm.parsing.analyzer.interpolated import EXTENDED_LEVELS, PAPER_LEVELS, PairCounts
 from asrlm.parsing.analyzer.loglinear import ArcWeights, loglinear_options, train_arc_weights

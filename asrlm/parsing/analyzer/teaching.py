@@ -6,8 +6,8 @@ from itertools import chain
 from asrlm.core.errors import located
 from asrlm.core.jobs import Jobs, weighed_batches
 from asrlm.core.progress import track
-from asrlm.formats.running_text import TextFiles
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.running_text import TextFiles
+from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.analyzer.analyzer import Analyzer, train_analyzer
 from asrlm.parsing.dependency.parser import Parser
 from asrlm.parsing.tagger.tagger import Tagger

@@ -20,7 +20,7 @@ from asrlm.core.storage import (
     unpack_strings,
 )
 from asrlm.estimation.maxent.features import check_outcomes
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.tagger.tagger import Tagged, Tagger
 
 FORMAT_VERSION = 2  # its tables may have `pair_bounds`, and its tagger has `pos_counts`

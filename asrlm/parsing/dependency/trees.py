@@ -10,7 +10,7 @@ import numpy as np
 from asrlm.core.errors import InputError
 from asrlm.core.limits import MAX_PARSED_WORDS
 from asrlm.estimation.maxent.features import check_outcomes
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
 
 log = logging.getLogger(__name__)
 

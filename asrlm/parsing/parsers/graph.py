@@ -28,7 +28,7 @@ from asrlm.estimation.maxent.learner import (
     new_learner,
     reinforce,
 )
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.dependency.parser import Found, Parser, shared_parts
 from asrlm.parsing.dependency.trees import Trees, as_arrays, label_names
 from asrlm.parsing.parsers.graph_features import (

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from asrlm.core.errors import StrPath
 from asrlm.core.storage import Arrays, unnest
-from asrlm.formats.cilin import read_cilin
-from asrlm.formats.propbank import Frames
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.cilin import read_cilin
+from asrlm.formats.corpora.propbank import Frames
+from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.analyzer.analyzer import Analyzer, bundled_analyzer, train_analyzer
 from asrlm.parsing.dependency.parser import Parser, read_parser_arrays, stored_kind
 from asrlm.parsing.dependency.trees import usable_trees

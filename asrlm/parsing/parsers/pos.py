@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from asrlm.core.storage import Arrays
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.dependency.parser import Found, Parser, shared_parts
 from asrlm.parsing.dependency.trees import as_arrays, label_names
 from asrlm.parsing.parsers.second_order import PartScores, best_second_order_tree

@@ -7,7 +7,7 @@ import numpy as np
 
 from asrlm.core.hashing import text_hash
 from asrlm.estimation.maxent.features import compile_templates
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
 
 MAX_PATH = 6  # about 99% of arguments lie this near their predicate
 

@@ -10,8 +10,8 @@ from asrlm.core.errors import InputError
 from asrlm.core.storage import Arrays, pack_strings, unpack_strings
 from asrlm.estimation.maxent.features import check_outcomes, classify, hash_rows, new_weights
 from asrlm.estimation.maxent.learner import compact, expand, fit_classifier, new_learner
-from asrlm.formats.propbank import Frames
-from asrlm.formats.treebank import EMPTY, Predicate, Sentence
+from asrlm.formats.corpora.propbank import Frames
+from asrlm.formats.corpora.treebank import EMPTY, Predicate, Sentence
 from asrlm.parsing.parsers.role_features import (
     ARGUMENT_TEMPLATES,
     PREDICATE_TEMPLATES,

@@ -10,8 +10,13 @@ from asrlm.core.errors import InputError, StrPath
 from asrlm.core.jobs import SERIAL, Jobs, weighed_batches
 from asrlm.core.limits import MAX_PARSED_WORDS
 from asrlm.core.progress import track
-from asrlm.formats.running_text import TextFiles
-from asrlm.formats.treebank import Sentence, format_sentence, looks_like_treebank, read_treebank
+from asrlm.formats.corpora.running_text import TextFiles
+from asrlm.formats.corpora.treebank import (
+    Sentence,
+    format_sentence,
+    looks_like_treebank,
+    read_treebank,
+)
 from asrlm.parsing.analyzer.teaching import Clauses
 from asrlm.parsing.dependency.parser import Parser
 from asrlm.parsing.parsers.shift_reduce import ShiftReduceParser

@@ -11,7 +11,7 @@ from asrlm.core.progress import track
 from asrlm.core.storage import Arrays, nest, unnest
 from asrlm.estimation.maxent.features import new_weights
 from asrlm.estimation.maxent.learner import compact, expand, finish, new_learner
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.dependency.parser import Found, Parser, shared_parts
 from asrlm.parsing.dependency.trees import Trees, as_arrays, label_names
 from asrlm.parsing.parsers.roles import RoleLabeller

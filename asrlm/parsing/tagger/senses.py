@@ -13,7 +13,7 @@ import numpy as np
 
 from asrlm.core.kernels import kernel
 from asrlm.core.storage import Arrays, pack_strings, unpack_strings
-from asrlm.formats.cilin import Thesaurus
+from asrlm.formats.corpora.cilin import Thesaurus
 
 BOUNDARY, NO_SENSE = 0, 1
 RESERVED_SENSES = ("<s>", "_")

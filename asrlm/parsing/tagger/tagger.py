@@ -13,8 +13,8 @@ from asrlm.core.storage import Arrays, nest, unnest
 from asrlm.estimation.backoff.estimate import estimate_in_memory
 from asrlm.estimation.backoff.hashed import HashedTable
 from asrlm.estimation.backoff.smoothing import Smoothing
-from asrlm.formats.cilin import Thesaurus
-from asrlm.formats.treebank import EMPTY, Sentence
+from asrlm.formats.corpora.cilin import Thesaurus
+from asrlm.formats.corpora.treebank import EMPTY, Sentence
 from asrlm.parsing.tagger.lexicon import (
     Guesser,
     Lexicon,

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import ASR
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import ASR
 from asrlm.rescoring.proposers.proposer import NOVEL
 
 _SHARPNESS = 0.5  # recognizers are too sure of themselves

@@ -12,7 +12,7 @@ import numpy as np
 
 from asrlm.core.errors import InputError
 from asrlm.core.lazy import lazy
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.characters import CharacterModel, EvenMixture
 from asrlm.lm.dictionary import Dictionary
 from asrlm.lm.protocol import LanguageModel

@@ -15,8 +15,8 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from asrlm.core.lazy import lazy
-from asrlm.formats.hotwords import HotwordList
-from asrlm.formats.list_table import Columns, ListTable
+from asrlm.formats.corpora.hotwords import HotwordList
+from asrlm.formats.lists.list_table import Columns, ListTable
 from asrlm.rescoring.proposers.doubt import Doubts
 from asrlm.rescoring.proposers.proposer import (
     NOVEL,

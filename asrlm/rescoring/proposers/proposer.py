@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from asrlm.formats.hotwords import HotwordList
-from asrlm.formats.list_table import Columns, ListTable
+from asrlm.formats.corpora.hotwords import HotwordList
+from asrlm.formats.lists.list_table import Columns, ListTable
 from asrlm.sound.confusions import Confusions
 from asrlm.text.language import Language
 from asrlm.text.normalize import Normalizer

@@ -11,8 +11,8 @@ from typing import ClassVar
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.nbest.confusion import Network
+from asrlm.formats.lists.confusion import Network
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.model_folder.folder import Folder
 from asrlm.rescoring.proposers.proposer import Proposals, Proposer, Request, mapping_normalizer
 from asrlm.scoring.model import Model

@@ -12,7 +12,7 @@ import numpy as np
 from asrlm.core.hashing import intern, new_index, slot_of
 from asrlm.core.kernels import kernel
 from asrlm.core.ordering import natural_key
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.model_folder.manifest import Manifest
 from asrlm.scoring.columns.batch import Batch
 from asrlm.scoring.columns.column import Column, Preview

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.model_folder.folder import TRIGRAM
 from asrlm.lm.model_folder.manifest import Manifest
 from asrlm.lm.protocol import LanguageModel

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.dictionary import Dictionary
 from asrlm.scoring.columns.batch import Batch
 from asrlm.scoring.columns.column import Column

@@ -5,7 +5,7 @@ Loading jieba takes a moment, so this counts only in tuning, and under weights t
 
 import numpy as np
 
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.model_folder.manifest import Manifest
 from asrlm.scoring.columns.batch import Batch
 from asrlm.scoring.columns.column import Bonus

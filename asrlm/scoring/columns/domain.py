@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.characters import CharacterModel, CharacterTable, EvenMixture
 from asrlm.lm.domain import Domain, Ngram
 from asrlm.lm.protocol import LanguageModel

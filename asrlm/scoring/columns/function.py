@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from asrlm.core.errors import InputError, quoted
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.scoring.columns.batch import Batch
 from asrlm.scoring.columns.column import Column
 

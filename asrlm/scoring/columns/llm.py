@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.pretrained.llm import LLM
 from asrlm.lm.pretrained.phrasing import Question, questions_of
 from asrlm.scoring.columns.batch import Batch

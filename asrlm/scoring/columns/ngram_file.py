@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.kenlm_model import KenLM
 from asrlm.lm.protocol import LanguageModel
 from asrlm.scoring.columns.batch import Batch

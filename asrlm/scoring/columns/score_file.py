@@ -6,8 +6,8 @@ import numpy as np
 
 from asrlm.core.errors import StrPath
 from asrlm.formats.keyed import KeyedFile
-from asrlm.formats.list_table import ListTable
-from asrlm.formats.lists import Utterance, parse_score
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import Utterance, parse_score
 from asrlm.scoring.columns.batch import Batch
 from asrlm.scoring.columns.column import Column, Preview
 from asrlm.text.files import fallback_encoding

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asrlm.formats.list_table import ListTable
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.scoring.columns.batch import Batch
 from asrlm.scoring.columns.column import Bonus
 from asrlm.text.corpus import EOS

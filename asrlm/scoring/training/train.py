@@ -24,8 +24,8 @@ from asrlm.core.outputs import Contents, Inputs, check_folder, real_path
 from asrlm.core.scratch import DRAFT_PATTERN
 from asrlm.core.storage import save_array, save_record
 from asrlm.estimation.backoff.pruning import PRUNE_ENTROPY
-from asrlm.formats.running_text import TextFiles
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.running_text import TextFiles
+from asrlm.formats.corpora.treebank import Sentence
 from asrlm.lm.headword import CONTROLS, PREDICTORS
 from asrlm.lm.mixture import fit_mixture
 from asrlm.lm.model_folder import folder as parts

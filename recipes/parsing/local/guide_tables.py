@@ -14,7 +14,7 @@ import numpy as np
 
 from asrlm.evaluation.attachment import score_attachment, sentence_errors
 from asrlm.evaluation.significance import compare
-from asrlm.formats.treebank import Sentence, read_treebank
+from asrlm.formats.corpora.treebank import Sentence, read_treebank
 from asrlm.parsing.parsers.kinds import load_parser, train_parser
 from asrlm.parsing.parsers.running import without_answers
 

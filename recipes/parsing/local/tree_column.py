@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import asrlm
 from asrlm.core.jobs import open_jobs
-from asrlm.formats.treebank import Sentence
+from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.parsers.kinds import load_parser
 from asrlm.parsing.parsers.running import parse_stream
 

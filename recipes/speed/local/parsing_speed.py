@@ -12,7 +12,7 @@ from pathlib import Path
 from ufal import udpipe
 
 from asrlm.core.jobs import SERIAL
-from asrlm.formats.treebank import format_sentence, read_treebank
+from asrlm.formats.corpora.treebank import format_sentence, read_treebank
 from asrlm.parsing.analyzer.analyzer import bundled_analyzer
 from asrlm.parsing.dependency.parser import Parser
 from asrlm.parsing.dependency.trees import usable_trees

@@ -8,7 +8,7 @@ import numpy as np
 
 from asrlm.evaluation.attachment import score_attachment
 from asrlm.evaluation.significance import compare
-from asrlm.formats.treebank import Sentence, read_treebank
+from asrlm.formats.corpora.treebank import Sentence, read_treebank
 from asrlm.parsing.analyzer.analyzer import PAPER_CHART, Analyzer, train_analyzer
 from asrlm.parsing.analyzer.interpolated import EXTENDED_LEVELS, PAPER_LEVELS, PairCounts
 from asrlm.parsing.dependency.trees import as_arrays, usable_trees

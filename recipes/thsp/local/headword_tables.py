@@ -9,7 +9,7 @@ import numpy as np
 
 from asrlm import Model, read_transcripts
 from asrlm.core.jobs import weighed_batches
-from asrlm.formats.running_text import TextFiles
+from asrlm.formats.corpora.running_text import TextFiles
 from asrlm.lm.history import SYMBOLS
 from asrlm.lm.mixture import fit_mixture
 from asrlm.parsing.analyzer.beam import WEIGHTINGS

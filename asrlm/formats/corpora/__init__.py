@@ -1,0 +1,1 @@
+"""What models learn from: text, treebanks, lexicons, word lists and ARPA files."""

@@ -1,1 +1,0 @@
-"""Readers and writers of what deployed recognizers write: recordings in segments."""

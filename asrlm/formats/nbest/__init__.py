@@ -1,1 +1,0 @@
-"""Readers of the n-best lists and lattices that research toolkits write."""

@@ -1,0 +1,1 @@
+"""Single transcripts and subtitles, as deployed recognizers write them, and references."""

@@ -1,0 +1,162 @@
+"""Tell how a file of sentences is laid out: with ids or not, as trn, a manifest or a table."""
+
+import csv
+import re
+import unicodedata
+from itertools import islice
+from pathlib import Path
+
+from asrlm.core.errors import StrPath, located, quoted
+from asrlm.formats.json_records import transcript_records
+from asrlm.formats.json_values import looks_like_json
+from asrlm.formats.lists.records import as_number
+from asrlm.formats.spreadsheet import Header, find_header
+from asrlm.formats.transcripts.ctm import looks_like_ctm
+from asrlm.formats.transcripts.icefall import looks_like_icefall
+from asrlm.formats.transcripts.manifests import TEXT_KEYS, names_utterance
+from asrlm.formats.transcripts.subtitles import looks_like_srt, looks_like_vtt
+from asrlm.formats.transcripts.trn import is_trn_comment, split_trn
+from asrlm.text.files import opening_lines
+from asrlm.text.scripts import has_han
+
+KALDI, LINES, TRN, MANIFEST, TABLE = "kaldi", "lines", "trn", "manifest", "table"
+RECOGNIZER = "recognizer"  # any format of lists, taken by its first hypotheses
+LAYOUTS = KALDI, LINES, TRN, MANIFEST, TABLE, RECOGNIZER
+NAME_THE_LAYOUT = f"--layout settles it: {', '.join(LAYOUTS)}."
+_SAMPLE_LINES = 1000
+_MOST = 0.9
+_FEW_LINES = 5  # so many transcripts do not have the same number of words
+_MANY_LINES = 50  # so many sentences do not each open with another word
+_ID = re.compile(r"(?=\S*[0-9_])[!-~]+|\S+_[0-9A-Za-z]+|\S{1,12}[0-9]")
+_SYLLABLE = re.compile(
+    r"([zcs]h|[bpmfdtnlgkhjqxrzcsyw])?[iuvü]?(a[io]?|ang?|ei?|eng?|er|ou?|ong|[iuv]n?|ing)[0-5]?"
+)
+_AUDIO = re.compile(r"\S+\.(wav|flac|mp3|opus|ogg|m4a|sph|pcm)", re.IGNORECASE)
+_TIME = r"[0-9]+(?:\.[0-9]+)?"
+_STM = re.compile(rf"\S+\s+[AB012]\s+(?!{_TIME}\s)\S+\s+{_TIME}\s+[0-9]*\.[0-9]+(\s.*)?")
+
+
+def likely_layouts(path: StrPath) -> list[str]:
+    """The layouts that the opening lines allow, likeliest first."""
+    if Path(path).is_dir():
+        return [RECOGNIZER]
+    opening = opening_lines(path, _SAMPLE_LINES)
+    if not (lines := [line for line in opening if not is_trn_comment(line)]):
+        return [LINES]
+    if looks_like_json(lines):
+        return [MANIFEST] if _is_manifest(path) else [RECOGNIZER]
+    if any(
+        test(lines) for test in (looks_like_vtt, looks_like_srt, looks_like_icefall, looks_like_ctm)
+    ):
+        return [RECOGNIZER]
+    if transcript_header(path):
+        return [TABLE]
+    refuse_stm(path, lines)
+    _refuse_unnamed_columns(path, lines)
+    keys = [found[0] for line in lines if (found := split_trn(line))]
+    has_ids = starts_with_ids(lines)
+    if _most(len(keys), lines) and 2 * len(set(keys)) > len(keys):
+        if not _most(sum(map(looks_like_id, keys)), keys):
+            return [KALDI, TRN] if has_ids else [TRN, LINES]
+        return [TRN, KALDI] if has_ids else [TRN]
+    if has_ids:
+        return [KALDI]
+    firsts = [line.split()[0] for line in lines]
+    if len(set(firsts)) < len(firsts) or firsts == lines:
+        return [LINES]
+    return [LINES, KALDI] if any(map(has_han, firsts)) or are_syllables(firsts) else [KALDI, LINES]
+
+
+def _is_manifest(path: StrPath) -> bool:
+    """As opposed to a recognizer's own JSON. FunASR's is both, until it has sentences or a list."""
+    records = [record.fields for record in islice(transcript_records(path), 2)]
+    first = records[0] if records else {}
+    if "key" in first and ("sentence_info" in first or str(first["key"]).startswith("rand_key_")):
+        return False
+    if "key" in first and "text" in first and first["key"] == records[-1].get("key"):
+        return len(records) == 1
+    is_segment = any(
+        key in first for key in ("segments", "chunks", "tokens", "avg_logprob", "start")
+    )
+    has_text = any(isinstance(first.get(key), str) for key in TEXT_KEYS)
+    return "hyps" in first or names_utterance(first) or (has_text and not is_segment)
+
+
+def looks_like_id(field: str) -> bool:
+    return _ID.fullmatch(field) is not None
+
+
+def are_syllables(fields: list[str]) -> bool:
+    """Ids such as a1 and e2 are syllables too, so one with a consonant is needed."""
+    found = [_SYLLABLE.fullmatch(_plain_letters(field)) for field in fields]
+    return all(found) and any(match and match[1] for match in found)
+
+
+def _plain_letters(syllable: str) -> str:
+    letters = unicodedata.normalize("NFD", syllable.lower().replace("u:", "v"))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def starts_with_ids(lines: list[str]) -> bool:
+    """Whether the first fields are ids beyond doubt."""
+    rows = [line.split(None, 2) for line in lines]
+    firsts, seconds = [row[0] for row in rows], [row[1] for row in rows if len(row) > 1]
+    if are_syllables(firsts) and (not seconds or are_syllables(seconds)):
+        return False
+    if all(as_number(first) is not None for first in firsts):  # they may be what was said
+        is_all_numbers = bool(seconds) and all(as_number(second) is not None for second in seconds)
+        return not is_all_numbers and 2 * len(set(firsts)) >= len(firsts)
+    if _most(sum(map(looks_like_id, firsts)), firsts):
+        return bool(seconds) or all(map(str.isascii, firsts))
+    if len(set(firsts)) < len(firsts) or not all(map(str.isascii, firsts)) or not seconds:
+        return False
+    is_series = len({first[:3] for first in firsts}) == 1 or max(map(len, firsts)) == 1
+    is_chinese = 2 * sum(map(has_han, lines)) > len(lines)
+    return is_chinese or len(lines) >= _MANY_LINES or (is_series and len(lines) > 1)
+
+
+def transcript_header(path: StrPath) -> Header | None:
+    """A table's header, or a stand-in where its rows are plainly `id,text`."""
+    if header := find_header(path, needs_id=False):
+        return header
+    lines = opening_lines(path, _SAMPLE_LINES)
+    separator = _separator_after_ids(lines)
+    if separator and all(len(row) == 2 for row in csv.reader(lines, delimiter=separator)):
+        return Header(0, separator, ["id", "text"], {"id": 0, "text": 1})
+    return None
+
+
+def _separator_after_ids(lines: list[str]) -> str | None:
+    for separator in ",|;":
+        if not _most(sum(separator in line for line in lines), lines):
+            continue
+        start = re.compile(
+            rf'"?(?=[\w.\-/]*[A-Za-z_])[\w.\-/]*[0-9][\w.\-/]*"?\{separator}', re.ASCII
+        )
+        if lines and _most(sum(1 for line in lines if start.match(line)), lines):
+            return separator
+    return None
+
+
+def _refuse_unnamed_columns(path: StrPath, lines: list[str]) -> None:
+    """Paths and durations would be scored, or learnt, as words."""
+    rows = [line.split("\t") for line in lines]
+    columns = list(zip(*rows))[1:] if len({len(row) for row in rows}) == 1 else []
+    has_numbers = any(all(re.fullmatch(r"-?[0-9]+\.[0-9]+", c) for c in cells) for cells in columns)
+    has_audio = all(any(map(_AUDIO.fullmatch, line.split()[1:])) for line in lines)
+    is_grid = len(rows) >= _FEW_LINES and all(looks_like_id(row[0]) for row in rows)
+    if has_audio or _separator_after_ids(lines) or (len(columns) > 1 and (has_numbers or is_grid)):
+        problem = f"the lines have more columns than an id and a text, as in {quoted(lines[0])}."
+        remedy = f"Name them in a first line, with `id` and `text` among them. Or {NAME_THE_LAYOUT}"
+        raise located(path, None, problem, remedy)
+
+
+def refuse_stm(path: StrPath, lines: list[str]) -> None:
+    lines = [line for line in lines if not is_trn_comment(line)]
+    if lines and _most(sum(1 for line in lines if _STM.fullmatch(line)), lines):
+        remedy = "Join each utterance into one line of: id words"
+        raise located(path, None, "this is STM, with times, which is not read.", remedy)
+
+
+def _most(count: int, lines: list[str]) -> bool:
+    return count >= _MOST * len(lines)
