@@ -1,11 +1,11 @@
 """What each column is, in a line."""
 
 from asrlm.formats.lists.records import ASR, RANK
+from asrlm.rescoring.components.domain import DOMAIN_SUMMARIES
+from asrlm.rescoring.components.llm import Judge
 from asrlm.rescoring.proposers.proposer import NOVEL
 from asrlm.rescoring.proposers.registry import PROPOSERS
 from asrlm.scoring.columns.dictionary import DictionaryScore
-from asrlm.scoring.columns.domain import DOMAIN_SUMMARIES
-from asrlm.scoring.columns.llm import Judge
 from asrlm.scoring.columns.registry import COLUMNS
 
 _SUMMARIES = {

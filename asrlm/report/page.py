@@ -25,6 +25,7 @@ from asrlm.report.markup import Html, table, tag
 from asrlm.report.review import review_page
 from asrlm.report.run import Run, read_changes, read_run
 from asrlm.rescoring.guard import Guard
+from asrlm.rescoring.minimum_risk import ScoreTable
 from asrlm.rescoring.results import (
     NBEST,
     PAGE,
@@ -34,7 +35,6 @@ from asrlm.rescoring.results import (
     earlier_results,
 )
 from asrlm.rescoring.selection import first_pass
-from asrlm.rescoring.tuning import ScoreTable
 from asrlm.scoring.model import Model
 from asrlm.text.language import CHINESE
 from asrlm.text.normalize import normalize

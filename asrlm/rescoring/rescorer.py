@@ -13,19 +13,19 @@ from asrlm.formats.reading import ListFile
 from asrlm.lm.domain import Domain
 from asrlm.lm.kenlm_model import KenLM
 from asrlm.lm.pretrained.llm import LLM
-from asrlm.rescoring.judging import close_calls, judged
-from asrlm.rescoring.lineup import Lineup
-from asrlm.rescoring.pipeline import Pipeline, Step, scoring_steps, unchanged
+from asrlm.rescoring.active_columns import Lineup
+from asrlm.rescoring.close_calls import close_calls, judged
+from asrlm.rescoring.components.ngram_files import NgramFile
+from asrlm.rescoring.components.score_files import ScoreFile
+from asrlm.rescoring.components.scorers import Function, Scorer
 from asrlm.rescoring.selection import choose, shortlist
 from asrlm.rescoring.setup import Setup
+from asrlm.rescoring.stages import Pipeline, Step, scoring_steps, unchanged
 from asrlm.rescoring.streams import Source, with_opening
-from asrlm.rescoring.tuner import Tuned, tune_lists
+from asrlm.rescoring.tuning import Tuned, tune_lists
 from asrlm.rescoring.weighing import shortlist_weighing, weighing_for
 from asrlm.rescoring.weights import Weights
 from asrlm.scoring.columns.column import Column
-from asrlm.scoring.columns.function import Function, Scorer
-from asrlm.scoring.columns.ngram_file import NgramFile
-from asrlm.scoring.columns.score_file import ScoreFile
 from asrlm.scoring.model import Model
 from asrlm.text.files import chosen_encoding, fallback_encoding
 from asrlm.text.language import CHINESE

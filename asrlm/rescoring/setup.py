@@ -11,10 +11,14 @@ from asrlm.lm.domain import Domain
 from asrlm.lm.kenlm_model import KenLM
 from asrlm.lm.pretrained.llm import DEFAULT_BUDGET, LLM
 from asrlm.lm.protocol import LanguageModel
-from asrlm.rescoring.lineup import Lineup
-from asrlm.rescoring.pipeline import JobOptions
+from asrlm.rescoring.active_columns import Lineup
+from asrlm.rescoring.components.domain import domain_columns
+from asrlm.rescoring.components.llm import Judge
+from asrlm.rescoring.components.ngram_files import NgramFile
+from asrlm.rescoring.components.score_files import ScoreFile
 from asrlm.rescoring.proposers.proposer import Request
 from asrlm.rescoring.proposers.registry import proposers_for
+from asrlm.rescoring.stages import JobOptions
 from asrlm.rescoring.tuned_with import (
     DOMAIN,
     FOLDER,
@@ -28,10 +32,6 @@ from asrlm.rescoring.tuned_with import (
 )
 from asrlm.scoring.columns.column import Column
 from asrlm.scoring.columns.dictionary import DictionaryScore
-from asrlm.scoring.columns.domain import domain_columns
-from asrlm.scoring.columns.llm import Judge
-from asrlm.scoring.columns.ngram_file import NgramFile
-from asrlm.scoring.columns.score_file import ScoreFile
 from asrlm.scoring.model import DEFAULT_WEIGHTING, Model
 from asrlm.sound.confusions import Confusions
 from asrlm.text.files import fallback_encoding

@@ -1,178 +1,141 @@
-"""Find the weights under which the lists' best hypotheses have the fewest errors.
+"""Tuning from end to end: score the lists that have references, and find their weights."""
 
-The error count is a step function, so the objective is its expectation under a softmax over each
-list. A ridge penalty fixes the scale of the weights, which would otherwise grow without end.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
-import numpy as np
-
-from asrlm.evaluation.error_rates import Metric
+from asrlm.core.errors import InputError
+from asrlm.evaluation.error_rates import Metric, nothing_to_score
 from asrlm.formats.lists.list_table import ListTable
-from asrlm.formats.lists.records import ASR, RANK
-from asrlm.rescoring.guard import Guard, capped_totals
-from asrlm.rescoring.proposers.proposer import NOVEL, Proposer
-
-_RIDGE = 0.1  # errors, per squared standardised weight
-_ERRORS_PER_FALSE_ALARM = 1  # a wrong name misleads a reader more than a wrong character does
-_SHARPNESS_RANGE = 0.05, 2.0
+from asrlm.formats.lists.records import ASR, RANK, NBestList, ReadOptions
+from asrlm.formats.reading import ListFile
+from asrlm.rescoring.active_columns import Lineup
+from asrlm.rescoring.close_calls import close_calls, judged
+from asrlm.rescoring.cross_fitting import CrossFitting
+from asrlm.rescoring.first_pass import trust_asr
+from asrlm.rescoring.minimum_risk import ScoreTable, fit_sharpness, tune_weights
+from asrlm.rescoring.selection import Weighing
+from asrlm.rescoring.setup import Setup
+from asrlm.rescoring.stages import Pipeline, scoring_steps
+from asrlm.rescoring.streams import Source, only_referenced, with_opening
+from asrlm.rescoring.tuned_with import Judging, TunedWith
+from asrlm.rescoring.weighing import guard_of
+from asrlm.rescoring.weights import Weights
+from asrlm.sound.confusions import Confusions
 
 
 @dataclass(frozen=True)
-class ScoreTable:
-    """The numbers of scored lists, without their texts. List u has the rows from starts[u] on."""
+class Tuned:
+    """Weights, with the errors that they leave on the data that they were tuned on."""
 
-    columns: list[str]
-    scores: np.ndarray
-    errors: np.ndarray
-    starts: np.ndarray
-    length: int  # of all the references, in tokens
-    guarded: Sequence[str]
-    ceilings: np.ndarray  # by row, the row that the guard caps it at
-    false_alarms: np.ndarray  # by row
+    weights: dict[str, float]
+    unit: str
+    utterances: int
+    errors_before: int
+    errors_after: int
 
-    @classmethod
-    def of(
-        cls,
-        columns: Sequence[str],
-        metric: Metric,
-        guard: Guard,
-        table: ListTable,
-        proposers: Sequence[Proposer] = (),
-    ) -> "ScoreTable":
-        """From lists with references. Empty lists offer no choice, and have no rows."""
-        length, errors = 0, list[int]()
-        for utterance, texts in zip(table.utterances, table.by_list(table.texts.written)):
-            length += len(metric.tokens(utterance.ref or ""))
-            errors += metric.distances(utterance.ref or "", texts)
-        scores, ceilings = np.empty((0, len(columns))), np.empty(0, int)
-        if len(table):
-            scores = np.column_stack([table.scores[name] for name in columns])
-            ceilings = guard.ceilings(table)
-        starts = table.starts[:-1][table.sizes > 0]
-        alarms = sum((own.false_alarms(table) for own in proposers), np.zeros(len(table), int))
-        return cls(
-            list(columns),
-            scores,
-            np.array(errors, int),
-            starts,
-            length,
-            guard.columns,
-            ceilings,
-            alarms,
+
+class TuningSet(NamedTuple):
+    """Lists with references, under every column but the judge's."""
+
+    scores: ScoreTable
+    metric: Metric
+    lineup: Lineup
+    confusions: Confusions | None
+    tables: list[ListTable]  # kept only for a judge
+
+
+def tune_lists(
+    setup: Setup,
+    lists: Iterable[NBestList],
+    references: Mapping[str, str] | None,
+    unit: str | None,
+    normalize: bool,
+) -> Tuned:
+    scored = tuning_set(setup, lists, references, unit, normalize)
+    table, lineup, judging = scored.scores, scored.lineup, None
+    found = tune_weights(table, lineup.without_judge.ties)
+    if judge := lineup.judge:  # those weights make the shortlist, on which all are tuned again
+        judging = Judging(judge.prompt, judge.budget, found, fit_sharpness(table, found))
+        weighing = Weighing(found, guard_of(lineup.without_judge), sharpness=judging.sharpness)
+        shortlists = (close_calls(weighing, judge.budget, own) for own in scored.tables)
+        columns = [*table.columns, judge.name]
+        table = ScoreTable.joined(
+            [
+                ScoreTable.of(columns, scored.metric, guard_of(lineup), own, lineup.proposers)
+                for own in judged(judge, lineup.proposers, shortlists)
+            ]
         )
+        found = tune_weights(table, lineup.ties)
+    tuned_with = TunedWith(
+        setup.records(lineup),
+        homophones=setup.homophones,
+        weighting=setup.model.weighting if setup.model else None,
+        unit=unit,
+        normalize=normalize,
+        reading=_reading_of(lists),
+        confusions=scored.confusions,
+        sharpness=fit_sharpness(table, found) if lineup.proposers else None,
+        judging=judging,
+    )
+    weights = Weights.of(found, tuned_with)
+    before, after = table.errors[table.starts].sum(), table.chosen_errors(weights).sum()
+    return Tuned(weights, scored.metric.unit, len(table.starts), int(before), int(after))
 
-    @classmethod
-    def joined(cls, parts: Sequence["ScoreTable"]) -> "ScoreTable":
-        offsets = np.cumsum([0, *(len(part.errors) for part in parts)])
-        return replace(
-            parts[0],
-            scores=np.concatenate([part.scores for part in parts]),
-            errors=np.concatenate([part.errors for part in parts]),
-            starts=np.concatenate([part.starts + at for part, at in zip(parts, offsets)]),
-            length=sum(part.length for part in parts),
-            ceilings=np.concatenate([part.ceilings + at for part, at in zip(parts, offsets)]),
-            false_alarms=np.concatenate([part.false_alarms for part in parts]),
+
+def tuning_set(
+    setup: Setup,
+    lists: Iterable[NBestList],
+    references: Mapping[str, str] | None,
+    unit: str | None = None,
+    normalize: bool = False,
+) -> TuningSet:
+    source = Source.of(lists, setup.language)
+    first_lists = with_opening(source.preview())[0]
+    lineup = setup.lineup(tuning_on=first_lists)
+    opening, tables = with_opening(
+        only_referenced(source.tables(references, previews=lineup.previews))
+    )
+    if not len(opening):
+        raise InputError("no list has both hypotheses and a reference.\nGive them with --ref.")
+    lineup.check_against(opening)
+    metric = Metric.suited_to(opening.references, unit, normalize)
+    recognizer, parts = (
+        lineup.recognizer_columns(opening),
+        list[tuple[ScoreTable, ListTable | None]](),
+    )
+    folds: Iterable[tuple[Setup, Iterator[ListTable]]] = [(setup, tables)]
+    confusions = None
+    if setup.learns:
+        fitting = CrossFitting(setup, list(tables))
+        folds, confusions = fitting.folds(), fitting.confusions()
+    for fold, own in folds:
+        lineup = fold.lineup(tuning_on=first_lists)
+        cheap = lineup.without_judge
+        columns = [*dict.fromkeys([*recognizer, RANK]), *cheap.added]
+        steps = scoring_steps(cheap, source.preview)
+        tabulate = partial(
+            ScoreTable.of, columns, metric, guard_of(cheap), proposers=cheap.proposers
         )
-
-    def only(self, columns: Sequence[str]) -> "ScoreTable":
-        places = [self.columns.index(name) for name in columns]
-        return replace(self, columns=list(columns), scores=self.scores[:, places])
-
-    def follows_order(self, column: str) -> bool:
-        """Whether the column never rises within a list, but for proposed hypotheses."""
-        rises = np.diff(self.scores[:, self.columns.index(column)], prepend=np.inf) > 0
-        rises[self.starts] = False
-        if NOVEL in self.columns:
-            rises &= self.scores[:, self.columns.index(NOVEL)] == 0
-        return not rises.any()
-
-    def spread(self, by_list: np.ndarray) -> np.ndarray:
-        return np.repeat(by_list, np.diff(self.starts, append=len(self.errors)), axis=0)
-
-    def totals(self, weights: Mapping[str, float]) -> np.ndarray:
-        weighted = self.scores * [weights.get(name, 0.0) for name in self.columns]
-        return capped_totals(self.columns, weighted, self.guarded, self.ceilings)
-
-    def softmax(self, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's share of its list, and by list the log of the sum."""
-        top = np.maximum.reduceat(totals, self.starts)
-        masses = np.exp(totals - self.spread(top))
-        sums = np.add.reduceat(masses, self.starts)
-        return masses / self.spread(sums), top + np.log(sums)
-
-    def chosen_errors(self, weights: Mapping[str, float]) -> np.ndarray:
-        return self.errors_of_best(self.totals(weights))
-
-    def errors_of_best(self, totals: np.ndarray) -> np.ndarray:
-        """By list, the errors of the first hypothesis with the highest total."""
-        is_best = totals == self.spread(np.maximum.reduceat(totals, self.starts))
-        rows = np.where(is_best, np.arange(len(totals)), len(totals))
-        return np.asarray(self.errors[np.minimum.reduceat(rows, self.starts)])
+        pipeline = Pipeline.of_first_pass(own, steps, setup.jobs, with_ranks=True)
+        parts += pipeline.run(partial(_tabulated, tabulate, bool(lineup.judge)))
+    table = ScoreTable.joined([scores for scores, _ in parts])
+    if not table.length:
+        raise nothing_to_score("--ref")
+    # The order is worth a weight only where it tells what the score does not.
+    if RANK not in recognizer and trust_asr(opening) and table.follows_order(ASR):
+        table = table.only([name for name in table.columns if name != RANK])
+    return TuningSet(table, metric, lineup, confusions, [own for _, own in parts if own])
 
 
-def tune_weights(table: ScoreTable, ties: Sequence[Mapping[str, float]] = ()) -> dict[str, float]:
-    """Weights on the scale of log probabilities. They never do worse here than the lists' order.
-
-    The columns of each of `ties` keep those ratios.
-    """
-    from scipy.optimize import minimize  # slow to import
-
-    # Only differences within a list matter. Scaling them alike lets one penalty suit all columns.
-    free = [{name: 1.0} for name in table.columns if not any(name in tie for tie in ties)]
-    basis = np.array([[own.get(name, 0.0) for own in (*free, *ties)] for name in table.columns])
-    centred = (table.scores - table.spread(table.scores[table.starts])) @ basis
-    spreads = np.sqrt((centred**2).mean(axis=0))
-    features = np.divide(centred, spreads, out=np.zeros_like(centred), where=spreads > 1e-9)
-    costs = table.errors + _ERRORS_PER_FALSE_ALARM * table.false_alarms
-    excess = costs - table.spread(np.minimum.reduceat(costs, table.starts))
-    softmax = table.softmax
-
-    def oracle_cross_entropy(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        totals = features @ weights
-        (shares, every), (good_shares, good) = (
-            softmax(totals),
-            softmax(np.where(excess > 0, -np.inf, totals)),
-        )
-        return (every - good).sum() + _RIDGE * weights @ weights, (
-            shares - good_shares
-        ) @ features + 2 * _RIDGE * weights
-
-    def expected_errors(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        shares, _ = softmax(features @ weights)
-        risks = np.add.reduceat(shares * excess, table.starts)
-        gradient = (shares * (excess - table.spread(risks))) @ features
-        return risks.sum() + _RIDGE * weights @ weights, gradient + 2 * _RIDGE * weights
-
-    # The first objective is smooth enough to find the right region. The second is the real one.
-    weights = np.zeros(len(spreads))
-    for objective in (oracle_cross_entropy, expected_errors):
-        weights = minimize(objective, weights, jac=True, method="L-BFGS-B").x
-    unscaled = basis @ np.divide(weights, spreads, out=np.zeros_like(weights), where=spreads > 1e-9)
-    tuned = {name: float(f"{weight:.6g}") for name, weight in zip(table.columns, unscaled)}
-    # A tie keeps the order, so weights of 0 are the first pass itself.
-    zeros = dict.fromkeys(table.columns, 0.0)
-    first_pass = zeros | {
-        name: 1.0 for name in (ASR, RANK) if name in zeros and table.follows_order(name)
-    }
-    candidates = [tuned] * any(tuned.values()) + [first_pass]
-    return min(candidates, key=lambda weights: table.chosen_errors(weights).sum())
+def _tabulated(
+    tabulate: Callable[[ListTable], ScoreTable], keeps_table: bool, table: ListTable
+) -> tuple[ScoreTable, ListTable | None]:
+    return tabulate(table), table if keeps_table else None
 
 
-def fit_sharpness(table: ScoreTable, weights: Mapping[str, float]) -> float:
-    """The factor on the totals under which they best predict the rows with the fewest errors.
-
-    Tuning for errors makes totals too far apart to be read as log probabilities.
-    """
-    from scipy.optimize import minimize_scalar
-
-    totals = table.totals(weights)
-    is_best = table.errors == table.spread(np.minimum.reduceat(table.errors, table.starts))
-
-    def cross_entropy(sharpness: float) -> float:
-        every, best = sharpness * totals, np.where(is_best, sharpness * totals, -np.inf)
-        return float((table.softmax(every)[1] - table.softmax(best)[1]).sum())
-
-    return round(float(minimize_scalar(cross_entropy, bounds=_SHARPNESS_RANGE).x), 4)
+def _reading_of(lists: Iterable[NBestList]) -> ReadOptions:
+    if isinstance(lists, ListFile):
+        return replace(lists.options, format=lists.format)
+    return ReadOptions()

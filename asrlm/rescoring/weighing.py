@@ -7,14 +7,14 @@ from dataclasses import replace
 from asrlm.core.errors import InputError, quoted
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import RANK
-from asrlm.rescoring.defaults import default_weights
+from asrlm.rescoring.active_columns import Lineup
+from asrlm.rescoring.components.llm import Judge
+from asrlm.rescoring.default_weights import default_weights
 from asrlm.rescoring.guard import Guard
-from asrlm.rescoring.lineup import Lineup
 from asrlm.rescoring.proposers.proposer import default_sharpness, price_columns
 from asrlm.rescoring.selection import Weighing
 from asrlm.rescoring.tuned_with import TunedWith
 from asrlm.rescoring.weights import Weights
-from asrlm.scoring.columns.llm import Judge
 
 log = logging.getLogger(__name__)
 

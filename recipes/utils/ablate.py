@@ -12,8 +12,8 @@ import numpy as np
 
 import asrlm
 from asrlm.evaluation.significance import compare
-from asrlm.rescoring.tuner import tuning_set
-from asrlm.rescoring.tuning import tune_weights
+from asrlm.rescoring.minimum_risk import tune_weights
+from asrlm.rescoring.tuning import tuning_set
 from asrlm.scoring.columns.registry import COLUMNS
 
 

@@ -13,8 +13,8 @@ from asrlm import Hypothesis, NBestList, Rescorer
 from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.rescoring.guard import Guard
+from asrlm.rescoring.minimum_risk import ScoreTable
 from asrlm.rescoring.selection import Weighing, choose
-from asrlm.rescoring.tuning import ScoreTable
 
 RIGHT, WRONG = "小猫在花园里睡觉", "小毛在花园里水饺"
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from asrlm.sound.channel import Channel, channel_of
+from asrlm.sound.confusion_counts import Habits
 from asrlm.sound.confusions import Confusions, Mistake, bundled_confusions, count_confusions
-from asrlm.sound.habits import Habits
 from asrlm.sound.sounds import numbered
 
 

@@ -16,7 +16,7 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.characters import CharacterModel, EvenMixture
 from asrlm.lm.dictionary import Dictionary
 from asrlm.lm.protocol import LanguageModel
-from asrlm.rescoring.proposers.doubt import Doubts
+from asrlm.rescoring.proposers.disagreement import Doubts
 from asrlm.rescoring.proposers.proposer import (
     UNTUNED_LM_WEIGHT,
     Proposals,
@@ -24,10 +24,10 @@ from asrlm.rescoring.proposers.proposer import (
     Request,
     mapping_normalizer,
 )
+from asrlm.sound.candidates import Rivals
 from asrlm.sound.channel import channel_of
+from asrlm.sound.confusion_counts import Habits
 from asrlm.sound.confusions import Confusions, Mistake
-from asrlm.sound.habits import Habits
-from asrlm.sound.rivals import Rivals
 from asrlm.sound.search import GAP, Found, Slots, search
 from asrlm.sound.sounds import FIRST_SYMBOL, character_of
 from asrlm.text.language import CHINESE

@@ -17,7 +17,7 @@ from rapidfuzz.distance import Levenshtein
 from asrlm.core.lazy import lazy
 from asrlm.formats.corpora.hotwords import HotwordList
 from asrlm.formats.lists.list_table import Columns, ListTable
-from asrlm.rescoring.proposers.doubt import Doubts
+from asrlm.rescoring.proposers.disagreement import Doubts
 from asrlm.rescoring.proposers.proposer import (
     NOVEL,
     UNTUNED_LM_WEIGHT,

@@ -7,8 +7,8 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import ASR, PARTS, RANK
 from asrlm.formats.lists.scales import SCALE_OF, plain_name
 from asrlm.lm.protocol import LanguageModel
+from asrlm.rescoring.active_columns import Lineup
 from asrlm.rescoring.first_pass import trust_asr
-from asrlm.rescoring.lineup import Lineup
 from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, default_prices
 from asrlm.scoring.columns.column import Untuned
 from asrlm.scoring.columns.low import Low

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, TypeVar
 from asrlm.core.jobs import open_jobs
 from asrlm.core.progress import track
 from asrlm.formats.lists.list_table import ListTable
+from asrlm.rescoring.active_columns import Lineup
 from asrlm.rescoring.first_pass import as_first_pass
-from asrlm.rescoring.lineup import Lineup
 from asrlm.rescoring.proposers.proposer import Proposer, add_proposals, as_scored
 from asrlm.scoring.columns.column import Column, Preview
 from asrlm.scoring.model import Model

@@ -7,9 +7,9 @@ import numpy as np
 from asrlm.core.jobs import weighed_batches
 from asrlm.formats.lists.list_table import ListTable, best_first
 from asrlm.lm.pretrained.phrasing import Question, questions_of
+from asrlm.rescoring.components.llm import Judge
 from asrlm.rescoring.proposers.proposer import Proposer, as_scored
 from asrlm.rescoring.selection import Weighing, only_rows
-from asrlm.scoring.columns.llm import Judge
 
 _NATS_PER_HYPOTHESIS = 0.4
 _ROWS_AT_ONCE = 300_000  # held, so that the time left is known; about 200 MB

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from asrlm.core.errors import InputError, quoted
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.protocol import LanguageModel
+from asrlm.rescoring.components.llm import Judge
 from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, Proposer, price_columns
 from asrlm.rescoring.proposers.registry import PROPOSERS
 from asrlm.scoring.columns.column import Column
-from asrlm.scoring.columns.llm import Judge
 from asrlm.scoring.columns.registry import COLUMNS, MODEL_COLUMNS
 from asrlm.scoring.model import Model
 from asrlm.text.language import CHINESE, Language
