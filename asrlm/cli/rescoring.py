@@ -134,7 +134,7 @@ def rescore(
     with results_output(output, [weights, ref, *lists.files, *inputs]) as draft:
         references = references_for(lists, ref, layout) if ref else None
         rescored = rescorer().rescore(lists, given, references=references, mbr=mbr, fast=fast)
-        sample = references.values() if references else rescored.opening.references
+        sample = references.values() if references else rescored.first_batch.references
         figures = write_results(rescored, output, draft, Metric.suited_to(sample, unit, normalize))
     with figures_beside(output):
         (print_json if as_json else _print_gain)(figures)

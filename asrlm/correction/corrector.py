@@ -15,7 +15,7 @@ from asrlm.formats.corpora.hotwords import read_hotwords
 from asrlm.formats.lists.list_table import ListTable, best_first, posteriors
 from asrlm.formats.lists.records import ASR, POSTERIOR, RANK, TOTAL, Utterance
 from asrlm.rescoring.proposers.hotwords import Hotwords
-from asrlm.rescoring.proposers.proposer import add_proposals, default_sharpness
+from asrlm.rescoring.proposers.proposer import add_proposals, default_inverse_temperature
 from asrlm.rescoring.tuned_with import HOTWORDS
 from asrlm.rescoring.weights import Weights
 from asrlm.text.files import fallback_encoding
@@ -115,7 +115,7 @@ def _by_sound(hotwords: Hotwords, table: ListTable) -> ListTable:
     table = add_proposals([hotwords], table)
     weights = hotwords.default_weights(0.0)
     totals = np.column_stack([table.scores[name] for name in weights]) @ list(weights.values())
-    notes = {POSTERIOR: posteriors(default_sharpness(0.0) * totals, table.list_of)}
+    notes = {POSTERIOR: posteriors(default_inverse_temperature(0.0) * totals, table.list_of)}
     return replace(table, notes=notes).take(best_first(totals, table.list_of))
 
 

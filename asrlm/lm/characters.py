@@ -24,7 +24,7 @@ ScorePhrases = Callable[[Sequence[str], Sequence[bool], Sequence[bool]], np.ndar
 
 class CharacterModel(Protocol):
     costs: np.ndarray  # by character: minus its log frequency, or infinity
-    rivals: int  # how many it can afford to be asked about, for each character
+    candidates: int  # how many it can afford to be asked about, for each character
 
     def predict(self, events: np.ndarray) -> np.ndarray: ...
 
@@ -41,7 +41,7 @@ def character_costs(vocabulary: Vocabulary) -> np.ndarray:
 class CharacterTable:
     """A character n-gram."""
 
-    rivals = 40
+    candidates = 40
 
     def __init__(self, table: BackoffTable, order: int, vocabulary: Vocabulary):
         self._table, self._order, self.costs = table, order, character_costs(vocabulary)
@@ -66,7 +66,7 @@ def _renumber(events: np.ndarray, ids: np.ndarray, own: np.ndarray) -> None:
 class WordWindows:
     """A word model. A character costs what it adds to the score of the few before it."""
 
-    rivals = 16
+    candidates = 16
 
     def __init__(self, score: ScorePhrases, costs: np.ndarray):
         self._score, self.costs = score, costs
@@ -96,7 +96,11 @@ class WordWindows:
 
 class EvenMixture:
     def __init__(self, first: CharacterModel, second: CharacterModel):
-        self._first, self._second, self.rivals = first, second, min(first.rivals, second.rivals)
+        self._first, self._second, self.candidates = (
+            first,
+            second,
+            min(first.candidates, second.candidates),
+        )
         self.costs = np.log(2) - np.logaddexp(-first.costs, -second.costs)
 
     def predict(self, events: np.ndarray) -> np.ndarray:

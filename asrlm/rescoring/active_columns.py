@@ -8,7 +8,7 @@ from asrlm.core.errors import InputError, quoted
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.protocol import LanguageModel
 from asrlm.rescoring.components.llm import Judge
-from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, Proposer, price_columns
+from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, Proposer, feature_columns
 from asrlm.rescoring.proposers.registry import PROPOSERS
 from asrlm.scoring.columns.column import Column
 from asrlm.scoring.columns.registry import COLUMNS, MODEL_COLUMNS
@@ -16,7 +16,7 @@ from asrlm.scoring.model import Model
 from asrlm.text.language import CHINESE, Language
 from asrlm.text.texts import Texts
 
-_PRICES = price_columns(PROPOSERS)
+_FEATURES = feature_columns(PROPOSERS)
 _MANY_UNKNOWN = 0.05
 log = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ class Lineup:
 
     @property
     def added(self) -> list[str]:
-        return [*(column.name for column in self.columns), *price_columns(self.proposers)]
+        return [*(column.name for column in self.columns), *feature_columns(self.proposers)]
 
     @property
     def previews(self) -> bool:
@@ -103,20 +103,22 @@ class Lineup:
                 names.setdefault(source, []).append(column.name)
         return names
 
-    def recognizer_columns(self, opening: ListTable) -> list[str]:
+    def recognizer_columns(self, first_batch: ListTable) -> list[str]:
         """The columns of these lists that count. The others come from an earlier run."""
-        return [name for name in opening.scores if name not in (*COLUMNS, *_PRICES, *self.added)]
+        return [
+            name for name in first_batch.scores if name not in (*COLUMNS, *_FEATURES, *self.added)
+        ]
 
-    def check_against(self, opening: ListTable) -> None:
+    def check_against(self, first_batch: ListTable) -> None:
         """Warn where these lists and the models do not suit each other."""
-        if stale := sorted(opening.scores.keys() & {*COLUMNS, *_PRICES}):
+        if stale := sorted(first_batch.scores.keys() & {*COLUMNS, *_FEATURES}):
             log.warning(
                 "The lists already have the columns %s. asrlm computes those, so the old values do "
                 "not count.",
                 ", ".join(stale),
             )
-        for model in self.language_models if len(opening) else ():
-            texts = Texts(opening.texts.written, model.language)
+        for model in self.language_models if len(first_batch) else ():
+            texts = Texts(first_batch.texts.written, model.language)
             if (share := model.unknown_share(texts)) > _MANY_UNKNOWN:
                 log.warning(
                     "%s does not know %.0f%% of the words. Check that its text has the same "
@@ -127,7 +129,7 @@ class Lineup:
 
 def _check_names(model: Model | None, own: list[str], named: list[str]) -> None:
     for name in own:
-        is_reserved = name in _PRICES or (name in COLUMNS and name not in MODEL_COLUMNS)
+        is_reserved = name in _FEATURES or (name in COLUMNS and name not in MODEL_COLUMNS)
         if own.count(name) > 1 or is_reserved:
             raise InputError(f"the column name {quoted(name)} is taken.\nChoose another.")
     if wanted := [name for name in named if name in MODEL_COLUMNS or name not in COLUMNS]:

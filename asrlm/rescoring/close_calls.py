@@ -9,16 +9,16 @@ from asrlm.formats.lists.list_table import ListTable, best_first
 from asrlm.lm.pretrained.phrasing import Question, questions_of
 from asrlm.rescoring.components.llm import Judge
 from asrlm.rescoring.proposers.proposer import Proposer, as_scored
-from asrlm.rescoring.selection import Weighing, only_rows
+from asrlm.rescoring.selection import Ranker, only_rows
 
 _NATS_PER_HYPOTHESIS = 0.4
 _ROWS_AT_ONCE = 300_000  # held, so that the time left is known; about 200 MB
 
 
-def close_calls(weighing: Weighing, budget: int, table: ListTable) -> ListTable:
+def close_calls(weighing: Ranker, budget: int, table: ListTable) -> ListTable:
     """Keep at most `budget` texts of a list, of those that are near its best, and the first."""
     ceilings = weighing.guard.ceilings(table)
-    totals = (weighing.sharpness or 1.0) * weighing.totals(table, ceilings)
+    totals = (weighing.inverse_temperature or 1.0) * weighing.totals(table, ceilings)
     is_kept, spoken = np.zeros(len(table), bool), table.texts.spoken
     for rows in table.by_list(best_first(totals, table.list_of).tolist()):
         texts = set()

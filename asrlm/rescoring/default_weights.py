@@ -9,7 +9,7 @@ from asrlm.formats.lists.scales import SCALE_OF, plain_name
 from asrlm.lm.protocol import LanguageModel
 from asrlm.rescoring.active_columns import Lineup
 from asrlm.rescoring.first_pass import trust_asr
-from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, default_prices
+from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, default_feature_weights
 from asrlm.scoring.columns.column import Untuned
 from asrlm.scoring.columns.low import Low
 from asrlm.text.normalize import UNKNOWN_MARK
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 def default_weights(
-    recognizer: Sequence[str], lineup: Lineup, opening: ListTable
+    recognizer: Sequence[str], lineup: Lineup, first_batch: ListTable
 ) -> dict[str, float]:
     """Cautious weights, under which the models settle close calls and little else.
 
@@ -38,14 +38,16 @@ def default_weights(
             ", ".join(unknown),
         )
     sources = lineup.language_models.items()
-    unfit = [name for model, names in sources if _is_too_small(model, opening) for name in names]
+    unfit = [
+        name for model, names in sources if _is_too_small(model, first_batch) for name in names
+    ]
     counting = {column.name: column for column in lineup.columns if column.name not in unfit}
     shares = sum(column.share for column in counting.values() if column.is_language_model)
     untuned = Untuned(UNTUNED_LM_WEIGHT if shares else 0.0, shares, 0.0)
-    weights = dict.fromkeys([*recognizer, *lineup.added], 0.0) | default_prices(
+    weights = dict.fromkeys([*recognizer, *lineup.added], 0.0) | default_feature_weights(
         lineup.proposers, untuned.total_weight
     )
-    if trust_asr(opening):
+    if trust_asr(first_batch):
         weights[ASR] = 1.0
     elif shares and Low.name in counting:
         # With no score to defend a rare word, it would lose to a common one for that alone.
@@ -58,13 +60,13 @@ def default_weights(
     return {name: round(weight, 6) for name, weight in weights.items()}
 
 
-def _is_too_small(model: LanguageModel, opening: ListTable) -> bool:
+def _is_too_small(model: LanguageModel, first_batch: ListTable) -> bool:
     """Whether a model lacks so many spaced words that, untuned, it would add errors.
 
     Chinese is not judged, since a model spells out the words that it lacks.
     """
     words = unknown = 0
-    for texts in opening.by_list(opening.texts.spoken):
+    for texts in first_batch.by_list(first_batch.texts.spoken):
         if texts and not has_han(texts[0]):
             hyps = [text.replace(UNKNOWN_MARK, "").split() for text in texts]
             words += len(hyps[0])

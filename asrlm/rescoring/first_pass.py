@@ -28,11 +28,13 @@ def as_first_pass(table: ListTable, *, with_ranks: bool) -> ListTable:
     return table.with_scores(scores)
 
 
-def trust_asr(opening: ListTable) -> bool:
+def trust_asr(first_batch: ListTable) -> bool:
     """Whether these lists have an `asr` that can be a sum of logs. If not, a warning says why."""
-    if ASR not in opening.scores:
+    if ASR not in first_batch.scores:
         return False
-    lists = [own for own in opening.by_list(opening.scores[ASR].tolist()) if len(set(own)) > 1]
+    lists = [
+        own for own in first_batch.by_list(first_batch.scores[ASR].tolist()) if len(set(own)) > 1
+    ]
     if lists and all(map(are_probabilities, lists)):
         looks = "probabilities"
     elif len(lists) < _ENOUGH_LISTS:

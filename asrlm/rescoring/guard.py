@@ -2,7 +2,7 @@
 
 A looped phrase is easy to predict and collects the bonus many times. A word that a model lacks
 costs more than its absence, or than <unk>. Such a hypothesis may still win on the recognizer's
-scores, but asrlm's own columns give it no more than they give its sound rival.
+scores, but asrlm's own columns give it no more than they give its sound candidate.
 """
 
 from collections.abc import Collection, Sequence
@@ -41,10 +41,10 @@ class Guard:
         _count_repeated_pairs(said.ids, said.starts, uneven, seen, repeats)
         plainest = first_best(-repeats, table.list_of)
 
-        def loops(longer: np.ndarray, rival: np.ndarray) -> np.ndarray:
+        def loops(longer: np.ndarray, candidate: np.ndarray) -> np.ndarray:
             growth, more_repeats = (
-                lengths[longer] - lengths[rival],
-                repeats[longer] - repeats[rival],
+                lengths[longer] - lengths[candidate],
+                repeats[longer] - repeats[candidate],
             )
             return np.asarray((growth >= _SHORTEST_LOOP) & (2 * more_repeats >= growth))
 
@@ -59,10 +59,10 @@ class Guard:
     ) -> list[int]:
         spoken, deleting = table.texts.spoken, []
         has_words = len(table.texts.units.words) > 0
-        for row, rival in zip(rows.tolist(), first[rows].tolist()) if self.models else ():
-            pair: Sequence[Sequence[str]] = spoken[rival], spoken[row]
+        for row, candidate in zip(rows.tolist(), first[rows].tolist()) if self.models else ():
+            pair: Sequence[Sequence[str]] = spoken[candidate], spoken[row]
             if has_words:
-                pair = units(spoken[rival]), units(spoken[row])
+                pair = units(spoken[candidate]), units(spoken[row])
             for kind, start, end, _, _ in Levenshtein.opcodes(*pair).as_list():
                 if kind == "delete" and not self._knows("".join(pair[0][start:end])):
                     deleting.append(row)

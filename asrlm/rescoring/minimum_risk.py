@@ -17,7 +17,7 @@ from asrlm.rescoring.proposers.proposer import NOVEL, Proposer
 
 _RIDGE = 0.1  # errors, per squared standardised weight
 _ERRORS_PER_FALSE_ALARM = 1  # a wrong name misleads a reader more than a wrong character does
-_SHARPNESS_RANGE = 0.05, 2.0
+_INVERSE_TEMPERATURES = 0.05, 2.0
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ def tune_weights(table: ScoreTable, ties: Sequence[Mapping[str, float]] = ()) ->
     return min(candidates, key=lambda weights: table.chosen_errors(weights).sum())
 
 
-def fit_sharpness(table: ScoreTable, weights: Mapping[str, float]) -> float:
+def fit_inverse_temperature(table: ScoreTable, weights: Mapping[str, float]) -> float:
     """The factor on the totals under which they best predict the rows with the fewest errors.
 
     Tuning for errors makes totals too far apart to be read as log probabilities.
@@ -171,8 +171,11 @@ def fit_sharpness(table: ScoreTable, weights: Mapping[str, float]) -> float:
     totals = table.totals(weights)
     is_best = table.errors == table.spread(np.minimum.reduceat(table.errors, table.starts))
 
-    def cross_entropy(sharpness: float) -> float:
-        every, best = sharpness * totals, np.where(is_best, sharpness * totals, -np.inf)
+    def cross_entropy(inverse_temperature: float) -> float:
+        every, best = (
+            inverse_temperature * totals,
+            np.where(is_best, inverse_temperature * totals, -np.inf),
+        )
         return float((table.softmax(every)[1] - table.softmax(best)[1]).sum())
 
-    return round(float(minimize_scalar(cross_entropy, bounds=_SHARPNESS_RANGE).x), 4)
+    return round(float(minimize_scalar(cross_entropy, bounds=_INVERSE_TEMPERATURES).x), 4)

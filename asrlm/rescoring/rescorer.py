@@ -21,7 +21,7 @@ from asrlm.rescoring.components.scorers import Function, Scorer
 from asrlm.rescoring.selection import choose, shortlist
 from asrlm.rescoring.setup import Setup
 from asrlm.rescoring.stages import Pipeline, Step, scoring_steps, unchanged
-from asrlm.rescoring.streams import Source, with_opening
+from asrlm.rescoring.streams import Source, with_first_batch
 from asrlm.rescoring.tuning import Tuned, tune_lists
 from asrlm.rescoring.weighing import shortlist_weighing, weighing_for
 from asrlm.rescoring.weights import Weights
@@ -37,7 +37,7 @@ class Rescored(Iterator[NBestList]):
 
     weights: dict[str, float]
     # For `write_results`, which takes the tables and makes no lists of them.
-    opening: ListTable
+    first_batch: ListTable
     pipeline: Pipeline
     lineup: Lineup
 
@@ -95,9 +95,9 @@ class Rescorer:
     def score(self, lists: Iterable[NBestList]) -> Iterator[NBestList]:
         """The lists in their own order, with the new columns."""
         source = Source.of(lists, self._setup.language)
-        opening = with_opening(source.preview())[0]
-        lineup = self._setup.lineup(tuning_on=opening)
-        lineup.check_against(opening)
+        first_batch = with_first_batch(source.preview())[0]
+        lineup = self._setup.lineup(tuning_on=first_batch)
+        lineup.check_against(first_batch)
         steps = scoring_steps(lineup, source.preview)
         tables = source.tables(None, previews=lineup.previews)
         yield from _lists_of(
@@ -154,12 +154,12 @@ class Rescorer:
         mbr: bool = False,
         fast: bool = False,
     ) -> Rescored:
-        opening = with_opening(source.preview())[0]
-        lineup.check_against(opening)
+        first_batch = with_first_batch(source.preview())[0]
+        lineup.check_against(first_batch)
         cheap, judge = lineup.without_judge, lineup.judge
-        first = (shortlist_weighing if judge else weighing_for)(lineup, weights, opening)
-        weighing = weighing_for(lineup, weights, opening) if judge else first
-        metric = Metric.suited_to(opening.first_texts, None, True) if mbr else None
+        first = (shortlist_weighing if judge else weighing_for)(lineup, weights, first_batch)
+        weighing = weighing_for(lineup, weights, first_batch) if judge else first
+        metric = Metric.suited_to(first_batch.first_texts, None, True) if mbr else None
         choosing = Step(partial(choose, weighing, metric))
         prune = partial(shortlist, first, cheap.columns) if fast else None
         steps = scoring_steps(cheap, source.preview, prune)
@@ -173,7 +173,7 @@ class Rescorer:
         if judge:
             tables = judged(judge, lineup.proposers, pipeline.run(unchanged))
             pipeline = Pipeline(tables, [choosing], nj=1, scheduler=None, label="")
-        return Rescored(dict(weighing.weights), opening, pipeline, lineup)
+        return Rescored(dict(weighing.weights), first_batch, pipeline, lineup)
 
 
 def _lists_of(pipeline: Pipeline) -> Iterator[NBestList]:

@@ -25,13 +25,13 @@ _MBR_SIZE = 100  # risk costs the square of this, and later hypotheses have almo
 
 
 @dataclass(frozen=True)
-class Weighing:
+class Ranker:
     """How scores become totals. With `keeps_order`, no `asr` counts above an earlier one."""
 
     weights: Mapping[str, float]
     guard: Guard
     keeps_order: bool = False
-    sharpness: float | None = None  # given this, each hypothesis gets a posterior
+    inverse_temperature: float | None = None  # given this, each hypothesis gets a posterior
 
     def totals(self, table: ListTable, ceilings: np.ndarray) -> np.ndarray:
         scores = dict(table.scores)
@@ -52,7 +52,7 @@ def _in_order(table: ListTable) -> np.ndarray:
     return scores
 
 
-def shortlist(weighing: Weighing, columns: Sequence[Column], table: ListTable) -> ListTable:
+def shortlist(weighing: Ranker, columns: Sequence[Column], table: ListTable) -> ListTable:
     """Keep the rows that could still win, once the costly columns replace their estimates."""
     margin = sum(c.reach * abs(weighing.weights[c.name]) for c in columns if c.is_costly)
     ceilings = weighing.guard.ceilings(table)
@@ -67,7 +67,7 @@ def only_rows(table: ListTable, is_kept: np.ndarray, ceilings: np.ndarray) -> Li
     return replace(table.take(np.flatnonzero(is_kept)), unpruned=table.unpruned or table)
 
 
-def choose(weighing: Weighing, mbr: Metric | None, table: ListTable) -> ListTable:
+def choose(weighing: Ranker, mbr: Metric | None, table: ListTable) -> ListTable:
     """Best first, with ties in the recognizer's order. Each hypothesis keeps its former rank."""
     totals = weighing.totals(table, weighing.guard.ceilings(table))
     order = best_first(totals, table.list_of)
@@ -75,8 +75,10 @@ def choose(weighing: Weighing, mbr: Metric | None, table: ListTable) -> ListTabl
         lists = table.by_list(order.tolist())
         order = np.array([row for rows in lists for row in _safest_first(table, rows, totals, mbr)])
     notes = {FIRST_PASS_RANK: table.ranks + 1, TOTAL: totals}
-    if weighing.sharpness:
-        notes = {POSTERIOR: posteriors(weighing.sharpness * totals, table.list_of)} | notes
+    if weighing.inverse_temperature:
+        notes = {
+            POSTERIOR: posteriors(weighing.inverse_temperature * totals, table.list_of)
+        } | notes
     return replace(table, notes=notes).take(order)
 
 

@@ -15,7 +15,7 @@ from asrlm.formats.reading import tables_of
 from asrlm.text.language import Language
 from asrlm.text.texts import Texts
 
-_OPENING = 200  # lists that show the columns, the language and the scale
+_FIRST_BATCH = 200  # lists that show the columns, the language and the scale
 _MAX_HELD_ROWS = 1_000_000  # about 200 MB; what lies beyond them is read twice
 log = logging.getLogger(__name__)
 
@@ -62,14 +62,14 @@ class Source:
         yield from self._unread
 
 
-def with_opening(tables: Iterator[ListTable]) -> tuple[ListTable, Iterator[ListTable]]:
+def with_first_batch(tables: Iterator[ListTable]) -> tuple[ListTable, Iterator[ListTable]]:
     """Enough of the first lists to show their columns and language, and the whole stream again."""
     first: list[ListTable] = []
     lists = 0
     for table in tables:
         first.append(table)
         lists += len(table.utterances)
-        if lists >= _OPENING and len(table):
+        if lists >= _FIRST_BATCH and len(table):
             break
     return joined(first), chain(first, tables)
 

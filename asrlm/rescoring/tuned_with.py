@@ -56,7 +56,7 @@ class Judging(NamedTuple):
     prompt: str
     budget: int
     weights: Mapping[str, float]
-    sharpness: float
+    inverse_temperature: float
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class TunedWith:
     scores_as_written: bool = False
     reading: ReadOptions = field(default_factory=ReadOptions)
     confusions: Confusions | None = None
-    sharpness: float | None = None  # the factor that makes totals log probabilities
+    inverse_temperature: float | None = None  # the factor that makes totals log probabilities
     judging: Judging | None = None
 
     def record(self, kind: str) -> ModelRecord | None:

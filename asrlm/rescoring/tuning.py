@@ -14,11 +14,11 @@ from asrlm.rescoring.active_columns import Lineup
 from asrlm.rescoring.close_calls import close_calls, judged
 from asrlm.rescoring.cross_fitting import CrossFitting
 from asrlm.rescoring.first_pass import trust_asr
-from asrlm.rescoring.minimum_risk import ScoreTable, fit_sharpness, tune_weights
-from asrlm.rescoring.selection import Weighing
+from asrlm.rescoring.minimum_risk import ScoreTable, fit_inverse_temperature, tune_weights
+from asrlm.rescoring.selection import Ranker
 from asrlm.rescoring.setup import Setup
 from asrlm.rescoring.stages import Pipeline, scoring_steps
-from asrlm.rescoring.streams import Source, only_referenced, with_opening
+from asrlm.rescoring.streams import Source, only_referenced, with_first_batch
 from asrlm.rescoring.tuned_with import Judging, TunedWith
 from asrlm.rescoring.weighing import guard_of
 from asrlm.rescoring.weights import Weights
@@ -57,8 +57,10 @@ def tune_lists(
     table, lineup, judging = scored.scores, scored.lineup, None
     found = tune_weights(table, lineup.without_judge.ties)
     if judge := lineup.judge:  # those weights make the shortlist, on which all are tuned again
-        judging = Judging(judge.prompt, judge.budget, found, fit_sharpness(table, found))
-        weighing = Weighing(found, guard_of(lineup.without_judge), sharpness=judging.sharpness)
+        judging = Judging(judge.prompt, judge.budget, found, fit_inverse_temperature(table, found))
+        weighing = Ranker(
+            found, guard_of(lineup.without_judge), inverse_temperature=judging.inverse_temperature
+        )
         shortlists = (close_calls(weighing, judge.budget, own) for own in scored.tables)
         columns = [*table.columns, judge.name]
         table = ScoreTable.joined(
@@ -76,7 +78,7 @@ def tune_lists(
         normalize=normalize,
         reading=_reading_of(lists),
         confusions=scored.confusions,
-        sharpness=fit_sharpness(table, found) if lineup.proposers else None,
+        inverse_temperature=fit_inverse_temperature(table, found) if lineup.proposers else None,
         judging=judging,
     )
     weights = Weights.of(found, tuned_with)
@@ -92,17 +94,17 @@ def tuning_set(
     normalize: bool = False,
 ) -> TuningSet:
     source = Source.of(lists, setup.language)
-    first_lists = with_opening(source.preview())[0]
+    first_lists = with_first_batch(source.preview())[0]
     lineup = setup.lineup(tuning_on=first_lists)
-    opening, tables = with_opening(
+    first_batch, tables = with_first_batch(
         only_referenced(source.tables(references, previews=lineup.previews))
     )
-    if not len(opening):
+    if not len(first_batch):
         raise InputError("no list has both hypotheses and a reference.\nGive them with --ref.")
-    lineup.check_against(opening)
-    metric = Metric.suited_to(opening.references, unit, normalize)
+    lineup.check_against(first_batch)
+    metric = Metric.suited_to(first_batch.references, unit, normalize)
     recognizer, parts = (
-        lineup.recognizer_columns(opening),
+        lineup.recognizer_columns(first_batch),
         list[tuple[ScoreTable, ListTable | None]](),
     )
     folds: Iterable[tuple[Setup, Iterator[ListTable]]] = [(setup, tables)]
@@ -124,7 +126,7 @@ def tuning_set(
     if not table.length:
         raise nothing_to_score("--ref")
     # The order is worth a weight only where it tells what the score does not.
-    if RANK not in recognizer and trust_asr(opening) and table.follows_order(ASR):
+    if RANK not in recognizer and trust_asr(first_batch) and table.follows_order(ASR):
         table = table.only([name for name in table.columns if name != RANK])
     return TuningSet(table, metric, lineup, confusions, [own for _, own in parts if own])
 

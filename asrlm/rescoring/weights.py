@@ -85,7 +85,7 @@ def _as_record(tuned_with: TunedWith, home: Path | None) -> dict[str, Any]:
         "models": [model._asdict() | {"path": as_text(model.path)} for model in tuned_with.models],
         **{name: getattr(tuned_with, name) for name in _OPTIONS},
         **{name: getattr(tuned_with.reading, name) for name in ("format", *READING)},
-        "sharpness": tuned_with.sharpness,
+        "sharpness": tuned_with.inverse_temperature,
         "judging": tuned_with.judging and tuned_with.judging._asdict(),
         "confusions": tuned_with.confusions and tuned_with.confusions.as_record(),
     }
@@ -106,24 +106,28 @@ def _from_record(record: dict[str, Any], home: Path | None) -> TunedWith:
     ):
         raise ValueError(record)
     reading = ReadOptions(**{name: record[name] for name in ("format", *READING)})
-    sharpness, counts = record.get("sharpness"), record.get("confusions")
+    inverse_temperature, counts = record.get("sharpness"), record.get("confusions")
     return TunedWith(
         models,
         **{name: record[name] for name in _OPTIONS},
         reading=reading,
         confusions=None if counts is None else Confusions.from_record(counts),
-        sharpness=None if sharpness is None else _checked_sharpness(sharpness),
+        inverse_temperature=None
+        if inverse_temperature is None
+        else _checked_inverse_temperature(inverse_temperature),
         judging=_judging(**record["judging"]) if record.get("judging") else None,
     )
 
 
-def _checked_sharpness(sharpness: Any) -> float:
-    if not (is_finite(sharpness) and 0 < sharpness <= MAX_SCORE):
-        raise ValueError(sharpness)
-    return float(sharpness)
+def _checked_inverse_temperature(inverse_temperature: Any) -> float:
+    if not (is_finite(inverse_temperature) and 0 < inverse_temperature <= MAX_SCORE):
+        raise ValueError(inverse_temperature)
+    return float(inverse_temperature)
 
 
-def _judging(prompt: Any, budget: Any, weights: Any, sharpness: Any) -> Judging:
+def _judging(prompt: Any, budget: Any, weights: Any, inverse_temperature: Any) -> Judging:
     check_count("budget", budget, 2, MAX_LIST_SIZE)
     (text,) = checked_texts([prompt])
-    return Judging(text, budget, Weights.of(weights), _checked_sharpness(sharpness))
+    return Judging(
+        text, budget, Weights.of(weights), _checked_inverse_temperature(inverse_temperature)
+    )

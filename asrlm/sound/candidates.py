@@ -5,38 +5,38 @@ from collections.abc import Sequence
 import numpy as np
 
 from asrlm.sound.channel import Channel
-from asrlm.sound.search import GAP, RIVAL, Slots
+from asrlm.sound.search import CANDIDATE, GAP, Slots
 from asrlm.sound.sounds import CHARACTERS, FIRST_SYMBOL, SOUNDLESS, sounds, symbols_of
 from asrlm.text.corpus import EOS, offsets_of
 
 _DROPPED = 6  # characters that may have been dropped, anywhere
-_RARITY = 0.85  # how much a character's rarity counts against its place among the rivals
+_RARITY = 0.85  # how much a character's rarity counts against its place among the candidates
 _CHANNEL_WEIGHT, _SOUND_WEIGHT = 0.4, 0.9  # against the language model's 1, near what tuning finds
 _NATS_PER_CHARACTER = 3.0  # paid back, so that a character's absence is no gain in itself
-_CHUNK = 128  # characters whose rivals are found together
+_CHUNK = 128  # characters whose candidates are found together
 _BETWEEN, _END = CHARACTERS, CHARACTERS + 1  # rows after those of the characters
 
 
-class Rivals:
+class Candidates:
     """A row for each character, filled when it is first met. Column 0 is the character itself.
 
     `costs` are minus the log probabilities of characters, and infinite where one is not known.
     """
 
     def __init__(self, channel: Channel, costs: np.ndarray, count: int):
-        self._channel, self._has_sound = channel, sounds().voices.shares[:, 0] > 0
+        self._channel, self._has_sound = channel, sounds().readings.shares[:, 0] > 0
         self._known = np.flatnonzero(np.isfinite(costs) & self._has_sound)
         self._costs = np.minimum(costs, costs[self._known].max(initial=0), dtype=np.float32)
         self._count = min(count, max(len(self._known) - 1, 0))
         shape = _END + 1, max(self._count, _DROPPED) + 2
-        self._rivals, self._sizes = np.zeros(shape, RIVAL), np.zeros(shape[0], int)
-        self._prices, self._likeness = np.zeros((2, *shape), np.float32)
-        self._rivals["symbol"][:, 0] = [*np.arange(CHARACTERS) + FIRST_SYMBOL, GAP, EOS]
+        self._candidates, self._sizes = np.zeros(shape, CANDIDATE), np.zeros(shape[0], int)
+        self._odds, self._likeness = np.zeros((2, *shape), np.float32)
+        self._candidates["symbol"][:, 0] = [*np.arange(CHARACTERS) + FIRST_SYMBOL, GAP, EOS]
         self._sizes[:CHARACTERS][~self._has_sound] = self._sizes[_END] = 1
-        prices = channel.dropping(self._known)
-        best = np.argsort(self._costs[self._known] - prices)[None, :_DROPPED]
-        symbols, scores = self._known[best] + FIRST_SYMBOL, prices[best] + _NATS_PER_CHARACTER
-        self._store(np.array([_BETWEEN]), symbols, scores, prices[best], np.zeros(best.shape))
+        odds = channel.dropping(self._known)
+        best = np.argsort(self._costs[self._known] - odds)[None, :_DROPPED]
+        symbols, scores = self._known[best] + FIRST_SYMBOL, odds[best] + _NATS_PER_CHARACTER
+        self._store(np.array([_BETWEEN]), symbols, scores, odds[best], np.zeros(best.shape))
 
     def slots(self, texts: Sequence[str], is_fixed: np.ndarray) -> Slots:
         """Character c of a text has the slot 2c + 1, between two for what may have been dropped.
@@ -51,31 +51,31 @@ class Rivals:
         is_open = ~is_fixed & (numbers < SOUNDLESS)
         rows = np.column_stack([np.full(len(numbers), _BETWEEN), numbers]).ravel()
         may_change = np.column_stack([is_open | np.append(False, is_open[:-1]), is_open]).ravel()
-        first = rows * self._rivals.shape[1]
+        first = rows * self._candidates.shape[1]
         stop = first + np.where(may_change, self._sizes[rows], 1)
         starts = offsets_of(2 * len(text) + 2 for text in texts)
-        return Slots(starts, first, stop, self._rivals.ravel())
+        return Slots(starts, first, stop, self._candidates.ravel())
 
-    def prices(self, rivals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def features(self, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The channel's, and those by sound alone."""
-        return self._prices.ravel()[rivals], self._likeness.ravel()[rivals]
+        return self._odds.ravel()[candidates], self._likeness.ravel()[candidates]
 
     def _fill(self, written: np.ndarray) -> None:
-        channel, voices = self._channel, sounds().voices
-        prices = channel.substituting(self._known, written)
-        ranks = _RARITY * self._costs[self._known] - prices
+        channel, readings = self._channel, sounds().readings
+        odds = channel.substituting(self._known, written)
+        ranks = _RARITY * self._costs[self._known] - odds
         ranks[written[:, None] == self._known] = np.inf
         best = np.argpartition(ranks, self._count, axis=1)[:, : self._count]
-        said, prices = self._known[best], np.take_along_axis(prices, best, 1)
-        pairs = voices.take(said.ravel()), voices.take(written.repeat(self._count))
+        said, odds = self._known[best], np.take_along_axis(odds, best, 1)
+        pairs = readings.take(said.ravel()), readings.take(written.repeat(self._count))
         likeness = channel.likeness(*pairs).reshape(said.shape)
-        scores = _CHANNEL_WEIGHT * prices + _SOUND_WEIGHT * likeness
+        scores = _CHANNEL_WEIGHT * odds + _SOUND_WEIGHT * likeness
         added = channel.adding(written)[:, None]
         self._store(
             written,
             np.hstack([said + FIRST_SYMBOL, np.full(added.shape, GAP)]),
             np.hstack([scores, added - _NATS_PER_CHARACTER]),
-            np.hstack([prices, added]),
+            np.hstack([odds, added]),
             np.hstack([likeness, np.zeros(added.shape)]),
         )
 
@@ -84,11 +84,11 @@ class Rivals:
         rows: np.ndarray,
         symbols: np.ndarray,
         scores: np.ndarray,
-        prices: np.ndarray,
+        odds: np.ndarray,
         likeness: np.ndarray,
     ) -> None:
         order, size = np.argsort(-scores, axis=1), scores.shape[1] + 1
-        targets = self._rivals["symbol"], self._rivals["score"], self._prices, self._likeness
-        for target, values in zip(targets, (symbols, scores, prices, likeness)):
+        targets = self._candidates["symbol"], self._candidates["score"], self._odds, self._likeness
+        for target, values in zip(targets, (symbols, scores, odds, likeness)):
             target[rows, 1:size] = np.take_along_axis(values, order, 1)
         self._sizes[rows] = size  # last, since another thread may be looking

@@ -3,7 +3,7 @@
 The rate at which `said` is written as `written` is a product of factors: for their initials, their
 finals, their syllables, their tones, for each of the two characters, and for the pair. Each factor
 is the count that was seen over the count that the others predict, drawn towards 1. So a pair that
-was never seen is priced by its sounds, and a few hundred utterances already move the broad factors.
+was never seen is scored by its sounds, and a few hundred utterances already move the broad factors.
 """
 
 import functools
@@ -13,7 +13,7 @@ import numpy as np
 
 from asrlm.core.lazy import lazy
 from asrlm.sound.confusions import Confusions, bundled_confusions
-from asrlm.sound.sounds import CHARACTERS, SOUNDLESS, Voices, numbered, sounds
+from asrlm.sound.sounds import CHARACTERS, SOUNDLESS, CharacterReadings, numbered, sounds
 from asrlm.text.pinyin import TONES
 
 _PRIOR, _PAIR_PRIOR = 2.0, 0.5  # counts that say "as predicted"
@@ -63,7 +63,7 @@ class _Counts(NamedTuple):
 
 
 class Channel:
-    """Characters are the numbers of `sounds`. Prices are natural logs of odds."""
+    """Characters are the numbers of `sounds`. Scores are natural logs of odds."""
 
     def __init__(self, confusions: Confusions, prior: "Channel | None" = None):
         """`prior` gives the factors of sounds to start from, and the frequencies of characters."""
@@ -90,8 +90,8 @@ class Channel:
         self._added = expected * _factor(counts.added, expected, _PAIR_PRIOR) / (spoken.sum() + 100)
 
     def _fit_sounds(self, counts: _Counts, spoken: np.ndarray) -> None:
-        known, voices = sounds(), sounds().voices
-        said, written = voices.take(counts.said), voices.take(counts.written)
+        known, readings = sounds(), sounds().readings
+        said, written = readings.take(counts.said), readings.take(counts.written)
         # A polyphone's count is shared among its readings, by how well each explains the error.
         shares = self._sound_factors(said, written)
         shares *= (counts.times / np.maximum(shares.sum((1, 2)), 1e-300))[:, None, None]
@@ -100,7 +100,7 @@ class Channel:
         np.add.at(by_tones, (said.tones[:, :, None], written.tones[:, None]), shares)
 
         sources, targets = _by_sound(spoken * self._by_said), _by_sound(self._by_written)
-        # A character is no rival of itself.
+        # A character is no candidate of itself.
         own = _by_sound(spoken * self._by_said * self._by_written, power=2)
         chances = sources @ self._by_tones @ targets.T - np.diag(own @ self._by_tones.diagonal())
         chances, size = np.maximum(chances, 0), len(chances)
@@ -122,15 +122,17 @@ class Channel:
         self._by_written *= _factor(counts.miswritten, expected)
 
     def _expected_misheard(self, spoken: np.ndarray) -> np.ndarray:
-        rivals = _by_character(self._by_syllables @ _by_sound(self._by_written) @ self._by_tones.T)
+        candidates = _by_character(
+            self._by_syllables @ _by_sound(self._by_written) @ self._by_tones.T
+        )
         return np.asarray(
-            spoken * self._by_said * (rivals - self._by_written * self._own_factors())
+            spoken * self._by_said * (candidates - self._by_written * self._own_factors())
         )
 
     def _own_factors(self) -> np.ndarray:
-        return np.asarray(self._sound_factors(sounds().voices, sounds().voices).sum((1, 2)))
+        return np.asarray(self._sound_factors(sounds().readings, sounds().readings).sum((1, 2)))
 
-    def _sound_factors(self, said: Voices, written: Voices) -> np.ndarray:
+    def _sound_factors(self, said: CharacterReadings, written: CharacterReadings) -> np.ndarray:
         """(pairs, readings, readings)"""
         return np.asarray(
             self._by_syllables[said.syllables[:, :, None], written.syllables[:, None]]
@@ -139,8 +141,8 @@ class Channel:
         )
 
     def substituting(self, said: np.ndarray, written: np.ndarray) -> np.ndarray:
-        """The prices of (written, said). Neither array may repeat a character."""
-        sources, own = sounds().voices.take(said), sounds().voices.take(written)
+        """The scores of (written, said). Neither array may repeat a character."""
+        sources, own = sounds().readings.take(said), sounds().readings.take(written)
         by_syllable = self._by_syllables.T[own.syllables] * own.shares[:, :, None]
         by_sound = by_syllable.transpose(0, 2, 1) @ self._by_tones.T[own.tones]
         by_sound = by_sound.reshape(len(written), -1) * self._by_written[written, None]
@@ -177,8 +179,8 @@ class Channel:
     def tone_likeness(self) -> np.ndarray:
         return _against_diagonal(self._by_tones)
 
-    def likeness(self, said: Voices, written: Voices) -> np.ndarray:
-        """Pair by pair, the price by sound alone: 0 for the same syllable and tone."""
+    def likeness(self, said: CharacterReadings, written: CharacterReadings) -> np.ndarray:
+        """Pair by pair, the score by sound alone: 0 for the same syllable and tone."""
         by_readings = (
             self.syllable_likeness[said.syllables[:, :, None], written.syllables[:, None]]
             + self.tone_likeness[said.tones[:, :, None], written.tones[:, None]]
@@ -218,16 +220,16 @@ def _pairs(classes: np.ndarray) -> np.ndarray:
 
 def _by_sound(by_character: np.ndarray, power: int = 1) -> np.ndarray:
     """Totals by (syllable, tone)."""
-    voices, totals = sounds().voices, np.zeros((len(sounds().spellings), len(TONES)))
+    readings, totals = sounds().readings, np.zeros((len(sounds().spellings), len(TONES)))
     np.add.at(
-        totals, (voices.syllables, voices.tones), by_character[:, None] * voices.shares**power
+        totals, (readings.syllables, readings.tones), by_character[:, None] * readings.shares**power
     )
     return totals
 
 
 def _by_character(by_sound: np.ndarray) -> np.ndarray:
-    voices = sounds().voices
-    return np.asarray((by_sound[voices.syllables, voices.tones] * voices.shares).sum(axis=1))
+    readings = sounds().readings
+    return np.asarray((by_sound[readings.syllables, readings.tones] * readings.shares).sum(axis=1))
 
 
 @functools.lru_cache(maxsize=2)

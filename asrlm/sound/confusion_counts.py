@@ -9,14 +9,14 @@ _UNSEEN, _UNSEEN_CHANCES = 0.05, 5.0  # the counts of a mistake that was never m
 _CONTEXT_PRIOR = 1.5  # counts that say "as in any context"
 
 
-class Habits:
+class ConfusionCounts:
     def __init__(self, confusions: Confusions):
         self._confusions, self._written = confusions, Counter[str]()
         for (_, written), count in confusions.characters.items():
             self._written[written] += count
         self._written[""] = self._written.total()  # a character may be dropped anywhere
 
-    def prices(self, mistake: Mistake) -> tuple[float, float]:
+    def features(self, mistake: Mistake) -> tuple[float, float]:
         """The log of P(said | written), and of the factor by which the neighbours change it."""
         counts, factor = self._confusions, 1.0
         seen = counts.characters.get((mistake.said, mistake.written), 0)

@@ -87,7 +87,7 @@ def count_confusions(pairs: Iterable[tuple[str, str]]) -> Confusions:
 
 @functools.lru_cache(maxsize=1 << 16)
 def _have_sounds(characters: str) -> bool:
-    return bool(sounds().voices.shares[numbered(characters), 0].all())
+    return bool(sounds().readings.shares[numbered(characters), 0].all())
 
 
 def _mistakes(said: str, written: str) -> Iterator[Mistake]:
@@ -106,7 +106,7 @@ def _mistakes(said: str, written: str) -> Iterator[Mistake]:
 
 def _syllables(text: str) -> list[int | str]:
     numbers = numbered(text)
-    syllables = sounds().voices.syllables[numbers, 0].tolist()
+    syllables = sounds().readings.syllables[numbers, 0].tolist()
     return [c if n == SOUNDLESS else s for c, n, s in zip(text, numbers.tolist(), syllables)]
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.sound.channel import Channel
-from asrlm.sound.sounds import SOUNDLESS, Voices, numbered, sounds
+from asrlm.sound.sounds import SOUNDLESS, CharacterReadings, numbered, sounds
 from asrlm.text.corpus import offsets_of
 from asrlm.text.terms import Place
 
@@ -25,7 +25,7 @@ class Pronunciation(NamedTuple):
     characters: Sequence[int]  # these match themselves, however they are read
     syllables: Sequence[int]
     tones: Sequence[int]
-    price: float  # of an unusual reading
+    score: float  # of an unusual reading
 
 
 class NameIndex:
@@ -33,7 +33,7 @@ class NameIndex:
         self._likeness = channel.syllable_likeness.astype(np.float32)
         self._tone_likeness = np.pad(channel.tone_likeness, ((0, 1), (0, 0))).astype(np.float32)
         self._names = np.array([own.name for own in pronunciations], int)
-        self._prices = np.array([own.price for own in pronunciations], float)
+        self._scores = np.array([own.score for own in pronunciations], float)
         self._starts = offsets_of(len(own.syllables) for own in pronunciations)
         self._lengths = np.diff(self._starts)
         self._characters, self._syllables, self._tones = (
@@ -65,50 +65,52 @@ class NameIndex:
         )
 
     def find(self, texts: Sequence[str], least: np.ndarray) -> list[tuple[int, Place, float]]:
-        """The text's number, the place, and a price by sound that is above the name's `least`."""
+        """The text's number, the place, and a score by sound that is above the name's `least`."""
         numbers = numbered(f"{text}\n" for text in texts)
-        voices = sounds().voices.take(numbers)
-        owners, starts = self._candidates(voices)
+        readings = sounds().readings.take(numbers)
+        owners, starts = self._candidates(readings)
         is_inside = (starts >= 0) & (starts + self._lengths[owners] < len(numbers))
         owners, starts = owners[is_inside], starts[is_inside]
-        prices, floors = self._prices[owners], least[self._names[owners]]
-        open_, log_shares = np.arange(len(owners)), voices.log_shares.astype(np.float32)
+        scores, floors = self._scores[owners], least[self._names[owners]]
+        open_, log_shares = np.arange(len(owners)), readings.log_shares.astype(np.float32)
         for step in range(self._lengths.max(initial=0)):
-            open_ = open_[(self._lengths[owners[open_]] > step) & (prices[open_] > floors[open_])]
+            open_ = open_[(self._lengths[owners[open_]] > step) & (scores[open_] > floors[open_])]
             said, at = self._starts[owners[open_]] + step, starts[open_] + step
-            own = self._heard(said, voices, log_shares, at)
+            own = self._heard(said, readings, log_shares, at)
             own[self._characters[said] == numbers[at]] = 0
-            prices[open_] += np.where(numbers[at] == SOUNDLESS, -np.inf, np.maximum(own, _WORST))
-        kept = np.flatnonzero(prices > floors)
+            scores[open_] += np.where(numbers[at] == SOUNDLESS, -np.inf, np.maximum(own, _WORST))
+        kept = np.flatnonzero(scores > floors)
         offsets, owners = offsets_of(len(text) + 1 for text in texts), owners[kept]
         numbers = np.searchsorted(offsets, starts[kept], side="right") - 1
         starts = starts[kept] - offsets[numbers]
         columns = self._names[owners], starts, starts + self._lengths[owners]
         places = zip(*(column.tolist() for column in columns))
-        return list(zip(numbers.tolist(), places, prices[kept].tolist()))
+        return list(zip(numbers.tolist(), places, scores[kept].tolist()))
 
     def _heard(
-        self, said: np.ndarray, voices: Voices, log_shares: np.ndarray, at: np.ndarray
+        self, said: np.ndarray, readings: CharacterReadings, log_shares: np.ndarray, at: np.ndarray
     ) -> np.ndarray:
-        """The price of each syllable of a name, under the best reading of the character there."""
-        prices, some = np.full(len(at), -np.inf, np.float32), np.arange(len(at))
+        """The score of each syllable of a name, under the best reading of the character there."""
+        scores, some = np.full(len(at), -np.inf, np.float32), np.arange(len(at))
         for reading in range(log_shares.shape[1]):
-            some = some[voices.shares[at[some], reading] > 0]
+            some = some[readings.shares[at[some], reading] > 0]
             own, place = said[some], at[some]
-            prices[some] = np.maximum(
-                prices[some],
-                self._likeness[self._syllables[own], voices.syllables[place, reading]]
-                + self._tone_likeness[self._tones[own], voices.tones[place, reading]]
+            scores[some] = np.maximum(
+                scores[some],
+                self._likeness[self._syllables[own], readings.syllables[place, reading]]
+                + self._tone_likeness[self._tones[own], readings.tones[place, reading]]
                 + log_shares[place, reading],
             )
-        return prices
+        return scores
 
-    def _candidates(self, voices: Voices) -> tuple[np.ndarray, np.ndarray]:
+    def _candidates(self, readings: CharacterReadings) -> tuple[np.ndarray, np.ndarray]:
         """Pronunciations, and where in the text each would start."""
-        is_usual = voices.shares >= _LEAST_SHARE
+        is_usual = readings.shares >= _LEAST_SHARE
         may_follow = is_usual[1:] | (np.arange(is_usual.shape[1]) == 0)
         at, first, second = np.nonzero(is_usual[:-1, :, None] & may_follow[:, None])
-        keys = voices.syllables[at, first] * len(self._likeness) + voices.syllables[at + 1, second]
+        keys = (
+            readings.syllables[at, first] * len(self._likeness) + readings.syllables[at + 1, second]
+        )
         low, counts = self._bounds[keys], self._bounds[keys + 1] - self._bounds[keys]
         places = self._places[
             np.arange(counts.sum()) + (low - counts.cumsum() + counts).repeat(counts)

@@ -15,7 +15,7 @@ _LEAST_SHARE = 0.1  # names often take a character's rare reading
 def pronunciations(hotwords: HotwordList, spoken: Sequence[str]) -> list[Pronunciation]:
     """The given reading; else the usual one, and those that differ from it in one polyphone."""
     numbers, starts = numbered(spoken), offsets_of(map(len, spoken)).tolist()
-    arrays = [numbers.tolist(), *(array.tolist() for array in sounds().voices.take(numbers))]
+    arrays = [numbers.tolist(), *(array.tolist() for array in sounds().readings.take(numbers))]
     found: list[Pronunciation] = []
     for name, word in enumerate(hotwords.words):
         characters, syllables, tones, shares = (
@@ -60,5 +60,5 @@ def _variants(
                         *usual.syllables[at + 1 :],
                     ],
                     tones=[*usual.tones[:at], tones[at][reading], *usual.tones[at + 1 :]],
-                    price=math.log(max(own[reading] / own[0], _LEAST_SHARE)),
+                    score=math.log(max(own[reading] / own[0], _LEAST_SHARE)),
                 )

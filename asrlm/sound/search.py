@@ -19,23 +19,23 @@ GAP = -2  # in place of a symbol: nothing was said here
 ORDER = 6  # of the questions to the language model
 _NO_EDIT = -1
 _TEXTS_AT_ONCE = 512
-RIVAL = np.dtype([("symbol", np.int32), ("score", np.float32)])
+CANDIDATE = np.dtype([("symbol", np.int32), ("score", np.float32)])
 _PATH = np.dtype(
     [
         ("score", np.float64),
         ("state", np.int64),  # a hash of all its symbols, so that only equal sentences merge
         ("edit", np.int32),  # its last before this slot
-        ("rival", np.int32),  # the one that it took in this slot
+        ("candidate", np.int32),  # the one that it took in this slot
         ("context", np.int32, (ORDER,)),  # nearest first; the last is padding
     ]
 )
-_MOVE = np.dtype([("text", np.int32), ("path", np.int32), ("rival", np.int32)])
-_EDIT = np.dtype([("earlier", np.int32), ("slot", np.int32), ("rival", np.int32)])
+_MOVE = np.dtype([("text", np.int32), ("path", np.int32), ("candidate", np.int32)])
+_EDIT = np.dtype([("earlier", np.int32), ("slot", np.int32), ("candidate", np.int32)])
 Predict = Callable[[np.ndarray], np.ndarray]  # from rows of (symbol, nearest, next, ...) to logs
 
 
 class Slots(NamedTuple):
-    """Text t has the slots starts[t] : starts[t + 1], and slot s the rivals first[s] : stop[s].
+    """Text t has the slots starts[t] : starts[t + 1], and slot s the candidates first[s] : stop[s].
 
     The first of these is what was written, and the others follow best first.
     """
@@ -43,17 +43,17 @@ class Slots(NamedTuple):
     starts: np.ndarray
     first: np.ndarray
     stop: np.ndarray
-    rivals: np.ndarray
+    candidates: np.ndarray
 
 
-class Found(NamedTuple):
+class Paths(NamedTuple):
     """Paths, text by text and best first, with the slots where they leave what was written."""
 
     text: np.ndarray  # by path
     score: np.ndarray  # by path
     path: np.ndarray  # by edit, like the two below. A path's edits run from left to right
     slot: np.ndarray
-    rival: np.ndarray
+    candidate: np.ndarray
 
 
 class _Beams(NamedTuple):
@@ -61,18 +61,18 @@ class _Beams(NamedTuple):
     sizes: np.ndarray  # by text
 
 
-def search(slots: Slots, predict: Predict, width: int, margin: float) -> Found:
+def search(slots: Slots, predict: Predict, width: int, margin: float) -> Paths:
     """At most `width` paths for each text, within `margin` of its best. There must be a text."""
-    parts: list[Found] = []
+    parts: list[Paths] = []
     for first in range(0, len(slots.starts) - 1, _TEXTS_AT_ONCE):
         some = slots._replace(starts=slots.starts[first : first + _TEXTS_AT_ONCE + 1])
         found = _search_together(some, predict, width, margin)
         paths = sum(len(part.text) for part in parts)
         parts.append(found._replace(text=found.text + first, path=found.path + paths))
-    return Found(*map(np.concatenate, zip(*parts)))
+    return Paths(*map(np.concatenate, zip(*parts)))
 
 
-def _search_together(slots: Slots, predict: Predict, width: int, margin: float) -> Found:
+def _search_together(slots: Slots, predict: Predict, width: int, margin: float) -> Paths:
     lengths = np.diff(slots.starts)
     old, new = (_Beams(np.zeros((len(lengths), width), _PATH), np.ones_like(lengths)) for _ in "ab")
     old.paths["edit"], old.paths["context"] = _NO_EDIT, [BOS] + [NONE] * (ORDER - 1)
@@ -81,7 +81,7 @@ def _search_together(slots: Slots, predict: Predict, width: int, margin: float) 
     events = np.empty((len(moves), ORDER), np.int32)
     for step in range(lengths.max()):
         new.sizes[:] = 0
-        # What was written goes first. Its score then shows which rivals are not worth a question.
+        # What was written goes first. Its score shows which candidates are not worth a question.
         for is_written in (True, False):
             count = _list_moves(slots, step, is_written, old, new, margin, moves, events)
             if count:
@@ -112,14 +112,18 @@ def _list_moves(
         floor = -np.inf if is_written else threshold(new.paths[text], new.sizes[text], margin)
         for number in range(old.sizes[text]):
             path = old.paths[text, number]
-            for rival in range(first, stop):
-                if path.score + slots.rivals[rival].score <= floor:
+            for candidate in range(first, stop):
+                if path.score + slots.candidates[candidate].score <= floor:
                     break
-                if slots.rivals[rival].symbol == GAP:
-                    _enter(slots, new, text, path, rival, 0.0, margin)
+                if slots.candidates[candidate].symbol == GAP:
+                    _enter(slots, new, text, path, candidate, 0.0, margin)
                     continue
-                moves[count].text, moves[count].path, moves[count].rival = text, number, rival
-                events[count, 0] = slots.rivals[rival].symbol
+                moves[count].text, moves[count].path, moves[count].candidate = (
+                    text,
+                    number,
+                    candidate,
+                )
+                events[count, 0] = slots.candidates[candidate].symbol
                 for depth in range(1, ORDER):
                     events[count, depth] = path.context[depth - 1]
                 count += 1
@@ -132,22 +136,24 @@ def _enter_moves(
 ) -> None:
     for at in range(len(moves)):
         move = moves[at]
-        _enter(slots, new, move.text, old.paths[move.text, move.path], move.rival, logs[at], margin)
+        _enter(
+            slots, new, move.text, old.paths[move.text, move.path], move.candidate, logs[at], margin
+        )
 
 
 @leaf
 def _enter(
-    slots: Slots, new: _Beams, text: int, path: Any, rival: int, log: float, margin: float
+    slots: Slots, new: _Beams, text: int, path: Any, candidate: int, log: float, margin: float
 ) -> None:
-    beam, symbol = new.paths[text], slots.rivals[rival].symbol
-    score = path.score + slots.rivals[rival].score + log
+    beam, symbol = new.paths[text], slots.candidates[candidate].symbol
+    score = path.score + slots.candidates[candidate].score + log
     if new.sizes[text] and score <= threshold(beam, new.sizes[text], margin):
         return
     state = path.state if symbol == GAP else fold(path.state, symbol + 1)
     place, new.sizes[text] = make_room(beam, new.sizes[text], state, score)
     if place != REJECTED:
         beam[place] = path
-        beam[place].score, beam[place].state, beam[place].rival = score, state, rival
+        beam[place].score, beam[place].state, beam[place].candidate = score, state, candidate
         if symbol != GAP:
             beam[place].context[0] = symbol
             for depth in range(1, ORDER):
@@ -166,16 +172,16 @@ def _close_step(
         old.sizes[text] = size_within(new.paths[text], new.sizes[text], margin)
         for number in range(old.sizes[text]):
             path = new.paths[text, number]
-            if path.rival != slots.first[slot]:
+            if path.candidate != slots.first[slot]:
                 edit = edits[count]
-                edit.earlier, edit.slot, edit.rival = path.edit, slot, path.rival
+                edit.earlier, edit.slot, edit.candidate = path.edit, slot, path.candidate
                 path.edit = count
                 count += 1
             old.paths[text, number] = path
     return count
 
 
-def _traced(beams: _Beams, edits: np.ndarray) -> Found:
+def _traced(beams: _Beams, edits: np.ndarray) -> Paths:
     texts, places = np.nonzero(np.arange(beams.paths.shape[1]) < beams.sizes[:, None])
     paths = beams.paths[texts, places]
     numbers, last, steps = np.arange(len(paths)), paths["edit"], [np.empty((2, 0), int)]
@@ -186,4 +192,4 @@ def _traced(beams: _Beams, edits: np.ndarray) -> Found:
     owners, made = np.hstack(steps)
     order = np.lexsort((made, owners))
     own = edits[made[order]]
-    return Found(texts, paths["score"], owners[order], own["slot"], own["rival"])
+    return Paths(texts, paths["score"], owners[order], own["slot"], own["candidate"])

@@ -23,7 +23,7 @@ _NEVER = 1e-30
 _LAYOUT = 1  # of the cached arrays
 
 
-class Voices(NamedTuple):
+class CharacterReadings(NamedTuple):
     """The readings of some characters: each array is (characters, readings), commonest first."""
 
     syllables: np.ndarray  # places in `Sounds.spellings`
@@ -35,13 +35,13 @@ class Voices(NamedTuple):
         """Against the commonest reading."""
         return np.asarray(np.log(self.shares / (self.shares[:, :1] + _NEVER) + _NEVER))
 
-    def take(self, rows: np.ndarray) -> "Voices":
-        return Voices(*(array[rows] for array in self))
+    def take(self, rows: np.ndarray) -> "CharacterReadings":
+        return CharacterReadings(*(array[rows] for array in self))
 
 
 class Sounds:
-    def __init__(self, spellings: list[str], voices: Voices):
-        self.spellings, self.voices = spellings, voices
+    def __init__(self, spellings: list[str], readings: CharacterReadings):
+        self.spellings, self.readings = spellings, readings
         self.syllable_of = {spelling: number for number, spelling in enumerate(spellings)}
         initials, finals = zip(*map(_split_syllable, spellings))
         self.initials = np.unique(initials, return_inverse=True)[1]
@@ -56,7 +56,7 @@ def _split_syllable(spelling: str) -> tuple[str, str]:
 
 
 def numbered(characters: Iterable[str]) -> np.ndarray:
-    """The rows of `Sounds.voices` for these characters."""
+    """The rows of `Sounds.readings` for these characters."""
     codes = code_points(["".join(characters)])[:-1]
     return np.where((codes >= _FIRST) & (codes < _STOP), codes - _FIRST, SOUNDLESS)
 
@@ -78,22 +78,24 @@ def sounds() -> Sounds:
     key = f"{version('pypinyin')} {_LAYOUT}"
     if (stored := read_entry("sounds", key)) is None:
         buffer = io.BytesIO()
-        spellings, voices = _from_dictionary()
-        np.savez(buffer, np.array(spellings), *voices)
+        spellings, readings = _from_dictionary()
+        np.savez(buffer, np.array(spellings), *readings)
         write_entry("sounds", key, stored := buffer.getvalue())
     spelt, *arrays = np.load(io.BytesIO(stored)).values()
-    return Sounds(spelt.tolist(), Voices(*arrays))
+    return Sounds(spelt.tolist(), CharacterReadings(*arrays))
 
 
-def _from_dictionary() -> tuple[list[str], Voices]:
+def _from_dictionary() -> tuple[list[str], CharacterReadings]:
     shape, numbers = (CHARACTERS, _READINGS), dict[str, int]()
-    voices = Voices(np.zeros(shape, np.int32), np.zeros(shape, np.int32), np.zeros(shape))
+    readings = CharacterReadings(
+        np.zeros(shape, np.int32), np.zeros(shape, np.int32), np.zeros(shape)
+    )
     for row in range(SOUNDLESS):
-        readings = character_readings().get(character_of(row), {})
-        commonest = sorted(readings, key=readings.__getitem__, reverse=True)[:_READINGS]
-        total = sum(readings[reading] for reading in commonest)
+        counts = character_readings().get(character_of(row), {})
+        commonest = sorted(counts, key=counts.__getitem__, reverse=True)[:_READINGS]
+        total = sum(counts[reading] for reading in commonest)
         for place, (spelling, tone) in enumerate(commonest):
-            voices.syllables[row, place] = numbers.setdefault(spelling, len(numbers))
-            voices.tones[row, place] = TONES.index(tone)
-            voices.shares[row, place] = readings[spelling, tone] / total
-    return list(numbers), voices
+            readings.syllables[row, place] = numbers.setdefault(spelling, len(numbers))
+            readings.tones[row, place] = TONES.index(tone)
+            readings.shares[row, place] = counts[spelling, tone] / total
+    return list(numbers), readings

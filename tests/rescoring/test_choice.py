@@ -14,7 +14,7 @@ from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.minimum_risk import ScoreTable
-from asrlm.rescoring.selection import Weighing, choose
+from asrlm.rescoring.selection import Ranker, choose
 
 RIGHT, WRONG = "小猫在花园里睡觉", "小毛在花园里水饺"
 
@@ -88,7 +88,7 @@ THRIFTY = {"asr": 1.0, "trigram": 1.0}
 
 
 @pytest.mark.parametrize(
-    ("first", "rival", "weights"),
+    ("first", "candidate", "weights"),
     [
         (RIGHT, RIGHT * 8, GREEDY),
         (RIGHT, RIGHT + "睡觉睡觉", GREEDY),
@@ -99,16 +99,16 @@ THRIFTY = {"asr": 1.0, "trigram": 1.0}
         ("ask mcardle", "ask", THRIFTY),
     ],
 )
-def test_loops_and_lost_words_win_only_by_the_recognizer(model, first, rival, weights):
+def test_loops_and_lost_words_win_only_by_the_recognizer(model, first, candidate, weights):
     rescorer = Rescorer(model, use=["trigram"])
-    nbest = scored((first, -1.0), (rival, -1.5))
+    nbest = scored((first, -1.0), (candidate, -1.5))
     sums = [
         sum(weight * hyp.scores[name] for name, weight in weights.items())
         for hyp in next(rescorer.score([nbest])).hyps
     ]
     assert sums[1] > sums[0]
     assert best(rescorer, nbest, weights) == best(rescorer, nbest) == first
-    assert best(rescorer, scored((first, -1.5), (rival, -1.0)), weights) == rival
+    assert best(rescorer, scored((first, -1.5), (candidate, -1.0)), weights) == candidate
 
 
 def test_the_bonus_does_not_defend_a_loop_that_came_first(model):
@@ -150,7 +150,7 @@ def test_tuning_counts_the_errors_that_rescoring_makes(rows):
         for hyps in rows
     ]
     weights, guard, metric = {"asr": 1.0, "length": 2.0}, Guard(["length"]), Metric()
-    chosen = choose(Weighing(weights, guard), None, ListTable.of(lists)).first_texts
+    chosen = choose(Ranker(weights, guard), None, ListTable.of(lists)).first_texts
     parts = [ScoreTable.of([*weights], metric, guard, ListTable.of([nbest])) for nbest in lists]
     found = ScoreTable.joined(parts).chosen_errors(weights)
     assert found.tolist() == metric.distances("猫", chosen)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from asrlm.sound.channel import Channel, channel_of
-from asrlm.sound.confusion_counts import Habits
+from asrlm.sound.confusion_counts import ConfusionCounts
 from asrlm.sound.confusions import Confusions, Mistake, bundled_confusions, count_confusions
 from asrlm.sound.sounds import numbered
 
 
-def price(channel, said, written):
+def score(channel, said, written):
     return channel.substituting(numbered(said), numbered(written))[0, 0]
 
 
@@ -37,13 +37,13 @@ def test_a_damaged_record_is_refused(row):
 
 
 def test_nearer_sounds_cost_less():
-    same, near, far = (price(channel_of(None), "招", written) for written in "昭遭绿")
+    same, near, far = (score(channel_of(None), "招", written) for written in "昭遭绿")
     assert same > near > far
 
 
 def test_a_polyphone_is_heard_in_each_of_its_readings():
     channel = channel_of(None)
-    assert min(price(channel, "长", written) for written in "常掌") > price(channel, "长", "绿") + 3
+    assert min(score(channel, "长", written) for written in "常掌") > score(channel, "长", "绿") + 3
 
 
 def test_a_recognizers_confusions_carry_over_to_characters_that_it_never_wrote():
@@ -51,14 +51,14 @@ def test_a_recognizers_confusions_carry_over_to_characters_that_it_never_wrote()
     learnt = Channel(count_confusions(pairs + [("发", "发")] * 2000), channel_of(None))
 
     def preference(channel):
-        return price(channel, "泥", "离") - price(channel, "泥", "提")
+        return score(channel, "泥", "离") - score(channel, "泥", "提")
 
     assert preference(learnt) > preference(channel_of(None)) + 1
     assert np.isfinite(learnt.substituting(np.arange(500), np.arange(500, 600))).all()
 
 
 def test_a_habit_counts_most_beside_its_own_neighbours():
-    habits = Habits(count_confusions([("再见", "在见")] * 9 + [("在家", "在家")] * 9))
-    usual, other = (habits.prices(Mistake("再", "在", "^", right)) for right in "见家")
-    assert usual[0] == other[0] > habits.prices(Mistake("载", "在", "^", "见"))[0]
+    seen = ConfusionCounts(count_confusions([("再见", "在见")] * 9 + [("在家", "在家")] * 9))
+    usual, other = (seen.features(Mistake("再", "在", "^", right)) for right in "见家")
+    assert usual[0] == other[0] > seen.features(Mistake("载", "在", "^", "见"))[0]
     assert usual[1] > 0 > other[1]

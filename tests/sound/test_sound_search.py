@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrlm.estimation.backoff.keys import NONE
-from asrlm.sound.search import GAP, ORDER, RIVAL, Slots, search
+from asrlm.sound.search import CANDIDATE, GAP, ORDER, Slots, search
 from asrlm.text.corpus import BOS, offsets_of
 
 
@@ -21,14 +21,14 @@ def random_slots(rng, lengths):
         symbols = rng.choice([GAP, 3, 4, 5], rng.integers(1, 4), replace=False)
         rows.append(list(zip(symbols, [0, *-np.sort(rng.random(len(symbols) - 1) * 2)])))
     bounds = offsets_of(map(len, rows))
-    rivals = np.array([rival for row in rows for rival in row], RIVAL)
-    return Slots(offsets_of(lengths), bounds[:-1], bounds[1:], rivals)
+    candidates = np.array([candidate for row in rows for candidate in row], CANDIDATE)
+    return Slots(offsets_of(lengths), bounds[:-1], bounds[1:], candidates)
 
 
-def scored(slots, rivals):
+def scored(slots, candidates):
     said, total = [NONE] * ORDER + [BOS], 0.0
-    for symbol, price in slots.rivals[list(rivals)].tolist():
-        total += price
+    for symbol, score in slots.candidates[list(candidates)].tolist():
+        total += score
         if symbol != GAP:
             said.append(symbol)
             total += predict(np.array([said[::-1][:ORDER]]))[0]
@@ -41,15 +41,15 @@ def test_a_wide_beam_finds_every_sentence_at_its_best_score(seed, lengths):
     found = search(slots, predict, 3**6, 1e6)
     for text in range(len(lengths)):
         own, best = range(slots.starts[text], slots.starts[text + 1]), {}
-        for rivals in itertools.product(*(range(slots.first[s], slots.stop[s]) for s in own)):
-            said, total = scored(slots, rivals)
+        for candidates in itertools.product(*(range(slots.first[s], slots.stop[s]) for s in own)):
+            said, total = scored(slots, candidates)
             best[said] = max(total, best.get(said, -np.inf))
         paths = np.flatnonzero(found.text == text)
         assert found.score[paths] == pytest.approx(sorted(best.values(), reverse=True))
         for path in paths[:5]:
-            edits = dict(zip(found.slot[found.path == path], found.rival[found.path == path]))
-            rivals = [edits.get(slot, slots.first[slot]) for slot in own]
-            assert scored(slots, rivals)[1] == pytest.approx(found.score[path])
+            edits = dict(zip(found.slot[found.path == path], found.candidate[found.path == path]))
+            candidates = [edits.get(slot, slots.first[slot]) for slot in own]
+            assert scored(slots, candidates)[1] == pytest.approx(found.score[path])
 
 
 @given(st.integers(0, 999))

@@ -93,9 +93,9 @@ def are_probabilities(values: Iterable[float]) -> bool:
     return all(0 <= value <= 1 + _ROUNDING for value in values)
 
 
-def as_logs(rivals: Sequence[float], scale: str) -> list[float]:
+def as_logs(scores: Sequence[float], scale: str) -> list[float]:
     """Natural logs, from the scores of the hypotheses of one list or the choices of one slot."""
     if scale == PROBABILITY:
-        zero = math.log(min(filter(None, rivals), default=1.0)) - _BELOW_SMALLEST
-        return [math.log(value) if value else zero for value in rivals]
-    return [0.0 - value for value in rivals] if scale == COST else list(rivals)
+        zero = math.log(min(filter(None, scores), default=1.0)) - _BELOW_SMALLEST
+        return [math.log(value) if value else zero for value in scores]
+    return [0.0 - value for value in scores] if scale == COST else list(scores)

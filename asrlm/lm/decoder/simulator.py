@@ -51,7 +51,7 @@ def _likeness(first: str, second: str, groups: str) -> float:
 
 
 @functools.cache
-def _rival_shares(letters: str) -> np.ndarray:
+def _candidate_shares(letters: str) -> np.ndarray:
     shares = np.array(
         [
             (other != letters) * math.prod(map(_likeness, _parts(letters), _parts(other), _ALIKE))
@@ -63,8 +63,10 @@ def _rival_shares(letters: str) -> np.ndarray:
 
 def _slot(syllable: str, noise: float, tones: bool, random: np.random.Generator) -> Slot:
     letters, tone = syllable[:-1], syllable[-1] * tones
-    rivals = random.choice(len(_syllables()), _CHOICES - 1, replace=False, p=_rival_shares(letters))
-    choices = [letters + tone, *(_syllables()[rival] + tone for rival in rivals)]
+    candidates = random.choice(
+        len(_syllables()), _CHOICES - 1, replace=False, p=_candidate_shares(letters)
+    )
+    choices = [letters + tone, *(_syllables()[candidate] + tone for candidate in candidates)]
     scores = random.normal(0, noise, _CHOICES) + np.append(_LEAD, np.zeros(_CHOICES - 1))
     scores -= np.logaddexp.reduce(scores)
     return sorted(zip(choices, scores.tolist()), key=lambda choice: -choice[1])

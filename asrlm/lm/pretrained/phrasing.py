@@ -29,10 +29,14 @@ class Question(NamedTuple):
     alphabet: str = ""  # given one, the softmax runs over its tokens alone
 
 
-def questions_of(rivals: Sequence[str], prompt: str | None, previous: str = "") -> list[Question]:
+def questions_of(
+    candidates: Sequence[str], prompt: str | None, previous: str = ""
+) -> list[Question]:
     """For the normalized hypotheses of one list, whose scores must be comparable."""
     fitting = (
-        name for name, own in ALPHABETS.items() if all(map(compiled(own.text).fullmatch, rivals))
+        name
+        for name, own in ALPHABETS.items()
+        if all(map(compiled(own.text).fullmatch, candidates))
     )
     alphabet, lead = next(fitting, ""), as_lead(prompt)
     if has_han(previous):
@@ -41,7 +45,7 @@ def questions_of(rivals: Sequence[str], prompt: str | None, previous: str = "") 
         lead += as_sentence(" ".join(previous.split()[-_CONTEXT:])) + "\n"
     elif alphabet == "chinese" and not lead:
         lead = "。"  # or the sentence would be taken for the opening of a web page
-    return [Question(as_sentence(text), lead, alphabet) for text in rivals]
+    return [Question(as_sentence(text), lead, alphabet) for text in candidates]
 
 
 def as_sentence(spoken: str) -> str:

@@ -218,14 +218,14 @@ def _train_epoch(
         scores, best_labels = score_parts(model, clause)
         for word in range(1, len(heads) + 1):
             scores.arcs[heads[word - 1], word] -= _MARGIN
-        rival, _ = best_second_order_tree(scores)
+        guess, _ = best_second_order_tree(scores)
         for word in range(1, len(heads) + 1):
-            rival_label = best_labels[rival[word - 1], word]
+            guess_label = best_labels[guess[word - 1], word]
             _reinforce_word(
-                model, parts, clause, heads, rival, word, labels[word - 1], rival_label, 1.0
+                model, parts, clause, heads, guess, word, labels[word - 1], guess_label, 1.0
             )
             _reinforce_word(
-                model, parts, clause, rival, heads, word, rival_label, labels[word - 1], -1.0
+                model, parts, clause, guess, heads, word, guess_label, labels[word - 1], -1.0
             )
             features = _relabel_features(model, clause, heads, word)
             learn_outcome(relabel, features, labels[word - 1], by_label)

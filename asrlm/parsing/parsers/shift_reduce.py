@@ -66,11 +66,11 @@ class ShiftReduceParser(Parser):
         if self.roles is None:
             return parsed
         return [
-            max(self.roles.label(self._rivals(tree)), key=lambda rival: rival.score)
+            max(self.roles.label(self._candidates(tree)), key=lambda candidate: candidate.score)
             for tree in parsed
         ]
 
-    def _rivals(self, tree: Sentence) -> list[Sentence]:
+    def _candidates(self, tree: Sentence) -> list[Sentence]:
         """The trees that enter the joint choice of eq. 1."""
         if self.top == 1 or not 1 < len(tree.words) <= MAX_PARSED_WORDS:
             return [tree]

@@ -9,11 +9,11 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import ASR
 from asrlm.rescoring.proposers.proposer import NOVEL
 
-_SHARPNESS = 0.5  # recognizers are too sure of themselves
+_INVERSE_TEMPERATURE = 0.5  # recognizers are too sure of themselves
 _FLOOR = 0.02
 
 
-class Doubts:
+class Disagreement:
     def __init__(self, table: ListTable, spoken: list[str]):
         self._table, self._spoken, self._by_row = table, spoken, dict[int, dict[int, float]]()
         self._scores = table.scores.get(ASR, -1.0 * table.ranks).tolist()
@@ -33,7 +33,7 @@ class Doubts:
         rows = [at for at in range(*self._table.starts[number : number + 2]) if self._is_own[at]]
         if len(rows) > 1:
             top = max(self._scores[at] for at in rows)
-            masses = [math.exp(_SHARPNESS * (self._scores[at] - top)) for at in rows]
+            masses = [math.exp(_INVERSE_TEMPERATURE * (self._scores[at] - top)) for at in rows]
             total = sum(masses)
             for other, mass in zip(rows, masses):
                 for edit in Levenshtein.editops(self._spoken[row], self._spoken[other]):

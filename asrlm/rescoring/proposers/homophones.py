@@ -1,6 +1,6 @@
 """New hypotheses: what may have been said, where the recognizer wrote its first choice.
 
-The search weighs the channel's price of each mistake against the language model's gain.
+The search weighs the channel's penalty for each mistake against the language model's gain.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.characters import CharacterModel, EvenMixture
 from asrlm.lm.dictionary import Dictionary
 from asrlm.lm.protocol import LanguageModel
-from asrlm.rescoring.proposers.disagreement import Doubts
+from asrlm.rescoring.proposers.disagreement import Disagreement
 from asrlm.rescoring.proposers.proposer import (
     UNTUNED_LM_WEIGHT,
     Proposals,
@@ -24,11 +24,11 @@ from asrlm.rescoring.proposers.proposer import (
     Request,
     mapping_normalizer,
 )
-from asrlm.sound.candidates import Rivals
+from asrlm.sound.candidates import Candidates
 from asrlm.sound.channel import channel_of
-from asrlm.sound.confusion_counts import Habits
+from asrlm.sound.confusion_counts import ConfusionCounts
 from asrlm.sound.confusions import Confusions, Mistake
-from asrlm.sound.search import GAP, Found, Slots, search
+from asrlm.sound.search import GAP, Paths, Slots, search
 from asrlm.sound.sounds import FIRST_SYMBOL, character_of
 from asrlm.text.language import CHINESE
 from asrlm.text.normalize import Normalizer
@@ -51,7 +51,7 @@ _COLUMNS = {
         "Dictionary words more than before. A mistake tends to break one up.",
     ),
 }
-_WITH_DOMAIN = 0.85  # a mixture makes fewer wrong changes, so lower prices are as safe
+_WITH_DOMAIN = 0.85  # a mixture makes fewer wrong changes, so lower features are as safe
 Edit = tuple[int, int, str]  # this stretch of the spoken text becomes that
 
 
@@ -84,12 +84,14 @@ class Homophones(Proposer):
         return EvenMixture(general, self.domain) if self.domain else general
 
     @lazy
-    def _rivals(self) -> Rivals:
-        return Rivals(channel_of(self.confusions), self._characters.costs, self._characters.rivals)
+    def _candidates(self) -> Candidates:
+        return Candidates(
+            channel_of(self.confusions), self._characters.costs, self._characters.candidates
+        )
 
     @lazy
-    def _habits(self) -> Habits:
-        return Habits(self.confusions or Confusions())
+    def _counts(self) -> ConfusionCounts:
+        return ConfusionCounts(self.confusions or Confusions())
 
     def propose(self, table: ListTable) -> Proposals:
         normalize, written = mapping_normalizer(table.texts.language), table.texts.written
@@ -98,10 +100,10 @@ class Homophones(Proposer):
         if not rows:
             return Proposals([], [], {})
         is_fixed = np.concatenate([_spelt_out(written[row], normalize) for row in rows])
-        slots = self._rivals.slots([spoken[row] for row in rows], is_fixed)
+        slots = self._candidates.slots([spoken[row] for row in rows], is_fixed)
         found = search(slots, self._characters.predict, _WIDTH, _MARGIN)
 
-        edits, doubts = _edits_of(found, slots), Doubts(table, spoken)
+        edits, disagreement = _edits_of(found, slots), Disagreement(table, spoken)
         bounds = np.searchsorted(found.path, np.arange(len(found.text) + 1)).tolist()
         lists, list_of = table.by_list(spoken), table.list_of.tolist()
         traditional = is_traditional(" ".join(written))
@@ -114,27 +116,29 @@ class Homophones(Proposer):
                 kept.append(path)
                 sources.append(row)
                 texts.append(rewritten(written[row], new, normalize, traditional))
-                doubt.append(doubts.at(row, (edit[0] for edit in edits[start:stop])))
+                doubt.append(disagreement.at(row, (edit[0] for edit in edits[start:stop])))
                 words.append(len(cut(new)) - words_before[text])
-        by_edit = self._edit_prices(found, edits, [spoken[row] for row in rows])
+        by_edit = self._edit_features(found, edits, [spoken[row] for row in rows])
         by_path = [np.bincount(found.path, own, len(found.text))[kept] for own in by_edit]
         return Proposals(
             sources, texts, dict(zip(self.columns, [*by_path, *np.array([doubt, words])]))
         )
 
-    def _edit_prices(self, found: Found, edits: list[Edit], texts: list[str]) -> list[np.ndarray]:
+    def _edit_features(self, found: Paths, edits: list[Edit], texts: list[str]) -> list[np.ndarray]:
         """In the order of the columns."""
         _, firsts, same = np.unique(
-            found.slot.astype(np.int64) << 32 | found.rival, return_index=True, return_inverse=True
+            found.slot.astype(np.int64) << 32 | found.candidate,
+            return_index=True,
+            return_inverse=True,
         )
         owners = found.text[found.path[firsts]].tolist()
         mistakes = (Mistake.within(texts[t], *edits[at]) for t, at in zip(owners, firsts.tolist()))
-        habits = np.array(list(map(self._habits.prices, mistakes))).reshape(-1, 2)[same]
+        seen = np.array(list(map(self._counts.features, mistakes))).reshape(-1, 2)[same]
         is_gap = np.array([stop - start != len(said) for start, stop, said in edits])
         opens_run = (np.diff(found.slot, prepend=0) > 2) | (np.diff(found.path, prepend=-1) > 0)
         return [
-            *self._rivals.prices(found.rival),
-            *habits.T,
+            *self._candidates.features(found.candidate),
+            *seen.T,
             np.ones(len(edits)),
             is_gap,
             opens_run,
@@ -149,9 +153,9 @@ def _spelt_out(written: str, normalize: Normalizer) -> list[bool]:
     return [not has_han(written[start:stop]) or stop > start + 1 for start, stop in spans] + [False]
 
 
-def _edits_of(found: Found, slots: Slots) -> list[Edit]:
+def _edits_of(found: Paths, slots: Slots) -> list[Edit]:
     places = found.slot - slots.starts[found.text[found.path]]
-    symbols = slots.rivals["symbol"][found.rival].tolist()
+    symbols = slots.candidates["symbol"][found.candidate].tolist()
     said = ["" if symbol == GAP else character_of(symbol - FIRST_SYMBOL) for symbol in symbols]
     return list(zip((places // 2).tolist(), ((places + 1) // 2).tolist(), said))
 

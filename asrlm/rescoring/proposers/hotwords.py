@@ -17,7 +17,7 @@ from rapidfuzz.distance import Levenshtein
 from asrlm.core.lazy import lazy
 from asrlm.formats.corpora.hotwords import HotwordList
 from asrlm.formats.lists.list_table import Columns, ListTable
-from asrlm.rescoring.proposers.disagreement import Doubts
+from asrlm.rescoring.proposers.disagreement import Disagreement
 from asrlm.rescoring.proposers.proposer import (
     NOVEL,
     UNTUNED_LM_WEIGHT,
@@ -39,7 +39,7 @@ from asrlm.text.texts import Texts
 _STAND_INS = {True: "李明", False: "john"}  # by whether the text is Chinese
 _USUAL_SIZE = 400  # in a longer list, each name is less likely
 _USUAL_WEIGHTS = 1.0, 20.0  # the file's median, within these bounds, is neither bonus nor penalty
-_LEAST_SOUND, _REACH = 1.0, 3.0  # a name's lowest price by sound, less this for each syllable
+_LEAST_SOUND, _REACH = 1.0, 3.0  # a name's lowest score by sound, less this for each syllable
 _NATS_PER_LETTER = 3.0
 _OWN_SOURCES, _PROPOSED_SOURCES, _MOST_PROPOSALS, _MOST_COMBINED = 3, 2, 6, 3
 _LONGEST = 6  # characters of a name that earn a bonus
@@ -127,7 +127,7 @@ class Hotwords(Proposer):
     def propose(self, table: ListTable) -> Proposals:
         written, list_of = table.texts.written, table.list_of.tolist()
         spoken = list(map(self._normalize, written))
-        withdrawn = self._unpriced_names(table, spoken)
+        withdrawn = self._unpaid_names(table, spoken)
         for row in withdrawn:
             spoken[row] = ""
         offers: dict[int, list[tuple[float, int, Sequence[_Match]]]] = defaultdict(list)
@@ -135,8 +135,8 @@ class Hotwords(Proposer):
         for row, matches in self._matches(list(place_of), written, spoken).items():
             for chosen in _combinations(matches):
                 offers[list_of[row]].append((sum(match.merit for match in chosen), row, chosen))
-        known, doubts = table.by_list(spoken), Doubts(table, spoken)
-        sources, texts, prices = [], list[str](), []
+        known, disagreement = table.by_list(spoken), Disagreement(table, spoken)
+        sources, texts, features = [], list[str](), []
         traditional = is_traditional(" ".join(written))
         for number, own in offers.items():
             limit = len(texts) + _MOST_PROPOSALS
@@ -147,11 +147,11 @@ class Hotwords(Proposer):
                     known[number].append(new)
                     sources.append(row)
                     texts.append(self._as_written(written[row], chosen, traditional))
-                    prices.append(self._prices(spoken[row], new, chosen, doubts, row))
-        return Proposals(sources, texts, dict(zip(self.columns, np.array(prices).T)), withdrawn)
+                    features.append(self._features(spoken[row], new, chosen, disagreement, row))
+        return Proposals(sources, texts, dict(zip(self.columns, np.array(features).T)), withdrawn)
 
-    def _unpriced_names(self, table: ListTable, spoken: list[str]) -> list[int]:
-        """Rows in which another proposer made a name, and would get its bonus without its price."""
+    def _unpaid_names(self, table: ListTable, spoken: list[str]) -> list[int]:
+        """Rows in which another proposer made a name, and would get its bonus with no penalty."""
         firsts, counts = table.starts[table.list_of].tolist(), self.terms.counts
         rows = np.flatnonzero(table.scores[NOVEL]).tolist()
         return [r for r in rows if (own := counts(spoken[r])) and own - counts(spoken[firsts[r]])]
@@ -207,8 +207,8 @@ class Hotwords(Proposer):
                 )
         return written
 
-    def _prices(
-        self, old: str, new: str, matches: Sequence[_Match], doubts: Doubts, row: int
+    def _features(
+        self, old: str, new: str, matches: Sequence[_Match], disagreement: Disagreement, row: int
     ) -> list[float]:
         """In the order of the columns."""
         cuts = _dictionary_cuts(old)
@@ -223,7 +223,7 @@ class Hotwords(Proposer):
             edits,
             sum(match.start < cut < match.stop for match in matches for cut in cuts),
             sum(end not in cuts for match in matches for end in (match.start, match.stop)),
-            doubts.at(row, places),
+            disagreement.at(row, places),
         ]
 
 

@@ -39,13 +39,13 @@ class Proposals(NamedTuple):
 
     sources: Sequence[int]
     texts: Sequence[str]
-    prices: Columns  # added to those of the source
+    features: Columns  # added to those of the source
     withdrawn: Sequence[int] = ()  # rows of an earlier proposer, which these make needless
 
 
 class Proposer(ABC):
     flag: ClassVar[str]
-    columns: ClassVar[Mapping[str, str]]  # that price its proposals, with their summaries
+    columns: ClassVar[Mapping[str, str]]  # the features of its proposals, with their summaries
     gives_confidence = True
     is_tuned_as_one = False  # its columns keep the ratios of their default weights
 
@@ -63,7 +63,7 @@ class Proposer(ABC):
         """New texts, each once in its list."""
 
     def marks(self, table: ListTable) -> Columns:
-        """Added to the prices of all rows, whoever proposed them."""
+        """Added to the features of all rows, whoever proposed them."""
         return {}
 
     def false_alarms(self, table: ListTable) -> np.ndarray:
@@ -75,20 +75,20 @@ class Proposer(ABC):
         return texts
 
 
-def price_columns(proposers: Sequence[Proposer | type[Proposer]]) -> list[str]:
+def feature_columns(proposers: Sequence[Proposer | type[Proposer]]) -> list[str]:
     names = [name for proposer in proposers for name in (NOVEL, *proposer.columns)]
     return list(dict.fromkeys(names))
 
 
-def default_prices(proposers: Sequence[Proposer], lm_weight: float) -> dict[str, float]:
-    weights = dict.fromkeys(price_columns(proposers), 0.0)
+def default_feature_weights(proposers: Sequence[Proposer], lm_weight: float) -> dict[str, float]:
+    weights = dict.fromkeys(feature_columns(proposers), 0.0)
     for proposer in proposers:
         weights |= proposer.default_weights(lm_weight)
     return weights
 
 
-def default_sharpness(lm_weight: float) -> float:
-    """The factor that makes totals under the default prices log probabilities."""
+def default_inverse_temperature(lm_weight: float) -> float:
+    """The factor that makes totals under the default features log probabilities."""
     return 1 / (lm_weight or 1.0)
 
 
@@ -105,7 +105,7 @@ def mapping_normalizer(language: Language) -> Normalizer:
 
 def add_proposals(proposers: Sequence[Proposer], table: ListTable) -> ListTable:
     """Each goes at the end of its list. A proposer sees what those before it have added."""
-    table = table.with_scores(dict.fromkeys(price_columns(proposers), np.zeros(len(table))))
+    table = table.with_scores(dict.fromkeys(feature_columns(proposers), np.zeros(len(table))))
     for proposer in proposers:
         table = _extended(table, proposer.propose(table))
     for proposer in proposers:
@@ -119,8 +119,8 @@ def _extended(table: ListTable, proposals: Proposals) -> ListTable:
     sources = np.append(kept, np.array(proposals.sources, int))
     scores = {name: column[sources] for name, column in table.scores.items()}
     scores[NOVEL][len(kept) :] = 1.0
-    for name, prices in proposals.prices.items():
-        scores[name][len(kept) :] += prices
+    for name, features in proposals.features.items():
+        scores[name][len(kept) :] += features
     texts = [table.texts.written[row] for row in kept.tolist()] + list(proposals.texts)
     extras = [table.extras[row] for row in kept.tolist()] + [None] * len(proposals.texts)
     order = np.argsort(table.list_of[sources], kind="stable").tolist()

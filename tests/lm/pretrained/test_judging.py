@@ -9,7 +9,7 @@ import asrlm
 
 
 def lists(count, seed):
-    """The recognizer cannot tell the right one from its near rivals, but knows the far one."""
+    """The recognizer cannot tell the right one from its near candidates, but knows the far one."""
     rng, made = random.Random(seed), []
     for number, clause in enumerate(toy.treebank(count, seed)):
         said = "".join(clause.words)

@@ -60,8 +60,8 @@ def test_a_list_is_scored_among_the_tokens_of_its_alphabet(tiny, tokenizer, alph
     llm = asrlm.LLM(folder)
     among = llm.scorer.tokens_of(alphabet)
     assert not {*among} & {*tokenizer("1,")["input_ids"]}
-    for rivals, own in ((texts, among), ([*texts, "小猫ok"], None)):
-        questions = questions_of(rivals, "")
+    for candidates, own in ((texts, among), ([*texts, "小猫ok"], None)):
+        questions = questions_of(candidates, "")
         expected = [sum(plain_logs(model, tokenizer, *q[:2], among=own)) for q in questions]
         assert llm.answers(questions, 1) == pytest.approx(expected, abs=2e-3)
 
