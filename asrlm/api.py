@@ -25,13 +25,14 @@ from asrlm.lm.decoder.decoder import decode_networks, read_pinyin
 from asrlm.lm.decoder.search import SearchSettings
 from asrlm.lm.kenlm_model import KenLM
 from asrlm.lm.neural_settings import NeuralSettings
+from asrlm.lm.pretrained.files import names_pretrained
 from asrlm.lm.pretrained.llm import LLM
 from asrlm.parsing.analyzer.analyzer import bundled_analyzer, train_analyzer
 from asrlm.parsing.dependency.trees import usable_trees
 from asrlm.parsing.parsers.kinds import load_parser, tagger_for
 from asrlm.parsing.parsers.running import parse_stream
 from asrlm.scoring.columns.registry import PLAIN_COLUMNS
-from asrlm.scoring.model import Model
+from asrlm.scoring.model import Model, opened_model
 from asrlm.scoring.training.train import Annotators, TrainSettings, check_training, train_model
 from asrlm.text.files import chosen_encoding, fallback_encoding, with_encoding
 from asrlm.text.language import LANGUAGES, detect_language
@@ -142,7 +143,7 @@ def read_lists(
 
 def decode(
     lattices: StrPath,
-    model: Model | None = None,
+    model: Model | StrPath | None = None,
     n: int = 100,
     *,
     lm: StrPath | None = None,
@@ -163,7 +164,7 @@ def decode(
     check_number("lm_weight", lm_weight, positive=True)
     settings = SearchSettings.for_size(n, lm_weight)
     networks = with_encoding(read_pinyin(lattices, layout, scale), encoding)
-    chosen = model.folder if model else KenLM(lm or "", encoding)
+    chosen = opened_model(model).folder if model else KenLM(lm or "", encoding)
     with open_jobs(nj, scheduler) as jobs:
         yield from track(decode_networks(networks, chosen, settings, jobs), "Decoding")
 
@@ -193,14 +194,19 @@ def error_rate(
 
 def perplexity(
     lines: Iterable[str],
-    model: Model | LLM,
+    model: Model | LLM | StrPath,
     *,
     use: Sequence[str] | None = None,
     tokenized: bool = False,
     nj: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Perplexity]:
-    """The perplexity of running text under each word predictor and their mixture."""
+    """The perplexity of running text under each word predictor and their mixture.
+
+    A path may be that of a model folder or of a pretrained model.
+    """
+    if not isinstance(model, Model | LLM):
+        model = LLM(model) if names_pretrained(model) else opened_model(model)
     lines = [lines] if isinstance(lines, str) else lines
     if isinstance(model, LLM):
         return llm_perplexity(model, lines, nj, tokenized=tokenized)
@@ -208,9 +214,10 @@ def perplexity(
         return measure_perplexity(model, model.predictors(use), lines, jobs, tokenized=tokenized)
 
 
-def parse(text: str, model: Model | None = None) -> list[Sentence]:
+def parse(text: str, model: Model | StrPath | None = None) -> list[Sentence]:
     """The senses and tree of each clause, by the model's analyzer or the bundled one."""
     checked_texts([text])
-    analyzer = model.folder.analyzer if model else bundled_analyzer()
-    clauses = model.folder.clauses(text) if model else segment_clauses(text)
+    folder = opened_model(model).folder if model else None
+    analyzer = folder.analyzer if folder else bundled_analyzer()
+    clauses = folder.clauses(text) if folder else segment_clauses(text)
     return list(parse_stream(analyzer, map(Sentence, clauses)))

@@ -7,7 +7,6 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json
-from asrlm.cli.opening import open_llm, open_models
 from asrlm.formats.lists.records import utterance_of
 
 if TYPE_CHECKING:
@@ -35,8 +34,6 @@ if TYPE_CHECKING:
 def correct(
     lists: "ListFile",
     output: str,
-    model: str | None,
-    lms: tuple[str, ...],
     weights: str | None,
     changes: str | None,
     report: str | None,
@@ -50,17 +47,14 @@ def correct(
     from asrlm.formats.mirror import Mirror
     from asrlm.formats.write_back import rewritten_file
     from asrlm.report.review import review_page
-    from asrlm.rescoring.weights import Weights, load_weights
+    from asrlm.rescoring.weights import opened_weights
 
-    given = Weights.of(load_weights(weights)) if weights else None
-    opened, named, inputs = open_models(model, lms, given)
-    inputs += [weights, settings["hotwords"], settings["domain"]]
-    if llm := open_llm(settings, given, named):
-        inputs += llm.files.files
+    given = opened_weights(weights or None)
+    corrector = Corrector(weights=given, **options.model_keywords(settings, given))
+    inputs = [weights, *corrector._engine.inputs(given)]
     listings = [path for path in (changes, report) if path is not None]
     mirror = Mirror(lists, output, inputs, listings)
     figures, changed, contents = Counter(utterances=0, characters=0), {}, {}
-    corrector = Corrector(opened, weights=given, lms=named, llm=llm, **settings)
     for file in mirror.targets:
         texts = {}
         transcripts = ((utterance_of(n), n.best) for n in mirror.lists_in(file))

@@ -7,7 +7,6 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json, print_table
-from asrlm.cli.opening import open_llm
 from asrlm.core.outputs import check_file, is_stream
 
 _UNITS = {"char": "characters", "mixed": "characters, and Latin words whole", "word": "words"}
@@ -132,34 +131,33 @@ def wer(**arguments: Any) -> None:
 def ppl(
     text: str,
     layout: str | None,
-    model: str | None,
     use: list[str] | None,
-    lms: tuple[str, ...],
     tokenized: bool,
-    weighting: str | None,
     nj: int | None,
     scheduler: str | None,
     as_json: bool,
-    **llm_settings: Any,
+    **flags: Any,
 ) -> None:
     """The perplexity of held-out text under each word predictor and their mixture."""
     from asrlm.core.jobs import open_jobs
     from asrlm.evaluation.perplexity import llm_perplexity, measure_perplexity
     from asrlm.formats.corpora.running_text import TextFiles
     from asrlm.lm.kenlm_model import KenLM
-    from asrlm.scoring.model import Model
+    from asrlm.lm.pretrained.llm import opened_llm
+    from asrlm.scoring.model import opened_model
 
-    llm = open_llm(llm_settings)
+    keywords = options.model_keywords(flags)
+    model, lms, llm = keywords["model"], keywords["lms"], opened_llm(keywords["llm"])
     if not (model or lms or llm):
         raise click.UsageError("Give a model with -m, --lm or --llm.")
     results, lines = {}, TextFiles([text], layout, keeps_blank_lines=tokenized)
     with open_jobs(nj, scheduler) as jobs:
         if model:
-            opened = Model(model, weighting=weighting)
+            opened = opened_model(model)
             results = measure_perplexity(
                 opened, opened.predictors(use), lines, jobs, tokenized=tokenized
             )
-        for name, path in options.named_lms(lms, bool(model)).items():
+        for name, path in lms.items():
             results |= measure_perplexity(KenLM(path), [name], lines, jobs, tokenized=tokenized)
     if llm:
         results |= llm_perplexity(llm, lines, nj, tokenized=tokenized)

@@ -4,13 +4,16 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from asrlm.cli.display import show_progress_and_warnings
 from asrlm.cli.help import SectionedCommand
 from asrlm.formats.lists.records import DEFAULT_PATHS, SCALES, ReadOptions
+
+if TYPE_CHECKING:
+    from asrlm.rescoring.weights import Weights
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -199,3 +202,28 @@ def named_lms(values: tuple[str, ...], has_trigram: bool) -> dict[str, str]:
     return named_files(
         values, "--lm", lambda place: f"lm{place}" if has_trigram or place > 1 else "trigram"
     )
+
+
+def model_keywords(flags: dict[str, Any], weights: "Weights | None" = None) -> dict[str, Any]:
+    """The API's keywords for these flags. A model's option may be for one that `weights` record."""
+    from asrlm.lm.pretrained.llm import LLM
+
+    def path_of(kind: str, flag: str, given: str | None) -> Any:
+        records = weights.tuned_with.records(kind) if weights and given is None else ()
+        return records[0].located(flag) if records else given
+
+    flags = flags | {
+        "lms": named_lms(flags["lms"], bool(flags["model"]) or "lm1" in (weights or ()))
+    }
+    prompt, device, budget = (flags.pop(name, None) for name in ("prompt", "device", "llm_budget"))
+    if prompt is not None or device or budget:
+        if path := path_of("llm", "--llm ", flags["llm"]):
+            flags["llm"] = LLM(path, prompt=prompt, budget=budget, device=device)
+        elif prompt or device or budget:
+            raise click.UsageError("--prompt, --device and --llm-budget need --llm.")
+    weighting = flags.pop("weighting", None)
+    if weighting and (path := path_of("folder", "-m ", flags["model"])):
+        from asrlm.scoring.model import Model  # imports numba
+
+        flags["model"] = Model(path, weighting=weighting)
+    return flags | {"model": flags["model"] or None}

@@ -1,15 +1,12 @@
 """Commands that take n-best lists."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json, print_table
-from asrlm.cli.opening import open_llm, open_models
-from asrlm.core.outputs import Inputs, check_file
+from asrlm.core.outputs import check_file
 
 if TYPE_CHECKING:
     from asrlm.formats.reading import ListFile
@@ -41,27 +38,11 @@ _scoring_options = options.all_of(
 )
 
 
-def _rescorer(
-    model: str | None,
-    weighting: str | None,
-    lms: tuple[str, ...],
-    scores: tuple[str, ...],
-    weights: "Weights | None" = None,
-    **settings: Any,
-) -> tuple[Callable[[], "Rescorer"], Inputs]:
-    """A way to make the rescorer, and the files that it will read. Nothing slow is done yet."""
+def _rescorer(flags: dict[str, Any], weights: "Weights | None" = None) -> "Rescorer":
     from asrlm.rescoring.rescorer import Rescorer
 
-    score_files = options.named_files(scores, "--score")
-    opened, named, inputs = open_models(
-        model, lms, weights, weighting, score_files, settings["homophones"]
-    )
-    inputs += [*score_files.values(), settings["hotwords"], settings["domain"]]
-    if llm := open_llm(settings, weights, [*named, *score_files]):
-        inputs += llm.files.files
-    return partial(
-        Rescorer, opened, llm=llm, lms=named, score_files=score_files, **settings
-    ), inputs
+    score_files = options.named_files(flags.pop("scores"), "--score")
+    return Rescorer(score_files=score_files, **options.model_keywords(flags, weights))
 
 
 @options.command
@@ -84,10 +65,10 @@ def tune(
     from asrlm.formats.transcripts.references import references_for
     from asrlm.rescoring.weights import save_weights
 
-    rescorer, inputs = _rescorer(**settings)
-    check_file(output, [ref, *lists.files, *inputs])
+    rescorer = _rescorer(settings)
+    check_file(output, [ref, *lists.files, *rescorer._engine.inputs()])
     references = references_for(lists, ref, layout) if ref else None
-    tuned = rescorer().tune(lists, references, unit=unit, normalize=normalize)
+    tuned = rescorer.tune(lists, references, unit=unit, normalize=normalize)
     save_weights(path=output, **vars(tuned))
     with figures_beside(output):
         if as_json:
@@ -125,15 +106,16 @@ def rescore(
     from asrlm.evaluation.error_rates import Metric
     from asrlm.formats.transcripts.references import references_for
     from asrlm.rescoring.results import results_output, write_results
-    from asrlm.rescoring.weights import Weights, load_weights
+    from asrlm.rescoring.weights import opened_weights
 
-    given = Weights.of(load_weights(weights)) if weights else None
+    given = opened_weights(weights or None)
     if given:
         unit, normalize = given.tuned_with.metric_options(unit, normalize)
-    rescorer, inputs = _rescorer(weights=given, **settings)
-    with results_output(output, [weights, ref, *lists.files, *inputs]) as draft:
+    rescorer = _rescorer(settings, given)
+    inputs = [weights, ref, *lists.files, *rescorer._engine.inputs(given)]
+    with results_output(output, inputs) as draft:
         references = references_for(lists, ref, layout) if ref else None
-        rescored = rescorer().rescore(lists, given, references=references, mbr=mbr, fast=fast)
+        rescored = rescorer.rescore(lists, given, references=references, mbr=mbr, fast=fast)
         sample = references.values() if references else rescored.first_batch.references
         figures = write_results(rescored, output, draft, Metric.suited_to(sample, unit, normalize))
     with figures_beside(output):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from asrlm.core.kernels import leaf
+from asrlm.core.kernels import kernel, leaf
 
 
 @leaf
@@ -56,3 +56,13 @@ def intern(index: np.ndarray, key: int, fresh: int) -> int:
         index[slot, 0] = key
         index[slot, 1] = fresh
     return index[slot, 1]
+
+
+@kernel
+def count_repeated_pairs(
+    ids: np.ndarray, starts: np.ndarray, rows: np.ndarray, seen: np.ndarray, repeats: np.ndarray
+) -> None:
+    """Add to `repeats` how many of a row's pairs of neighbours it had before. `seen` is empty."""
+    for row in rows:
+        for at in range(starts[row] + 1, starts[row + 1]):
+            repeats[row] += intern(seen, fold(fold(row, ids[at - 1]), ids[at]), at) != at

@@ -1,32 +1,31 @@
 """Correct single transcripts: rescoring with new hypotheses, told as changes."""
 
-import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from asrlm.core.errors import InputError, StrPath, is_finite, quoted
 from asrlm.correction.changes import Correction, correction_of
 from asrlm.correction.pieces import piece_tables, rejoined
-from asrlm.formats.corpora.hotwords import read_hotwords
-from asrlm.formats.lists.list_table import ListTable, best_first, posteriors
+from asrlm.formats.lists.list_table import ListTable, posteriors
 from asrlm.formats.lists.records import ASR, POSTERIOR, RANK, TOTAL, Utterance
-from asrlm.rescoring.proposers.hotwords import Hotwords
-from asrlm.rescoring.proposers.proposer import add_proposals, default_inverse_temperature
-from asrlm.rescoring.tuned_with import HOTWORDS
-from asrlm.rescoring.weights import Weights
-from asrlm.text.files import fallback_encoding
-from asrlm.text.language import CHINESE
+from asrlm.rescoring.components.domain import DomainText
+from asrlm.rescoring.components.folder import BuiltInColumns, ModelFolder
+from asrlm.rescoring.components.homophones import HomophoneSearch
+from asrlm.rescoring.components.hotwords import HotwordFile
+from asrlm.rescoring.components.llm import Pretrained
+from asrlm.rescoring.components.ngram_files import NgramFiles
+from asrlm.rescoring.default_weights import ranker_for
+from asrlm.rescoring.engine import Engine, check_fit
+from asrlm.rescoring.streams import Source, list_work, with_first_batch
+from asrlm.rescoring.weights import opened_weights
+from asrlm.text.files import chosen_encoding, fallback_encoding
 from asrlm.text.normalize import checked_texts
 
 if TYPE_CHECKING:
     from asrlm.lm.pretrained.llm import LLM
     from asrlm.scoring.model import Model
-
-_Run = Callable[[Iterator[ListTable]], Iterator[list[tuple[str, Correction]]]]
 
 
 class Corrector:
@@ -39,9 +38,9 @@ class Corrector:
 
     def __init__(
         self,
-        model: "Model | None" = None,
+        model: "Model | StrPath | None" = None,
         *,
-        weights: Mapping[str, float] | None = None,
+        weights: Mapping[str, float] | StrPath | None = None,
         lms: Mapping[str, StrPath] | None = None,
         llm: "LLM | StrPath | None" = None,
         hotwords: StrPath | Iterable[str] | None = None,
@@ -54,38 +53,21 @@ class Corrector:
         if not is_finite(min_confidence) or not 0 <= min_confidence <= 1:
             problem = f"min_confidence is {quoted(min_confidence)}."
             raise InputError(f"{problem}\nGive a number from 0 to 1.")
-        given = None if weights is None else Weights.of(weights)
-        self._min_confidence, self._columns = min_confidence, [RANK, *{ASR} & {*(given or ())}]
-        has_model = bool(
-            model or lms or llm is not None or (given and given.tuned_with.has_language_model)
-        )
-        has_hotwords = hotwords is not None or bool(given and given.tuned_with.record(HOTWORDS))
-        if not has_model and (domain is not None or not has_hotwords):
+        self._weights, self._min_confidence = opened_weights(weights), min_confidence
+        with fallback_encoding(encoding):
+            models = [ModelFolder(model), NgramFiles(lms), DomainText(domain), Pretrained(llm)]
+            names = HotwordFile(hotwords)
+        recorded = self._weights.tuned_with.models if self._weights else ()
+        has_model = any(c.is_language_model for c in models) or any(r.columns for r in recorded)
+        if not has_model and (domain is not None or (hotwords is None and not recorded)):
             raise InputError(
                 "correcting needs a language model.\nGive -m, --lm or --llm, or --hotwords alone."
             )
-        if hotwords is not None and not has_model and given is None:
-            with fallback_encoding(encoding):
-                choose = functools.partial(
-                    _by_sound, Hotwords(read_hotwords(hotwords), None, CHINESE)
-                )
-            self._run: _Run = lambda tables: map(_corrections, map(choose, tables))
-        else:
-            from asrlm.rescoring.rescorer import PreparedRescorer, Rescorer  # imports numba
-
-            rescorer = Rescorer(
-                model,
-                lms=lms,
-                llm=llm,
-                homophones=has_model,
-                hotwords=hotwords,
-                domain=domain,
-                nj=nj,
-                scheduler=scheduler,
-                encoding=encoding,
-            )
-            prepared = PreparedRescorer(rescorer, given)
-            self._run = lambda tables: prepared.pipeline(tables).run(_corrections)
+        components = [*models, HomophoneSearch(has_model), names]
+        if has_model or self._weights:
+            components.append(BuiltInColumns())
+        self._engine = Engine(components, nj, scheduler, chosen_encoding(encoding))
+        self._active = self._engine.activate(self._weights)
 
     def correct(self, text: str) -> Correction:
         """One transcript. For many, `stream` is much quicker."""
@@ -102,21 +84,18 @@ class Corrector:
 def corrections_by_id(
     corrector: Corrector, transcripts: Iterable[tuple[Utterance, str]]
 ) -> Iterator[tuple[str, Correction]]:
-    batches = corrector._run(piece_tables(transcripts, corrector._columns))
+    active = corrector._active
+    tables = piece_tables(transcripts, [RANK, *{ASR} & {*(active.weights or ())}])
+    source = Source(lambda: tables, active.language, is_once=True)
+    first_batch = with_first_batch(source.preview())[0]
+    check_fit(active, first_batch)
+    work = list_work(source.tables(None, previews=active.previews), source, with_ranks=False)
+    batches = corrector._engine.chosen(active, ranker_for(active, first_batch), work, _corrections)
     for name, found in rejoined(chain.from_iterable(batches)):
         sure = (
             change for change in found.changes if change.confidence >= corrector._min_confidence
         )
         yield name, replace(found, changes=tuple(sure))
-
-
-def _by_sound(hotwords: Hotwords, table: ListTable) -> ListTable:
-    """The stages that are left where there is no model to score with. They need no numba."""
-    table = add_proposals([hotwords], table)
-    weights = hotwords.default_weights(0.0)
-    totals = np.column_stack([table.scores[name] for name in weights]) @ list(weights.values())
-    notes = {POSTERIOR: posteriors(default_inverse_temperature(0.0) * totals, table.list_of)}
-    return replace(table, notes=notes).take(best_first(totals, table.list_of))
 
 
 def _corrections(table: ListTable) -> list[tuple[str, Correction]]:

@@ -1,6 +1,6 @@
 """Any language model as a predictor of characters, which is what the search by sound needs.
 
-Symbols are those of `channel.sounds`. A question is a row of (symbol, nearest, next, ...).
+Symbols are those of `sound.sounds`. A question is a row of (symbol, nearest, next, ...).
 """
 
 from collections.abc import Callable, Sequence
@@ -11,9 +11,18 @@ import numpy as np
 from asrlm.core.kernels import kernel
 from asrlm.estimation.backoff.keys import NONE
 from asrlm.estimation.backoff.table import BackoffTable
-from asrlm.sound.sounds import CHARACTERS, FIRST_SYMBOL, SOUNDLESS, character_of, numbered
+from asrlm.sound.candidates import ORDER
+from asrlm.sound.sounds import (
+    CHARACTERS,
+    FIRST_SYMBOL,
+    SOUNDLESS,
+    character_of,
+    numbered,
+    symbols_of,
+)
 from asrlm.text.corpus import BOS, EOS, UNK
 from asrlm.text.normalize import UNKNOWN_MARK
+from asrlm.text.prefixes import build_prefixes, ngram_events, sentence_totals
 from asrlm.text.vocabulary import Vocabulary
 
 _WINDOW = 4  # characters of context that a word model gets
@@ -25,6 +34,7 @@ ScorePhrases = Callable[[Sequence[str], Sequence[bool], Sequence[bool]], np.ndar
 class CharacterModel(Protocol):
     costs: np.ndarray  # by character: minus its log frequency, or infinity
     candidates: int  # how many it can afford to be asked about, for each character
+    is_ngram: bool  # of characters, and so quick enough to score whole sentences with
 
     def predict(self, events: np.ndarray) -> np.ndarray: ...
 
@@ -41,7 +51,7 @@ def character_costs(vocabulary: Vocabulary) -> np.ndarray:
 class CharacterTable:
     """A character n-gram."""
 
-    candidates = 40
+    candidates, is_ngram = 40, True
 
     def __init__(self, table: BackoffTable, order: int, vocabulary: Vocabulary):
         self._table, self._order, self.costs = table, order, character_costs(vocabulary)
@@ -66,7 +76,7 @@ def _renumber(events: np.ndarray, ids: np.ndarray, own: np.ndarray) -> None:
 class WordWindows:
     """A word model. A character costs what it adds to the score of the few before it."""
 
-    candidates = 16
+    candidates, is_ngram = 16, False
 
     def __init__(self, score: ScorePhrases, costs: np.ndarray):
         self._score, self.costs = score, costs
@@ -95,6 +105,8 @@ class WordWindows:
 
 
 class EvenMixture:
+    is_ngram = False
+
     def __init__(self, first: CharacterModel, second: CharacterModel):
         self._first, self._second, self.candidates = (
             first,
@@ -106,3 +118,7 @@ class EvenMixture:
     def predict(self, events: np.ndarray) -> np.ndarray:
         masses = np.exp(self._first.predict(events)) + np.exp(self._second.predict(events))
         return np.asarray(np.log(masses / 2))
+
+    def score(self, sentences: Sequence[str]) -> np.ndarray:
+        prefixes = build_prefixes(symbols_of(sentences))
+        return sentence_totals(prefixes, self.predict(ngram_events(prefixes, ORDER)))

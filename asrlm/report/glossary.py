@@ -1,21 +1,27 @@
 """What each column is, in a line."""
 
+from collections.abc import Iterator
+from typing import Any
+
 from asrlm.formats.lists.records import ASR, RANK
-from asrlm.rescoring.components.domain import DOMAIN_SUMMARIES
-from asrlm.rescoring.components.llm import Judge
-from asrlm.rescoring.proposers.proposer import NOVEL
-from asrlm.rescoring.proposers.registry import PROPOSERS
-from asrlm.scoring.columns.dictionary import DictionaryScore
+from asrlm.rescoring import rescorer  # noqa: F401 (it imports every kind of column and proposer)
+from asrlm.rescoring.proposers.proposer import NOVEL, Proposer
+from asrlm.scoring.columns.column import Column
 from asrlm.scoring.columns.registry import COLUMNS
+
+
+def _kinds(base: Any) -> Iterator[type[Column]]:
+    for kind in base.__subclasses__():
+        yield from (kind, *_kinds(kind))
+
 
 _SUMMARIES = {
     ASR: "The recognizer's own score.",
     RANK: "The recognizer's order: 0, -1, -2 and so on.",
     NOVEL: "1 for a hypothesis that asrlm proposed.",
-    **{own.name: own.summary for own in (Judge, DictionaryScore)},
+    **{kind.name: kind.summary for kind in _kinds(Column) if "name" in vars(kind)},
     **{name: column.summary for name, column in COLUMNS.items()},
-    **{name: summary for own in PROPOSERS for name, summary in own.columns.items()},
-    **DOMAIN_SUMMARIES,
+    **{name: text for kind in Proposer.__subclasses__() for name, text in kind.columns.items()},
 }
 
 

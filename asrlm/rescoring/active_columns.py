@@ -1,76 +1,85 @@
-"""Which columns count in a run. This is decided here, and nowhere else."""
+"""The columns and proposers of one run, as its components put them together."""
 
-import logging
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
-from asrlm.core.errors import InputError, quoted
+from asrlm.core.errors import StrPath
 from asrlm.formats.lists.list_table import ListTable
-from asrlm.lm.protocol import LanguageModel
-from asrlm.rescoring.components.llm import Judge
-from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, Proposer, feature_columns
-from asrlm.rescoring.proposers.registry import PROPOSERS
+from asrlm.rescoring.proposers.proposer import Proposer, feature_columns
+from asrlm.rescoring.tuned_with import ModelRecord, TunedWith
+from asrlm.rescoring.weights import Weights
 from asrlm.scoring.columns.column import Column
-from asrlm.scoring.columns.registry import COLUMNS, MODEL_COLUMNS
-from asrlm.scoring.model import Model
 from asrlm.text.language import CHINESE, Language
-from asrlm.text.texts import Texts
 
-_FEATURES = feature_columns(PROPOSERS)
-_MANY_UNKNOWN = 0.05
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:  # these import numba, which hotwords alone do without
+    from asrlm.lm.characters import CharacterModel
+    from asrlm.lm.protocol import LanguageModel
+    from asrlm.scoring.model import Model
 
 
-@dataclass(frozen=True)
-class Lineup:
-    """The columns that a run adds to the recognizer's."""
+class Component(ABC):
+    """One keyword of the API, given or not. It imports a model only when it opens one."""
 
-    model: Model | None
-    columns: Sequence[Column]
-    proposers: Sequence[Proposer]
+    kind = ""  # under which the weights record its models
+    names: Sequence[str] = ()  # of the columns that the user gave, which the weights cannot bring
+    files: Sequence[StrPath | None] = ()  # that the user gave
+    is_language_model = False  # and was given
+    needs_folder = False  # that the weights record, even if other models fill all its columns
 
-    @classmethod
-    def of(
-        cls,
-        model: Model | None,
-        own: Sequence[Column],
-        proposers: Sequence[Proposer],
-        use: Sequence[str] | None,
-        weights: Collection[str] | None = None,
-        tuning_on: ListTable | None = None,
-    ) -> "Lineup":
-        """The user's `own` columns count, and take the place of any with the same name.
+    @abstractmethod
+    def add_to(self, active: ActiveColumns) -> None:
+        """Add what was given, or else what the weights were tuned with."""
 
-        Of the others, those count that `weights` name, or else the usual ones. `use` overrules
-        that for all but the bonuses.
-        """
-        manifest = model.folder.manifest if model else None
-        usual = [name for name, c in COLUMNS.items() if c.is_usual(manifest, tuning_on)]
-        tuned = [name for name in weights or () if name in COLUMNS]
-        if use is None:
-            use = usual if weights is None else tuned
-        taken = [column.name for column in own]
-        named = [name for name in use if name not in taken]
-        _check_names(model, taken, named)
-        for name, column in COLUMNS.items():
-            is_wanted_bonus = column.is_bonus and name in (*usual, *tuned)
-            if name not in taken and (is_wanted_bonus or column.counts_with in named):
-                named.append(name)
-        chosen = [COLUMNS[name] for name in dict.fromkeys(named)]
-        columns = sorted([*chosen, *own], key=lambda column: column.is_bonus)
-        return cls(model, columns, proposers)
+    def inputs(self, tuned_with: TunedWith) -> list[StrPath | None]:
+        """The files that no output may replace."""
+        return [*self.files, *(record.path for record in tuned_with.records(self.kind))]
+
+    def tuned_on(self, references: Sequence[str], language: Language) -> bool:
+        """Whether its columns can be tuned on these references. It warns of what is amiss."""
+        return True
+
+
+@dataclass
+class ActiveColumns:
+    components: Sequence[Component]
+    weights: Weights | None
+    tuned_with: TunedWith
+    nj: int | None
+    tuning_on: ListTable | None = None  # the first batch
+    held_out: Collection[str] = ()  # references of this fold, which no component may learn from
+    # The components fill in the rest, in their order.
+    model: Model | None = None
+    search_model: LanguageModel | None = None
+    domain_model: CharacterModel | None = None  # the search mixes it in
+    columns: list[Column] = field(default_factory=list)
+    proposers: list[Proposer] = field(default_factory=list)
+    stale_names: set[str] = field(default_factory=set)  # in lists, these are from an earlier run
+    records: list[ModelRecord] = field(default_factory=list)  # for the weights to remember
+    options: dict[str, Any] = field(default_factory=dict)  # likewise
 
     @property
     def language(self) -> Language:
         return self.model.language if self.model else CHINESE
 
     @property
-    def judge(self) -> Judge | None:
-        return next((column for column in self.columns if isinstance(column, Judge)), None)
+    def supplied(self) -> list[str]:
+        """The columns for which a model that the weights record is not needed."""
+        names = [name for component in self.components for name in component.names]
+        # A folder takes the place of an n-gram file, in weights that were tuned with no folder.
+        return names + (self.model.columns if self.model and not self.tuned_with.folder else [])
 
     @property
-    def without_judge(self) -> "Lineup":
-        return replace(self, columns=[c for c in self.columns if not isinstance(c, Judge)])
+    def cheap(self) -> list[Column]:
+        """Those that score every row. The others score only the close calls."""
+        return [column for column in self.columns if not column.budget]
+
+    @property
+    def slow(self) -> list[Column]:
+        return [column for column in self.columns if column.budget]
 
     @property
     def added(self) -> list[str]:
@@ -79,20 +88,6 @@ class Lineup:
     @property
     def previews(self) -> bool:
         return any(column.previews for column in self.columns)
-
-    def lm_weight(self, weights: Mapping[str, float]) -> float:
-        """Of all the language models together."""
-        return max(sum(weights.get(c.name, 0.0) for c in self.columns if c.is_language_model), 0.0)
-
-    @property
-    def ties(self) -> list[Mapping[str, float]]:
-        """Columns that tuning weighs together, with their ratios."""
-        lm_weight = UNTUNED_LM_WEIGHT if any(c.is_language_model for c in self.columns) else 0.0
-        return [own.default_weights(lm_weight) for own in self.proposers if own.is_tuned_as_one]
-
-    @property
-    def guarded(self) -> list[str]:
-        return [column.name for column in self.columns if column.is_guarded]
 
     @property
     def language_models(self) -> Mapping[LanguageModel, list[str]]:
@@ -103,37 +98,5 @@ class Lineup:
                 names.setdefault(source, []).append(column.name)
         return names
 
-    def recognizer_columns(self, first_batch: ListTable) -> list[str]:
-        """The columns of these lists that count. The others come from an earlier run."""
-        return [
-            name for name in first_batch.scores if name not in (*COLUMNS, *_FEATURES, *self.added)
-        ]
-
-    def check_against(self, first_batch: ListTable) -> None:
-        """Warn where these lists and the models do not suit each other."""
-        if stale := sorted(first_batch.scores.keys() & {*COLUMNS, *_FEATURES}):
-            log.warning(
-                "The lists already have the columns %s. asrlm computes those, so the old values do "
-                "not count.",
-                ", ".join(stale),
-            )
-        for model in self.language_models if len(first_batch) else ():
-            texts = Texts(first_batch.texts.written, model.language)
-            if (share := model.unknown_share(texts)) > _MANY_UNKNOWN:
-                log.warning(
-                    "%s does not know %.0f%% of the words. Check that its text has the same "
-                    "language and script (simplified or traditional) as the hypotheses.",
-                    *(model.path, 100 * share),
-                )
-
-
-def _check_names(model: Model | None, own: list[str], named: list[str]) -> None:
-    for name in own:
-        is_reserved = name in _FEATURES or (name in COLUMNS and name not in MODEL_COLUMNS)
-        if own.count(name) > 1 or is_reserved:
-            raise InputError(f"the column name {quoted(name)} is taken.\nChoose another.")
-    if wanted := [name for name in named if name in MODEL_COLUMNS or name not in COLUMNS]:
-        if model is None:
-            problem = f"{quoted(wanted[0])} needs a language model."
-            raise InputError(f"{problem}\nGive one with -m or --lm.")
-        model.check_columns(wanted)
+    def recognizer_columns(self, table: ListTable) -> list[str]:
+        return [name for name in table.scores if name not in (*self.stale_names, *self.added)]

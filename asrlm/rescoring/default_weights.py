@@ -1,19 +1,28 @@
-"""The weights that apply until some are tuned."""
+"""The weight of each column in a run: the user's, and defaults for what those lack."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
+from asrlm.core.errors import InputError, quoted
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import ASR, PARTS, RANK
 from asrlm.formats.lists.scales import SCALE_OF, plain_name
-from asrlm.lm.protocol import LanguageModel
-from asrlm.rescoring.active_columns import Lineup
+from asrlm.rescoring.active_columns import ActiveColumns
 from asrlm.rescoring.first_pass import trust_asr
-from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, default_feature_weights
+from asrlm.rescoring.guard import Guard
+from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, feature_columns
+from asrlm.rescoring.selection import Ranker
+from asrlm.rescoring.tuned_with import TunedWith
+from asrlm.rescoring.weights import Weights
 from asrlm.scoring.columns.column import Untuned
 from asrlm.scoring.columns.low import Low
 from asrlm.text.normalize import UNKNOWN_MARK
 from asrlm.text.scripts import has_han
+
+if TYPE_CHECKING:
+    from asrlm.lm.protocol import LanguageModel
 
 _NATS_PER_RANK = 2.0  # what one place in the list is worth, where there is no score
 _FREQUENCY_DISCOUNT = 0.7
@@ -22,14 +31,75 @@ _MAX_UNKNOWN_SHARE = 0.02
 log = logging.getLogger(__name__)
 
 
-def default_weights(
-    recognizer: Sequence[str], lineup: Lineup, first_batch: ListTable
+def guard_of(active: ActiveColumns) -> Guard:
+    return Guard([c.name for c in active.columns if c.is_guarded], list(active.language_models))
+
+
+def ranker_for(active: ActiveColumns, first_batch: ListTable) -> Ranker:
+    weights, recognizer = active.weights, active.recognizer_columns(first_batch)
+    of_close_calls = _close_call_ranker(active, first_batch) if active.slow else None
+    if not len(first_batch):
+        final = {}
+    elif weights is None:
+        final = _default_weights(recognizer, active, first_batch)
+    else:
+        final = _matched(weights, [*recognizer, *{RANK} & {*weights}], active)
+    scale = active.tuned_with.inverse_temperature
+    if not scale and any(proposer.gives_confidence for proposer in active.proposers):
+        scale = 1 / (_lm_weight(active, final) or 1.0)  # the default penalties are in these units
+    return Ranker(final, guard_of(active), weights is None, scale, of_close_calls)
+
+
+def _close_call_ranker(active: ActiveColumns, first_batch: ListTable) -> Ranker:
+    names, tuned = [column.name for column in active.slow], active.tuned_with.close_calls
+    cheap = replace(active, columns=active.cheap, stale_names={*active.stale_names, *names})
+    if active.weights is None:
+        # Cautious penalties make a change look far less likely than it is.
+        return replace(ranker_for(cheap, first_batch), inverse_temperature=None)
+    if untuned := [name for name in names if name not in active.weights]:
+        problem = f"the weights were tuned without --{untuned[0]}."
+        raise InputError(f"{problem}\nTune again with it, or give no --weights.")
+    weights = Weights.of(tuned.weights if tuned else active.weights | dict.fromkeys(names, 0.0))
+    tuned_with = TunedWith(inverse_temperature=tuned.inverse_temperature if tuned else None)
+    return ranker_for(replace(cheap, weights=weights, tuned_with=tuned_with), first_batch)
+
+
+def _lm_weight(active: ActiveColumns, weights: Mapping[str, float]) -> float:
+    """Of all the language models together."""
+    return max(sum(weights.get(c.name, 0.0) for c in active.columns if c.is_language_model), 0.0)
+
+
+def _matched(
+    weights: Mapping[str, float], recognizer: Sequence[str], active: ActiveColumns
+) -> dict[str, float]:
+    columns = [*recognizer, *active.added]
+    for name, weight in weights.items():
+        if weight and name not in columns:
+            raise InputError(
+                f"the weights have a column {quoted(name)}, which this run lacks.\n"
+                "Give the same kind of lists, and the same --score and --lm, as when tuning."
+            )
+    known = {column.name: 0.0 for column in active.columns if column.is_bonus}
+    for proposer in active.proposers:
+        if not any(name in weights for name in proposer.columns):
+            log.info("The weights were tuned without %s, so it gets cautious ones.", proposer.flag)
+            known |= dict.fromkeys(feature_columns([proposer]), 0.0)
+            known |= proposer.default_weights(_lm_weight(active, weights))
+    known |= weights
+    if unweighed := [name for name in columns if name not in known]:
+        log.warning("These columns have no weight, and do not count: %s.", ", ".join(unweighed))
+    return {name: known.get(name, 0.0) for name in columns}
+
+
+def _default_weights(
+    recognizer: Sequence[str], active: ActiveColumns, first_batch: ListTable
 ) -> dict[str, float]:
     """Cautious weights, under which the models settle close calls and little else.
 
     Of the recognizer's columns only one counts: its score, or else its order.
     """
-    log.info("No weights were given, so cautious defaults apply. `asrlm tune` finds better ones.")
+    if active.columns:
+        log.info("No weights were given, so cautious ones apply. `asrlm tune` finds better ones.")
     known = (RANK, *PARTS, *SCALE_OF)
     if unknown := [name for name in recognizer if plain_name(name) not in known]:
         log.warning(
@@ -37,16 +107,16 @@ def default_weights(
             "If one is the recognizer's score, name it with --score-column.",
             ", ".join(unknown),
         )
-    sources = lineup.language_models.items()
+    sources = active.language_models.items()
     unfit = [
         name for model, names in sources if _is_too_small(model, first_batch) for name in names
     ]
-    counting = {column.name: column for column in lineup.columns if column.name not in unfit}
+    counting = {column.name: column for column in active.columns if column.name not in unfit}
     shares = sum(column.share for column in counting.values() if column.is_language_model)
     untuned = Untuned(UNTUNED_LM_WEIGHT if shares else 0.0, shares, 0.0)
-    weights = dict.fromkeys([*recognizer, *lineup.added], 0.0) | default_feature_weights(
-        lineup.proposers, untuned.total_weight
-    )
+    weights = dict.fromkeys([*recognizer, *active.added], 0.0)
+    for proposer in active.proposers:
+        weights |= proposer.default_weights(untuned.total_weight)
     if trust_asr(first_batch):
         weights[ASR] = 1.0
     elif shares and Low.name in counting:
@@ -60,7 +130,7 @@ def default_weights(
     return {name: round(weight, 6) for name, weight in weights.items()}
 
 
-def _is_too_small(model: LanguageModel, first_batch: ListTable) -> bool:
+def _is_too_small(model: "LanguageModel", first_batch: ListTable) -> bool:
     """Whether a model lacks so many spaced words that, untuned, it would add errors.
 
     Chinese is not judged, since a model spells out the words that it lacks.

@@ -7,17 +7,18 @@ scores, but asrlm's own columns give it no more than they give its sound candida
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.core.hashing import fold, intern, new_index
-from asrlm.core.kernels import kernel
 from asrlm.formats.lists.list_table import ListTable, first_best
-from asrlm.lm.protocol import LanguageModel
 from asrlm.text.normalize import UNKNOWN_MARK
 from asrlm.text.scripts import units
 from asrlm.text.texts import Units
+
+if TYPE_CHECKING:
+    from asrlm.lm.protocol import LanguageModel
 
 _SHORTEST_LOOP = 2  # units; one doubled character or word is ordinary language
 
@@ -27,10 +28,14 @@ class Guard:
     """`columns` are those whose weighted sum is capped."""
 
     columns: Sequence[str] = ()
-    models: Sequence[LanguageModel] = ()
+    models: Sequence["LanguageModel"] = ()
 
     def ceilings(self, table: ListTable) -> np.ndarray:
         """For each row, the row that caps it: as a rule, itself."""
+        if not self.columns:
+            return np.arange(len(table))
+        from asrlm.core.hashing import count_repeated_pairs, new_index  # imports numba
+
         said, rows = table.texts.units, np.arange(len(table))
         lengths, first = said.counts, table.starts[table.list_of]
         # Where all hypotheses are equally long, none is a loop of another.
@@ -38,7 +43,7 @@ class Guard:
             np.bincount(table.list_of, lengths != lengths[first])[table.list_of]
         )
         repeats, seen = np.zeros(len(table), np.int64), new_index(int(lengths[uneven].sum()))
-        _count_repeated_pairs(said.ids, said.starts, uneven, seen, repeats)
+        count_repeated_pairs(said.ids, said.starts, uneven, seen, repeats)
         plainest = first_best(-repeats, table.list_of)
 
         def loops(longer: np.ndarray, candidate: np.ndarray) -> np.ndarray:
@@ -89,12 +94,3 @@ def _has_new_unk_or_less_latin(said: Units, first: np.ndarray) -> np.ndarray:
     latin = said.count_words([word.isascii() for word in said.words])
     is_chinese = said.counts > said.count_words([True] * len(said.words))
     return np.asarray((unknown > unknown[first]) | ((latin < latin[first]) & is_chinese[first]))
-
-
-@kernel
-def _count_repeated_pairs(
-    ids: np.ndarray, starts: np.ndarray, rows: np.ndarray, seen: np.ndarray, repeats: np.ndarray
-) -> None:
-    for row in rows:
-        for at in range(starts[row] + 1, starts[row + 1]):
-            repeats[row] += intern(seen, fold(fold(row, ids[at - 1]), ids[at]), at) != at

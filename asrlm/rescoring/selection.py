@@ -32,6 +32,7 @@ class Ranker:
     guard: Guard
     keeps_order: bool = False
     inverse_temperature: float | None = None  # given this, each hypothesis gets a posterior
+    of_close_calls: "Ranker | None" = None  # picks the rows for the slow columns, if there are any
 
     def totals(self, table: ListTable, ceilings: np.ndarray) -> np.ndarray:
         scores = dict(table.scores)
@@ -52,11 +53,11 @@ def _in_order(table: ListTable) -> np.ndarray:
     return scores
 
 
-def shortlist(weighing: Ranker, columns: Sequence[Column], table: ListTable) -> ListTable:
+def shortlist(ranker: Ranker, columns: Sequence[Column], table: ListTable) -> ListTable:
     """Keep the rows that could still win, once the costly columns replace their estimates."""
-    margin = sum(c.reach * abs(weighing.weights[c.name]) for c in columns if c.is_costly)
-    ceilings = weighing.guard.ceilings(table)
-    totals = weighing.totals(table, ceilings)
+    margin = sum(c.reach * abs(ranker.weights[c.name]) for c in columns if c.is_costly)
+    ceilings = ranker.guard.ceilings(table)
+    totals = ranker.totals(table, ceilings)
     return only_rows(table, totals >= totals[first_best(totals, table.list_of)] - margin, ceilings)
 
 
@@ -67,18 +68,16 @@ def only_rows(table: ListTable, is_kept: np.ndarray, ceilings: np.ndarray) -> Li
     return replace(table.take(np.flatnonzero(is_kept)), unpruned=table.unpruned or table)
 
 
-def choose(weighing: Ranker, mbr: Metric | None, table: ListTable) -> ListTable:
+def choose(ranker: Ranker, mbr: Metric | None, table: ListTable) -> ListTable:
     """Best first, with ties in the recognizer's order. Each hypothesis keeps its former rank."""
-    totals = weighing.totals(table, weighing.guard.ceilings(table))
+    totals = ranker.totals(table, ranker.guard.ceilings(table))
     order = best_first(totals, table.list_of)
     if mbr:
         lists = table.by_list(order.tolist())
         order = np.array([row for rows in lists for row in _safest_first(table, rows, totals, mbr)])
     notes = {FIRST_PASS_RANK: table.ranks + 1, TOTAL: totals}
-    if weighing.inverse_temperature:
-        notes = {
-            POSTERIOR: posteriors(weighing.inverse_temperature * totals, table.list_of)
-        } | notes
+    if ranker.inverse_temperature:
+        notes = {POSTERIOR: posteriors(ranker.inverse_temperature * totals, table.list_of)} | notes
     return replace(table, notes=notes).take(order)
 
 

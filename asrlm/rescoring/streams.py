@@ -12,6 +12,9 @@ from asrlm.evaluation.error_rates import no_common_ids
 from asrlm.formats.lists.list_table import ListTable, joined
 from asrlm.formats.lists.records import NBestList
 from asrlm.formats.reading import tables_of
+from asrlm.rescoring.engine import Work
+from asrlm.rescoring.first_pass import as_first_pass
+from asrlm.rescoring.proposers.proposer import add_proposals
 from asrlm.text.language import Language
 from asrlm.text.texts import Texts
 
@@ -60,6 +63,11 @@ class Source:
         while self._held:
             yield self._held.pop(0)
         yield from self._unread
+
+
+def list_work(tables: Iterable[ListTable], source: Source, *, with_ranks: bool) -> Work:
+    batches = (as_first_pass(table, with_ranks=with_ranks) for table in tables)
+    return Work(batches, add_proposals, source.preview)
 
 
 def with_first_batch(tables: Iterator[ListTable]) -> tuple[ListTable, Iterator[ListTable]]:

@@ -1,7 +1,7 @@
 """The models and options that weights were tuned with. Rescoring takes from here what it lacks."""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from asrlm.formats.lists.records import SUM, ReadOptions
 from asrlm.formats.reading import ListFile
 from asrlm.sound.confusions import Confusions
 
-KINDS = FOLDER, NGRAM, PRETRAINED, HOTWORDS, DOMAIN = "folder", "ngram", "llm", "hotwords", "domain"
+FOLDER = "folder"
 # The reading options that change scores. The others name the files of one set of lists.
 READING = ("lmwt", "wip", "max_paths", "ignore_scores", "scale", "score_column")
 _OF_ONE_FORMAT = ("scale", "score_column")
@@ -36,11 +36,8 @@ class ModelRecord(NamedTuple):
     def name(self) -> str:
         return f"{self.path or 'a pipe'} (fingerprint {self.fingerprint})"
 
-    def located(self) -> Path:
-        """The path, for a run that was not given this model."""
-        flag = "-m " if self.kind == FOLDER else f"--{self.kind} "
-        if self.kind == NGRAM:
-            flag = f"--lm {self.columns[0]}="
+    def located(self, flag: str) -> Path:
+        """The path, for a run that was not given this model with `flag`."""
         if self.path is None or not self.path.exists():
             raise InputError(
                 f"the weights were tuned with {self.name}, which is not there.\n"
@@ -50,13 +47,12 @@ class ModelRecord(NamedTuple):
         return self.path
 
 
-class Judging(NamedTuple):
-    """The options of --llm, and the weights that pick the hypotheses for it."""
+class CloseCalls(NamedTuple):
+    """The weights that pick the rows for the slow columns, and the options of those columns."""
 
-    prompt: str
-    budget: int
     weights: Mapping[str, float]
     inverse_temperature: float
+    options: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -64,8 +60,7 @@ class TunedWith:
     """Empty for weights that record nothing."""
 
     models: Sequence[ModelRecord] = ()
-    homophones: bool = False
-    weighting: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)  # those of the components
     unit: str | None = None
     normalize: bool = False
     # Before format 2, the scores of a table or a network were taken for sums, whatever they were.
@@ -73,31 +68,14 @@ class TunedWith:
     reading: ReadOptions = field(default_factory=ReadOptions)
     confusions: Confusions | None = None
     inverse_temperature: float | None = None  # the factor that makes totals log probabilities
-    judging: Judging | None = None
+    close_calls: CloseCalls | None = None
 
-    def record(self, kind: str) -> ModelRecord | None:
-        return next((model for model in self.models if model.kind == kind), None)
+    def records(self, kind: str) -> list[ModelRecord]:
+        return [model for model in self.models if model.kind == kind]
 
     @property
     def folder(self) -> ModelRecord | None:
-        return self.record(FOLDER)
-
-    @property
-    def has_language_model(self) -> bool:
-        return bool(self.folder or self.record(NGRAM) or self.record(PRETRAINED))
-
-    def missing_folder(self, supplied: Collection[str], homophones: bool) -> Path | None:
-        """The model folder, if the `supplied` columns leave it anything to do."""
-        if self.folder and (homophones or self.homophones or {*self.folder.columns} - {*supplied}):
-            return self.folder.located()
-        return None
-
-    def missing_ngrams(self, supplied: Collection[str]) -> dict[str, Path]:
-        return {
-            model.columns[0]: model.located()
-            for model in self.models
-            if model.kind == NGRAM and model.columns[0] not in supplied
-        }
+        return next(iter(self.records(FOLDER)), None)
 
     def metric_options(self, unit: str | None, normalize: bool) -> tuple[str | None, bool]:
         if self.unit:

@@ -1,28 +1,36 @@
 """Tuning from end to end: score the lists that have references, and find their weights."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 from asrlm.core.errors import InputError
+from asrlm.core.ordering import natural_key
 from asrlm.evaluation.error_rates import Metric, nothing_to_score
 from asrlm.formats.lists.list_table import ListTable
-from asrlm.formats.lists.records import ASR, RANK, NBestList, ReadOptions
+from asrlm.formats.lists.records import ASR, RANK, NBestList
 from asrlm.formats.reading import ListFile
-from asrlm.rescoring.active_columns import Lineup
-from asrlm.rescoring.close_calls import close_calls, judged
-from asrlm.rescoring.cross_fitting import CrossFitting
+from asrlm.rescoring.active_columns import ActiveColumns
+from asrlm.rescoring.close_calls import close_calls, with_slow_columns
+from asrlm.rescoring.cross_fitting import (
+    Example,
+    confusions_of,
+    contiguous_folds,
+    folds,
+    only_lists,
+)
+from asrlm.rescoring.default_weights import guard_of
+from asrlm.rescoring.engine import Engine, check_fit
 from asrlm.rescoring.first_pass import trust_asr
 from asrlm.rescoring.minimum_risk import ScoreTable, fit_inverse_temperature, tune_weights
+from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, mapping_normalizer
 from asrlm.rescoring.selection import Ranker
-from asrlm.rescoring.setup import Setup
-from asrlm.rescoring.stages import Pipeline, scoring_steps
-from asrlm.rescoring.streams import Source, only_referenced, with_first_batch
-from asrlm.rescoring.tuned_with import Judging, TunedWith
-from asrlm.rescoring.weighing import guard_of
+from asrlm.rescoring.streams import Source, list_work, only_referenced, with_first_batch
+from asrlm.rescoring.tuned_with import CloseCalls, TunedWith
 from asrlm.rescoring.weights import Weights
-from asrlm.sound.confusions import Confusions
+from asrlm.text.alternations import first_reading
+from asrlm.text.language import Language
 
 
 @dataclass(frozen=True)
@@ -37,98 +45,93 @@ class Tuned:
 
 
 class TuningSet(NamedTuple):
-    """Lists with references, under every column but the judge's."""
+    """Lists with references, under every column but the slow ones."""
 
     scores: ScoreTable
+    tables: list[ListTable]  # kept only where they are needed again
     metric: Metric
-    lineup: Lineup
-    confusions: Confusions | None
-    tables: list[ListTable]  # kept only for a judge
+    active: ActiveColumns  # as the folds had them
+    tuned_with: TunedWith
 
 
 def tune_lists(
-    setup: Setup,
+    engine: Engine,
     lists: Iterable[NBestList],
     references: Mapping[str, str] | None,
     unit: str | None,
     normalize: bool,
 ) -> Tuned:
-    scored = tuning_set(setup, lists, references, unit, normalize)
-    table, lineup, judging = scored.scores, scored.lineup, None
-    found = tune_weights(table, lineup.without_judge.ties)
-    if judge := lineup.judge:  # those weights make the shortlist, on which all are tuned again
-        judging = Judging(judge.prompt, judge.budget, found, fit_inverse_temperature(table, found))
-        weighing = Ranker(
-            found, guard_of(lineup.without_judge), inverse_temperature=judging.inverse_temperature
-        )
-        shortlists = (close_calls(weighing, judge.budget, own) for own in scored.tables)
-        columns = [*table.columns, judge.name]
-        table = ScoreTable.joined(
-            [
-                ScoreTable.of(columns, scored.metric, guard_of(lineup), own, lineup.proposers)
-                for own in judged(judge, lineup.proposers, shortlists)
-            ]
-        )
-        found = tune_weights(table, lineup.ties)
-    tuned_with = TunedWith(
-        setup.records(lineup),
-        homophones=setup.homophones,
-        weighting=setup.model.weighting if setup.model else None,
-        unit=unit,
-        normalize=normalize,
-        reading=_reading_of(lists),
-        confusions=scored.confusions,
-        inverse_temperature=fit_inverse_temperature(table, found) if lineup.proposers else None,
-        judging=judging,
-    )
-    weights = Weights.of(found, tuned_with)
-    before, after = table.errors[table.starts].sum(), table.chosen_errors(weights).sum()
-    return Tuned(weights, scored.metric.unit, len(table.starts), int(before), int(after))
+    scored = tuning_set(engine, lists, references, unit, normalize)
+    weights, (scores, *_) = fitted(scored)
+    before, after = scores.errors[scores.starts].sum(), scores.chosen_errors(weights).sum()
+    return Tuned(weights, scored.metric.unit, len(scores.starts), int(before), int(after))
 
 
 def tuning_set(
-    setup: Setup,
+    engine: Engine,
     lists: Iterable[NBestList],
     references: Mapping[str, str] | None,
     unit: str | None = None,
     normalize: bool = False,
 ) -> TuningSet:
-    source = Source.of(lists, setup.language)
-    first_lists = with_first_batch(source.preview())[0]
-    lineup = setup.lineup(tuning_on=first_lists)
-    first_batch, tables = with_first_batch(
-        only_referenced(source.tables(references, previews=lineup.previews))
-    )
+    source = Source.of(lists, engine.activate().language)
+    active = engine.activate(tuning_on=with_first_batch(source.preview())[0])
+    referenced = only_referenced(source.tables(references, previews=active.previews))
+    first_batch, tables = with_first_batch(referenced)
     if not len(first_batch):
         raise InputError("no list has both hypotheses and a reference.\nGive them with --ref.")
-    lineup.check_against(first_batch)
+    check_fit(active, first_batch)
     metric = Metric.suited_to(first_batch.references, unit, normalize)
-    recognizer, parts = (
-        lineup.recognizer_columns(first_batch),
-        list[tuple[ScoreTable, ListTable | None]](),
-    )
-    folds: Iterable[tuple[Setup, Iterator[ListTable]]] = [(setup, tables)]
-    confusions = None
-    if setup.learns:
-        fitting = CrossFitting(setup, list(tables))
-        folds, confusions = fitting.folds(), fitting.confusions()
-    for fold, own in folds:
-        lineup = fold.lineup(tuning_on=first_lists)
-        cheap = lineup.without_judge
-        columns = [*dict.fromkeys([*recognizer, RANK]), *cheap.added]
-        steps = scoring_steps(cheap, source.preview)
-        tabulate = partial(
-            ScoreTable.of, columns, metric, guard_of(cheap), proposers=cheap.proposers
-        )
-        pipeline = Pipeline.of_first_pass(own, steps, setup.jobs, with_ranks=True)
-        parts += pipeline.run(partial(_tabulated, tabulate, bool(lineup.judge)))
-    table = ScoreTable.joined([scores for scores, _ in parts])
-    if not table.length:
+    tuned_with = TunedWith(active.records, active.options, unit, normalize)
+    if isinstance(lists, ListFile):
+        tuned_with = replace(tuned_with, reading=replace(lists.options, format=lists.format))
+    recognizer = active.recognizer_columns(first_batch)
+    runs: Iterable[tuple[Iterable[ListTable], ActiveColumns]] = [(tables, active)]
+    if active.proposers or active.domain_model:  # these may know the references
+        held = list(tables)
+        examples = _examples(held, active.language)
+        runs = ((only_lists(held, kept), fold) for kept, fold in folds(engine, active, examples))
+        if active.proposers:
+            tuned_with = replace(tuned_with, confusions=confusions_of(examples))
+    parts = list[tuple[ScoreTable, ListTable | None]]()
+    for fold_tables, fold in runs:
+        cheap = replace(fold, columns=fold.cheap)
+        tabulate = tabulator(cheap, [*dict.fromkeys([*recognizer, RANK]), *cheap.added], metric)
+        work = list_work(fold_tables, source, with_ranks=True)
+        parts += engine.scored(cheap, work, partial(_tabulated, tabulate, bool(fold.slow)))
+    scores = ScoreTable.joined([part for part, _ in parts])
+    if not scores.length:
         raise nothing_to_score("--ref")
     # The order is worth a weight only where it tells what the score does not.
-    if RANK not in recognizer and trust_asr(first_batch) and table.follows_order(ASR):
-        table = table.only([name for name in table.columns if name != RANK])
-    return TuningSet(table, metric, lineup, confusions, [own for _, own in parts if own])
+    if RANK not in recognizer and trust_asr(first_batch) and scores.follows_order(ASR):
+        scores = scores.only([name for name in scores.columns if name != RANK])
+    return TuningSet(scores, [table for _, table in parts if table], metric, fold, tuned_with)
+
+
+def fitted(scored: TuningSet) -> tuple[Weights, TuningSet]:
+    """The weights, and the lists that they were fitted on, which have every column."""
+    scores, tables, metric, active, tuned_with = scored
+    cheap = replace(active, columns=active.cheap)
+    found = tune_weights(scores, _ties(cheap))
+    if active.slow:  # those weights pick the close calls, on which all are tuned again
+        options = {name: value for column in active.slow for name, value in column.options.items()}
+        picking = CloseCalls(found, fit_inverse_temperature(scores, found), options)
+        ranker = Ranker(found, guard_of(cheap), inverse_temperature=picking.inverse_temperature)
+        shortlists = (close_calls(ranker, active.slow, table) for table in tables)
+        tables = list(with_slow_columns(active, shortlists))
+        tabulate = tabulator(active, [*scores.columns, *(c.name for c in active.slow)], metric)
+        scores = ScoreTable.joined(list(map(tabulate, tables)))
+        found = tune_weights(scores, _ties(active))
+        tuned_with = replace(tuned_with, close_calls=picking)
+    if active.proposers:
+        tuned_with = replace(tuned_with, inverse_temperature=fit_inverse_temperature(scores, found))
+    return Weights.of(found, tuned_with), scored._replace(scores=scores, tables=tables)
+
+
+def tabulator(
+    active: ActiveColumns, columns: Sequence[str], metric: Metric
+) -> Callable[[ListTable], ScoreTable]:
+    return partial(ScoreTable.of, columns, metric, guard_of(active), proposers=active.proposers)
 
 
 def _tabulated(
@@ -137,7 +140,19 @@ def _tabulated(
     return tabulate(table), table if keeps_table else None
 
 
-def _reading_of(lists: Iterable[NBestList]) -> ReadOptions:
-    if isinstance(lists, ListFile):
-        return replace(lists.options, format=lists.format)
-    return ReadOptions()
+def _ties(active: ActiveColumns) -> list[Mapping[str, float]]:
+    """Columns that are weighed together, with their ratios."""
+    lm_weight = UNTUNED_LM_WEIGHT if any(c.is_language_model for c in active.columns) else 0.0
+    return [p.default_weights(lm_weight) for p in active.proposers if p.is_tuned_as_one]
+
+
+def _examples(tables: Sequence[ListTable], language: Language) -> list[Example]:
+    """Folds follow the speakers and the ids. Equal sentences share one."""
+    normalize, utterances = mapping_normalizer(language), [u for t in tables for u in t.utterances]
+    references = [first_reading(utterance.ref or "") for utterance in utterances]
+    said, written = list(map(normalize, references)), (x for t in tables for x in t.first_texts)
+    keys = [(utterance.speaker or "", natural_key(utterance.id)) for utterance in utterances]
+    order = sorted(range(len(keys)), key=keys.__getitem__)
+    fold_of = dict(zip(order, contiguous_folds([said[at] for at in order])))
+    numbers = (fold_of[at] for at in range(len(keys)))
+    return list(map(Example, said, map(normalize, written), references, numbers))

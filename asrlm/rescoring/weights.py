@@ -7,20 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from asrlm.core.atomic import write_text
-from asrlm.core.errors import InputError, StrPath, check_count, is_finite, located, quoted
-from asrlm.core.limits import MAX_LIST_SIZE, MAX_SCORE
+from asrlm.core.errors import InputError, StrPath, is_finite, located, quoted
+from asrlm.core.limits import MAX_SCORE
 from asrlm.core.outputs import is_stream, real_path
 from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
 from asrlm.formats.lists.records import ASR, ReadOptions, parse_score
-from asrlm.rescoring.tuned_with import KINDS, NGRAM, READING, Judging, ModelRecord, TunedWith
+from asrlm.rescoring.tuned_with import READING, CloseCalls, ModelRecord, TunedWith
 from asrlm.sound.confusions import Confusions
-from asrlm.text.normalize import checked_texts
 
 FORMAT_VERSION = 2
-_OPTIONS = ("homophones", "weighting", "unit", "normalize", "scores_as_written")
-_SWITCHES = ("homophones", "normalize", "scores_as_written", "ignore_scores")
-_NAMES = ("weighting", "unit", "format", "score_column")
+_FIELDS = ("unit", "normalize", "scores_as_written")
+_KEYS = ("models", *_FIELDS, "format", *READING, "sharpness", "judging", "confusions")
+_SWITCHES = ("normalize", "scores_as_written", "ignore_scores")
+_NAMES = ("unit", "format", "score_column")
 _REMEDY = "Give the file that `asrlm tune` wrote."
 
 
@@ -72,6 +72,12 @@ def load_weights(path: StrPath) -> dict[str, float]:
         raise located(path, None, 'its "tuned_with" is damaged.', _REMEDY) from error
 
 
+def opened_weights(weights: Mapping[str, float] | StrPath | None) -> Weights | None:
+    if isinstance(weights, str | os.PathLike):
+        weights = load_weights(weights)
+    return None if weights is None else Weights.of(weights)
+
+
 def _home(path: StrPath) -> Path | None:
     """Models are found from the file's own folder, so that an experiment can be moved whole."""
     return None if is_stream(path) else real_path(path).parent
@@ -81,12 +87,17 @@ def _as_record(tuned_with: TunedWith, home: Path | None) -> dict[str, Any]:
     def as_text(path: Path | None) -> str | None:
         return None if path is None else os.path.relpath(path, home) if home else str(path)
 
+    picking = tuned_with.close_calls
     return {
         "models": [model._asdict() | {"path": as_text(model.path)} for model in tuned_with.models],
-        **{name: getattr(tuned_with, name) for name in _OPTIONS},
+        "homophones": False,  # version 2 always has these two options
+        "weighting": None,
+        **tuned_with.options,
+        **{name: getattr(tuned_with, name) for name in _FIELDS},
         **{name: getattr(tuned_with.reading, name) for name in ("format", *READING)},
         "sharpness": tuned_with.inverse_temperature,
-        "judging": tuned_with.judging and tuned_with.judging._asdict(),
+        "judging": picking
+        and {**picking.options, "weights": picking.weights, "sharpness": picking[1]},
         "confusions": tuned_with.confusions and tuned_with.confusions.as_record(),
     }
 
@@ -95,9 +106,8 @@ def _from_record(record: dict[str, Any], home: Path | None) -> TunedWith:
     models = []
     for fields in record["models"]:
         model = ModelRecord(**fields)
-        names = [model.fingerprint, *model.columns]
-        if not all(isinstance(name, str) for name in names) or (
-            model.kind not in KINDS or (model.kind == NGRAM and len(model.columns) != 1)
+        if not all(
+            isinstance(name, str) for name in (model.kind, model.fingerprint, *model.columns)
         ):
             raise ValueError(fields)
         models.append(model._replace(path=model.path and real_path(Path(home or "", model.path))))
@@ -105,29 +115,23 @@ def _from_record(record: dict[str, Any], home: Path | None) -> TunedWith:
         isinstance(record[name], str | None) for name in _NAMES
     ):
         raise ValueError(record)
-    reading = ReadOptions(**{name: record[name] for name in ("format", *READING)})
-    inverse_temperature, counts = record.get("sharpness"), record.get("confusions")
+    sharpness, counts = record.get("sharpness"), record.get("confusions")
     return TunedWith(
         models,
-        **{name: record[name] for name in _OPTIONS},
-        reading=reading,
+        {name: value for name, value in record.items() if name not in _KEYS},
+        **{name: record[name] for name in _FIELDS},
+        reading=ReadOptions(**{name: record[name] for name in ("format", *READING)}),
         confusions=None if counts is None else Confusions.from_record(counts),
-        inverse_temperature=None
-        if inverse_temperature is None
-        else _checked_inverse_temperature(inverse_temperature),
-        judging=_judging(**record["judging"]) if record.get("judging") else None,
+        inverse_temperature=None if sharpness is None else _positive(sharpness),
+        close_calls=_close_calls(**record["judging"]) if record.get("judging") else None,
     )
 
 
-def _checked_inverse_temperature(inverse_temperature: Any) -> float:
-    if not (is_finite(inverse_temperature) and 0 < inverse_temperature <= MAX_SCORE):
-        raise ValueError(inverse_temperature)
-    return float(inverse_temperature)
+def _positive(number: Any) -> float:
+    if not (is_finite(number) and 0 < number <= MAX_SCORE):
+        raise ValueError(number)
+    return float(number)
 
 
-def _judging(prompt: Any, budget: Any, weights: Any, inverse_temperature: Any) -> Judging:
-    check_count("budget", budget, 2, MAX_LIST_SIZE)
-    (text,) = checked_texts([prompt])
-    return Judging(
-        text, budget, Weights.of(weights), _checked_inverse_temperature(inverse_temperature)
-    )
+def _close_calls(weights: Any, sharpness: Any, **options: Any) -> CloseCalls:
+    return CloseCalls(Weights.of(weights), _positive(sharpness), options)

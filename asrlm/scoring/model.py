@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -149,6 +150,12 @@ class Model:
         batch = self.batch([])
         batch.words = Encoded(self.folder.words.numbered(sentences), np.zeros(len(sentences)))
         return _predictions(batch, names)
+
+
+def opened_model(model: Model | StrPath) -> Model:
+    if not isinstance(model, Model | str | PathLike):
+        raise InputError(f"{quoted(model)} is no model.\nGive a Model, or the path of its folder.")
+    return model if isinstance(model, Model) else Model(model)
 
 
 def _predictions(batch: Batch, names: Sequence[str]) -> Predictions:

@@ -1,20 +1,36 @@
 """For each written character, the others that may have been said, laid out for the search."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from asrlm.sound.channel import Channel
-from asrlm.sound.search import CANDIDATE, GAP, Slots
 from asrlm.sound.sounds import CHARACTERS, FIRST_SYMBOL, SOUNDLESS, sounds, symbols_of
 from asrlm.text.corpus import EOS, offsets_of
 
+GAP = -2  # in place of a symbol: nothing was said here
+ORDER = 6  # of the questions to the language model
+CANDIDATE = np.dtype([("symbol", np.int32), ("score", np.float32)])
+Predict = Callable[[np.ndarray], np.ndarray]  # from rows of (symbol, nearest, next, ...) to logs
 _DROPPED = 6  # characters that may have been dropped, anywhere
 _RARITY = 0.85  # how much a character's rarity counts against its place among the candidates
 _CHANNEL_WEIGHT, _SOUND_WEIGHT = 0.4, 0.9  # against the language model's 1, near what tuning finds
 _NATS_PER_CHARACTER = 3.0  # paid back, so that a character's absence is no gain in itself
 _CHUNK = 128  # characters whose candidates are found together
 _BETWEEN, _END = CHARACTERS, CHARACTERS + 1  # rows after those of the characters
+
+
+class Slots(NamedTuple):
+    """Text t has the slots starts[t] : starts[t + 1], and slot s the candidates first[s] : stop[s].
+
+    The first of these is what was written, and the others follow best first.
+    """
+
+    starts: np.ndarray
+    first: np.ndarray
+    stop: np.ndarray
+    candidates: np.ndarray
 
 
 class Candidates:

@@ -4,7 +4,6 @@ All the sentences of a batch advance together, a character at a time. The langua
 its questions in large blocks, which its tables answer fastest, and it may be of any kind.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +12,11 @@ from asrlm.core.hashing import fold
 from asrlm.core.kernels import kernel, leaf
 from asrlm.core.search.beam import REJECTED, make_room, size_within, threshold
 from asrlm.estimation.backoff.keys import NONE
+from asrlm.sound.candidates import GAP, ORDER, Predict, Slots
 from asrlm.text.corpus import BOS
 
-GAP = -2  # in place of a symbol: nothing was said here
-ORDER = 6  # of the questions to the language model
 _NO_EDIT = -1
 _TEXTS_AT_ONCE = 512
-CANDIDATE = np.dtype([("symbol", np.int32), ("score", np.float32)])
 _PATH = np.dtype(
     [
         ("score", np.float64),
@@ -31,19 +28,6 @@ _PATH = np.dtype(
 )
 _MOVE = np.dtype([("text", np.int32), ("path", np.int32), ("candidate", np.int32)])
 _EDIT = np.dtype([("earlier", np.int32), ("slot", np.int32), ("candidate", np.int32)])
-Predict = Callable[[np.ndarray], np.ndarray]  # from rows of (symbol, nearest, next, ...) to logs
-
-
-class Slots(NamedTuple):
-    """Text t has the slots starts[t] : starts[t + 1], and slot s the candidates first[s] : stop[s].
-
-    The first of these is what was written, and the others follow best first.
-    """
-
-    starts: np.ndarray
-    first: np.ndarray
-    stop: np.ndarray
-    candidates: np.ndarray
 
 
 class Paths(NamedTuple):

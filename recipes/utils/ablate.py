@@ -21,7 +21,7 @@ def main(model: str, columns: str, *paths: str) -> None:
     groups = columns.split()
     rescorer = asrlm.Rescorer(asrlm.Model(model), use=columns.replace(",", " ").split())
     tables = [
-        tuning_set(rescorer._setup, asrlm.read_lists(lists), asrlm.read_transcripts(ref)).scores
+        tuning_set(rescorer._engine, asrlm.read_lists(lists), asrlm.read_transcripts(ref)).scores
         for lists, ref in (paths[:2], paths[2:4])
     ]
     folds = [(0, 1), (1, 0)] if "--both-ways" in paths else [(0, 1)]

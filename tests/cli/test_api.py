@@ -38,6 +38,23 @@ def test_lists_that_no_reader_would_give(nbest, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_path_serves_for_a_model_or_for_weights(model, tmp_path):
+    lists, weights = asrlm.read_lists(SAMPLES / "lists/asrlm.jsonl"), {"asr": 1, "trigram": 2}
+    asrlm.save_weights(weights, stored := tmp_path / "weights.json")
+    expected = list(Rescorer(model).rescore(lists, weights))
+    for path in (model.path, str(model.path)):
+        assert list(Rescorer(path).rescore(lists, stored)) == expected
+        assert asrlm.perplexity("小猫睡觉", path) == asrlm.perplexity("小猫睡觉", model)
+        assert asrlm.parse("小猫睡觉", path) == asrlm.parse("小猫睡觉", model)
+        corrector = asrlm.Corrector(path, weights=str(stored), hotwords=["柯岚舟"])
+        assert corrector.correct("科兰州在看书").text == "柯岚舟在看书"
+    for wrong in (tmp_path / "absent", stored, 3):
+        with pytest.raises(InputError):
+            asrlm.perplexity("小猫", wrong)
+        with pytest.raises(InputError):
+            asrlm.Corrector(wrong)
+
+
 def test_a_string_is_no_list_of_texts(model):
     with pytest.raises(InputError, match="no list of texts"):
         model.score("小猫")

@@ -53,7 +53,7 @@ def test_the_python_example(capsys):
 
 
 def test_each_equation_leads_to_a_function():
-    places = re.findall(r"`(\w+/\w+\.py)` `(\w+)`", page("papers.md"))
+    places = re.findall(r"`([\w/]+\.py)` `(\w+)`", page("papers.md"))
     assert len(places) > 20
     for path, name in places:
         assert re.search(rf"(def|class) {name}\b", (ROOT / "asrlm" / path).read_text("utf-8")), name

@@ -1,6 +1,8 @@
 import csv
 import json
-import pickle
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from itertools import compress
 
 import pytest
 import toy
@@ -8,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asrlm
+from asrlm.core.jobs import Jobs
 from asrlm.correction.changes import Change, correction_of
 from asrlm.correction.pieces import pieces_of
-from asrlm.formats.lists.list_table import ListTable
-from asrlm.rescoring.cross_fitting import CrossFitting
+from asrlm.rescoring import engine
+from asrlm.rescoring.cross_fitting import Example, contiguous_folds, folds
 
 SLIPS = {"花园": "花元", "教室": "教是", "便宜": "便一", "常常在": "常常再"}
 
@@ -110,24 +113,29 @@ def test_domain_text_teaches_words_that_the_model_lacks(model):
 
 def test_no_fold_is_scored_with_what_it_taught(model, caplog):
     lists = [*pairs(40, 1), asrlm.NBestList("v", [asrlm.Hypothesis("小猫吃流连")], "小猫吃榴莲")]
-    setup = asrlm.Rescorer(model, homophones=True, domain=[own.ref for own in lists])._setup
-    fitting, seen = CrossFitting(setup, [ListTable.of(lists)]), []
+    tuner = asrlm.Rescorer(model, homophones=True, domain=[one.ref for one in lists])._engine
+    numbers = contiguous_folds([one.ref for one in lists])
+    examples = [Example(one.ref, one.best, one.ref, n) for one, n in zip(lists, numbers)]
+    seen = []
+    for is_kept, fold in folds(tuner, tuner.activate(), examples):
+        references = [one.ref for one in compress(lists, is_kept)]
+        seen += references
+        has_v = "小猫吃榴莲" in references
+        domain = next(column for column in fold.columns if column.name == "domain-char")
+        assert ("榴" in domain.ngram.vocabulary) != has_v
+        assert (("榴", "流") in fold.tuned_with.confusions.characters) != has_v
     assert "contains 41 of the 41 references" in caplog.text
-    for fold, tables in fitting.folds():
-        own = [utterance for table in tables for utterance in table.utterances]
-        seen += [utterance.id for utterance in own]
-        assert not {utterance.ref for utterance in own} & {*fold.domain.sentences}
-        assert (("榴", "流") in fold.confusions.characters) == all(u.id != "v" for u in own)
-    assert sorted(seen) == sorted(own.id for own in lists)
+    assert sorted(seen) == sorted(one.ref for one in lists)
 
 
-def test_a_run_can_be_sent_to_a_cluster(model):
-    rescorer = asrlm.Rescorer(model, homophones=True, hotwords=["柯岚舟"], domain=["小猫吃榴莲"])
-    rescored = rescorer.rescore([asrlm.NBestList("u", [asrlm.Hypothesis("科兰州在睡觉")])])
-    table = next(iter(rescored.pipeline.tables))
-    for step in pickle.loads(pickle.dumps(rescored.pipeline.steps)):
-        table = step.transform(table)
-    assert table.first_texts == ["柯岚舟在睡觉"]
+def test_a_run_can_be_sent_to_a_cluster(model, monkeypatch):
+    with ThreadPoolExecutor(1) as pool:  # remote jobs pickle each task, as for Dask
+        monkeypatch.setattr(engine, "open_jobs", lambda *_: nullcontext(Jobs(1, pool, True)))
+        aids = {"hotwords": ["柯岚舟"], "domain": ["小猫吃榴莲"]}
+        lists = [asrlm.NBestList("u", [asrlm.Hypothesis("科兰州在睡觉")])]
+        [rescored] = asrlm.Rescorer(model, homophones=True, **aids).rescore(lists)
+        corrected = asrlm.Corrector(model, **aids).correct("科兰州在睡觉")
+    assert rescored.best == corrected.text == "柯岚舟在睡觉"
 
 
 def test_a_changes_confidence_is_the_share_of_the_list_that_makes_it():

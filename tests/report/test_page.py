@@ -9,8 +9,7 @@ import pytest
 
 from asrlm.report.alignment import align
 from asrlm.report.glossary import summary_of
-from asrlm.rescoring.proposers.proposer import feature_columns
-from asrlm.rescoring.proposers.registry import PROPOSERS
+from asrlm.rescoring.proposers.proposer import Proposer, feature_columns
 from asrlm.scoring.columns.registry import COLUMNS
 
 HOSTILE = "\"><img/src=x/onerror=document.title='ran'></script>"
@@ -76,5 +75,11 @@ def test_the_filter_works_in_a_browser(page, tmp_path):
 def test_each_column_is_explained_after_the_changes(page):
     text = page.read_text("utf-8")
     assert text.index("<article") < text.index("own score.") < text.index("against each weight")
-    names = [*COLUMNS, *feature_columns(PROPOSERS), "llm", "domain-mix"]
+    names = [
+        *COLUMNS,
+        *feature_columns(Proposer.__subclasses__()),
+        "llm",
+        "domain-char",
+        "domain-mix",
+    ]
     assert all(summary_of(name) not in ("", summary_of("mine")) for name in names)

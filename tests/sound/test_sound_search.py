@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrlm.estimation.backoff.keys import NONE
-from asrlm.sound.search import CANDIDATE, GAP, ORDER, Slots, search
+from asrlm.sound.candidates import CANDIDATE, GAP, ORDER, Slots
+from asrlm.sound.search import search
 from asrlm.text.corpus import BOS, offsets_of
 
 

@@ -30,6 +30,12 @@ class ModelFiles(NamedTuple):
         return hashlib.sha256(" ".join(sums).encode()).hexdigest()[:16]
 
 
+def names_pretrained(name: object) -> bool:
+    """Whether this is meant for a pretrained model, and not for a folder from `train`."""
+    given = str(os.fspath(name)) if isinstance(name, str | os.PathLike) else ""
+    return given.startswith(HUB) or given.endswith(".gguf") or Path(given, "config.json").is_file()
+
+
 def find_model(name: StrPath) -> ModelFiles:
     """Only a name that starts with hf:// is downloaded, so a mistyped path never is."""
     given = os.fspath(name)

@@ -41,13 +41,17 @@ class LLM:
         budget: int | None = None,
         device: str | None = None,
     ):
+        self.check_options(prompt, budget)
+        self.prompt, self.budget, self.device = prompt, budget, device
+        self.files = find_model(path)
+        self.path = self.files.path
+
+    @staticmethod
+    def check_options(prompt: str | None, budget: int | None) -> None:
         if prompt is not None:
             checked_texts([prompt])
         if budget is not None:
             check_count("budget", budget, 2, MAX_LIST_SIZE)
-        self.prompt, self.budget, self.device = prompt, budget, device
-        self.files = find_model(path)
-        self.path = self.files.path
 
     def score(self, texts: Iterable[str], *, nj: int | None = None) -> np.ndarray:
         """The natural-log probability of each text as a sentence, on `nj` threads."""
@@ -117,3 +121,7 @@ class LLM:
         else:
             network = load_network(self.path, self.path, device)
         return Scorer(network, self.path, self.fingerprint)
+
+
+def opened_llm(llm: LLM | StrPath | None) -> LLM | None:
+    return llm if llm is None or isinstance(llm, LLM) else LLM(llm)

@@ -1,1 +1,1 @@
-"""Proposers add hypotheses to lists: one object in one file, and `registry` lists them."""
+"""Proposers offer what may have been said in place of the text: one object in one file."""

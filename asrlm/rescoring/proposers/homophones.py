@@ -3,37 +3,39 @@
 The search weighs the channel's penalty for each mistake against the language model's gain.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from asrlm.core.errors import InputError
 from asrlm.core.lazy import lazy
 from asrlm.formats.lists.list_table import ListTable
-from asrlm.lm.characters import CharacterModel, EvenMixture
-from asrlm.lm.dictionary import Dictionary
-from asrlm.lm.protocol import LanguageModel
 from asrlm.rescoring.proposers.disagreement import Disagreement
 from asrlm.rescoring.proposers.proposer import (
     UNTUNED_LM_WEIGHT,
     Proposals,
     Proposer,
-    Request,
     mapping_normalizer,
 )
-from asrlm.sound.candidates import Candidates
+from asrlm.sound.candidates import GAP, Candidates, Slots
 from asrlm.sound.channel import channel_of
 from asrlm.sound.confusion_counts import ConfusionCounts
 from asrlm.sound.confusions import Confusions, Mistake
-from asrlm.sound.search import GAP, Paths, Slots, search
 from asrlm.sound.sounds import FIRST_SYMBOL, character_of
 from asrlm.text.language import CHINESE
 from asrlm.text.normalize import Normalizer
 from asrlm.text.scripts import has_han, is_simplified, is_traditional
 from asrlm.text.spoken_map import rewritten, spoken_spans
+
+if TYPE_CHECKING:  # these import numba
+    from asrlm.lm.characters import CharacterModel
+    from asrlm.lm.dictionary import Dictionary
+    from asrlm.lm.protocol import LanguageModel
+    from asrlm.sound.search import Paths
 
 _WIDTH, _MARGIN = 16, 6.0
 # Each column's default weight, for each unit of the language models' weight, and its summary.
@@ -63,23 +65,14 @@ class Homophones(Proposer):
     flag = "--homophones"
     columns: ClassVar = {name: summary for name, (_, summary) in _COLUMNS.items()}
 
-    @classmethod
-    def of(cls, request: Request) -> "Homophones | None":
-        if not request.homophones:
-            return None
-        if request.model is None:
-            raise InputError(
-                "--homophones needs a language model.\nGive one with -m, --lm or --llm."
-            )
-        domain = request.domain.character_model if request.domain else None
-        return cls(request.model, domain, request.confusions)
-
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
         scale = max(lm_weight, UNTUNED_LM_WEIGHT) * (_WITH_DOMAIN if self.domain else 1.0)
         return {name: scale * weight for name, (weight, _) in _COLUMNS.items()}
 
     @lazy
     def _characters(self) -> CharacterModel:
+        from asrlm.lm.characters import EvenMixture
+
         general = self.model.character_model
         return EvenMixture(general, self.domain) if self.domain else general
 
@@ -94,6 +87,8 @@ class Homophones(Proposer):
         return ConfusionCounts(self.confusions or Confusions())
 
     def propose(self, table: ListTable) -> Proposals:
+        from asrlm.sound.search import search
+
         normalize, written = mapping_normalizer(table.texts.language), table.texts.written
         spoken = list(map(normalize, written))
         rows = [row for row in table.starts[:-1][table.sizes > 0].tolist() if has_han(spoken[row])]

@@ -23,7 +23,6 @@ from asrlm.rescoring.proposers.proposer import (
     UNTUNED_LM_WEIGHT,
     Proposals,
     Proposer,
-    Request,
     mapping_normalizer,
 )
 from asrlm.sound.channel import channel_of
@@ -82,11 +81,6 @@ class Hotwords(Proposer):
         )
         self._lengths = np.minimum(list(lengths), _LONGEST)
         self._least = _LEAST_SOUND - _REACH * self._lengths - self._priors
-
-    @classmethod
-    def of(cls, request: Request) -> "Hotwords | None":
-        language = request.model.language if request.model else CHINESE
-        return cls(request.hotwords, request.confusions, language) if request.hotwords else None
 
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
         # Tuning trusts the language models more, and also spreads all totals further apart.

@@ -1,37 +1,19 @@
 """What every proposer is, and how its hypotheses join a table."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from asrlm.formats.corpora.hotwords import HotwordList
 from asrlm.formats.lists.list_table import Columns, ListTable
-from asrlm.sound.confusions import Confusions
 from asrlm.text.language import Language
 from asrlm.text.normalize import Normalizer
 from asrlm.text.texts import Texts
 
-if TYPE_CHECKING:  # these import numba, which hotwords do without
-    from asrlm.lm.dictionary import Dictionary
-    from asrlm.lm.domain import Domain
-    from asrlm.lm.protocol import LanguageModel
-
 NOVEL = "novel"  # the column that is 1 for a proposed hypothesis, and 0 for the recognizer's
 UNTUNED_LM_WEIGHT = 0.2  # shared among all the language models
-
-
-class Request(NamedTuple):
-    """What a run asks of the proposers, and what they may use."""
-
-    homophones: bool = False
-    hotwords: HotwordList | None = None
-    confusions: Confusions | None = None
-    model: "LanguageModel | Dictionary | None" = None
-    domain: "Domain | None" = None
-    tuned: Collection[str] = ()  # the columns that have weights
 
 
 class Proposals(NamedTuple):
@@ -48,11 +30,6 @@ class Proposer(ABC):
     columns: ClassVar[Mapping[str, str]]  # the features of its proposals, with their summaries
     gives_confidence = True
     is_tuned_as_one = False  # its columns keep the ratios of their default weights
-
-    @classmethod
-    @abstractmethod
-    def of(cls, request: Request) -> "Proposer | None":
-        """None if it is not asked for."""
 
     @abstractmethod
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
@@ -80,22 +57,10 @@ def feature_columns(proposers: Sequence[Proposer | type[Proposer]]) -> list[str]
     return list(dict.fromkeys(names))
 
 
-def default_feature_weights(proposers: Sequence[Proposer], lm_weight: float) -> dict[str, float]:
-    weights = dict.fromkeys(feature_columns(proposers), 0.0)
+def as_scored(proposers: Sequence[Proposer], table: ListTable) -> ListTable:
     for proposer in proposers:
-        weights |= proposer.default_weights(lm_weight)
-    return weights
-
-
-def default_inverse_temperature(lm_weight: float) -> float:
-    """The factor that makes totals under the default features log probabilities."""
-    return 1 / (lm_weight or 1.0)
-
-
-def as_scored(proposers: Sequence[Proposer], texts: Texts) -> Texts:
-    for proposer in proposers:
-        texts = proposer.as_scored(texts)
-    return texts
+        table = replace(table, texts=proposer.as_scored(table.texts))
+    return table
 
 
 def mapping_normalizer(language: Language) -> Normalizer:

@@ -3,22 +3,25 @@
 It decodes the pinyin of the recognizer's first choice again.
 """
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from asrlm.formats.lists.confusion import Network
 from asrlm.formats.lists.list_table import ListTable
-from asrlm.lm.model_folder.folder import Folder
-from asrlm.rescoring.proposers.proposer import Proposals, Proposer, Request, mapping_normalizer
-from asrlm.scoring.model import Model
+from asrlm.rescoring.proposers.proposer import Proposals, Proposer, mapping_normalizer
 from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
 from asrlm.text.scripts import HAN, compiled
 from asrlm.text.spoken_map import rewritten
+
+if TYPE_CHECKING:
+    from asrlm.lm.model_folder.folder import Folder
 
 _DIGITS = re.compile(r"\d+")
 _EDITS = "edits"
@@ -30,12 +33,6 @@ class Redecoding(Proposer):
     flag = "--homophones"
     columns: ClassVar = {_EDITS: "Characters that differ from the first choice."}
     gives_confidence = False
-
-    @classmethod
-    def of(cls, request: Request) -> "Redecoding | None":
-        if request.homophones and _EDITS in request.tuned and isinstance(request.model, Model):
-            return cls(request.model.folder)
-        return None
 
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
         return {}

@@ -7,7 +7,7 @@ import numpy as np
 
 from asrlm.core.lazy import lazy
 from asrlm.lm.history import histories
-from asrlm.lm.model_folder.folder import Folder
+from asrlm.lm.model_folder.folder import TRIGRAM, Folder
 from asrlm.parsing.analyzer.beam import parse_prefixes
 from asrlm.parsing.analyzer.partial import Parses
 from asrlm.text.corpus import Encoded
@@ -53,6 +53,10 @@ class Batch:
     @lazy
     def history(self) -> np.ndarray:
         return histories(self.folder.grammar.words, self.beam.parses)
+
+    @lazy
+    def trigram_scores(self) -> np.ndarray:
+        return self.totals(np.log(self.probabilities(TRIGRAM)))
 
     def probabilities(self, predictor: str) -> np.ndarray:
         """As a `Predictor` gives them. A mixture of predictors is eq. 20."""

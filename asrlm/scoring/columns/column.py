@@ -1,17 +1,20 @@
 """What every column is: a name, what it needs, how it scores, its default weight and its cost."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from asrlm.formats.lists.list_table import ListTable
-from asrlm.lm.model_folder.folder import TRIGRAM
-from asrlm.lm.model_folder.manifest import Manifest
-from asrlm.lm.protocol import LanguageModel
-from asrlm.scoring.columns.batch import Batch, Predictor
-from asrlm.scoring.columns.parts import Part
+
+if TYPE_CHECKING:  # these import numba
+    from asrlm.lm.model_folder.manifest import Manifest
+    from asrlm.lm.protocol import LanguageModel
+    from asrlm.scoring.columns.batch import Batch, Predictor
+    from asrlm.scoring.columns.parts import Part
 
 Preview = Callable[[], Iterator[ListTable]]
 NATS_PER_UNIT = 4.0  # about what a language model charges for a character or a word
@@ -39,6 +42,8 @@ class Column(ABC):
     is_local = False  # it runs in the user's own process, and never in a worker
     previews = False  # `opened` reads all the lists; such a column is local
     is_guarded = True  # see `rescoring.guard`
+    budget = 0  # above 0, it is so slow that it scores only this many close calls of each list
+    options: Mapping[str, Any] = {}  # of such a column, for the weights to remember
 
     @abstractmethod
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
@@ -48,6 +53,10 @@ class Column(ABC):
         """What stands in for a costly column's scores."""
         return self.score(table, batch)
 
+    def score_close_calls(self, tables: Iterable[ListTable]) -> Iterator[np.ndarray]:
+        """For a column with a `budget`. It gets the whole stream, to batch as it likes."""
+        return (self.score(table, None) for table in tables)
+
     def default_weight(self, untuned: Untuned) -> float:
         return untuned.total_weight * self.share / untuned.shares if self.is_language_model else 0.0
 
@@ -55,7 +64,7 @@ class Column(ABC):
         """Whether it counts unasked, with this model, and when such lists are tuned on."""
         return False
 
-    def opened(self, preview: Preview) -> "Column":
+    def opened(self, preview: Preview) -> Column:
         """A local column, made ready for one run."""
         return self
 
@@ -91,7 +100,7 @@ class ModelColumn(Column):
 
     def estimate(self, table: ListTable, batch: Batch | None) -> np.ndarray:
         assert batch is not None
-        return batch.shared(trigram_scores)
+        return batch.trigram_scores
 
     def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
         return manifest is not None and self.name in manifest.columns
@@ -109,7 +118,3 @@ class ModelColumn(Column):
     def mixtures(self, manifest: Manifest) -> Mapping[str, list[str]]:
         """The predictors of each mixture. Their weights are fitted on held-out text."""
         return {}
-
-
-def trigram_scores(batch: Batch) -> np.ndarray:
-    return batch.totals(np.log(batch.probabilities(TRIGRAM)))

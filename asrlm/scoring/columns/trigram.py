@@ -11,7 +11,7 @@ from asrlm.lm.model_folder.folder import TABLES, TRIGRAM
 from asrlm.lm.model_folder.manifest import Manifest
 from asrlm.lm.ngram import estimate_arpa, ngram_log_probabilities, token_events
 from asrlm.scoring.columns.batch import Batch, Predictor
-from asrlm.scoring.columns.column import ModelColumn, trigram_scores
+from asrlm.scoring.columns.column import ModelColumn
 from asrlm.scoring.columns.parts import Part, Table, Training
 
 _ORDER = 3
@@ -22,7 +22,7 @@ class Trigram(ModelColumn):
     summary = "Each word, given the two before it."
 
     def score_sentences(self, batch: Batch) -> np.ndarray:
-        return batch.shared(trigram_scores)
+        return batch.trigram_scores
 
     def parts(self, manifest: Manifest) -> Sequence[Part]:
         return [_ArpaTable(TRIGRAM, _ORDER, _events, pruning=2.5)]
