@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from asrlm.api import decode, error_rate, parse, perplexity, read_lists, train
     from asrlm.core.errors import InputError
     from asrlm.correction.corrector import Corrector
+    from asrlm.correction.files import correct_file
     from asrlm.formats.lists.records import Hypothesis, NBestList
     from asrlm.formats.lists.writing import write_lists
     from asrlm.formats.transcripts.references import read_transcripts
@@ -30,6 +31,7 @@ __all__ = [
     "Model",
     "NBestList",
     "Rescorer",
+    "correct_file",
     "decode",
     "error_rate",
     "load_weights",
@@ -49,6 +51,7 @@ _HOMES = (
     "lm.pretrained.llm",
     "rescoring.weights",
     "correction.corrector",
+    "correction.files",
     "api",
     "rescoring.rescorer",
 )

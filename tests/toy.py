@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from asrlm import Hypothesis, NBestList
 from asrlm.formats.corpora.treebank import Predicate, Sentence
 from asrlm.parsing.dependency.trees import is_tree
 
@@ -22,6 +23,7 @@ PLACES = ["花园", "厨房", "教室", "银行"]
 TIMES = ["今天", "昨天", "常常", "也"]
 QUALITIES = ["新", "老", "漂亮", "便宜"]
 OBJECTS = {"看": ["书", "画"], "种": ["树", "花"], "包": ["水饺"], "画": ["树", "小猫"], "睡觉": []}
+SLIPS = {"花园": "花元", "教室": "教是", "便宜": "便一", "常常在": "常常再"}
 
 
 def clause(rng):
@@ -59,6 +61,18 @@ def treebank(count, seed=0):
 def text(lines, seed=0):
     clauses = ["".join(sentence.words) for sentence in treebank(3 * lines, seed)]
     return "".join("{}，{}。{}。\n".format(*clauses[3 * at : 3 * at + 3]) for at in range(lines))
+
+
+def misheard(text):
+    for said, written in SLIPS.items():
+        text = text.replace(said, written)
+    return text
+
+
+def pairs(count, seed):
+    """Single transcripts with references."""
+    said = {f"u{at}": "".join(tree.words) for at, tree in enumerate(treebank(count, seed))}
+    return [NBestList(name, [Hypothesis(misheard(text))], text) for name, text in said.items()]
 
 
 def is_projective(heads):

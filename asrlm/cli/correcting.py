@@ -1,13 +1,11 @@
 """The command that mends single transcripts."""
 
-from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json
-from asrlm.formats.lists.records import utterance_of
 
 if TYPE_CHECKING:
     from asrlm.formats.reading import ListFile
@@ -41,37 +39,22 @@ def correct(
     **settings: Any,
 ) -> None:
     """Mend homophones and names in transcripts, and write them in the format that they came in."""
-    from asrlm.core.atomic import write_together
-    from asrlm.correction.corrector import Corrector, corrections_by_id
-    from asrlm.correction.listing import changes_table
-    from asrlm.formats.mirror import Mirror
-    from asrlm.formats.write_back import rewritten_file
-    from asrlm.report.review import review_page
+    from asrlm.correction.corrector import Corrector
+    from asrlm.correction.files import correct_with
     from asrlm.rescoring.weights import opened_weights
 
     given = opened_weights(weights or None)
     corrector = Corrector(weights=given, **options.model_keywords(settings, given))
-    inputs = [weights, *corrector._engine.inputs(given)]
-    listings = [path for path in (changes, report) if path is not None]
-    mirror = Mirror(lists, output, inputs, listings)
-    figures, changed, contents = Counter(utterances=0, characters=0), {}, {}
-    for file in mirror.targets:
-        texts = {}
-        transcripts = ((utterance_of(n), n.best) for n in mirror.lists_in(file))
-        for name, correction in corrections_by_id(corrector, transcripts):
-            figures.update(utterances=1, characters=len(correction.original))
-            if correction.changes:
-                changed[mirror.folder_of(file) + name], texts[name] = correction, correction.text
-        contents[file] = rewritten_file(mirror, file, texts)
-    outputs = mirror.outputs(contents)
-    if changes:
-        outputs[changes] = changes_table(changed).encode()
-    if report:
-        outputs[report] = review_page(changed, figures["utterances"]).encode()
-    write_together(outputs)
-    sizes = [max(len(c.before), len(c.after)) for own in changed.values() for c in own.changes]
-    figures.update(changed=len(changed), changes=len(sizes), changed_characters=sum(sizes))
-    with figures_beside(output, *listings):
+    done = correct_with(corrector, lists, output, [weights], changes, report)
+    made = [change for one in done.corrections.values() for change in one.changes]
+    figures = {
+        "utterances": done.utterances,
+        "characters": done.characters,
+        "changed": len(done.corrections),
+        "changes": len(made),
+        "changed_characters": sum(max(len(c.before), len(c.after)) for c in made),
+    }
+    with figures_beside(output, *filter(None, (changes, report))):
         if as_json:
             print_json(figures)
         else:

@@ -23,13 +23,14 @@ from asrlm.core.outputs import (
     real_path,
 )
 from asrlm.formats.folders import in_natural_order, is_audio, is_data, suffix_of
-from asrlm.formats.lists.records import NBestList
 from asrlm.formats.reading import ListFile
 from asrlm.formats.registry import FORMATS
-from asrlm.text.files import open_bytes, with_encoding
+from asrlm.formats.transcripts.document import Document
+from asrlm.formats.transcripts.segments import Segment
+from asrlm.text.files import open_bytes
 
 WRITABLE = [
-    name for name, found in FORMATS.items() if found.transcripts and found.transcripts.copies
+    name for name, found in FORMATS.items() if found.transcripts and found.transcripts.is_writable
 ]
 _RECORD = ".asrlm-written"  # each written file's checksum, and the path of its source
 log = logging.getLogger(__name__)
@@ -42,14 +43,21 @@ class Mirror:
         self, source: ListFile, output: StrPath, inputs: Inputs, listings: Sequence[StrPath] = ()
     ):
         self.source, self._output, inputs = source, output, [*filter(None, inputs)]
+        self._names: set[str] = set()
         self.is_folder = Path(source.path).is_dir()
         entries = list(self._walk(Path(source.path))) if self.is_folder else []
         others = {real_path(path) for path in (*inputs, *listings)}
         files = [e for e in entries if is_data(e) and real_path(e) not in others]
         self.format = self._format_of(files)
+        transcripts = FORMATS[self.format].transcripts
+        assert transcripts
+        self._transcripts = transcripts
         self.targets: dict[Path, StrPath] = {Path(source.path): output}
         if self.is_folder:
-            self.targets = self._mirrored(files)
+            self.targets = {
+                file: Path(output, self._relative(file))
+                for file in transcripts.among(files, source.path)
+            }
         self.passed_over = [entry for entry in entries if entry not in self.targets]
         inputs += filter(None, [*self.targets, source.speakers_file])
         check_apart([*self.targets.values(), *listings, *[output] * self.is_folder])
@@ -78,29 +86,30 @@ class Mirror:
             raise located(self.source.path, None, problem, remedy)
         return name
 
-    def _mirrored(self, files: list[Path]) -> dict[Path, StrPath]:
-        transcripts = FORMATS[self.format].transcripts
-        assert transcripts
-        files = transcripts.among(files, self.source.path)
-        return {file: Path(self._output, self._name_of(file)) for file in files}
-
-    def _name_of(self, entry: Path) -> str:
+    def _relative(self, entry: Path) -> str:
         return entry.relative_to(self.source.path).as_posix()
 
-    def folder_of(self, file: Path) -> str:
-        """What goes before the ids of this file, to tell it from those in other subfolders."""
-        return self._name_of(file).removesuffix(file.name) if self.is_folder else ""
+    def read(self) -> Iterator[tuple[Document, list[Segment]]]:
+        for file in self.targets:
+            document = Document(file)
+            document.hold()
+            segments = self._transcripts.segments_in(document, self.source.path)
+            yield document, self.source.with_speakers(segments)
 
-    def lists_in(self, file: Path) -> Iterator[NBestList]:
-        transcripts = FORMATS[self.format].transcripts
-        assert transcripts
-        return with_encoding(transcripts.lists_in(file, self.source.path), self.source.encoding)
+    def name_of(self, file: Path, segment: Segment) -> str:
+        """Its subfolder and id. If those were met before, its file and its number there."""
+        path = self._relative(file) if self.is_folder else file.name
+        name = path.removesuffix(file.name) + segment.id
+        if name in self._names:
+            name = f"{path}:{segment.number + 1}"
+        self._names.add(name)
+        return name
 
     def _name_passed_over(self) -> None:
-        audio = [self._name_of(entry) for entry in self.passed_over if is_audio(entry)]
+        audio = [self._relative(entry) for entry in self.passed_over if is_audio(entry)]
         if audio:
             log.info("Passed over %d audio files, such as %s.", len(audio), audio[0])
-        if names := [self._name_of(e) for e in self.passed_over if not is_audio(e)]:
+        if names := [self._relative(e) for e in self.passed_over if not is_audio(e)]:
             log.warning(
                 "%s: its %s transcripts are corrected, and these are passed over: %s",
                 *(self.source.path, self.format, ", ".join(names)),
@@ -119,13 +128,13 @@ class Mirror:
         record = self._read_record()
         replaceable = [_RECORD] if record else []
         for file, target in self.targets.items():
-            checksum, _, origin = record.get(self._name_of(file), "").partition(" ")
+            checksum, _, origin = record.get(self._relative(file), "").partition(" ")
             if os.path.isfile(target) and checksum == _checksum(target):
-                replaceable.append(self._name_of(file))
+                replaceable.append(self._relative(file))
                 if origin not in ("", self._origin(file)) and real_path(file) != real_path(target):
                     problem = f"this is the result for {Path(self._output, origin).resolve()}."
                     raise located(target, None, problem, "Name another output, or move it away.")
-        names = [_RECORD, *map(self._name_of, self.targets)]
+        names = [_RECORD, *map(self._relative, self.targets)]
         check_folder(self._output, Contents(names, lambda folder: replaceable), inputs)
 
     def outputs(self, contents: Mapping[Path, bytes]) -> dict[StrPath, bytes]:
@@ -136,7 +145,7 @@ class Mirror:
             record = self._read_record()
             for file, content in contents.items():
                 checksum = hashlib.sha256(content).hexdigest()
-                record[self._name_of(file)] = f"{checksum} {self._origin(file)}"
+                record[self._relative(file)] = f"{checksum} {self._origin(file)}"
             outputs[Path(self._output, _RECORD)] = f"{json.dumps(record, indent=1)}\n".encode()
         return outputs
 

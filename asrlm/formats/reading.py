@@ -14,6 +14,7 @@ from asrlm.formats.lists.list_table import ListTable, checked, tabulate
 from asrlm.formats.lists.records import SUM, NBestList, ReadOptions, check_list
 from asrlm.formats.lists.scales import with_asr
 from asrlm.formats.registry import FORMATS, NAME_THE_FORMAT, detect_format
+from asrlm.formats.transcripts.segments import Segment
 from asrlm.text.files import fallback_encoding, with_encoding
 
 log = logging.getLogger(__name__)
@@ -57,6 +58,21 @@ class ListFile:
 
     def tables(self) -> Iterator[ListTable]:
         return with_encoding(self._read(), self.encoding)
+
+    def segments(self) -> list[Segment]:
+        """Of a format that `has_recordings`, with their times and speakers."""
+        transcripts = FORMATS[self.format].transcripts
+        assert transcripts
+        with fallback_encoding(self.encoding):
+            return self.with_speakers(transcripts.segments(self.path))
+
+    def with_speakers(self, segments: Iterable[Segment]) -> list[Segment]:
+        known = self._speakers
+        return [s._replace(speaker=known[s.id]) if s.id in known else s for s in segments]
+
+    @cached_property
+    def _speakers(self) -> dict[str, str]:
+        return read_speakers(self.speakers_file) if self.speakers_file else {}
 
     def _read(self) -> Iterator[ListTable]:
         format, options = FORMATS[self.format], self.options

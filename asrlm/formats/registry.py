@@ -43,27 +43,24 @@ from asrlm.formats.transcripts.cloud import (
     read_google,
 )
 from asrlm.formats.transcripts.ctm import looks_like_ctm, read_ctm
-from asrlm.formats.transcripts.funasr import funasr_copies, looks_like_funasr, read_funasr
+from asrlm.formats.transcripts.funasr import looks_like_funasr, read_funasr
 from asrlm.formats.transcripts.icefall import looks_like_icefall, read_icefall
 from asrlm.formats.transcripts.manifests import names_utterance
-from asrlm.formats.transcripts.recordings import Transcripts
+from asrlm.formats.transcripts.segments import Transcripts
 from asrlm.formats.transcripts.sherpa import looks_like_sherpa, read_sherpa
 from asrlm.formats.transcripts.subtitles import (
     looks_like_srt,
     looks_like_vtt,
     read_subtitles,
-    subtitle_copies,
 )
 from asrlm.formats.transcripts.text_lists import (
-    kaldi_text_copies,
     looks_like_kaldi_text,
     looks_like_lines,
-    plain_line_copies,
     read_kaldi_text,
     read_manifest_lists,
     read_plain_lines,
 )
-from asrlm.formats.transcripts.whisper import looks_like_whisper, read_whisper, whisper_copies
+from asrlm.formats.transcripts.whisper import looks_like_whisper, read_whisper
 
 Reader = Callable[[StrPath, ReadOptions], Iterator[ListTable]]
 
@@ -119,12 +116,14 @@ FORMATS = {
     "deepgram": _of_transcripts(has_record(looks_like_deepgram), read_deepgram, _JSON),
     "vosk": _by_list(read_vosk, has_field("alternatives", "partial")),
     "mlm": _by_list(read_mlm, has_record(looks_like_mlm)),
-    "funasr": _of_transcripts(has_record(looks_like_funasr), read_funasr, _JSON, funasr_copies),
+    "funasr": _of_transcripts(has_record(looks_like_funasr), read_funasr, _JSON, is_writable=True),
     "sherpa": _of_transcripts(has_record(looks_like_sherpa), read_sherpa, _JSON),
-    "whisper": _of_transcripts(has_record(looks_like_whisper), read_whisper, _JSON, whisper_copies),
+    "whisper": _of_transcripts(
+        has_record(looks_like_whisper), read_whisper, _JSON, is_writable=True
+    ),
     "manifest": _of_transcripts(has_record(names_utterance), read_manifest_lists, _JSON),
-    "vtt": _of_transcripts(opens_like(looks_like_vtt), read_subtitles, [".vtt"], subtitle_copies),
-    "srt": _of_transcripts(opens_like(looks_like_srt), read_subtitles, [".srt"], subtitle_copies),
+    "vtt": _of_transcripts(opens_like(looks_like_vtt), read_subtitles, [".vtt"], is_writable=True),
+    "srt": _of_transcripts(opens_like(looks_like_srt), read_subtitles, [".srt"], is_writable=True),
     "icefall": _of_transcripts(opens_like(looks_like_icefall), read_icefall, _TEXT),
     "ctm": _of_transcripts(opens_like(looks_like_ctm), read_ctm, [".ctm"]),
     "slf": _by_list(read_slf, opens_like(looks_like_slf), **_LOGS),
@@ -144,10 +143,10 @@ FORMATS = {
         lambda sample: not sample.is_json and looks_like_nemo(sample.lines, sample.options),
     ),
     "text": _of_transcripts(
-        is_text(looks_like_kaldi_text), read_kaldi_text, _TEXT, kaldi_text_copies
+        is_text(looks_like_kaldi_text), read_kaldi_text, _TEXT, is_writable=True
     ),
     "lines": _of_transcripts(
-        is_text(looks_like_lines), read_plain_lines, _TEXT, plain_line_copies, numbers_lines=True
+        is_text(looks_like_lines), read_plain_lines, _TEXT, is_writable=True, numbers_lines=True
     ),
 }
 NAME_THE_FORMAT = f"Name it with --format: {', '.join(sorted(FORMATS))}."

@@ -119,6 +119,7 @@ class EvenMixture:
         masses = np.exp(self._first.predict(events)) + np.exp(self._second.predict(events))
         return np.asarray(np.log(masses / 2))
 
-    def score(self, sentences: Sequence[str]) -> np.ndarray:
-        prefixes = build_prefixes(symbols_of(sentences))
-        return sentence_totals(prefixes, self.predict(ngram_events(prefixes, ORDER)))
+
+def sentence_scores(model: CharacterModel, sentences: Sequence[str]) -> np.ndarray:
+    prefixes = build_prefixes(symbols_of(sentences))
+    return sentence_totals(prefixes, model.predict(ngram_events(prefixes, ORDER)))

@@ -4,9 +4,9 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-from asrlm.correction.changes import Correction
 from asrlm.report.frame import MAX_UTTERANCES, article_filter, whole_page
 from asrlm.report.markup import Html, table, tag
+from asrlm.text.changes import Correction
 
 _SURE = 0.9
 _COMMONEST = 15

@@ -1,16 +1,19 @@
 """The folder that `asrlm rescore` wrote, read back and checked."""
 
 import math
-from dataclasses import astuple, dataclass
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass, replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 from asrlm.core.errors import located
 from asrlm.core.limits import MAX_SCORE
 from asrlm.core.storage import check_stamp
-from asrlm.correction.changes import Correction, correction_of
 from asrlm.evaluation.error_rates import UNITS, Metric
 from asrlm.evaluation.significance import Comparison
 from asrlm.formats.json_values import read_json
@@ -19,6 +22,10 @@ from asrlm.formats.reading import ListFile
 from asrlm.report.alignment import align
 from asrlm.rescoring.results import NBEST, REPORT, REPORT_VERSION, SYSTEMS, Outcome, system_counts
 from asrlm.rescoring.selection import first_pass
+from asrlm.text.changes import Correction, correction_of
+from asrlm.text.edits import Edit
+
+_TOKEN = re.compile(r"[A-Za-z0-9']+|.", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -70,11 +77,32 @@ def read_changes(path: Path) -> tuple[dict[str, Correction], int]:
         ):
             raise located(path, None, "`asrlm rescore` did not write these lists.", "Rescore them.")
         shares = [own.get(POSTERIOR, math.nan) for own in notes]
-        found = correction_of(first_pass(nbest).text, [hyp.text for hyp in nbest.hyps], shares)
+        found = _correction_of(first_pass(nbest).text, [hyp.text for hyp in nbest.hyps], shares)
         count += 1
         if found.changes:
             changed[nbest.id] = found
     return changed, count
+
+
+def _correction_of(original: str, texts: Sequence[str], shares: Sequence[float]) -> Correction:
+    """Stored lists have whole texts, the choice first. So here alone, edits are found by a diff."""
+    if not texts or texts[0] == original:
+        return Correction(original)
+    edits, changes = [{edit[:3] for edit in _edits(original, text)} for text in texts], []
+    for change in correction_of(original, _edits(original, texts[0])).changes:
+        parts = {edit for edit in edits[0] if change.start <= edit[0] <= edit[1] <= change.stop}
+        share = sum(share for made, share in zip(edits, shares) if parts <= made)
+        changes.append(replace(change, confidence=round(min(share, 1.0), 4)))
+    return Correction(original, tuple(changes))
+
+
+def _edits(old: str, new: str) -> Iterator[Edit]:
+    """Of a character each, or of a whole Latin word."""
+    before, after = _TOKEN.findall(old), _TOKEN.findall(new)
+    places = [0, *accumulate(map(len, before))]
+    for edit in Levenshtein.editops(before, after):
+        start, stop = places[edit.src_pos], places[edit.src_pos + (edit.tag != "insert")]
+        yield Edit(start, stop, "" if edit.tag == "delete" else after[edit.dest_pos])
 
 
 def _is_whole(figures: dict[str, Any]) -> bool:

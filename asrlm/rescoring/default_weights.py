@@ -50,6 +50,15 @@ def ranker_for(active: ActiveColumns, first_batch: ListTable) -> Ranker:
     return Ranker(final, guard_of(active), weights is None, scale, of_close_calls)
 
 
+def without_idle_columns(active: ActiveColumns, ranker: Ranker) -> tuple[ActiveColumns, Ranker]:
+    """Where scores are not written out, one with no weight need not be computed."""
+    if ranker.of_close_calls:
+        return active, ranker
+    weights = {name: weight for name, weight in ranker.weights.items() if weight} or {RANK: 0.0}
+    columns = [column for column in active.columns if column.name in weights]
+    return replace(active, columns=columns), replace(ranker, weights=weights)
+
+
 def _close_call_ranker(active: ActiveColumns, first_batch: ListTable) -> Ranker:
     names, tuned = [column.name for column in active.slow], active.tuned_with.close_calls
     cheap = replace(active, columns=active.cheap, stale_names={*active.stale_names, *names})

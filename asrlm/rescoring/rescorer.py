@@ -21,8 +21,9 @@ from asrlm.rescoring.components.ngram_files import NgramFiles
 from asrlm.rescoring.components.user_scores import Scorer, UserScores
 from asrlm.rescoring.default_weights import ranker_for
 from asrlm.rescoring.engine import Engine, check_fit, unchanged
+from asrlm.rescoring.site_tuning import single_transcripts, tune_sites
 from asrlm.rescoring.streams import Source, list_work, with_first_batch
-from asrlm.rescoring.tuning import Tuned, tune_lists
+from asrlm.rescoring.tuning import Tuned, referenced, tune_lists
 from asrlm.rescoring.weights import opened_weights
 from asrlm.scoring.model import Model
 from asrlm.text.files import chosen_encoding, fallback_encoding
@@ -107,8 +108,15 @@ class Rescorer:
         unit: str | None = None,
         normalize: bool = False,
     ) -> Tuned:
-        """Tune on the utterances that `references` names, or else on those that carry a `ref`."""
-        return tune_lists(self._engine, lists, references, unit, normalize)
+        """Tune on the utterances that `references` names, or else on those that carry a `ref`.
+
+        Single transcripts with `homophones` or `hotwords` are tuned site by site, for `Corrector`.
+        """
+        given = referenced(self._engine, lists, references, unit, normalize)
+        segments = single_transcripts(given, lists)
+        return (segments and tune_sites(self._engine, given, segments)) or tune_lists(
+            self._engine, given
+        )
 
     def rescore(
         self,

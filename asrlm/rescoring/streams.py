@@ -9,7 +9,7 @@ from itertools import chain, count, islice
 import numpy as np
 
 from asrlm.evaluation.error_rates import no_common_ids
-from asrlm.formats.lists.list_table import ListTable, joined
+from asrlm.formats.lists.list_table import ListTable, check_lengths, joined
 from asrlm.formats.lists.records import NBestList
 from asrlm.formats.reading import tables_of
 from asrlm.rescoring.engine import Work
@@ -66,7 +66,7 @@ class Source:
 
 
 def list_work(tables: Iterable[ListTable], source: Source, *, with_ranks: bool) -> Work:
-    batches = (as_first_pass(table, with_ranks=with_ranks) for table in tables)
+    batches = (as_first_pass(check_lengths(table), with_ranks=with_ranks) for table in tables)
     return Work(batches, add_proposals, source.preview)
 
 

@@ -54,30 +54,28 @@ class TuningSet(NamedTuple):
     tuned_with: TunedWith
 
 
-def tune_lists(
-    engine: Engine,
-    lists: Iterable[NBestList],
-    references: Mapping[str, str] | None,
-    unit: str | None,
-    normalize: bool,
-) -> Tuned:
-    scored = tuning_set(engine, lists, references, unit, normalize)
-    weights, (scores, *_) = fitted(scored)
-    before, after = scores.errors[scores.starts].sum(), scores.chosen_errors(weights).sum()
-    return Tuned(weights, scored.metric.unit, len(scores.starts), int(before), int(after))
+class Referenced(NamedTuple):
+    """The lists that have references, not yet scored."""
+
+    tables: Iterable[ListTable]
+    first_batch: ListTable
+    source: Source
+    metric: Metric
+    active: ActiveColumns
+    tuned_with: TunedWith
 
 
-def tuning_set(
+def referenced(
     engine: Engine,
     lists: Iterable[NBestList],
     references: Mapping[str, str] | None,
     unit: str | None = None,
     normalize: bool = False,
-) -> TuningSet:
+) -> Referenced:
     source = Source.of(lists, engine.activate().language)
     active = engine.activate(tuning_on=with_first_batch(source.preview())[0])
-    referenced = only_referenced(source.tables(references, previews=active.previews))
-    first_batch, tables = with_first_batch(referenced)
+    tables = source.tables(references, previews=active.previews)
+    first_batch, tables = with_first_batch(only_referenced(tables))
     if not len(first_batch):
         raise InputError("no list has both hypotheses and a reference.\nGive them with --ref.")
     check_fit(active, first_batch)
@@ -85,12 +83,24 @@ def tuning_set(
     tuned_with = TunedWith(active.records, active.options, unit, normalize)
     if isinstance(lists, ListFile):
         tuned_with = replace(tuned_with, reading=replace(lists.options, format=lists.format))
+    # Folds need all the lists, and so does the choice between lists and sites.
+    held = list(tables) if active.proposers or active.domain_model else tables
+    return Referenced(held, first_batch, source, metric, active, tuned_with)
+
+
+def tune_lists(engine: Engine, lists: Referenced) -> Tuned:
+    weights, (scores, *_) = fitted(tuning_set(engine, lists))
+    before, after = scores.errors[scores.starts].sum(), scores.chosen_errors(weights).sum()
+    return Tuned(weights, lists.metric.unit, len(scores.starts), int(before), int(after))
+
+
+def tuning_set(engine: Engine, lists: Referenced) -> TuningSet:
+    tables, first_batch, source, metric, active, tuned_with = lists
     recognizer = active.recognizer_columns(first_batch)
     runs: Iterable[tuple[Iterable[ListTable], ActiveColumns]] = [(tables, active)]
-    if active.proposers or active.domain_model:  # these may know the references
-        held = list(tables)
-        examples = _examples(held, active.language)
-        runs = ((only_lists(held, kept), fold) for kept, fold in folds(engine, active, examples))
+    if isinstance(tables, list):  # a proposer or a domain may know the references
+        examples = _examples(tables, active.language)
+        runs = ((only_lists(tables, kept), fold) for kept, fold in folds(engine, active, examples))
         if active.proposers:
             tuned_with = replace(tuned_with, confusions=confusions_of(examples))
     parts = list[tuple[ScoreTable, ListTable | None]]()

@@ -33,6 +33,16 @@ class Slots(NamedTuple):
     candidates: np.ndarray
 
 
+class Paths(NamedTuple):
+    """Paths, text by text and best first, with the slots where they leave what was written."""
+
+    text: np.ndarray  # by path
+    score: np.ndarray  # by path
+    path: np.ndarray  # by edit, like the two below. A path's edits run from left to right
+    slot: np.ndarray
+    candidate: np.ndarray
+
+
 class Candidates:
     """A row for each character, filled when it is first met. Column 0 is the character itself.
 

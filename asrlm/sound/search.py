@@ -12,10 +12,11 @@ from asrlm.core.hashing import fold
 from asrlm.core.kernels import kernel, leaf
 from asrlm.core.search.beam import REJECTED, make_room, size_within, threshold
 from asrlm.estimation.backoff.keys import NONE
-from asrlm.sound.candidates import GAP, ORDER, Predict, Slots
+from asrlm.sound.candidates import GAP, ORDER, Paths, Predict, Slots
 from asrlm.text.corpus import BOS
 
 _NO_EDIT = -1
+_MEMORY = 2 * (ORDER - 1)  # slots
 _TEXTS_AT_ONCE = 512
 _PATH = np.dtype(
     [
@@ -23,21 +24,13 @@ _PATH = np.dtype(
         ("state", np.int64),  # a hash of all its symbols, so that only equal sentences merge
         ("edit", np.int32),  # its last before this slot
         ("candidate", np.int32),  # the one that it took in this slot
+        ("kept", np.int32),  # slots since its last edit
         ("context", np.int32, (ORDER,)),  # nearest first; the last is padding
     ]
 )
 _MOVE = np.dtype([("text", np.int32), ("path", np.int32), ("candidate", np.int32)])
+_ENDED = np.dtype([("text", np.int32), ("edit", np.int32), ("score", np.float64)])
 _EDIT = np.dtype([("earlier", np.int32), ("slot", np.int32), ("candidate", np.int32)])
-
-
-class Paths(NamedTuple):
-    """Paths, text by text and best first, with the slots where they leave what was written."""
-
-    text: np.ndarray  # by path
-    score: np.ndarray  # by path
-    path: np.ndarray  # by edit, like the two below. A path's edits run from left to right
-    slot: np.ndarray
-    candidate: np.ndarray
 
 
 class _Beams(NamedTuple):
@@ -45,22 +38,38 @@ class _Beams(NamedTuple):
     sizes: np.ndarray  # by text
 
 
-def search(slots: Slots, predict: Predict, width: int, margin: float) -> Paths:
-    """At most `width` paths for each text, within `margin` of its best. There must be a text."""
+class _Trace(NamedTuple):
+    edits: np.ndarray
+    ended: np.ndarray  # paths, each with its last edit
+    counts: np.ndarray  # how many of each of those two are in use
+
+
+def search(
+    slots: Slots, predict: Predict, width: int, margin: float, *, is_local: bool = False
+) -> Paths:
+    """At most `width` paths for each text, within `margin` of its best. There must be a text.
+
+    Where it `is_local`, a path ends as soon as the model has forgotten its last edit, and is scored
+    against the best of that moment. Only the best of those that end goes on. So the beam is never
+    taken up by what lies further back, and a text of any length gets short paths all along it.
+    """
     parts: list[Paths] = []
     for first in range(0, len(slots.starts) - 1, _TEXTS_AT_ONCE):
         some = slots._replace(starts=slots.starts[first : first + _TEXTS_AT_ONCE + 1])
-        found = _search_together(some, predict, width, margin)
+        found = _search_together(some, predict, width, margin, is_local)
         paths = sum(len(part.text) for part in parts)
         parts.append(found._replace(text=found.text + first, path=found.path + paths))
     return Paths(*map(np.concatenate, zip(*parts)))
 
 
-def _search_together(slots: Slots, predict: Predict, width: int, margin: float) -> Paths:
+def _search_together(
+    slots: Slots, predict: Predict, width: int, margin: float, is_local: bool
+) -> Paths:
     lengths = np.diff(slots.starts)
     old, new = (_Beams(np.zeros((len(lengths), width), _PATH), np.ones_like(lengths)) for _ in "ab")
     old.paths["edit"], old.paths["context"] = _NO_EDIT, [BOS] + [NONE] * (ORDER - 1)
-    edits, edit_count = np.empty(lengths.sum() * width, _EDIT), 0
+    most = lengths.sum() * width
+    trace = _Trace(np.empty(most, _EDIT), np.empty(most, _ENDED), np.zeros(2, np.int64))
     moves = np.empty(old.paths.size * (slots.stop - slots.first).max(), _MOVE)
     events = np.empty((len(moves), ORDER), np.int32)
     for step in range(lengths.max()):
@@ -70,8 +79,8 @@ def _search_together(slots: Slots, predict: Predict, width: int, margin: float) 
             count = _list_moves(slots, step, is_written, old, new, margin, moves, events)
             if count:
                 _enter_moves(slots, moves[:count], predict(events[:count]), old, new, margin)
-        edit_count = _close_step(slots, step, old, new, margin, edits, edit_count)
-    return _traced(old, edits)
+        _close_step(slots, step, old, new, margin, is_local, trace)
+    return _traced(trace)
 
 
 @kernel
@@ -146,34 +155,45 @@ def _enter(
 
 @kernel
 def _close_step(
-    slots: Slots, step: int, old: _Beams, new: _Beams, margin: float, edits: np.ndarray, count: int
-) -> int:
-    """The new beams become the old ones. Returns the number of `edits` in use."""
+    slots: Slots, step: int, old: _Beams, new: _Beams, margin: float, is_local: bool, trace: _Trace
+) -> None:
+    """The new beams become the old ones, without the paths that end here."""
     for text in range(len(old.sizes)):
-        slot = slots.starts[text] + step
-        if slot >= slots.starts[text + 1]:
+        slot, last = slots.starts[text] + step, slots.starts[text + 1] - 1
+        if slot > last:
             continue
-        old.sizes[text] = size_within(new.paths[text], new.sizes[text], margin)
-        for number in range(old.sizes[text]):
+        best, size, has_plain = new.paths[text, 0].score, 0, False
+        for number in range(size_within(new.paths[text], new.sizes[text], margin)):
             path = new.paths[text, number]
+            path.kept += 1
             if path.candidate != slots.first[slot]:
-                edit = edits[count]
+                edit = trace.edits[trace.counts[0]]
                 edit.earlier, edit.slot, edit.candidate = path.edit, slot, path.candidate
-                path.edit = count
-                count += 1
-            old.paths[text, number] = path
-    return count
+                path.edit, path.kept = trace.counts[0], 0
+                trace.counts[0] += 1
+            is_plain = is_local and (path.edit == _NO_EDIT or path.kept >= _MEMORY)
+            if (is_plain or slot == last) and not (is_local and path.edit == _NO_EDIT):
+                ended = trace.ended[trace.counts[1]]
+                ended.text, ended.edit, ended.score = text, path.edit, path.score - is_local * best
+                path.edit = _NO_EDIT
+                trace.counts[1] += 1
+            if not (is_plain and has_plain):
+                old.paths[text, size] = path
+                size += 1
+            has_plain = has_plain or is_plain
+        old.sizes[text] = size
 
 
-def _traced(beams: _Beams, edits: np.ndarray) -> Paths:
-    texts, places = np.nonzero(np.arange(beams.paths.shape[1]) < beams.sizes[:, None])
-    paths = beams.paths[texts, places]
+def _traced(trace: _Trace) -> Paths:
+    paths = trace.ended[: trace.counts[1]]
+    paths = paths[np.argsort(paths["text"], kind="stable")]
     numbers, last, steps = np.arange(len(paths)), paths["edit"], [np.empty((2, 0), int)]
     while (is_open := last != _NO_EDIT).any():
         numbers, last = numbers[is_open], last[is_open]
         steps.append(np.stack([numbers, last]))
-        last = edits["earlier"][last]
+        last = trace.edits["earlier"][last]
     owners, made = np.hstack(steps)
     order = np.lexsort((made, owners))
-    own = edits[made[order]]
-    return Paths(texts, paths["score"], owners[order], own["slot"], own["candidate"])
+    edits = trace.edits[made[order]]
+    texts = paths["text"].astype(np.int64)
+    return Paths(texts, paths["score"], owners[order], edits["slot"], edits["candidate"])

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from asrlm.core.errors import InputError, StrPath, located, quoted
-from asrlm.core.limits import MAX_BLANK_LINES, MAX_LINE_CHARACTERS
+from asrlm.core.limits import MAX_BLANK_LINES, MAX_JSON_CHARACTERS, MAX_LINE_CHARACTERS
 from asrlm.core.scratch import scratch_folder
 from asrlm.text.encodings import detect_encoding
 
@@ -59,9 +59,34 @@ def with_encoding(items: Iterator[Item], name: str | None) -> Iterator[Item]:
         yield item
 
 
+class HeldFile:
+    """A path whose content, once it is held, serves all who open it."""
+
+    def __init__(self, path: StrPath):
+        self.path = Path(path)
+        self.content: bytes | None = None
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
+
+    __str__ = __fspath__
+
+    def hold(self) -> bytes:
+        if self.content is None:
+            with open_bytes(self.path) as file:
+                self.content = file.read(MAX_JSON_CHARACTERS + 1)
+        if len(self.content) > MAX_JSON_CHARACTERS:
+            problem = f"this has more than {MAX_JSON_CHARACTERS:,} bytes."
+            raise located(self, None, problem, "Split it.")
+        return self.content
+
+
 @contextmanager
 def open_bytes(path: StrPath) -> Iterator[IO[bytes]]:
     """Open a file that may be gzip or xz, whatever its name."""
+    if isinstance(path, HeldFile) and path.content is not None:
+        yield io.BytesIO(path.content)
+        return
     if Path(path).is_dir():
         raise located(path, None, "this is a folder, where a file is needed.", "Name the file.")
     try:

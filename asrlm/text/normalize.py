@@ -26,7 +26,7 @@ _TAG = (
 )
 _CHINESE_PUNCTUATION = re.compile("[ ，。、？！：；“”,.?!]")
 _DIGIT = re.compile("[0-9]")
-Edit = tuple[int, int, str]  # this stretch of the text becomes that
+Rewrite = tuple[int, int, str]  # this stretch of the text is spoken as that
 ReadNumber = Callable[[Number], str]
 
 
@@ -48,7 +48,7 @@ class _Convert(NamedTuple):
 
     apply: Callable[[str], str]
 
-    def edits(self, text: str) -> Iterator[Edit]:
+    def edits(self, text: str) -> Iterator[Rewrite]:
         """A letter with its accents at a time, unless the change depends on their neighbours."""
         if (whole := self.apply(text)) == text:
             return
@@ -70,7 +70,7 @@ class _Replace(NamedTuple):
     def apply(self, text: str) -> str:
         return compiled(self.pattern).sub(self.replacement, text) if self.needs in text else text
 
-    def edits(self, text: str) -> Iterator[Edit]:
+    def edits(self, text: str) -> Iterator[Rewrite]:
         new = self.replacement
         for found in compiled(self.pattern).finditer(text) if self.needs in text else ():
             yield *found.span(), new if isinstance(new, str) else new(found)
@@ -80,7 +80,7 @@ class _Trim:
     def apply(self, text: str) -> str:
         return text.strip(" ")
 
-    def edits(self, text: str) -> Iterator[Edit]:
+    def edits(self, text: str) -> Iterator[Rewrite]:
         return _Replace(r"^ | \Z", "").edits(text)
 
 

@@ -13,15 +13,17 @@ import numpy as np
 import asrlm
 from asrlm.evaluation.significance import compare
 from asrlm.rescoring.minimum_risk import tune_weights
-from asrlm.rescoring.tuning import tuning_set
+from asrlm.rescoring.tuning import referenced, tuning_set
 from asrlm.scoring.columns.registry import COLUMNS
 
 
 def main(model: str, columns: str, *paths: str) -> None:
     groups = columns.split()
-    rescorer = asrlm.Rescorer(asrlm.Model(model), use=columns.replace(",", " ").split())
+    engine = asrlm.Rescorer(model, use=columns.replace(",", " ").split())._engine
     tables = [
-        tuning_set(rescorer._engine, asrlm.read_lists(lists), asrlm.read_transcripts(ref)).scores
+        tuning_set(
+            engine, referenced(engine, asrlm.read_lists(lists), asrlm.read_transcripts(ref))
+        ).scores
         for lists, ref in (paths[:2], paths[2:4])
     ]
     folds = [(0, 1), (1, 0)] if "--both-ways" in paths else [(0, 1)]

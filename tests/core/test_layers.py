@@ -14,8 +14,8 @@ LAYERS = [
     "evaluation",
     "scoring",
     "rescoring",
-    "correction",
     "report",
+    "correction",
     "api",
     "cli",
 ]

@@ -6,38 +6,12 @@ from itertools import compress
 
 import pytest
 import toy
-from hypothesis import given
-from hypothesis import strategies as st
+from toy import pairs
 
 import asrlm
 from asrlm.core.jobs import Jobs
-from asrlm.correction.changes import Change, correction_of
-from asrlm.correction.pieces import pieces_of
 from asrlm.rescoring import engine
 from asrlm.rescoring.cross_fitting import Example, contiguous_folds, folds
-
-SLIPS = {"花园": "花元", "教室": "教是", "便宜": "便一", "常常在": "常常再"}
-
-
-def misheard(text):
-    for said, written in SLIPS.items():
-        text = text.replace(said, written)
-    return text
-
-
-def pairs(count, seed):
-    said = {f"u{at}": "".join(own.words) for at, own in enumerate(toy.treebank(count, seed))}
-    return [asrlm.NBestList(u, [asrlm.Hypothesis(misheard(t))], t) for u, t in said.items()]
-
-
-@pytest.fixture(scope="module")
-def weights(model):
-    return asrlm.Rescorer(model, homophones=True, nj=1).tune(pairs(150, 1)).weights
-
-
-@pytest.fixture(scope="module")
-def corrector(weights):
-    return asrlm.Corrector(weights=weights, nj=1)
 
 
 def test_tuning_learns_a_recognizers_mistakes(corrector):
@@ -136,18 +110,6 @@ def test_a_run_can_be_sent_to_a_cluster(model, monkeypatch):
         [rescored] = asrlm.Rescorer(model, homophones=True, **aids).rescore(lists)
         corrected = asrlm.Corrector(model, **aids).correct("科兰州在睡觉")
     assert rescored.best == corrected.text == "柯岚舟在睡觉"
-
-
-def test_a_changes_confidence_is_the_share_of_the_list_that_makes_it():
-    texts = ["小猫在花园里", "小猫在花元里", "小毛在花元里"]
-    found = correction_of("小毛在花元里", texts, [0.6, 0.3, 0.1])
-    assert found.changes == (Change(1, 2, "毛", "猫", 0.9), Change(4, 5, "元", "园", 0.6))
-
-
-@given(st.text("猫书a1 ，。\n", max_size=300), st.text("猫书a1 ，。", max_size=20))
-def test_pieces_and_changes_lose_nothing(text, other):
-    assert "".join(pieces_of(text)) == text and max(map(len, pieces_of(text))) <= 80
-    assert correction_of(text, [other], [1.0]).text == other
 
 
 def test_the_command_lists_its_changes(run, write, here):

@@ -19,7 +19,7 @@ from asrlm.formats.corpora.propbank import read_frames
 from asrlm.formats.mirror import WRITABLE, Mirror
 from asrlm.formats.reading import ListFile
 from asrlm.formats.registry import FORMATS
-from asrlm.formats.write_back import rewritten_file
+from asrlm.text.edits import Edit
 
 JUNK = [
     *("", " ", "\n", "\t", "\r", "\0", "\ufeff", "\u2028", "²", "猫", "x", "_", "<eps>", "<s>"),
@@ -72,11 +72,11 @@ BEAMS = "rescore lists/nemo.tsv --manifest lists/nemo-manifest.jsonl -o -"
 
 def corrected(name):
     lists = ListFile(name)
-    texts = {nbest.id: f"书{nbest.best[2:]}猫" for nbest in lists}
+    texts = {nbest.id: nbest.best for nbest in lists}
     if lists.format in WRITABLE:
-        mirror = Mirror(lists, "corrected", [])
-        for file in mirror.targets:
-            rewritten_file(mirror, file, texts)
+        for document, segments in Mirror(lists, "corrected", []).read():
+            edits = {s.number: [Edit(0, min(len(s.text), 2), "书猫书")] for s in segments}
+            document.rewritten([segment.text for segment in segments], edits)
     return texts
 
 

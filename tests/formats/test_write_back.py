@@ -6,13 +6,15 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rapidfuzz.distance import Postfix, Prefix
 from toy import SAMPLES
 
 from asrlm import InputError
 from asrlm.formats.lists.records import ReadOptions
 from asrlm.formats.mirror import WRITABLE, Mirror
 from asrlm.formats.reading import ListFile
-from asrlm.formats.write_back import rewritten_file
+from asrlm.text.edits import Edit
+from asrlm.text.files import fallback_encoding
 
 PIECES = ["小猫", "花園", "書", " wifi ", "a", "25%", "，", "。", "  ", '"', "\\", "&"]
 MARK = "鯨"  # in no piece, and in every encoding below
@@ -107,8 +109,19 @@ def saved(kind, lines, saving):
     return ListFile("in", ReadOptions(format), "gb18030" if encoding == "gb18030" else None)
 
 
+def edit_between(old, new):
+    start = Prefix.similarity(old, new)
+    kept = Postfix.similarity(old[start:], new[start:])
+    return Edit(start, len(old) - kept, new[start : len(new) - kept])
+
+
 def written_back(lists, changes):
-    Path("out").write_bytes(rewritten_file(Mirror(lists, "out", []), Path(lists.path), changes))
+    with fallback_encoding(lists.encoding):
+        [(document, segments)] = Mirror(lists, "out", []).read()
+        edits = {
+            s.number: [edit_between(s.text, changes[s.id])] for s in segments if s.id in changes
+        }
+        Path("out").write_bytes(document.rewritten([s.text for s in segments], edits))
     return [nbest.best for nbest in ListFile("out", lists.options, lists.encoding)]
 
 
@@ -151,12 +164,18 @@ def test_one_character_changes_alone_with_its_copies(here, kind):
 
 
 @pytest.mark.parametrize("kind", FILES)
-def test_any_new_text_reads_back(here, kind):
-    @given(texts, texts)
-    def check(lines, others):
+def test_an_edit_of_any_length_reads_back(here, kind):
+    @given(texts, st.randoms(), st.text('鯨a&"', max_size=4))
+    def check(lines, rng, new):
         lists = saved(kind, lines, ("utf-8", "\n", True))
-        changes = {nbest.id: " ".join(text.split()) for nbest, text in zip(lists, others)}
-        assert written_back(lists, changes) == [changes.get(n.id, n.best) for n in lists]
+        changes = {}
+        for nbest in lists:
+            old, ends = nbest.best, [at + 1 for at, c in enumerate(nbest.best) if c.isalpha()]
+            start, stop = sorted(rng.choices(ends, k=2))
+            start += old[start:stop].startswith(" ")  # an edit starts and stops at a character
+            changes[nbest.id] = old[:start] + MARK + new + old[stop:]
+        found = written_back(lists, changes)
+        assert found == list(changes.values())
         if FILES[kind][2] is whisper:
             result = json.loads(Path("out").read_text())
             assert result["text"].replace(" ", "") == "".join(

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrlm.estimation.backoff.keys import NONE
-from asrlm.sound.candidates import CANDIDATE, GAP, ORDER, Slots
+from asrlm.sound.candidates import CANDIDATE, GAP, ORDER, Paths, Slots
+from asrlm.sound.runs import runs_of
 from asrlm.sound.search import search
 from asrlm.text.corpus import BOS, offsets_of
 
@@ -60,3 +61,30 @@ def test_a_text_gets_the_same_paths_in_any_company(seed):
     alone = search(slots._replace(starts=slots.starts[1:3]), predict, 4, 2.0)
     assert together.score[together.text == 1].tolist() == alone.score.tolist()
     assert 1 <= len(alone.score) <= 4 and np.ptp(alone.score) <= 2.0
+
+
+@given(st.integers(0, 999))
+def test_a_local_search_keeps_the_edits_of_the_best_sentence(seed):
+    """Slots alternate as in a text: one for what was dropped, and one for a character."""
+    rng = np.random.default_rng(seed)
+    open_slots = {2 * place + 1 for place in rng.choice(30, 7, replace=False).tolist()}
+    rows = [[(3 + slot % 7, 0.0)] if slot % 2 else [(GAP, 0.0)] for slot in range(62)]
+    for slot in open_slots:
+        rows[slot].append((20, -rng.random()))
+    bounds = offsets_of(map(len, rows))
+    candidates = np.array([candidate for row in rows for candidate in row], CANDIDATE)
+    slots = Slots(offsets_of([62]), bounds[:-1], bounds[1:], candidates)
+    every = itertools.product(*map(range, slots.first, slots.stop))
+    best = max(every, key=lambda taken: scored(slots, taken)[1])
+    found = search(slots, predict, 2**7, 1e6, is_local=True)
+    assert {*best} - {*slots.first} <= {*found.candidate} and (found.score <= 0).all()
+    for path in range(len(found.text)):  # none spans more than the model remembers
+        assert (np.diff(found.slot[found.path == path]) <= 2 * (ORDER - 1)).all()
+
+
+def test_runs_end_at_a_gap_or_a_comma_and_come_with_their_parts():
+    path, slot = np.array([0, 0, 0, 0, 1, 2]), np.array([1, 3, 13, 15, 1, 5])
+    paths = Paths(np.zeros(3, int), np.array([0.0, -2.0, -9.0]), path, slot, 100 + slot)
+    runs = runs_of(paths, np.arange(9) == 6)
+    found = {tuple(runs.slot[runs.path == at]): score for at, score in enumerate(runs.score)}
+    assert found == {(1, 3): 0, (13,): 0, (15,): 0, (1,): -2, (3,): -1}

@@ -10,7 +10,7 @@ import numpy as np
 from asrlm.core.errors import InputError
 from asrlm.core.jobs import weighed_batches
 from asrlm.core.lazy import lazy
-from asrlm.core.limits import MAX_HYPOTHESIS_CHARACTERS
+from asrlm.core.limits import MAX_HYPOTHESIS_CHARACTERS, MAX_TRANSCRIPT_CHARACTERS
 from asrlm.formats.lists.records import (
     RANK,
     Hypothesis,
@@ -193,11 +193,19 @@ def checked(tables: Iterable[ListTable]) -> Iterator[ListTable]:
             columns = columns or list(table.scores)
             if table.scores.keys() != set(columns):
                 raise _uneven_columns(table.utterances[table.list_of[0]], table.scores, columns)
-            if len(longest := max(table.texts.written, key=len)) > MAX_HYPOTHESIS_CHARACTERS:
-                utterance = table.utterances[table.list_of[table.texts.written.index(longest)]]
-                problem = f"has a hypothesis of over {MAX_HYPOTHESIS_CHARACTERS:,} characters."
-                raise utterance.error(problem, "Split the recording into utterances.")
+            is_single = table.sizes.max() == 1  # a whole recording, perhaps
+            check_lengths(
+                table, MAX_TRANSCRIPT_CHARACTERS if is_single else MAX_HYPOTHESIS_CHARACTERS
+            )
         yield table
+
+
+def check_lengths(table: ListTable, limit: int = MAX_HYPOTHESIS_CHARACTERS) -> ListTable:
+    if len(longest := max(table.texts.written, key=len, default="")) > limit:
+        utterance = table.utterances[table.list_of[table.texts.written.index(longest)]]
+        problem = f"has a hypothesis of over {limit:,} characters."
+        raise utterance.error(problem, "Split the recording into utterances.")
+    return table
 
 
 def _uneven_columns(utterance: Utterance, own: Iterable[str], usual: Iterable[str]) -> InputError:

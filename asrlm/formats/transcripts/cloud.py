@@ -5,14 +5,14 @@ the order counts, and `confidence` is a column for tuning, with 0 where none is 
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from asrlm.core.errors import located, quoted
 from asrlm.formats.json_records import Record, transcript_records
 from asrlm.formats.lists.records import RANK, Hypothesis
-from asrlm.formats.transcripts.recordings import Segment, recording_name
+from asrlm.formats.transcripts.document import Document
+from asrlm.formats.transcripts.segments import Segment, recording_name
 
 _AZURE_SILENCE = ("NoMatch", "InitialSilenceTimeout", "BabbleTimeout", "EndOfDictation")
 _DEEPGRAM_EVENTS = ("Metadata", "SpeechStarted", "UtteranceEnd")  # in a stream, and with no text
@@ -39,7 +39,7 @@ def looks_like_deepgram(fields: Mapping[str, Any]) -> bool:
     return "channels" in _inner(fields, "results") or "alternatives" in _inner(fields, "channel")
 
 
-def read_google(path: Path) -> Iterator[Segment]:
+def read_google(path: Document) -> Iterator[Segment]:
     results: list[_Result] = []
     for record in transcript_records(path):
         record = record.part("response") if "response" in record.fields else record
@@ -55,7 +55,7 @@ def read_google(path: Path) -> Iterator[Segment]:
     return _segments(path, results)
 
 
-def read_azure(path: Path) -> Iterator[Segment]:
+def read_azure(path: Document) -> Iterator[Segment]:
     """`Lexical` is what was recognized, before numbers and punctuation were put in."""
     results: list[_Result] = []
     for record in transcript_records(path):
@@ -76,7 +76,7 @@ def read_azure(path: Path) -> Iterator[Segment]:
     return _segments(path, results)
 
 
-def read_aws(path: Path) -> Iterator[Segment]:
+def read_aws(path: Document) -> Iterator[Segment]:
     results: list[_Result] = []
     for record in transcript_records(path):
         whole = record.part("results")
@@ -93,7 +93,7 @@ def read_aws(path: Path) -> Iterator[Segment]:
     return _segments(path, results)
 
 
-def read_deepgram(path: Path) -> Iterator[Segment]:
+def read_deepgram(path: Document) -> Iterator[Segment]:
     results: list[_Result] = []
     for record in transcript_records(path):
         channels: Iterable[tuple[object, Record]] = ()
@@ -146,11 +146,11 @@ def _mean_confidence(alternative: Record) -> float:
     return fmean([_confidence(word, "confidence") for word in words] or [0.0])
 
 
-def _segments(path: Path, results: list[_Result]) -> Iterator[Segment]:
+def _segments(path: Document, results: list[_Result]) -> Iterator[Segment]:
     """Each channel is a recording of its own."""
     channels = list(dict.fromkeys(str(channel) for channel, _, _ in results))
     for name in channels:
-        recording = f"{recording_name(path)}-{name}" if len(channels) > 1 else ""
+        recording = f"{recording_name(path.path)}-{name}" if len(channels) > 1 else ""
         for channel, record, found in results:
             if str(channel) == name:
                 hyps = [

@@ -3,13 +3,13 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 from asrlm.core.errors import located, quoted
 from asrlm.formats.lists.lattice_paths import spoken
 from asrlm.formats.lists.records import parse_score, tidy
-from asrlm.formats.transcripts.recordings import Segment, single
+from asrlm.formats.transcripts.document import Document
+from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.formats.transcripts.trn import is_trn_comment
 from asrlm.text.files import content_lines
 
@@ -30,7 +30,7 @@ def looks_like_ctm(lines: list[str]) -> bool:
     return 2 * sum(1 for line in lines if _LINE.fullmatch(line)) > len(lines)
 
 
-def read_ctm(path: Path) -> Iterator[Segment]:
+def read_ctm(path: Document) -> Iterator[Segment]:
     recordings: dict[str, dict[str, list[_Word]]] = defaultdict(lambda: defaultdict(list))
     for number, line in content_lines(path):
         if is_trn_comment(line):
@@ -45,7 +45,8 @@ def read_ctm(path: Path) -> Iterator[Segment]:
             for piece in _cut_at_pauses(sorted(words)):
                 text = tidy(" ".join(word.text for word in piece))
                 recording = f"{name}-{channel}" if len(channels) > 1 else name
-                yield Segment(f"{path}:{piece[0].line}", single(text), recording)
+                times = piece[0].start, piece[-1].start + piece[-1].duration
+                yield Segment(f"{path}:{piece[0].line}", single(text), recording, times=times)
 
 
 def _cut_at_pauses(words: list[_Word]) -> list[list[_Word]]:

@@ -1,16 +1,16 @@
-"""A file's text as it stands, and edits to it that leave every other byte alone."""
+"""A file of transcripts, read once, and edits to it that leave every other byte alone."""
 
 import codecs
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.core.errors import StrPath, located, quoted
-from asrlm.core.limits import MAX_JSON_CHARACTERS
-from asrlm.text.files import encoding_of, open_bytes
+from asrlm.core.errors import located, quoted
+from asrlm.core.lazy import lazy
+from asrlm.text.edits import Edit, spread
+from asrlm.text.files import HeldFile, encoding_of
 
 _LINE = re.compile(r"\ufeff*([^\r\n]*)(?:\r\n|\r|\n|\Z)")
 _BYTE_ORDERS = {
@@ -18,7 +18,6 @@ _BYTE_ORDERS = {
     "utf-32": {codecs.BOM_UTF32_LE: "utf-32-le", codecs.BOM_UTF32_BE: "utf-32-be"},
     "utf-8-sig": {codecs.BOM_UTF8: "utf-8"},
 }
-Edit = tuple[int, int, str]  # this stretch of the text becomes that
 
 
 class Character(NamedTuple):
@@ -32,105 +31,97 @@ class Character(NamedTuple):
 class Copy(NamedTuple):
     """Where a file spells out some of its segments, one after another."""
 
-    segments: Sequence[int]
-    characters: Sequence[Character]  # without markup
-    start: int  # where text goes if there is none
+    segments: Sequence[int]  # their numbers in the file
+    characters: Callable[[], Sequence[Character]]  # without markup; needed only for an edit
     escape: Callable[[str], str] = str
-    lead: str = ""  # what has to come before it then
 
 
-class Document:
-    """`text` has the byte-order mark and the line ends, and stray bytes as lone surrogates."""
+class Document(HeldFile):
+    """A reader notes each copy of the speech as it goes. Only a held file can be written back."""
 
-    def __init__(self, path: StrPath):
-        self.path, encoding = Path(path), encoding_of(path)
-        with open_bytes(path) as file:
-            self._content = file.read(MAX_JSON_CHARACTERS + 1)
-        if len(self._content) > MAX_JSON_CHARACTERS:
-            problem = f"this has more than {MAX_JSON_CHARACTERS:,} bytes."
-            raise located(path, None, problem, "Split it.")
+    @lazy
+    def copies(self) -> list[Copy]:
+        return []
+
+    def note(self, copy: Copy) -> None:
+        if self.content is not None:
+            self.copies.append(copy)
+
+    @lazy
+    def _encoding(self) -> str:
+        content, encoding = self.hold(), encoding_of(self)
         orders = _BYTE_ORDERS.get(encoding, {}).items()
-        self._encoding = next((n for mark, n in orders if self._content.startswith(mark)), encoding)
+        return next((name for mark, name in orders if content.startswith(mark)), encoding)
+
+    @lazy
+    def text(self) -> str:
+        """With the byte-order mark and the line ends, and stray bytes as lone surrogates."""
         try:
-            self.text = self._content.decode(self._encoding, "surrogateescape")
+            return self.hold().decode(self._encoding, "surrogateescape")
         except UnicodeError as error:
-            problem = f"this is damaged, or is not {encoding} text throughout."
-            raise located(path, None, problem, "Save it as UTF-8.") from error
+            problem = f"this is damaged, or is not {self._encoding} text throughout."
+            raise located(self, None, problem, "Save it as UTF-8.") from error
 
-    def lines(self) -> Iterator[tuple[int, int]]:
+    @lazy
+    def lines(self) -> list[tuple[int, int]]:
         """The stretch of each line, without its end."""
-        return (line.span(1) for line in _LINE.finditer(self.text) if line[0])
+        return [line.span(1) for line in _LINE.finditer(self.text) if line[0]]
 
-    def characters(self, start: int, stop: int) -> list[Character]:
+    def line_characters(self, number: int, skipped: str = "") -> list[Character]:
+        """`number` counts from 1. What matches `skipped` at the start of the line is left out."""
+        start, stop = self.lines[number - 1]
+        if found := re.compile(skipped).match(self.text, start, stop):
+            start = found.end()
         return [Character(self.text[at], at, at + 1) for at in range(start, stop)]
 
-    def rewritten(self, copies: Iterable[Copy], old: Sequence[str], new: Sequence[str]) -> bytes:
-        """The file's bytes, once each segment's `old` text has become its `new` one."""
-        edits = [edit for copy in copies for edit in _edits_in(copy, old, new)]
-        pieces, done, done_bytes = [], 0, 0
-        for start, stop, text in sorted(edits, key=lambda edit: edit[:2]):
+    def rewritten(self, texts: Sequence[str], edits: Mapping[int, Sequence[Edit]]) -> bytes:
+        """The file's bytes, with the edits made in every copy. Both go by a segment's number."""
+        touched = (copy for copy in self.copies if not edits.keys().isdisjoint(copy.segments))
+        in_file = [edit for copy in touched for edit in _edits_in(copy, texts, edits)]
+        content, pieces, done, done_bytes = self.hold(), [], 0, 0
+        for edit in sorted(in_file, key=lambda edit: (edit.start, edit.stop)):
             # Some encodings have two codes for a character, so the old bytes are copied.
-            kept, dropped = (
-                len(self._encoded(self.text[a:b])) for a, b in ((done, start), (start, stop))
-            )
-            pieces += [self._content[done_bytes : done_bytes + kept], self._encoded(text)]
-            done, done_bytes = stop, done_bytes + kept + dropped
-        return b"".join([*pieces, self._content[done_bytes:]])
+            kept = len(self._encoded(self.text[done : edit.start]))
+            dropped = len(self._encoded(self.text[edit.start : edit.stop]))
+            pieces += [content[done_bytes : done_bytes + kept], self._encoded(edit.text)]
+            done, done_bytes = edit.stop, done_bytes + kept + dropped
+        return b"".join([*pieces, content[done_bytes:]])
 
     def _encoded(self, text: str) -> bytes:
         try:
             return text.encode(self._encoding, "surrogateescape")
         except UnicodeError as error:
             problem = f"its encoding, {self._encoding}, has no place for {quoted(text)}."
-            raise located(self.path, None, problem, "Save it as UTF-8 first.") from error
+            raise located(self, None, problem, "Save it as UTF-8 first.") from error
 
 
-def _edits_in(copy: Copy, old: Sequence[str], new: Sequence[str]) -> Iterator[Edit]:
-    """A copy may space its text otherwise, or lack part of it, so the two are aligned first."""
-    if all(old[segment] == new[segment] for segment in copy.segments):
-        return
-    if not any(character.value.strip() for character in copy.characters):
-        if len(copy.segments) == 1 and not old[copy.segments[0]]:
-            yield copy.start, copy.start, copy.lead + copy.escape(new[copy.segments[0]])
-        return
-    found = _aligned(" ".join(old[segment] for segment in copy.segments), copy.characters)
-    offset = 0
-    for segment in copy.segments:
-        own = found[offset : offset + len(old[segment])]
-        for kind, start, stop, a, b in Levenshtein.opcodes(old[segment], new[segment]).as_list():
-            if kind == "insert" and any(own):
-                before = [there.stop for there in own[:start] if there]
-                at = before[-1] if before else next(there.start for there in own if there)
-                yield at, at, copy.escape(new[segment][a:b])
-            elif kind != "equal":
-                values = new[segment][a:b] or [""] * (stop - start)
-                for there, value in zip(own[start:stop], values):
-                    if there:
-                        yield there.start, there.stop, copy.escape(value)
-        offset += len(old[segment]) + 1
+def _edits_in(
+    copy: Copy, texts: Sequence[str], edits: Mapping[int, Sequence[Edit]]
+) -> Iterator[Edit]:
+    characters, text, offset = copy.characters(), "".join(texts[n] for n in copy.segments), 0
+    places = _places(text, characters)
+    for number in copy.segments:
+        for edit in edits.get(number, ()):
+            start, stop = offset + edit.start, offset + edit.stop
+            if found := [places[at] for at in range(start, stop) if at in places]:
+                covered = characters[found[0] : found[-1] + 1]
+                for character, new in zip(covered, spread(edit.text, len(covered))):
+                    yield edit.moved(character.start, character.stop, copy.escape(new))
+            elif start == stop:  # what is put in joins the word before it, or else the one after
+                follows = edit.start > 0 and text[start - 1].isalnum()
+                if (place := places.get(start - follows)) is not None:
+                    at = characters[place].stop if follows else characters[place].start
+                    yield edit.moved(at, at, copy.escape(edit.text))
+        offset += len(texts[number])
 
 
-def _aligned(text: str, characters: Sequence[Character]) -> list[Character | None]:
-    """Where the copy has each character of `text`. A space stands for all the white space there."""
-    said = [at for at, value in enumerate(text) if value != " "]
-    spelt = [at for at, character in enumerate(characters) if character.value.strip()]
+def _places(text: str, characters: Sequence[Character]) -> dict[int, int]:
+    """Where a copy has each character of `text`. It may be spaced otherwise, or lack some."""
+    shared = {*text} & {character.value for character in characters if character.value.strip()}
+    said = [at for at, value in enumerate(text) if value in shared]
+    spelt = [at for at, character in enumerate(characters) if character.value in shared]
     pair = "".join(text[at] for at in said), "".join(characters[at].value for at in spelt)
-    found: list[Character | None] = [None] * len(text)
-    for block in Levenshtein.opcodes(*pair).as_matching_blocks():
-        for at, there in zip(
-            said[block.a : block.a + block.size], spelt[block.b : block.b + block.size]
-        ):
-            found[at] = characters[there]
-            if text[at + 1 : at + 2] == " ":
-                found[at + 1] = _white_space(characters, there + 1)
-    return found
-
-
-def _white_space(characters: Sequence[Character], start: int) -> Character | None:
-    """The run from `start`, as far as nothing else stands between its characters."""
-    run = None
-    for character in characters[start : start + 80]:
-        if character.value.strip() or (run and run.stop != character.start):
-            break
-        run = Character(" ", (run or character).start, character.stop)
-    return run
+    places: dict[int, int] = {}
+    for a, b, size in Levenshtein.opcodes(*pair, score_hint=64).as_matching_blocks():
+        places.update(zip(said[a : a + size], spelt[b : b + size]))
+    return places

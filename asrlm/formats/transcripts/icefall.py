@@ -4,12 +4,12 @@ import ast
 import re
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 from asrlm.core.errors import located, quoted
 from asrlm.formats.json_values import has_broken_character
 from asrlm.formats.lists.records import tidy
-from asrlm.formats.transcripts.recordings import Segment, single
+from asrlm.formats.transcripts.document import Document
+from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.text.files import content_lines
 
 _LINE = re.compile(r"(\S+):\s+(ref|hyp|timestamp_\w+)=(.*)")
@@ -20,7 +20,7 @@ def looks_like_icefall(lines: list[str]) -> bool:
     return _LINE.fullmatch(lines[0]) is not None
 
 
-def read_icefall(path: Path) -> Iterator[Segment]:
+def read_icefall(path: Document) -> Iterator[Segment]:
     references: dict[str, tuple[int, str]] = {}
     for number, line in content_lines(path):
         if not (found := _LINE.fullmatch(line)):
@@ -37,7 +37,7 @@ def read_icefall(path: Path) -> Iterator[Segment]:
         raise located(path, number, f"{quoted(name)} has no hypothesis.", _REMEDY)
 
 
-def _text(value: str, path: Path, line: int) -> str:
+def _text(value: str, path: Document, line: int) -> str:
     """A list of words as Python prints it, or plain text."""
     if not value.startswith(("['", '["', "[]")):
         return tidy(value)

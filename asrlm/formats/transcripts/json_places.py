@@ -3,7 +3,9 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 
+from asrlm.core.lazy import lazy
 from asrlm.formats.transcripts.document import Character, Copy, Document
 
 # The number of a record in the file, and then keys and indices within it.
@@ -13,22 +15,29 @@ _CHARACTER = re.compile(r"\\u[dD][89abAB]..\\u[dD][c-fC-F]..|\\u....|\\?.", re.D
 
 
 class JsonStrings:
-    """Of a document that has been read as JSON. Records count as in `json_records`."""
+    """Of a document that is being read as JSON. Records count as in `json_records`."""
 
     def __init__(self, document: Document):
-        self._text = document.text
-        self._spans = dict(_string_spans(document.text))
-        self._is_ascii = document.text.lstrip("\ufeff").isascii() and "\\u" in document.text
+        self._document = document
 
-    def copy(self, segments: Sequence[int], paths: Sequence[JsonPath]) -> list[Copy]:
-        """The strings at `paths`, taken together as a copy of `segments`. Some may be missing."""
-        spans = [self._spans[path] for path in paths if path in self._spans]
-        characters = [
+    @lazy
+    def _spans(self) -> dict[JsonPath, tuple[int, int]]:
+        return dict(_string_spans(self._document.text))
+
+    @lazy
+    def _is_ascii(self) -> bool:
+        return self._document.text.lstrip("\ufeff").isascii() and "\\u" in self._document.text
+
+    def note_copy(self, segments: range, paths: Sequence[JsonPath]) -> None:
+        """The strings at `paths`, taken together, are a copy of `segments`. Some may be missing."""
+        self._document.note(Copy(segments, partial(self._characters, paths), self._escape))
+
+    def _characters(self, paths: Sequence[JsonPath]) -> list[Character]:
+        return [
             Character(json.loads(f'"{found[0]}"') if len(found[0]) > 1 else found[0], *found.span())
-            for span in spans
-            for found in _CHARACTER.finditer(self._text, *span)
+            for path in paths
+            for found in _CHARACTER.finditer(self._document.text, *self._spans.get(path, (0, 0)))
         ]
-        return [Copy(segments, characters, spans[0][0], self._escape)] if spans else []
 
     def _escape(self, text: str) -> str:
         return json.dumps(text, ensure_ascii=self._is_ascii)[1:-1]

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 from asrlm.formats.json_records import Record, transcript_records
-from asrlm.formats.transcripts.recordings import Segment, single
+from asrlm.formats.transcripts.document import Document
+from asrlm.formats.transcripts.segments import Segment, single
 
 
 def looks_like_sherpa(fields: Mapping[str, Any]) -> bool:
     return {"text", "tokens", "timestamps"} <= fields.keys()
 
 
-def read_sherpa(path: Path) -> Iterator[Segment]:
+def read_sherpa(path: Document) -> Iterator[Segment]:
     """A streaming recognizer numbers its segments, and its last result for each is the whole."""
     records = enumerate(transcript_records(path))
     for _, results in groupby(records, lambda pair: pair[1].fields.get("segment", [pair[0]])):

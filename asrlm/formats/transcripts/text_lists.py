@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from asrlm.core.errors import located
@@ -11,10 +12,10 @@ from asrlm.formats.lists.records import as_number, tidy
 from asrlm.formats.transcripts.document import Copy, Document
 from asrlm.formats.transcripts.layouts import KALDI, LINES, likely_layouts
 from asrlm.formats.transcripts.manifests import manifest_entries
-from asrlm.formats.transcripts.recordings import Segment, single
+from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.text.files import read_lines
 
-_ID = re.compile(r"[\s\x1a]*\S+")
+_ID = r"[\s\x1a]*\S+"
 _RANKED = re.compile(r"(\S+)-1\s[^\n]*\n\1-2\s")
 _STRUCTURED = re.compile(r"""^(?:\\data\\|<[!?]|<html|```|\{")|^[0-9:,. ]+-->|\shyp=|\['""")
 log = logging.getLogger(__name__)
@@ -47,30 +48,20 @@ def _are_sentences(lines: list[str]) -> bool:
     return not is_other and 2 * max(with_numbers, tabled) <= len(lines)
 
 
-def read_kaldi_text(path: Path) -> Iterator[Segment]:
-    for number, name, text in keyed_lines(path):
-        yield Segment(f"{path}:{number}", single(tidy(text)), name, is_whole=True)
+def read_kaldi_text(document: Document) -> Iterator[Segment]:
+    for count, (number, name, text) in enumerate(keyed_lines(document)):
+        document.note(Copy([count], partial(document.line_characters, number, _ID)))
+        yield Segment(f"{document}:{number}", single(tidy(text)), name, is_whole=True)
 
 
-def kaldi_text_copies(document: Document) -> Iterator[Copy]:
-    lines = [span for span in document.lines() if document.text[slice(*span)].strip().strip("\x1a")]
-    for number, (start, stop) in enumerate(lines):
-        start = found.end() if (found := _ID.match(document.text, start, stop)) else stop
-        yield Copy([number], document.characters(start, stop), start, lead=" ")
-
-
-def read_plain_lines(path: Path) -> Iterator[Segment]:
+def read_plain_lines(document: Document) -> Iterator[Segment]:
     """A blank line is an empty transcript."""
-    for number, line in read_lines(path):
-        yield Segment(f"{path}:{number}", single(tidy(line)))
+    for number, line in read_lines(document):
+        document.note(Copy([number - 1], partial(document.line_characters, number)))
+        yield Segment(f"{document}:{number}", single(tidy(line)))
 
 
-def plain_line_copies(document: Document) -> Iterator[Copy]:
-    for number, (start, stop) in enumerate(document.lines()):
-        yield Copy([number], document.characters(start, stop), start)
-
-
-def read_manifest_lists(path: Path) -> Iterator[Segment]:
+def read_manifest_lists(path: Document) -> Iterator[Segment]:
     """Where a record has the recognizer's text beside another, that one is its reference."""
     for entry in manifest_entries(path):
         text, ref = (

@@ -91,6 +91,7 @@ class _Mixture(Column):
     share = 5.0  # about as much as a model folder's own columns have together
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
-        from asrlm.lm.characters import EvenMixture
+        from asrlm.lm.characters import EvenMixture, sentence_scores
 
-        return EvenMixture(self.model.character_model, self.domain).score(table.texts.spoken)
+        mixture = EvenMixture(self.model.character_model, self.domain)
+        return sentence_scores(mixture, table.texts.spoken)

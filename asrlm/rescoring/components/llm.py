@@ -59,6 +59,7 @@ class _LlmColumn(Column):
     name = "llm"
     summary = "The pretrained model. It is 0 in a list that offered no choice."
     is_local = True
+    context = 20
     share = 5.0  # about as much as a model folder's columns have together
 
     def __post_init__(self) -> None:

@@ -45,6 +45,7 @@ class _Function(Column):
     scorer: Scorer
     is_local = True  # it may be a lambda, or unsafe in threads
     is_guarded = False  # it is free to prefer what it likes
+    scores_fragments = False
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
         scores = np.asarray(self.scorer(list(table.texts.written)), float)

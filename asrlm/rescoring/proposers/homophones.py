@@ -5,15 +5,18 @@ The search weighs the channel's penalty for each mistake against the language mo
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import add
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from asrlm.core.lazy import lazy
 from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.transcripts.recording import COMMA, Passage
 from asrlm.rescoring.proposers.disagreement import Disagreement
 from asrlm.rescoring.proposers.proposer import (
     UNTUNED_LM_WEIGHT,
@@ -21,11 +24,13 @@ from asrlm.rescoring.proposers.proposer import (
     Proposer,
     mapping_normalizer,
 )
-from asrlm.sound.candidates import GAP, Candidates, Slots
+from asrlm.sound.candidates import GAP, ORDER, Candidates, Paths, Slots
 from asrlm.sound.channel import channel_of
 from asrlm.sound.confusion_counts import ConfusionCounts
 from asrlm.sound.confusions import Confusions, Mistake
+from asrlm.sound.runs import LIKELY, runs_of
 from asrlm.sound.sounds import FIRST_SYMBOL, character_of
+from asrlm.text.edits import Edit, edited
 from asrlm.text.language import CHINESE
 from asrlm.text.normalize import Normalizer
 from asrlm.text.scripts import has_han, is_simplified, is_traditional
@@ -35,7 +40,6 @@ if TYPE_CHECKING:  # these import numba
     from asrlm.lm.characters import CharacterModel
     from asrlm.lm.dictionary import Dictionary
     from asrlm.lm.protocol import LanguageModel
-    from asrlm.sound.search import Paths
 
 _WIDTH, _MARGIN = 16, 6.0
 # Each column's default weight, for each unit of the language models' weight, and its summary.
@@ -53,8 +57,9 @@ _COLUMNS = {
         "Dictionary words more than before. A mistake tends to break one up.",
     ),
 }
-_WITH_DOMAIN = 0.85  # a mixture makes fewer wrong changes, so lower features are as safe
-Edit = tuple[int, int, str]  # this stretch of the spoken text becomes that
+_WITH_DOMAIN = 0.85  # a mixture makes fewer wrong changes, so lower penalties are as safe
+_WORD_CONTEXT = 6  # characters on each side of an edit, among which words are counted
+_END_BONUS = 4.0  # nats: where a cue ends, a sentence is likelier to than elsewhere
 
 
 @dataclass(eq=False)
@@ -98,46 +103,94 @@ class Homophones(Proposer):
         slots = self._candidates.slots([spoken[row] for row in rows], is_fixed)
         found = search(slots, self._characters.predict, _WIDTH, _MARGIN)
 
-        edits, disagreement = _edits_of(found, slots), Disagreement(table, spoken)
-        bounds = np.searchsorted(found.path, np.arange(len(found.text) + 1)).tolist()
+        changes, features = self._read_paths(found, slots, [spoken[row] for row in rows])
         lists, list_of = table.by_list(spoken), table.list_of.tolist()
-        traditional = is_traditional(" ".join(written))
+        disagreement, traditional = Disagreement(table, spoken), is_traditional(" ".join(written))
         kept, sources, texts, doubt, words = [], [], [], [], []
-        cut = CHINESE.first_segmentation
-        words_before = [len(cut(spoken[row])) for row in rows]
-        for path, (text, (start, stop)) in enumerate(zip(found.text.tolist(), pairwise(bounds))):
+        words_before = [_count_words(spoken[row]) for row in rows]
+        for path, (text, edits) in enumerate(zip(found.text.tolist(), changes)):
             row = rows[text]
-            if (new := _edited(spoken[row], edits[start:stop])) not in lists[list_of[row]]:
+            if (new := edited(spoken[row], edits)) not in lists[list_of[row]]:
                 kept.append(path)
                 sources.append(row)
                 texts.append(rewritten(written[row], new, normalize, traditional))
-                doubt.append(disagreement.at(row, (edit[0] for edit in edits[start:stop])))
-                words.append(len(cut(new)) - words_before[text])
-        by_edit = self._edit_features(found, edits, [spoken[row] for row in rows])
-        by_path = [np.bincount(found.path, own, len(found.text))[kept] for own in by_edit]
-        return Proposals(
-            sources, texts, dict(zip(self.columns, [*by_path, *np.array([doubt, words])]))
-        )
+                doubt.append(disagreement.at(row, (edit.start for edit in edits)))
+                words.append(_count_words(new) - words_before[text])
+        by_column = [*features[:, kept], *np.array([doubt, words])]
+        return Proposals(sources, texts, dict(zip(self.columns, by_column)))
 
-    def _edit_features(self, found: Paths, edits: list[Edit], texts: list[str]) -> list[np.ndarray]:
-        """In the order of the columns."""
-        _, firsts, same = np.unique(
-            found.slot.astype(np.int64) << 32 | found.candidate,
-            return_index=True,
-            return_inverse=True,
-        )
-        owners = found.text[found.path[firsts]].tolist()
-        mistakes = (Mistake.within(texts[t], *edits[at]) for t, at in zip(owners, firsts.tolist()))
-        seen = np.array(list(map(self._counts.features, mistakes))).reshape(-1, 2)[same]
-        is_gap = np.array([stop - start != len(said) for start, stop, said in edits])
+    def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
+        """The language models know no commas, so the search reads on past them. No edit does."""
+        from asrlm.sound.search import search
+
+        numbers = [number for number, passage in enumerate(passages) if has_han(passage.spoken)]
+        if not numbers:
+            return
+        texts, places, is_fixed = zip(*(_without_commas(passages[number]) for number in numbers))
+        slots = self._candidates.slots(texts, np.concatenate(is_fixed))
+        is_cut = np.diff(np.concatenate(places), append=0) != 1
+        found = search(slots, self._characters.predict, _WIDTH, _MARGIN, is_local=True)
+        found = runs_of(found, is_cut)
+        changes, features = self._read_paths(found, slots, texts)
+        count_words = functools.cache(_count_words)
+        paths = zip(found.text.tolist(), found.score.tolist(), changes, features.T.tolist())
+        for text, score, parts, values in paths:
+            passage, first, last = passages[numbers[text]], parts[0].start, parts[-1].stop
+            start, spoken = int(places[text][first]), passage.recording.spoken
+            if first == last and first:  # what was dropped ends a clause sooner than opens one
+                start = int(places[text][first - 1]) + 1
+            stop, new = start + last - first, edited(texts[text], parts, first, last)
+            left = spoken[max(start - _WORD_CONTEXT, passage.start) : start]
+            right = spoken[stop : min(stop + _WORD_CONTEXT, passage.stop)]
+            words = count_words(left + new + right) - count_words(left + spoken[start:stop] + right)
+            named = dict(zip(self.columns, (*values, 0.0, words)))
+            edits[numbers[text]].append(Edit(start, stop, new, score + LIKELY, named))
+
+    def end_odds(self, lefts: Sequence[str], rights: Sequence[str]) -> np.ndarray:
+        from asrlm.lm.characters import sentence_scores
+
+        lefts, rights = [t[-ORDER:] for t in lefts], [t[:ORDER] for t in rights]
+        texts = [*lefts, *rights, *map(add, lefts, rights)]
+        left, right, joined = np.split(sentence_scores(self._characters, texts), 3)
+        return np.asarray(left + right - joined + _END_BONUS)
+
+    def _read_paths(
+        self, found: Paths, slots: Slots, texts: Sequence[str]
+    ) -> tuple[list[list[Edit]], np.ndarray]:
+        """The characters that each path changes, and (columns, paths) of all but two features."""
+        keys = found.slot.astype(np.int64) << 32 | found.candidate
+        _, firsts, same = np.unique(keys, return_index=True, return_inverse=True)
+        owners = found.text[found.path[firsts]]
+        places = (found.slot[firsts] - slots.starts[owners]).tolist()
+        symbols = slots.candidates["symbol"][found.candidate[firsts]].tolist()
+        distinct, seen = [], []
+        for text, place, symbol in zip(owners.tolist(), places, symbols):
+            said = "" if symbol == GAP else character_of(symbol - FIRST_SYMBOL)
+            distinct.append(edit := Edit(place // 2, (place + 1) // 2, said))
+            habits = self._counts.features(Mistake.within(texts[text], *edit[:3]))
+            seen.append((*habits, 1, edit.stop - edit.start != len(said)))
         opens_run = (np.diff(found.slot, prepend=0) > 2) | (np.diff(found.path, prepend=-1) > 0)
-        return [
-            *self._candidates.features(found.candidate),
-            *seen.T,
-            np.ones(len(edits)),
-            is_gap,
-            opens_run,
-        ]
+        by_change = *self._candidates.features(found.candidate), *np.reshape(seen, (-1, 4))[same].T
+        features = [np.bincount(found.path, x, len(found.text)) for x in (*by_change, opens_run)]
+        changes = [distinct[at] for at in same.tolist()]
+        bounds = np.searchsorted(found.path, np.arange(len(found.text) + 1)).tolist()
+        return [changes[start:stop] for start, stop in pairwise(bounds)], np.array(features)
+
+
+def _count_words(text: str) -> int:
+    return len(CHINESE.first_segmentation(text))
+
+
+def _without_commas(passage: Passage) -> tuple[str, np.ndarray, np.ndarray]:
+    """With the place in the recording of each character and of the end, and whether it stays."""
+    text, places = passage.spoken, np.arange(passage.start, passage.stop + 1)
+    if COMMA in text:
+        places = places[[character != COMMA for character in f"{text}$"]]
+    return (
+        text.replace(COMMA, ""),
+        places,
+        np.append(passage.recording.is_fixed[places[:-1]], False),
+    )
 
 
 def _spelt_out(written: str, normalize: Normalizer) -> list[bool]:
@@ -146,16 +199,3 @@ def _spelt_out(written: str, normalize: Normalizer) -> list[bool]:
         return [False] * (len(written) + 1)
     spans = spoken_spans(written, normalize)[1]
     return [not has_han(written[start:stop]) or stop > start + 1 for start, stop in spans] + [False]
-
-
-def _edits_of(found: Paths, slots: Slots) -> list[Edit]:
-    places = found.slot - slots.starts[found.text[found.path]]
-    symbols = slots.candidates["symbol"][found.candidate].tolist()
-    said = ["" if symbol == GAP else character_of(symbol - FIRST_SYMBOL) for symbol in symbols]
-    return list(zip((places // 2).tolist(), ((places + 1) // 2).tolist(), said))
-
-
-def _edited(text: str, edits: Sequence[Edit]) -> str:
-    for start, stop, new in reversed(edits):
-        text = text[:start] + new + text[stop:]
-    return text

@@ -7,8 +7,9 @@ whether a name fits there better than the words that were written.
 import math
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, pairwise
+from operator import add, itemgetter
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from rapidfuzz.distance import Levenshtein
 from asrlm.core.lazy import lazy
 from asrlm.formats.corpora.hotwords import HotwordList
 from asrlm.formats.lists.list_table import Columns, ListTable
+from asrlm.formats.transcripts.recording import COMMA, Passage
 from asrlm.rescoring.proposers.disagreement import Disagreement
 from asrlm.rescoring.proposers.proposer import (
     NOVEL,
@@ -29,6 +31,7 @@ from asrlm.sound.channel import channel_of
 from asrlm.sound.confusions import Confusions
 from asrlm.sound.name_index import NameIndex
 from asrlm.sound.pronunciations import pronunciations
+from asrlm.text.edits import Edit, edited
 from asrlm.text.language import CHINESE, Language
 from asrlm.text.scripts import has_han, is_simplified, is_traditional
 from asrlm.text.spoken_map import rewritten, spoken_spans
@@ -41,6 +44,7 @@ _USUAL_WEIGHTS = 1.0, 20.0  # the file's median, within these bounds, is neither
 _LEAST_SOUND, _REACH = 1.0, 3.0  # a name's lowest score by sound, less this for each syllable
 _NATS_PER_LETTER = 3.0
 _OWN_SOURCES, _PROPOSED_SOURCES, _MOST_PROPOSALS, _MOST_COMBINED = 3, 2, 6, 3
+_WORD_CONTEXT = 8  # characters on each side of a name, which are cut into words with it
 _LONGEST = 6  # characters of a name that earn a bonus
 # Each column's default weights, beside untuned language models and alone, and its summary.
 _COLUMNS = {
@@ -72,6 +76,8 @@ class Hotwords(Proposer):
         self._hotwords, self._confusions = hotwords, confusions
         self._normalize = mapping_normalizer(language)
         self.terms = Terms([self._normalize(word.text) for word in hotwords.words])
+        self._characters = set("".join(self.terms.terms))
+        self._longest = max(map(len, self.terms.terms))
         self._pronunciations = pronunciations(hotwords, self.terms.terms)
         weights = np.array([word.weight for word in hotwords.words])
         usual = np.clip(statistics.median(weights), *_USUAL_WEIGHTS)
@@ -126,7 +132,10 @@ class Hotwords(Proposer):
             spoken[row] = ""
         offers: dict[int, list[tuple[float, int, Sequence[_Match]]]] = defaultdict(list)
         place_of = _source_rows(table, spoken)
-        for row, matches in self._matches(list(place_of), written, spoken).items():
+        for row, found in zip(place_of, self._matches([spoken[row] for row in place_of])):
+            matches = [
+                m for m in found if self._fits(m, self._stretch(written[row], spoken[row], m))
+            ]
             for chosen in _combinations(matches):
                 offers[list_of[row]].append((sum(match.merit for match in chosen), row, chosen))
         known, disagreement = table.by_list(spoken), Disagreement(table, spoken)
@@ -141,47 +150,80 @@ class Hotwords(Proposer):
                     known[number].append(new)
                     sources.append(row)
                     texts.append(self._as_written(written[row], chosen, traditional))
-                    features.append(self._features(spoken[row], new, chosen, disagreement, row))
+                    changed = (edit.src_pos for edit in Levenshtein.editops(spoken[row], new))
+                    doubt = disagreement.at(row, changed)
+                    features.append([*self._features(spoken[row], chosen), doubt])
         return Proposals(sources, texts, dict(zip(self.columns, np.array(features).T)), withdrawn)
+
+    def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
+        texts, weights = [p.spoken.replace(COMMA, " ") for p in passages], self.default_weights(0.0)
+        for passage, text, matches, found in zip(passages, texts, self._matches(texts), edits):
+            found[:] = [edit for edit in found if not self._makes_name(passage, edit)]
+            for match in matches:
+                start, stop = passage.start + match.start, passage.start + match.stop
+                is_spelt = text[match.start : match.stop] == self.terms.terms[match.name]
+                if is_spelt or not self._fits(match, passage.recording.written(start, stop)):
+                    continue
+                first = max(match.start - _WORD_CONTEXT, 0)
+                near = match._replace(start=match.start - first, stop=match.stop - first)
+                values = self._features(text[first : match.stop + _WORD_CONTEXT], [near])
+                marked = *values, 0.0, 1.0, self._lengths[match.name]
+                gain = sum(weights[name] * value for name, value in zip(self.columns, marked))
+                listed = self._hotwords.words[match.name].text
+                new = self.terms.terms[match.name] if all(map(has_han, listed)) else listed
+                found.append(Edit(start, stop, new, gain, dict(zip(self.columns, values))))
+
+    def end_odds(self, lefts: Sequence[str], rights: Sequence[str]) -> np.ndarray:
+        """No sentence ends within what may be a name."""
+        texts, odds = list(map(add, lefts, rights)), np.zeros(len(lefts))
+        for at, (left, text, matches) in enumerate(zip(lefts, texts, self._matches(texts))):
+            places = [*self.terms.within(text), *(match[1:4] for match in matches)]
+            odds[at] = -np.inf if any(start < len(left) < stop for _, start, stop in places) else 0
+        return odds
+
+    def _makes_name(self, passage: Passage, edit: Edit) -> bool:
+        """Another proposer's edit would then get the name's bonus with no penalty."""
+        spoken, reach = passage.recording.spoken, self._longest
+        if edit.text and self._characters.isdisjoint(edit.text):
+            return False
+        window = max(edit.start - reach, passage.start), min(edit.stop + reach, passage.stop)
+        made = self.terms.counts(edited(spoken, [edit], *window))
+        return bool(made and made - self.terms.counts(spoken[slice(*window)]))
 
     def _unpaid_names(self, table: ListTable, spoken: list[str]) -> list[int]:
         """Rows in which another proposer made a name, and would get its bonus with no penalty."""
         firsts, counts = table.starts[table.list_of].tolist(), self.terms.counts
         rows = np.flatnonzero(table.scores[NOVEL]).tolist()
-        return [r for r in rows if (own := counts(spoken[r])) and own - counts(spoken[firsts[r]])]
+        return [r for r in rows if (made := counts(spoken[r])) and made - counts(spoken[firsts[r]])]
 
-    def _matches(
-        self, rows: list[int], written: list[str], spoken: list[str]
-    ) -> dict[int, list[_Match]]:
-        """By row, best first."""
-        found = self._index.find([spoken[row] for row in rows], self._least)
-        for number, row in enumerate(rows):
-            for place, edits in self.terms.near(spoken[row]):
+    def _matches(self, texts: list[str]) -> Iterator[list[_Match]]:
+        """By text, best first. A name does not match where it already stands."""
+        found = self._index.find(texts, self._least)
+        for number, text in enumerate(texts):
+            for place, edits in self.terms.near(text):
                 found.append((number, place, -_NATS_PER_LETTER * edits))
-        matches: dict[int, dict[Place, _Match]] = defaultdict(dict)
-        for number, place, sound in sorted(found, key=lambda own: own[2]):
-            name, start, stop = place
-            matches[rows[number]][place] = _Match(
-                sound - self._least[name], name, start, stop, sound
-            )
-        return {
-            row: sorted(self._possible(own.values(), written[row], spoken[row]), reverse=True)
-            for row, own in matches.items()
-        }
+        by_place: dict[int, dict[Place, _Match]] = defaultdict(dict)
+        for number, place, sound in sorted(found, key=itemgetter(2)):
+            by_place[number][place] = _Match(sound - self._least[place[0]], *place, sound)
+        for number, text in enumerate(texts):
+            matches = sorted(by_place[number].values(), reverse=True)
+            for name, start, stop in self.terms.within(text) if matches else ():
+                matches = [
+                    m for m in matches if m.name != name or m.stop <= start or stop <= m.start
+                ]
+            yield matches
 
-    def _possible(self, matches: Iterable[_Match], written: str, spoken: str) -> Iterator[_Match]:
+    def _stretch(self, written: str, spoken: str, match: _Match) -> str:
+        stretch = spoken[match.start : match.stop]
+        if stretch == self.terms.terms[match.name] or is_simplified(written):
+            return stretch
+        spans = spoken_spans(written, self._normalize)[1]
+        return written[spans[match.start][0] : spans[match.stop - 1][1]]
+
+    def _fits(self, match: _Match, written: str) -> bool:
         """A name has no punctuation within it, and takes the place of no figures but its own."""
-        there = self.terms.within(spoken)
-        for match in matches:
-            _, name, start, stop, _ = match
-            if any(name == other and start < end and begin < stop for other, begin, end in there):
-                continue
-            stretch = spoken[start:stop]
-            if stretch != self.terms.terms[name] and not is_simplified(written):
-                spans = spoken_spans(written, self._normalize)[1]
-                stretch = written[spans[start][0] : spans[stop - 1][1]]
-            if all(c.isalpha() or c in f" -'·{self._hotwords.words[name].text}" for c in stretch):
-                yield match
+        listed = self._hotwords.words[match.name].text
+        return all(c.isalpha() or c.isspace() or c in f"-'·{listed}" for c in written)
 
     def _replaced(self, spoken: str, matches: Sequence[_Match]) -> str:
         for match in reversed(matches):
@@ -201,12 +243,9 @@ class Hotwords(Proposer):
                 )
         return written
 
-    def _features(
-        self, old: str, new: str, matches: Sequence[_Match], disagreement: Disagreement, row: int
-    ) -> list[float]:
-        """In the order of the columns."""
+    def _features(self, old: str, matches: Sequence[_Match]) -> list[float]:
+        """Those of the first five columns."""
         cuts = _dictionary_cuts(old)
-        places = [edit.src_pos for edit in Levenshtein.editops(old, new)]
         edits = 0
         for _, name, start, stop, _ in matches:
             term = self.terms.terms[name]
@@ -217,7 +256,6 @@ class Hotwords(Proposer):
             edits,
             sum(match.start < cut < match.stop for match in matches for cut in cuts),
             sum(end not in cuts for match in matches for end in (match.start, match.stop)),
-            disagreement.at(row, places),
         ]
 
 

@@ -8,6 +8,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from asrlm.formats.lists.list_table import Columns, ListTable
+from asrlm.formats.transcripts.recording import Passage
+from asrlm.text.edits import Edit
 from asrlm.text.language import Language
 from asrlm.text.normalize import Normalizer
 from asrlm.text.texts import Texts
@@ -37,7 +39,15 @@ class Proposer(ABC):
 
     @abstractmethod
     def propose(self, table: ListTable) -> Proposals:
-        """New texts, each once in its list."""
+        """For n-best lists: new texts, each once in its list."""
+
+    @abstractmethod
+    def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
+        """Add to the edits of each passage, which hold those of the proposers before it."""
+
+    def end_odds(self, lefts: Sequence[str], rights: Sequence[str]) -> np.ndarray:
+        """Its log odds that a sentence ends between each two texts, where a cue does."""
+        return np.zeros(len(lefts))
 
     def marks(self, table: ListTable) -> Columns:
         """Added to the features of all rows, whoever proposed them."""
@@ -73,6 +83,10 @@ def add_proposals(proposers: Sequence[Proposer], table: ListTable) -> ListTable:
     table = table.with_scores(dict.fromkeys(feature_columns(proposers), np.zeros(len(table))))
     for proposer in proposers:
         table = _extended(table, proposer.propose(table))
+    return with_marks(proposers, table)
+
+
+def with_marks(proposers: Sequence[Proposer], table: ListTable) -> ListTable:
     for proposer in proposers:
         marks = proposer.marks(table)
         table = table.with_scores({name: table.scores[name] + marks[name] for name in marks})

@@ -6,7 +6,7 @@ It decodes the pinyin of the recognizer's first choice again.
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -15,7 +15,9 @@ from rapidfuzz.distance import Levenshtein
 
 from asrlm.formats.lists.confusion import Network
 from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.transcripts.recording import Passage
 from asrlm.rescoring.proposers.proposer import Proposals, Proposer, mapping_normalizer
+from asrlm.text.edits import Edit
 from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
 from asrlm.text.scripts import HAN, compiled
 from asrlm.text.spoken_map import rewritten
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 _DIGITS = re.compile(r"\d+")
 _EDITS = "edits"
+_STRETCH = f"[{HAN}]{{1,80}}"
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,23 @@ class Redecoding(Proposer):
                     texts.append(text)
                     edits.append(Levenshtein.distance(spoken, known[0]))
         return Proposals(sources, texts, {_EDITS: np.array(edits, float)})
+
+    def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
+        """A syllable gives one character, so each run of other characters is an edit."""
+        for passage, found in zip(passages, edits):
+            recording = passage.recording
+            for stretch in compiled(_STRETCH).finditer(
+                recording.spoken, passage.start, passage.stop
+            ):
+                for new in _decoded_again(self.folder, stretch[0]):
+                    differs = bytes(a != b for a, b in zip(stretch[0], new))
+                    for run in re.finditer(b"\1+", differs):
+                        start, stop = (stretch.start() + end for end in run.span())
+                        edit = Edit(
+                            start, stop, new[slice(*run.span())], 1.0, {_EDITS: stop - start}
+                        )
+                        if edit not in found and not recording.is_fixed[start:stop].any():
+                            found.append(edit)
 
 
 def _sound_alikes(folder: Folder, written: str) -> list[str]:

@@ -42,6 +42,8 @@ class Column(ABC):
     is_local = False  # it runs in the user's own process, and never in a worker
     previews = False  # `opened` reads all the lists; such a column is local
     is_guarded = True  # see `rescoring.guard`
+    scores_fragments = True  # such as the rows of a site, and not only whole hypotheses
+    context = 8  # the characters that it needs on each side of a site
     budget = 0  # above 0, it is so slow that it scores only this many close calls of each list
     options: Mapping[str, Any] = {}  # of such a column, for the weights to remember
 

@@ -6,40 +6,55 @@ and have it as their speaker.
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from asrlm.core.errors import StrPath, located
+from asrlm.core.errors import StrPath, is_finite, located
 from asrlm.core.limits import MAX_TRANSCRIPT_CHARACTERS
 from asrlm.formats.folders import data_files, suffix_of
 from asrlm.formats.lists.records import Hypothesis, NBestList, ReadOptions
-from asrlm.formats.transcripts.document import Copy, Document
+from asrlm.formats.transcripts.document import Document
 
 log = logging.getLogger(__name__)
 
 
 class Segment(NamedTuple):
+    """A cue, an utterance, or a stretch that the recognizer cut."""
+
     place: str
     hyps: Sequence[Hypothesis]
     recording: str = ""  # by default, the file's name
     ref: str | None = None
-    is_whole: bool = False  # a second one of the same name is an error, and no further segment
+    is_whole: bool = False  # an utterance with an id of its own, which no other segment continues
+    times: tuple[float, float] | None = None  # its start and its end, in seconds
+    speaker: str | None = None
+    id: str = ""  # this and the next are filled in after the reader
+    number: int = 0  # in its file, from 0
 
+    @property
+    def text(self) -> str:
+        return self.hyps[0].text if self.hyps else ""
 
-ReadSegments = Callable[[Path], Iterator[Segment]]
+    def pause_after(self, previous: "Segment") -> float:
+        return self.times[0] - previous.times[1] if self.times and previous.times else 0.0
 
 
 class Transcripts(NamedTuple):
     """A format of recordings in segments."""
 
-    read: ReadSegments
+    read: Callable[[Document], Iterator[Segment]]
     suffixes: Collection[str]  # of its files in a folder
-    copies: Callable[[Document], Iterable[Copy]] | None = None  # for writing changes back
+    is_writable: bool = False  # its reader notes where the text stands
     numbers_lines: bool = False  # a lone file's lines are utt1, utt2 and so on, as in references
 
     def lists(self, path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
+        for segment in self.segments(path):
+            is_part = segment.id.startswith(f"{segment.recording}-")
+            speaker = segment.recording if is_part else None
+            yield NBestList(segment.id, segment.hyps, segment.ref, speaker, place=segment.place)
+
+    def segments(self, path: StrPath) -> Iterator[Segment]:
         files = data_files(path)
         if Path(path).is_dir():
             folders = [entry for entry in Path(path).iterdir() if entry.is_dir()]
@@ -50,7 +65,7 @@ class Transcripts(NamedTuple):
                     *(path, " and ".join(self.suffixes), len(others), others[0].name),
                 )
         for file in files:
-            yield from self.lists_in(file, path)
+            yield from self.segments_in(Document(file), path)
 
     def among(self, files: Iterable[Path], folder: StrPath) -> list[Path]:
         """Those of this format: Whisper writes several formats side by side."""
@@ -59,12 +74,23 @@ class Transcripts(NamedTuple):
         problem = f"this folder has no {' or '.join(self.suffixes)} file."
         raise located(folder, None, problem, "Name a file, or another format.")
 
-    def lists_in(self, file: Path, path: StrPath) -> Iterator[NBestList]:
-        """`file` is `path`, or one within that folder."""
-        lists = _named_lists(file, self.read)
-        if self.numbers_lines and not Path(path).is_dir():
-            return (replace(n, id=f"utt{at}", speaker=None) for at, n in enumerate(lists, 1))
-        return lists
+    def segments_in(self, document: Document, path: StrPath) -> Iterator[Segment]:
+        """`document` is `path`, or a file within that folder. One with no segment is silent."""
+        own_name, count = recording_name(document.path), 0
+        is_numbered = self.numbers_lines and not Path(path).is_dir()
+        for name, group in groupby(self.read(document), lambda s: s.recording or own_name):
+            segments = list(group)
+            for part, segment in enumerate(segments, 1):
+                key = name if len(segments) == 1 or segment.is_whole else f"{name}-{part:04}"
+                key = f"utt{count + 1}" if is_numbered else key
+                yield segment._replace(recording=name, id=key, number=count)
+                count += 1
+        if not count:
+            yield Segment(str(document), [], own_name, id="utt1" if is_numbered else own_name)
+
+
+def times_of(start: Any, end: Any, per_second: int = 1) -> tuple[float, float] | None:
+    return (start / per_second, end / per_second) if is_finite(start) and is_finite(end) else None
 
 
 def check_transcript_size(characters: int, path: StrPath, line: int | None) -> None:
@@ -83,19 +109,3 @@ def recording_name(file: Path) -> str:
     while (suffix := suffix_of(name)) and name != suffix:
         name = name[: name.lower().rindex(suffix)]
     return "_".join(name.split())
-
-
-def _named_lists(file: Path, read: ReadSegments) -> Iterator[NBestList]:
-    """A list for each segment, in their order. A file with none is one silent recording."""
-    is_silent = True
-    for name, group in groupby(read(file), lambda segment: segment.recording):
-        name, segments, is_silent = name or recording_name(file), list(group), False
-        for number, segment in enumerate(segments, 1):
-            if len(segments) == 1 or segment.is_whole:
-                yield NBestList(name, segment.hyps, segment.ref, place=segment.place)
-            else:
-                yield NBestList(
-                    f"{name}-{number:04}", segment.hyps, segment.ref, name, place=segment.place
-                )
-    if is_silent:
-        yield NBestList(recording_name(file), [], place=str(file))

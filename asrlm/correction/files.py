@@ -1,0 +1,111 @@
+"""Correct a file or a folder, and write it in the format that it came in."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from asrlm.core.atomic import write_together
+from asrlm.core.errors import StrPath
+from asrlm.core.outputs import Inputs
+from asrlm.correction.corrector import Corrector
+from asrlm.formats.lists.records import ReadOptions
+from asrlm.formats.mirror import Mirror
+from asrlm.formats.reading import ListFile
+from asrlm.formats.spreadsheet import format_row
+from asrlm.formats.transcripts.document import Document
+from asrlm.formats.transcripts.recording import Recording, recordings_of
+from asrlm.formats.transcripts.segments import Segment
+from asrlm.report.review import review_page
+from asrlm.text.changes import Correction, correction_of
+from asrlm.text.files import fallback_encoding
+
+_CONTEXT = 8  # characters on each side of a listed change
+
+
+@dataclass(frozen=True)
+class CorrectedFile:
+    """What `correct_file` did. `corrections` has the utterances or cues that changed, by id."""
+
+    utterances: int
+    characters: int
+    corrections: Mapping[str, Correction]
+    passed_over: list[Path]  # in a folder
+
+
+def correct_file(
+    path: StrPath,
+    output: StrPath,
+    *,
+    changes: StrPath | None = None,
+    report: StrPath | None = None,
+    format: str | None = None,
+    utt2spk: StrPath | None = None,
+    **options: Any,
+) -> CorrectedFile:
+    """Correct a file of transcripts, or a folder of them, as `asrlm correct` does.
+
+    `changes` and `report` are files to write too: a table of the changes, and a page for reviewing
+    them. The other keywords, such as `model`, `weights` and `hotwords`, are those of `Corrector`.
+    """
+    weights = options.get("weights")
+    source = ListFile(path, ReadOptions(format, utt2spk), options.get("encoding"))
+    inputs = [weights] if isinstance(weights, str | PathLike) else []
+    return correct_with(Corrector(**options), source, output, inputs, changes, report)
+
+
+def correct_with(
+    corrector: Corrector,
+    source: ListFile,
+    output: StrPath,
+    inputs: Inputs,
+    changes: StrPath | None,
+    report: StrPath | None,
+) -> CorrectedFile:
+    """`inputs` are further files that no output may replace."""
+    inputs = [*inputs, *corrector._engine.inputs(corrector._active.weights)]
+    with fallback_encoding(source.encoding):
+        mirror = Mirror(source, output, inputs, [p for p in (changes, report) if p is not None])
+        contents, corrected = _corrected(corrector, mirror)
+    outputs = mirror.outputs(contents)
+    if changes:
+        outputs[changes] = "".join(_change_rows(corrected.corrections)).encode()
+    if report:
+        outputs[report] = review_page(corrected.corrections, corrected.utterances).encode()
+    write_together(outputs)
+    return corrected
+
+
+def _corrected(corrector: Corrector, mirror: Mirror) -> tuple[dict[Path, bytes], CorrectedFile]:
+    """All the files are one stream, so that small ones share batches and jobs."""
+    file_of: dict[Recording, tuple[Document, list[Segment]]] = {}
+
+    def recordings() -> Iterator[Recording]:
+        for document, segments in mirror.read():
+            for recording in recordings_of(segments, corrector._normalize):
+                file_of[recording] = document, segments
+                yield recording
+
+    contents, corrections, utterances, characters = {}, {}, 0, 0
+    results = corrector._edits(recordings())
+    for (document, segments), in_file in groupby(results, lambda pair: file_of.pop(pair[0])):
+        edits = {number: found for _, placed in in_file for number, found in placed.items()}
+        texts = [segment.text for segment in segments]
+        contents[document.path] = document.rewritten(texts, edits)
+        utterances, characters = utterances + len(texts), characters + sum(map(len, texts))
+        for number in sorted(edits):
+            name = mirror.name_of(document.path, segments[number])
+            corrections[name] = correction_of(texts[number], edits[number])
+    return contents, CorrectedFile(utterances, characters, corrections, mirror.passed_over)
+
+
+def _change_rows(corrections: Mapping[str, Correction]) -> Iterator[str]:
+    yield format_row(["id", "left", "before", "after", "right", "start", "confidence"], [])
+    for name, correction in corrections.items():
+        for change in correction.changes:
+            left = correction.original[max(change.start - _CONTEXT, 0) : change.start]
+            right = correction.original[change.stop : change.stop + _CONTEXT]
+            texts = [name, left, change.before, change.after, right]
+            yield format_row(texts, [change.start, change.confidence])

@@ -1,0 +1,200 @@
+"""Sites: the stretches of a recording where edits compete, each as a small n-best list.
+
+The first row of a site is the text as it is written, and each other row makes some of its edits.
+All have the same context on either side, whichever cues that comes from.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from asrlm.core.jobs import weighed_batches
+from asrlm.formats.lists.list_table import ListTable, posteriors
+from asrlm.formats.lists.records import ASR, POSTERIOR, RANK, TOTAL, Utterance
+from asrlm.formats.transcripts.recording import Passage
+from asrlm.rescoring.active_columns import ActiveColumns
+from asrlm.rescoring.engine import Work
+from asrlm.rescoring.proposers.proposer import NOVEL, Proposer, feature_columns, with_marks
+from asrlm.scoring.columns.column import Column
+from asrlm.text.edits import Edit, edited
+from asrlm.text.language import Language
+from asrlm.text.texts import Texts
+
+_LONGEST = 12  # characters of a site
+_MOST_EDITS = 24  # of a site
+_BATCH_CHARACTERS, _LONG_RECORDING = 8_000, 500_000
+Row = tuple[Edit, ...]  # from left to right
+
+
+class Site(NamedTuple):
+    """What a table's list does not say of itself."""
+
+    passage: int  # its number in the batch
+    window: slice  # of the recording: the site with its context
+    text: str  # in that window
+    rows: Sequence[Row]  # by their rank
+
+    def changes(self, row: Row) -> set[tuple[int, int, str]]:
+        """Character by character, where an edit keeps the length."""
+        changes = set[tuple[int, int, str]]()
+        for start, stop, text, *_ in row:
+            old = self.text[start - self.window.start : stop - self.window.start]
+            if len(old) == len(text):
+                pairs = enumerate(zip(old, text), start)
+                changes.update((at, at + 1, new) for at, (was, new) in pairs if was != new)
+            else:
+                changes.add((start, stop, text))
+        return changes
+
+
+def sites_of(table: ListTable) -> list[Site]:
+    return [utterance.extra["site"] for utterance in table.utterances if utterance.extra]
+
+
+def in_batches(passages: Iterable[Passage]) -> Iterator[list[Passage]]:
+    """A task takes its whole recording along, so a very long one gets fewer and larger tasks."""
+
+    def weight(passage: Passage) -> int:
+        return 1 + len(passage.core) // (1 + len(passage.recording.spoken) // _LONG_RECORDING)
+
+    return weighed_batches(passages, weight, _BATCH_CHARACTERS)
+
+
+def site_work(
+    active: ActiveColumns, batches: Iterable[list[Passage]], whole: Sequence[list[Passage]] = ()
+) -> Work:
+    """A column that first reads all the speech gets the `whole` of it, or else these batches."""
+    if active.previews and not whole:
+        batches = whole = list(batches)
+    context = max([column.context for column in active.columns], default=Column.context)
+    propose = partial(_site_table, active.language, context)
+    return Work(batches, propose, lambda: (passage_table(active, batch) for batch in whole))
+
+
+def passage_table(active: ActiveColumns, passages: Sequence[Passage]) -> ListTable:
+    """Each passage as a list of one. Weights may have `asr`, which is 0 throughout."""
+    utterances = [Utterance(p.id, speaker=p.recording.speaker) for p in passages]
+    texts, recognizer = [p.spoken for p in passages], [RANK, *{ASR} & {*(active.weights or ())}]
+    scores = dict.fromkeys(recognizer, np.zeros(len(texts)))
+    table = ListTable.of_rows(utterances, [1] * len(texts), texts, scores)
+    return replace(table, texts=Texts(texts, active.language))
+
+
+def _site_table(
+    language: Language, context: int, proposers: Sequence[Proposer], batch: list[Passage]
+) -> ListTable:
+    utterances, sizes, texts, rows = [], [], list[str](), list[Row]()
+    numbers, passages = _cut_at_likely_ends(proposers, batch)
+    offers: list[list[Edit]] = [[] for _ in passages]
+    for proposer in proposers:
+        proposer.add_edits(passages, offers)
+    for number, passage, offered in zip(numbers, passages, offers):
+        spoken = passage.recording.spoken
+        for start, stop, edits in _grouped(offered):
+            if start in passage.core:
+                window = max(start - context, passage.start), min(stop + context, passage.stop)
+                by_text: dict[str, Row] = {}
+                for row in _rows(edits):
+                    by_text.setdefault(edited(spoken, row, *window), row)
+                site = Site(number, slice(*window), spoken[slice(*window)], list(by_text.values()))
+                utterances.append(Utterance(batch[number].id, extra={"site": site}))
+                sizes.append(len(by_text))
+                texts += by_text
+                rows += by_text.values()
+    scores = {name: np.zeros(len(rows)) for name in (ASR, RANK)}
+    scores |= _features(rows, feature_columns(proposers))
+    table = ListTable.of_rows(utterances, sizes, texts, scores)
+    return with_marks(proposers, replace(table, texts=Texts(texts, language)))
+
+
+def _cut_at_likely_ends(
+    proposers: Sequence[Proposer], batch: Sequence[Passage]
+) -> tuple[list[int], list[Passage]]:
+    """Without punctuation, the proposers say which cues end a sentence. Parts keep its number."""
+    by_passage = [p.recording.cue_ends_in(p.start, p.stop) for p in batch]
+    ends = [(passage, end) for passage, found in zip(batch, by_passage) for end in found]
+    lefts = [p.recording.spoken[max(end - _LONGEST, p.start) : end] for p, end in ends]
+    rights = [p.recording.spoken[end : min(end + _LONGEST, p.stop)] for p, end in ends]
+    odds = iter(np.sum([p.end_odds(lefts, rights) for p in proposers], axis=0) if ends else [])
+    numbers, parts = [], []
+    for number, passage in enumerate(batch):
+        likely = [end for end in by_passage[number] if next(odds) > 0]
+        for start, stop in pairwise([passage.start, *likely, passage.stop]):
+            numbers.append(number)
+            parts.append(passage._replace(start=start, stop=stop))
+    return numbers, parts
+
+
+def _grouped(edits: list[Edit]) -> list[tuple[int, int, list[Edit]]]:
+    """Edits that overlap or touch are one site. One that stretches a site too far goes."""
+    site_at: dict[int, tuple[int, int, list[Edit]]] = {}  # by each place between characters
+    for edit in sorted(edits, key=attrgetter("gain"), reverse=True):
+        site = site_at.get(edit.start)
+        if site and edit.stop <= site[1]:
+            site[2].append(edit)
+            continue
+        met = filter(None, map(site_at.get, range(edit.start, edit.stop + 1)))
+        near = {other[0]: other for other in met}
+        start, stop = min([edit.start, *near]), max([edit.stop, *(s[1] for s in near.values())])
+        if not near or stop - start <= _LONGEST:
+            site = start, stop, [*(member for s in near.values() for member in s[2]), edit]
+            site_at.update(dict.fromkeys(range(start, stop + 1), site))
+    return sorted({site[0]: site for site in site_at.values()}.values())
+
+
+def _rows(site: list[Edit]) -> Iterator[Row]:
+    """No edit, and each alone. Then the likeliest that fit beside each, with it and without."""
+    edits = sorted(site, key=attrgetter("gain"), reverse=True)[:_MOST_EDITS]
+    likeliest: list[Edit] = []
+    yield ()
+    for edit in edits:
+        yield (edit,)
+        if edit.gain > 0 and not any(_clash(edit, other) for other in likeliest):
+            likeliest.append(edit)
+    for edit in edits if likeliest else ():
+        if others := [other for other in likeliest if not _clash(edit, other)]:
+            for row in ([edit, *others], others):
+                yield tuple(sorted(row, key=attrgetter("start")))
+
+
+def _clash(first: Edit, second: Edit) -> bool:
+    return first.start == second.start or (first.start < second.stop and second.start < first.stop)
+
+
+def _features(rows: Sequence[Row], names: Sequence[str]) -> dict[str, np.ndarray]:
+    """A row's are the sums of its edits'."""
+    sizes = np.array(list(map(len, rows)), int)
+    owners = np.repeat(np.arange(len(rows)), sizes)
+    features = [edit.features for row in rows for edit in row]
+    columns = {n: np.bincount(owners, [f.get(n, 0.0) for f in features], len(rows)) for n in names}
+    return columns | {NOVEL: (sizes > 0).astype(float)}
+
+
+def chosen_edits(table: ListTable) -> dict[int, list[Edit]]:
+    """By the number of their passage in its batch."""
+    chosen: dict[int, list[Edit]] = defaultdict(list)
+    for site, edits in zip(sites_of(table), winners(table)):
+        chosen[site.passage] += edits
+    return chosen
+
+
+def winners(table: ListTable) -> Iterator[list[Edit]]:
+    """For each site, the edits of its first row, which is its best.
+
+    An edit's confidence is the probability of all the rows that make its changes.
+    """
+    shares = table.notes.get(POSTERIOR)
+    if shares is None:  # there is no site, or the weights are from 0.1.0
+        shares = posteriors(table.notes.get(TOTAL, np.zeros(0)), table.list_of)
+    ranks, by_site = table.by_list(table.ranks.tolist()), table.by_list(shares.tolist())
+    for site, order, probabilities in zip(sites_of(table), ranks, by_site):
+        best = [site.changes((edit,)) for edit in site.rows[order[0]]]
+        rows = [(site.changes(site.rows[r]), p) for r, p in zip(order, probabilities) if p and best]
+        sums = (sum(p for changes, p in rows if wanted <= changes) for wanted in best)
+        yield [edit._replace(confidence=total) for edit, total in zip(site.rows[order[0]], sums)]

@@ -1,0 +1,33 @@
+"""An edit to a text, from whoever proposes it to whoever writes it."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+
+class Edit(NamedTuple):
+    """[start:stop] of a text becomes `text`."""
+
+    start: int
+    stop: int
+    text: str
+    gain: float = 0.0  # its proposer's rough log odds, by which a crowded site keeps the best
+    features: Mapping[str, float] = {}  # by the name of their column
+    confidence: float = 1.0  # once its site is decided
+
+    def moved(self, start: int, stop: int, text: str) -> "Edit":
+        """The same edit, or a part of it, as it stands in another form of the text."""
+        return Edit(start, stop, text, *self[3:])
+
+
+def edited(text: str, edits: Iterable[Edit], start: int = 0, stop: int | None = None) -> str:
+    """[start:stop] of the text, with its edits made. They run from left to right."""
+    pieces: list[str] = []
+    for edit in edits:
+        pieces += text[start : edit.start], edit.text
+        start = edit.stop
+    return "".join(pieces) + text[start:stop]
+
+
+def spread(text: str, places: int) -> list[str]:
+    """A character for each place, as far as they last. The last place takes all that is left."""
+    return [text[at : at + 1] for at in range(places - 1)] + [text[places - 1 :]]
