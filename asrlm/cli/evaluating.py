@@ -73,7 +73,7 @@ def _score(
         path: [(references[key], texts.get(key, "")) for key in ids]
         for path, texts in systems.items()
     }
-    counts = {path: edit_counts(metric, own) for path, own in pairs.items()}
+    counts = {path: edit_counts(metric, texts) for path, texts in pairs.items()}
     result = summarize(metric, counts[hyp], len(references.keys() - systems[hyp].keys()))
     if not result.length:
         raise nothing_to_score(ref)

@@ -121,24 +121,24 @@ def scratch_for(output: StrPath) -> AbstractContextManager[Path]:
 @contextmanager
 def folder_output(path: StrPath, contents: Contents, inputs: Inputs = ()) -> Iterator[Path]:
     """A folder whose files take the place of an earlier run's, once all are written."""
-    own, target = check_folder(path, contents, inputs), real_path(path)
-    stamps = _stamps(target, own)
+    earlier, target = check_folder(path, contents, inputs), real_path(path)
+    stamps = _stamps(target, earlier)
     with scratch_for(target) as draft:
         yield draft
         if not target.exists():
             draft.rename(target)
             return
         written = {f.relative_to(draft).as_posix() for f in draft.rglob("*") if f.is_file()}
-        if _stamps(target, own | written) != stamps:  # the folder changed while the run worked
-            own = check_folder(path, contents._replace(names=written))
+        if _stamps(target, earlier | written) != stamps:  # the folder changed while the run worked
+            earlier = check_folder(path, contents._replace(names=written))
         with scratch_for(target) as retired, interrupts_held():
-            for name in written & own:
+            for name in written & earlier:
                 _keep_access(target / name, draft / name)
             _move_all(
-                [(target / name, retired / name) for name in own]
+                [(target / name, retired / name) for name in earlier]
                 + [(draft / name, target / name) for name in written]
             )
-            for name in own - written:
+            for name in earlier - written:
                 _remove_empty_parents(target, name)
 
 

@@ -72,12 +72,14 @@ def check_folder(path: StrPath, contents: Contents, inputs: Inputs = ()) -> set[
     folder = Path(path)
     _check_writable(path, real_path(path))
     found = contents.find_own(folder) if folder.is_dir() else ()
-    own = {name for name in found if (folder / name).is_file() and not (folder / name).is_symlink()}
-    _spare_inputs([folder / name for name in (*contents.names, *own)], inputs)
+    earlier = {
+        name for name in found if (folder / name).is_file() and not (folder / name).is_symlink()
+    }
+    _spare_inputs([folder / name for name in (*contents.names, *earlier)], inputs)
     for name in contents.names:
-        if name not in own and os.path.lexists(folder / name):
+        if name not in earlier and os.path.lexists(folder / name):
             raise not_ours(folder / name)
-    return own
+    return earlier
 
 
 def not_ours(path: Path) -> InputError:

@@ -24,7 +24,7 @@ def hotword_table(systems: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], 
     """The header, and a row for each system's `recall_and_precision`."""
     measures = ["recall", "precision"]
     rows = [
-        [name, *("-" if own[key] is None else own[key] for key in measures)]
-        for name, own in systems.items()
+        [name, *("-" if figures[key] is None else figures[key] for key in measures)]
+        for name, figures in systems.items()
     ]
     return ["hotwords", *measures], rows

@@ -42,11 +42,11 @@ def spoken_pair(reference: str, text: str, normalize: Normalizer, tokens: Tokens
     templates = [_template(side, normalize, is_chinese) for side in pair]
     spoken = [_filled(plain, [read(n, "")[0] for n in numbers]) for plain, numbers in templates]
     # The hypothesis goes first, so that the reference keeps its length wherever it can.
-    for own, other in ((1, 0), (0, 1)):
-        plain, numbers = templates[own]
+    for side, other in ((1, 0), (0, 1)):
+        plain, numbers = templates[side]
         searched = spoken[other].replace(" ", "") if is_chinese else spoken[other]
         options = [read(number, searched) for number in numbers]
-        spoken[own] = _closest(plain, options, tokens(spoken[other]), tokens)
+        spoken[side] = _closest(plain, options, tokens(spoken[other]), tokens)
     return spoken
 
 

@@ -43,10 +43,10 @@ class ListFile:
     @property
     def files(self) -> list[StrPath]:
         """All that reading may open."""
-        own, options = FORMATS[self.format].files(self.path), self.options
-        beside = {file.parent: file for file in own}.values()  # one file of each folder
+        files, options = FORMATS[self.format].files(self.path), self.options
+        beside = {file.parent: file for file in files}.values()  # one file of each folder
         named = (self.speakers_file, options.words, options.manifest)
-        return [*own, *filter(None, (*named, *map(symbols_near, beside)))]
+        return [*files, *filter(None, (*named, *map(symbols_near, beside)))]
 
     @property
     def speakers_file(self) -> StrPath | None:

@@ -61,16 +61,16 @@ class CharacterTable:
         self._ids[[BOS, EOS, SOUNDLESS + FIRST_SYMBOL, NONE]] = BOS, EOS, UNK, NONE
 
     def predict(self, events: np.ndarray) -> np.ndarray:
-        own = np.empty((len(events), min(self._order, events.shape[1])), np.int32)
-        _renumber(events, self._ids, own)
-        return self._table.log_probabilities_in_runs(own)
+        numbered_events = np.empty((len(events), min(self._order, events.shape[1])), np.int32)
+        _renumber(events, self._ids, numbered_events)
+        return self._table.log_probabilities_in_runs(numbered_events)
 
 
 @kernel
-def _renumber(events: np.ndarray, ids: np.ndarray, own: np.ndarray) -> None:
-    for row in range(len(own)):
-        for column in range(own.shape[1]):
-            own[row, column] = ids[events[row, column]]
+def _renumber(events: np.ndarray, ids: np.ndarray, renumbered: np.ndarray) -> None:
+    for row in range(len(renumbered)):
+        for column in range(renumbered.shape[1]):
+            renumbered[row, column] = ids[events[row, column]]
 
 
 class WordWindows:

@@ -76,10 +76,10 @@ class _Trainer:
         """For each input, the rows whose sum stands for each of its values."""
         tables = [self.spelling]
         for name, size in list(zip(INPUTS, self.text.input_sizes))[1 : self.input_count]:
-            own: np.ndarray = np.arange(size)
+            rows: np.ndarray = np.arange(size)
             if name == "other":  # rare heads share a row
-                own = np.cumsum(counts >= 10 * _OWN_ROW_COUNT) * (counts >= 10 * _OWN_ROW_COUNT)
-            tables.append((own[:, None] + tables[-1].max() + 1).astype(np.int32))
+                rows = np.cumsum(counts >= 10 * _OWN_ROW_COUNT) * (counts >= 10 * _OWN_ROW_COUNT)
+            tables.append((rows[:, None] + tables[-1].max() + 1).astype(np.int32))
         return tables
 
     def learn(self, starts: np.ndarray, lengths: np.ndarray, rate: float) -> None:

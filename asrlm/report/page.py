@@ -191,7 +191,7 @@ def _utterances(run: Run, model: Model | None) -> Iterator[Html]:
         Sentence(tuple(cut(nbest.best)) if has_han(nbest.best) else ()) for _, nbest in shown
     ]
     trees = parse_stream(model.folder.analyzer if model else bundled_analyzer(), sentences)
-    articles = (_utterance(run, nbest, gain, own) for (gain, nbest), own in zip(shown, trees))
+    articles = (_utterance(run, nbest, gain, tree) for (gain, nbest), tree in zip(shown, trees))
     yield tag("div", *articles, class_="utterances")
 
 

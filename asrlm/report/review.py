@@ -16,7 +16,7 @@ def review_page(changed: Mapping[str, Correction], utterances: int) -> str:
     """`changed` goes by id. A confidence of nan is not known."""
     shown = sorted(changed, key=lambda name: _lowest(changed[name]))[:MAX_UTTERANCES]
     pairs = Counter(
-        (c.before or "∅", c.after or "∅") for own in changed.values() for c in own.changes
+        (c.before or "∅", c.after or "∅") for one in changed.values() for c in one.changes
     )
     content = (
         tag("p", f"{pairs.total()} changes, in {len(changed)} of {utterances} utterances."),

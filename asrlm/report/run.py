@@ -72,11 +72,11 @@ def read_changes(path: Path) -> tuple[dict[str, Correction], int]:
     for nbest in ListFile(path):
         notes = [hyp.extra or {} for hyp in nbest.hyps]
         if not all(
-            _is_number(own.get(FIRST_PASS_RANK)) and _is_number(own.get(POSTERIOR, 0))
-            for own in notes
+            _is_number(note.get(FIRST_PASS_RANK)) and _is_number(note.get(POSTERIOR, 0))
+            for note in notes
         ):
             raise located(path, None, "`asrlm rescore` did not write these lists.", "Rescore them.")
-        shares = [own.get(POSTERIOR, math.nan) for own in notes]
+        shares = [note.get(POSTERIOR, math.nan) for note in notes]
         found = _correction_of(first_pass(nbest).text, [hyp.text for hyp in nbest.hyps], shares)
         count += 1
         if found.changes:
@@ -112,10 +112,10 @@ def _is_whole(figures: dict[str, Any]) -> bool:
         for system in SYSTEMS:
             low, high = figures[system]["interval"]
             numbers += [figures[system]["rate"], figures[system]["length"], low, high]
-        for own in figures.get("hotwords", {}).values():
+        for counts in figures.get("hotwords", {}).values():
             numbers += [
-                own["recall"] or 0,
-                own["precision"] or 0,
+                counts["recall"] or 0,
+                counts["precision"] or 0,
                 figures["hotwords"]["after"]["said"],
             ]
         return (

@@ -33,7 +33,9 @@ def trust_asr(first_batch: ListTable) -> bool:
     if ASR not in first_batch.scores:
         return False
     lists = [
-        own for own in first_batch.by_list(first_batch.scores[ASR].tolist()) if len(set(own)) > 1
+        scores
+        for scores in first_batch.by_list(first_batch.scores[ASR].tolist())
+        if len(set(scores)) > 1
     ]
     if lists and all(map(are_probabilities, lists)):
         looks = "probabilities"

@@ -52,7 +52,9 @@ class ScoreTable:
             scores = np.column_stack([table.scores[name] for name in columns])
             ceilings = guard.ceilings(table)
         starts = table.starts[:-1][table.sizes > 0]
-        alarms = sum((own.false_alarms(table) for own in proposers), np.zeros(len(table), int))
+        alarms = sum(
+            (proposer.false_alarms(table) for proposer in proposers), np.zeros(len(table), int)
+        )
         return cls(
             list(columns),
             scores,
@@ -122,7 +124,9 @@ def tune_weights(table: ScoreTable, ties: Sequence[Mapping[str, float]] = ()) ->
 
     # Only differences within a list matter. Scaling them alike lets one penalty suit all columns.
     free = [{name: 1.0} for name in table.columns if not any(name in tie for tie in ties)]
-    basis = np.array([[own.get(name, 0.0) for own in (*free, *ties)] for name in table.columns])
+    basis = np.array(
+        [[ratios.get(name, 0.0) for ratios in (*free, *ties)] for name in table.columns]
+    )
     centred = (table.scores - table.spread(table.scores[table.starts])) @ basis
     spreads = np.sqrt((centred**2).mean(axis=0))
     features = np.divide(centred, spreads, out=np.zeros_like(centred), where=spreads > 1e-9)

@@ -84,12 +84,12 @@ def results_output(output: StrPath, inputs: Inputs) -> Iterator[Path | None]:
 
 
 def earlier_results(folder: Path) -> list[str]:
-    own = []
+    names = []
     if (transcripts := _transcripts_of(folder / NBEST)) is not None:
-        own.append(NBEST)
+        names.append(NBEST)
         if (folder / TEXT).is_file() and (folder / TEXT).read_bytes() == transcripts:
-            own.append(TEXT)
-    return own + [name for name, start in _OPENINGS.items() if _opens_with(folder / name, start)]
+            names.append(TEXT)
+    return names + [name for name, start in _OPENINGS.items() if _opens_with(folder / name, start)]
 
 
 def _transcripts_of(path: Path) -> bytes | None:
@@ -176,13 +176,13 @@ def _write_table(
     whole, choices = table.unpruned or table, _before_and_after(table)
     lists = zip(table.utterances, choices, whole.by_list(whole.texts.written))
     outcomes = [
-        Outcome(u.ref, old, new, own) for u, (_, old, new), own in lists if u.ref is not None
+        Outcome(u.ref, old, new, texts) for u, (_, old, new), texts in lists if u.ref is not None
     ]
     names = np.zeros((2, 3), int)
     if hotwords:
         for outcome in outcomes:
             said, *written = map(hotwords.names_in, outcome[:3])
-            names += [hotword_counts(said, own) for own in written]
+            names += [hotword_counts(said, found) for found in written]
     rows = table.by_list(list(table.rows())) if with_jsonl else []
     return _Written(
         "".join([format_text(name, after) for name, _, after in choices]),
@@ -207,9 +207,9 @@ def _error_figures(counts: np.ndarray, metric: Metric) -> dict[str, Any]:
         "scored": len(counts),
     }
     for place, system in enumerate(SYSTEMS):
-        own = counts[:, place]
-        interval = rate_interval(errors_of(own), own[:, 3])
-        figures[system] = summarize(metric, own).as_dict() | {"interval": interval}
+        of_system = counts[:, place]
+        interval = rate_interval(errors_of(of_system), of_system[:, 3])
+        figures[system] = summarize(metric, of_system).as_dict() | {"interval": interval}
     return figures | {
         "comparison": asdict(compare(errors_of(counts[:, 0]), errors_of(counts[:, 1])))
     }

@@ -86,7 +86,7 @@ class TunedWith:
 
     def reread(self, lists: ListFile) -> ListFile:
         """The lists under the reading options of tuning, except where they have their own."""
-        tuned, own, unset = asdict(self.reading), asdict(lists.options), asdict(ReadOptions())
+        tuned, given, unset = asdict(self.reading), asdict(lists.options), asdict(ReadOptions())
         same_format = self.reading.format in (None, lists.format)
         if not same_format:
             log.warning(
@@ -96,14 +96,14 @@ class TunedWith:
             )
         taken = {}
         for name in READING:
-            if own[name] == tuned[name] or (name in _OF_ONE_FORMAT and not same_format):
+            if given[name] == tuned[name] or (name in _OF_ONE_FORMAT and not same_format):
                 continue
-            if own[name] is unset[name]:
+            if given[name] is unset[name]:
                 taken[name] = tuned[name]
             if self.reading.format:
-                note_option(name, tuned[name], None if name in taken else own[name])
+                note_option(name, tuned[name], None if name in taken else given[name])
         if self.scores_as_written and lists.format in ("table", "confusion"):
-            taken["scale"] = own["scale"] or SUM
+            taken["scale"] = given["scale"] or SUM
         return replace(lists, options=replace(lists.options, format=lists.format, **taken))
 
     def compare(self, models: Sequence[ModelRecord]) -> None:

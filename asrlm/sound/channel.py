@@ -101,8 +101,8 @@ class Channel:
 
         sources, targets = _by_sound(spoken * self._by_said), _by_sound(self._by_written)
         # A character is no candidate of itself.
-        own = _by_sound(spoken * self._by_said * self._by_written, power=2)
-        chances = sources @ self._by_tones @ targets.T - np.diag(own @ self._by_tones.diagonal())
+        itself = _by_sound(spoken * self._by_said * self._by_written, power=2)
+        chances = sources @ self._by_tones @ targets.T - np.diag(itself @ self._by_tones.diagonal())
         chances, size = np.maximum(chances, 0), len(chances)
         self._by_syllables *= (by_syllables.sum() + 1) / ((chances * self._by_syllables).sum() + 1)
         same = np.eye(size, dtype=int)
@@ -110,7 +110,7 @@ class Channel:
             expected = chances * self._by_syllables
             self._by_syllables *= _factors(by_syllables, expected, groups)
         chances = sources.T @ self._by_syllables @ targets
-        chances -= np.diag(self._by_syllables.diagonal() @ own)
+        chances -= np.diag(self._by_syllables.diagonal() @ itself)
         self._by_tones *= _factor(by_tones, chances * self._by_tones)
         self._by_said *= _factors(counts.misheard, self._expected_misheard(spoken), self._bands)
 
@@ -142,9 +142,9 @@ class Channel:
 
     def substituting(self, said: np.ndarray, written: np.ndarray) -> np.ndarray:
         """The scores of (written, said). Neither array may repeat a character."""
-        sources, own = sounds().readings.take(said), sounds().readings.take(written)
-        by_syllable = self._by_syllables.T[own.syllables] * own.shares[:, :, None]
-        by_sound = by_syllable.transpose(0, 2, 1) @ self._by_tones.T[own.tones]
+        sources, targets = sounds().readings.take(said), sounds().readings.take(written)
+        by_syllable = self._by_syllables.T[targets.syllables] * targets.shares[:, :, None]
+        by_sound = by_syllable.transpose(0, 2, 1) @ self._by_tones.T[targets.tones]
         by_sound = by_sound.reshape(len(written), -1) * self._by_written[written, None]
         by_sound = by_sound.astype(np.float32)
         places = sources.syllables * len(TONES) + sources.tones

@@ -99,9 +99,9 @@ def _mistakes(said: str, written: str) -> Iterator[Mistake]:
                 Mistake.within(written, start, start, c) for c in said[said_start:said_stop]
             )
         for at in range(start, stop):
-            own = "" if kind == "delete" else said[said_start + at - start]
-            if own != written[at]:
-                yield Mistake.within(written, at, at + 1, own)
+            character = "" if kind == "delete" else said[said_start + at - start]
+            if character != written[at]:
+                yield Mistake.within(written, at, at + 1, character)
 
 
 def _syllables(text: str) -> list[int | str]:

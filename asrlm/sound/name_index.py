@@ -32,12 +32,12 @@ class NameIndex:
     def __init__(self, pronunciations: Sequence[Pronunciation], channel: Channel):
         self._likeness = channel.syllable_likeness.astype(np.float32)
         self._tone_likeness = np.pad(channel.tone_likeness, ((0, 1), (0, 0))).astype(np.float32)
-        self._names = np.array([own.name for own in pronunciations], int)
-        self._scores = np.array([own.score for own in pronunciations], float)
-        self._starts = offsets_of(len(own.syllables) for own in pronunciations)
+        self._names = np.array([way.name for way in pronunciations], int)
+        self._scores = np.array([way.score for way in pronunciations], float)
+        self._starts = offsets_of(len(way.syllables) for way in pronunciations)
         self._lengths = np.diff(self._starts)
         self._characters, self._syllables, self._tones = (
-            np.array([value for own in pronunciations for value in getattr(own, field)], int)
+            np.array([value for way in pronunciations for value in getattr(way, field)], int)
             for field in ("characters", "syllables", "tones")
         )
         self._owners = np.repeat(np.arange(len(pronunciations)), self._lengths)
@@ -76,9 +76,11 @@ class NameIndex:
         for step in range(self._lengths.max(initial=0)):
             open_ = open_[(self._lengths[owners[open_]] > step) & (scores[open_] > floors[open_])]
             said, at = self._starts[owners[open_]] + step, starts[open_] + step
-            own = self._heard(said, readings, log_shares, at)
-            own[self._characters[said] == numbers[at]] = 0
-            scores[open_] += np.where(numbers[at] == SOUNDLESS, -np.inf, np.maximum(own, _WORST))
+            step_scores = self._heard(said, readings, log_shares, at)
+            step_scores[self._characters[said] == numbers[at]] = 0
+            scores[open_] += np.where(
+                numbers[at] == SOUNDLESS, -np.inf, np.maximum(step_scores, _WORST)
+            )
         kept = np.flatnonzero(scores > floors)
         offsets, owners = offsets_of(len(text) + 1 for text in texts), owners[kept]
         numbers = np.searchsorted(offsets, starts[kept], side="right") - 1
@@ -94,11 +96,11 @@ class NameIndex:
         scores, some = np.full(len(at), -np.inf, np.float32), np.arange(len(at))
         for reading in range(log_shares.shape[1]):
             some = some[readings.shares[at[some], reading] > 0]
-            own, place = said[some], at[some]
+            wanted, place = said[some], at[some]
             scores[some] = np.maximum(
                 scores[some],
-                self._likeness[self._syllables[own], readings.syllables[place, reading]]
-                + self._tone_likeness[self._tones[own], readings.tones[place, reading]]
+                self._likeness[self._syllables[wanted], readings.syllables[place, reading]]
+                + self._tone_likeness[self._tones[wanted], readings.tones[place, reading]]
                 + log_shares[place, reading],
             )
         return scores

@@ -19,7 +19,7 @@ def pronunciations(hotwords: HotwordList, spoken: Sequence[str]) -> list[Pronunc
     found: list[Pronunciation] = []
     for name, word in enumerate(hotwords.words):
         characters, syllables, tones, shares = (
-            own[starts[name] : starts[name + 1]] for own in arrays
+            array[starts[name] : starts[name + 1]] for array in arrays
         )
         if word.reading:
             found.append(_as_given(hotwords, name, word, characters))
@@ -50,9 +50,9 @@ def _variants(
     tones: list[list[int]],
     shares: list[list[float]],
 ) -> Iterator[Pronunciation]:
-    for at, own in enumerate(shares):
-        for reading in range(1, len(own)):
-            if own[reading]:
+    for at, by_reading in enumerate(shares):
+        for reading in range(1, len(by_reading)):
+            if by_reading[reading]:
                 yield usual._replace(
                     syllables=[
                         *usual.syllables[:at],
@@ -60,5 +60,5 @@ def _variants(
                         *usual.syllables[at + 1 :],
                     ],
                     tones=[*usual.tones[:at], tones[at][reading], *usual.tones[at + 1 :]],
-                    score=math.log(max(own[reading] / own[0], _LEAST_SHARE)),
+                    score=math.log(max(by_reading[reading] / by_reading[0], _LEAST_SHARE)),
                 )

@@ -53,7 +53,9 @@ def read_aloud(text: str) -> list[str]:
 
     one_by_one: Any = list  # pypinyin takes a list here, though its type hints do not say so
     marked = lazy_pinyin(text, Style.TONE, errors=one_by_one)
-    return [own if own == written else _with_tone_number(own) for written, own in zip(text, marked)]
+    return [
+        read if read == written else _with_tone_number(read) for written, read in zip(text, marked)
+    ]
 
 
 @functools.cache

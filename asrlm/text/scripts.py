@@ -62,7 +62,9 @@ def _simplified_run(run: str) -> str:
     simple = _converted("t2s", run)
     if "著" in run and simple != run:  # Taiwan also writes 著 for 着
         in_taiwan = _converted("tw2s", run)
-        simple = "".join(theirs if own == "著" else own for own, theirs in zip(simple, in_taiwan))
+        simple = "".join(
+            theirs if ours == "著" else ours for ours, theirs in zip(simple, in_taiwan)
+        )
     return simple.replace("馀", "余")
 
 

@@ -24,7 +24,7 @@ class Terms:
             lengths[term[:2]].add(len(term))
             if _LATIN.search(term):
                 self._by_outline[_outline(term)].append(number)
-        self._lengths = {pair: sorted(own, reverse=True) for pair, own in lengths.items()}
+        self._lengths = {pair: sorted(sizes, reverse=True) for pair, sizes in lengths.items()}
         self._openings = re.compile(f"[{re.escape(''.join({term[0] for term in terms}))}]")
 
     def _occurrences(self, text: str) -> Iterator[Place]:

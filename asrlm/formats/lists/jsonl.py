@@ -57,7 +57,7 @@ def _plain_table(utterances: list[Utterance], records: list[Record]) -> ListTabl
     """The usual case, a column at a time: texts and named numbers, with nothing to mend or name."""
     with suppress(AttributeError, LookupError, OverflowError, TypeError):
         lists = [record.get("hyps", list) for record in records]
-        hyps = [hyp for own in lists for hyp in own]
+        hyps = [hyp for listed in lists for hyp in listed]
         texts, rows = [hyp["text"] for hyp in hyps], [hyp["scores"] for hyp in hyps]
         if tidy(joined := " ".join(texts)) != joined:
             texts = list(map(tidy, texts))

@@ -58,11 +58,11 @@ class ListTable:
         """Lists without scores get ranks."""
         rows: list[Mapping[str, float]] = []
         for nbest in lists:
-            own = [hyp.scores for hyp in nbest.hyps]
-            if ignore_scores or not any(own):
-                own = [{RANK: -rank} for rank in range(len(own))]
-            rows += own
-            for scores in own:
+            by_hyp = [hyp.scores for hyp in nbest.hyps]
+            if ignore_scores or not any(by_hyp):
+                by_hyp = [{RANK: -rank} for rank in range(len(by_hyp))]
+            rows += by_hyp
+            for scores in by_hyp:
                 if scores.keys() != rows[0].keys():
                     raise _uneven_columns(utterance_of(nbest), scores, rows[0])
         return cls.of_rows(
@@ -129,8 +129,8 @@ class ListTable:
 
     def lists(self) -> Iterator[NBestList]:
         hyps = self.by_list([Hypothesis(*row) for row in self.rows()])
-        for utterance, own in zip(self.utterances, hyps):
-            yield NBestList(utterance.id, own, *utterance[1:])
+        for utterance, listed in zip(self.utterances, hyps):
+            yield NBestList(utterance.id, listed, *utterance[1:])
 
 
 def _as_dicts(columns: Columns) -> Iterator[dict[str, Any]]:
@@ -208,6 +208,6 @@ def check_lengths(table: ListTable, limit: int = MAX_HYPOTHESIS_CHARACTERS) -> L
     return table
 
 
-def _uneven_columns(utterance: Utterance, own: Iterable[str], usual: Iterable[str]) -> InputError:
-    problem = f"has the scores {sorted(own)}, where others have {sorted(usual)}."
+def _uneven_columns(utterance: Utterance, found: Iterable[str], usual: Iterable[str]) -> InputError:
+    problem = f"has the scores {sorted(found)}, where others have {sorted(usual)}."
     return utterance.error(problem, "Give every hypothesis the same scores.")

@@ -49,12 +49,12 @@ def _results(path: Document) -> Iterator[tuple[int, str, list[Record]]]:
     """The first one's number, the key, and its records: several are an n-best list."""
     numbered = enumerate(transcript_records(path))
     for key, group in groupby(numbered, lambda pair: "_".join(pair[1].name("key").split())):
-        own = list(group)
+        records = list(group)
         if key.startswith(_MADE_UP_KEY):
-            yield from ((number, "", [record]) for number, record in own)
+            yield from ((number, "", [record]) for number, record in records)
         else:
-            check_list_size(len(own), key, path, own[0][1].line)
-            yield own[0][0], key, [record for _, record in own]
+            check_list_size(len(records), key, path, records[0][1].line)
+            yield records[0][0], key, [record for _, record in records]
 
 
 def _sentences(record: Record) -> list[Record]:

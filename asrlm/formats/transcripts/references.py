@@ -177,10 +177,10 @@ def references_for(lists: "ListFile", path: StrPath, layout: str | None) -> dict
     from asrlm.formats.transcripts.segment_references import split_reference
 
     lines = [Transcript(0, nbest.id, nbest.best, recording_of(nbest)) for nbest in lists]
-    own = _recognizers_readings(lists.path, lines)
-    if len(own) == 1 or lists.format == "lines":
-        own = [_by_id(lists.path, {line.id: line.text for line in lines}, found[0])]
-    references, matched = paired(found, own)
+    heard = _recognizers_readings(lists.path, lines)
+    if len(heard) == 1 or lists.format == "lines":
+        heard = [_by_id(lists.path, {line.id: line.text for line in lines}, found[0])]
+    references, matched = paired(found, heard)
     names = [line.id for line in lines]
     if len(matched.texts) < len(lines):
         names = list(dict.fromkeys(line.other_id for line in lines))

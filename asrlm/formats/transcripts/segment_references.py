@@ -22,7 +22,7 @@ def split_reference(reference: str, segments: Sequence[str]) -> list[str]:
     # For each unit that was heard, the first unit of the reference that is not before it.
     places: list[int] = []
     for kind, start, stop, place, _ in Levenshtein.opcodes(
-        [u for own in heard for u in own], said
+        [u for segment in heard for u in segment], said
     ).as_list():
         places += (
             [place] * (stop - start) if kind == "delete" else range(place, place + stop - start)

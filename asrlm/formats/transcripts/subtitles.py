@@ -80,7 +80,7 @@ def _names_cue(lines: list[str], at: int, timing_before: int, is_vtt: bool) -> b
 
 def _text_lines(path: Path, lines: list[str], stretch: range, is_vtt: bool) -> list[int]:
     """Text may go on after a blank line, as it does in files that people edit."""
-    own, is_text = [], True
+    rows, is_text = [], True
     for at in stretch:
         opens_block = at == 0 or not lines[at - 1]
         if is_vtt and opens_block and _NOT_A_CUE.match(lines[at]):
@@ -89,8 +89,8 @@ def _text_lines(path: Path, lines: list[str], stretch: range, is_vtt: bool) -> l
             problem = f"{quoted(lines[at])} belongs to no cue, or has broken times."
             raise located(path, at + 1, problem, "Write times as 00:00:01.000 --> 00:00:02.000.")
         if is_text and lines[at]:
-            own.append(at)
-    return own
+            rows.append(at)
+    return rows
 
 
 def _characters(

@@ -103,8 +103,11 @@ def _find_edges(trie: Pronunciations, slots: Slots, lists: _Lists) -> bool:
                     _add_partial(lists, stop, child, total)
                     for place in range(trie.starts[child], trie.starts[child + 1]):
                         reading = trie.order[place]
-                        word, own = trie.readings.word[reading], trie.readings.score[reading]
-                        _add_edge(lists, first_edge, start, slot + 1, word, total + own)
+                        word, reading_score = (
+                            trie.readings.word[reading],
+                            trie.readings.score[reading],
+                        )
+                        _add_edge(lists, first_edge, start, slot + 1, word, total + reading_score)
             first = stop
     return sizes[0] <= len(lists.partials) and sizes[1] <= len(lists.edges)
 

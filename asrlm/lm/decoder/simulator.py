@@ -74,14 +74,14 @@ def _slot(syllable: str, noise: float, tones: bool, random: np.random.Generator)
 
 def _earlier_simulation(folder: Path) -> list[str]:
     """The files whose every line has a simulated id and the shape that `simulate` gives it."""
-    own = []
+    group = []
     for name, shape in _FILES.items():
         if (folder / name).is_file():
             line = re.compile(rf"sim[0-9]+_[0-9]+ (?:{shape})\n")
             with open(folder / name, encoding="utf-8", errors="replace") as file:
                 if {bool(line.fullmatch(found)) for found in file} == {True}:
-                    own.append(name)
-    return own
+                    group.append(name)
+    return group
 
 
 _CONTENTS = Contents(list(_FILES), _earlier_simulation)

@@ -31,7 +31,9 @@ def erhua_readings(readings: Readings, words: Sequence[str]) -> list[tuple[int, 
     numbers = [number for number, word in enumerate(words) if "儿" in word or "兒" in word]
     for at in np.flatnonzero(np.isin(readings.word, numbers)):
         word, usual = readings.word[at], readings.syllables[slice(*readings.starts[at : at + 2])]
-        syllables = [code if c in "儿兒" else own for c, own in zip(words[word], usual.tolist())]
+        syllables = [
+            code if c in "儿兒" else plain for c, plain in zip(words[word], usual.tolist())
+        ]
         rows.append((word, readings.score[at], syllables))
     return rows
 

@@ -60,8 +60,8 @@ class Manifest:
             f.name: f.default if f.default_factory is MISSING else f.default_factory()
             for f in fields(self)
         }
-        own = {name: value for name, value in asdict(self).items() if value != usual[name]}
-        return hashlib.sha256(json.dumps(own, sort_keys=True).encode()).hexdigest()[:16]
+        unusual = {name: value for name, value in asdict(self).items() if value != usual[name]}
+        return hashlib.sha256(json.dumps(unusual, sort_keys=True).encode()).hexdigest()[:16]
 
     def is_sound(self) -> bool:
         """No checksum covers the manifest, and kernels size their arrays by its numbers."""

@@ -58,15 +58,17 @@ def token_logs(
     found = [np.empty(0)] * len(sequences)
     for as_trees in (True, False):
         numbers = [
-            at for at, own in enumerate(sequences) if (packed and len(own) <= window) == as_trees
+            at
+            for at, tokens in enumerate(sequences)
+            if (packed and len(tokens) <= window) == as_trees
         ]
         some = [sequences[at] for at in numbers]
         width = max(_ROW_NODES, 3 * min(map(len, some), default=0)) if as_trees else 0
         for rows in _batches(list(packed_rows(some, width)), outputs.size):
             with outputs.installed():
                 logits = _logits(model, rows, as_trees)
-            for row, own in zip(rows, logits):
-                for number, logs in _read_off(row, own, some, outputs):
+            for row, row_logits in zip(rows, logits):
+                for number, logs in _read_off(row, row_logits, some, outputs):
                     found[numbers[number]] = logs
     return found
 
@@ -85,7 +87,7 @@ def _logits(model: Any, rows: list[Row], as_trees: bool) -> torch.Tensor:
     width = len(rows[0].tokens)
 
     def padded(values: Iterator[list[int]]) -> torch.Tensor:
-        return torch.tensor([own + [0] * (width - len(own)) for own in values], device=model.device)
+        return torch.tensor([row + [0] * (width - len(row)) for row in values], device=model.device)
 
     inputs = {"input_ids": padded(row.tokens for row in rows)}
     if as_trees:
@@ -116,11 +118,11 @@ def takes_trees(model: Any, tokens: Tokens) -> bool:
         return False
     low, middle, *_, high = sorted(set(tokens))
     stem, outputs = list(tokens[:3]), Outputs(model)
-    own = [*stem, high, *tokens]
-    (plain,) = token_logs(model, [own], outputs, packed=False)
+    sequence = [*stem, high, *tokens]
+    (plain,) = token_logs(model, [sequence], outputs, packed=False)
     try:
         first, second = (
-            token_logs(model, [stem + [sibling] * 9, own], outputs, packed=True)[1]
+            token_logs(model, [stem + [sibling] * 9, sequence], outputs, packed=True)[1]
             for sibling in (low, middle)
         )
     except Exception as error:  # each architecture refuses a mask in its own way

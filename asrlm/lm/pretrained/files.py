@@ -65,8 +65,8 @@ def _check_folder(folder: Path, given: str) -> None:
     names = [_record(folder / "config.json").get("transformers_weights")]
     for index in folder.glob("*.safetensors.index.json"):
         names += _record(index).get("weight_map", {}).values()
-    own = [None, *(file.name for file in folder.glob("*.safetensors"))]
-    if any(name not in own for name in names) or (folder / "adapter_config.json").exists():
+    allowed = [None, *(file.name for file in folder.glob("*.safetensors"))]
+    if any(name not in allowed for name in names) or (folder / "adapter_config.json").exists():
         raise located(given, None, "not all its weights are in its .safetensors files.", REMEDY)
 
 

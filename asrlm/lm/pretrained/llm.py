@@ -69,7 +69,7 @@ class LLM:
         cache = ScoreCache[Question](f"{self.fingerprint}-{_SCORING}")
         known = cache.find(set(questions))
         # Sorted, the sentences that share a prefix are in one chunk.
-        new = sorted({*questions} - known.keys(), key=lambda own: own[::-1])
+        new = sorted({*questions} - known.keys(), key=lambda question: question[::-1])
         for chunk, by_question in self.token_logs(new, nj):
             scores = {question: float(logs.sum()) for question, logs in zip(chunk, by_question)}
             cache.add(scores)

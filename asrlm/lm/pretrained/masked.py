@@ -26,7 +26,7 @@ def hidden_token_logs(
             logs = _predicted(model, mask, tokens, [place for _, place in batch])
             for (number, _), value in zip(batch, logs.tolist()):
                 found[number].append(value)
-    return [np.array(own) for own in found]
+    return [np.array(logs) for logs in found]
 
 
 def _predicted(model: Any, mask: int, tokens: torch.Tensor, places: list[int]) -> torch.Tensor:

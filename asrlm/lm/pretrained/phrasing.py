@@ -35,8 +35,8 @@ def questions_of(
     """For the normalized hypotheses of one list, whose scores must be comparable."""
     fitting = (
         name
-        for name, own in ALPHABETS.items()
-        if all(map(compiled(own.text).fullmatch, candidates))
+        for name, letters in ALPHABETS.items()
+        if all(map(compiled(letters.text).fullmatch, candidates))
     )
     alphabet, lead = next(fitting, ""), as_lead(prompt)
     if has_han(previous):

@@ -44,10 +44,10 @@ class Scorer:
         leads = list({question.lead for question in questions})
         before = dict(zip(leads, self._tokens(leads)))
         sequences, scored = [], []
-        for question, own in zip(questions, self._tokens([q.sentence for q in questions])):
+        for question, sentence in zip(questions, self._tokens([q.sentence for q in questions])):
             start = len(opening) + len(before[question.lead])
-            sequences.append([*opening, *before[question.lead], *own, *closing])
-            scored.append(range(start, start + len(own)))
+            sequences.append([*opening, *before[question.lead], *sentence, *closing])
+            scored.append(range(start, start + len(sentence)))
             if (length := len(sequences[-1])) > self.network.longest:
                 problem = (
                     f"this model takes {self.network.longest:,} tokens, and "

@@ -25,7 +25,7 @@ def _binarized(trees: Trees) -> np.ndarray:
         last = np.full(len(heads), LEAF)
         for recording in (False, True):  # the first pass finds each finished node's operation
             for head in range(len(heads)):
-                own = LEAF
+                state = LEAF
                 for step in range(1, len(heads)):
                     rightward = head + step < len(heads)
                     word = head + step if rightward else len(heads) - 1 - step
@@ -33,11 +33,11 @@ def _binarized(trees: Trees) -> np.ndarray:
                         continue
                     merge = operation_of(labels[word], rightward)
                     if recording:
-                        left, right = (own, last[word]) if rightward else (last[word], own)
+                        left, right = (state, last[word]) if rightward else (last[word], state)
                         triples[count, 0], triples[count, 1], triples[count, 2] = left, right, merge
                         count += 1
-                    own = merge
-                last[head] = own
+                    state = merge
+                last[head] = state
     return triples[:count]
 
 

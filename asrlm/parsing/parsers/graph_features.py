@@ -68,7 +68,7 @@ def graph_templates(guided: bool) -> Templates:
         _guided("ψ3", *_TRIPLES, "h.pos x.pos"),
         _guided("ψ", "", *_PAIRS) + _guided("ψ3", *_TRIPLES[:1]),
     )
-    texts = (own + added * guided for own, added in zip(plain, extra))
+    texts = (usual + added * guided for usual, added in zip(plain, extra))
     return Templates(*(compile_templates(_ATOMS, text) for text in texts))
 
 

@@ -141,10 +141,10 @@ class Hotwords(Proposer):
         known, disagreement = table.by_list(spoken), Disagreement(table, spoken)
         sources, texts, features = [], list[str](), []
         traditional = is_traditional(" ".join(written))
-        for number, own in offers.items():
+        for number, offered in offers.items():
             limit = len(texts) + _MOST_PROPOSALS
             # A change to the recognizer's first choice goes before the same change to another.
-            for _, row, chosen in sorted(own, key=lambda offer: place_of[offer[1]] - offer[0]):
+            for _, row, chosen in sorted(offered, key=lambda offer: place_of[offer[1]] - offer[0]):
                 new = self._replaced(spoken[row], chosen)
                 if len(texts) < limit and new not in known[number]:
                     known[number].append(new)
@@ -272,11 +272,13 @@ def _source_rows(table: ListTable, spoken: list[str]) -> dict[int, int]:
     """
     places, is_novel = dict[int, int](), (table.scores[NOVEL] > 0).tolist()
     for rows in table.by_list(list(range(len(table)))):
-        own = [row for row in rows if not is_novel[row]][:_OWN_SOURCES]
+        listed = [row for row in rows if not is_novel[row]][:_OWN_SOURCES]
         proposed = [row for row in rows if is_novel[row] and spoken[row]]
         distances = {row: Levenshtein.distance(spoken[row], spoken[rows[0]]) for row in proposed}
         plainest = sorted(proposed, key=distances.__getitem__)[:_PROPOSED_SOURCES]
-        places |= {row: at for at, row in enumerate(dict.fromkeys(own + plainest + proposed[:1]))}
+        places |= {
+            row: at for at, row in enumerate(dict.fromkeys(listed + plainest + proposed[:1]))
+        }
     return places
 
 

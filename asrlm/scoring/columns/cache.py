@@ -62,8 +62,8 @@ class Cache(Column):
                 "%d utterances have no speaker, and so no cache. Give --utt2spk.", len(unnamed)
             )
         texts, turn_of = list[str](), {}
-        for speaker, own in by_speaker.items():
-            for name, text in sorted(own, key=lambda turn: natural_key(turn[0])):
+        for speaker, spoken in by_speaker.items():
+            for name, text in sorted(spoken, key=lambda turn: natural_key(turn[0])):
                 turn_of[name] = _NO_TURN if speaker is None else len(texts)
                 texts.append(text)
         said = Texts(texts, table.texts.language).units
@@ -102,13 +102,13 @@ def _add_gains(
 ) -> None:
     """Each unit gains the log of how much likelier the neighbours make it. `masses` are zeros."""
     for number in range(len(own_turns)):
-        own, total = own_turns[number], 0.0
-        if own == _NO_TURN:
+        turn, total = own_turns[number], 0.0
+        if turn == _NO_TURN:
             continue
-        first, stop = max(own - _REACH, 0), min(own + _REACH + 1, len(turns.speakers))
+        first, stop = max(turn - _REACH, 0), min(turn + _REACH + 1, len(turns.speakers))
         for other in range(first, stop):
-            if other != own and turns.speakers[other] == turns.speakers[own]:
-                weight = np.exp(-abs(other - own) / _FADE)
+            if other != turn and turns.speakers[other] == turns.speakers[turn]:
+                weight = np.exp(-abs(other - turn) / _FADE)
                 for at in range(turns.starts[other], turns.starts[other + 1]):
                     masses[turns.units[at]] += weight
                     total += weight

@@ -36,7 +36,7 @@ def figures(ids: list[str]) -> dict[str, list[float]]:
         np.array([len(metric.tokens(references[u])) for u in ids]),
         np.isin(ids, named),
     )
-    pairs = ([terms.counts(normalize(own[u])) for own in (references, texts)] for u in ids)
+    pairs = ([terms.counts(normalize(side[u])) for side in (references, texts)] for u in ids)
     right, said, written = np.array([hotword_counts(*pair) for pair in pairs]).T
     return {
         "all": ratio(errors, lengths),

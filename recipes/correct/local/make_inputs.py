@@ -13,7 +13,9 @@ MANY_NAMES = 10_000
 lists = list(asrlm.read_lists(sys.argv[1]))
 asrlm.write_lists(lists, "data/lists.jsonl")
 for copies in (1, 10):
-    lines = (f"{copy}-{own.id} {own.hyps[0].text}\n" for copy in range(copies) for own in lists)
+    lines = (
+        f"{copy}-{nbest.id} {nbest.hyps[0].text}\n" for copy in range(copies) for nbest in lists
+    )
     Path(f"data/text-{copies}").write_text("".join(lines), "utf-8")
 
 # More names, of the same lengths and characters as the real ones.

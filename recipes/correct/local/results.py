@@ -35,11 +35,11 @@ def correction_section(system: str, title: str) -> None:
     header = ["set", "before", "after", *REDUCTION, "broken", "sure", "better"]
     rows = [
         [
-            *(name, own["before"], own["after"], *reduction(own["comparison"])),
-            *(f"{own['broken']:.1f}%", own["sure"]),
-            f"{own['sure_and_better']:.1f}%" if own["sure"] else "",
+            *(name, found["before"], found["after"], *reduction(found["comparison"])),
+            *(f"{found['broken']:.1f}%", found["sure"]),
+            f"{found['sure_and_better']:.1f}%" if found["sure"] else "",
         ]
-        for name, own in by_set(system)
+        for name, found in by_set(system)
     ]
     section(title, header, rows)
 
@@ -51,11 +51,11 @@ def names_section(part: str, title: str) -> None:
     rows = []
     for name, system in NAME_SYSTEMS.items():
         if found := figures(f"names-{name}"):
-            own = found[part]
-            rates = [own[group][0] for group in ("all", "named", "others")]
-            loss = interval(own["others_lose"], 3) if name in ("hotwords", "homophones") else ""
+            half = found[part]
+            rates = [half[group][0] for group in ("all", "named", "others")]
+            loss = interval(half["others_lose"], 3) if name in ("hotwords", "homophones") else ""
             rows.append(
-                [system, *rates, loss, *(interval(own[n], 1) for n in ("recall", "precision"))]
+                [system, *rates, loss, *(interval(half[n], 1) for n in ("recall", "precision"))]
             )
     section(title, ["system", "CER", "named", "others", "others lose", "recall", "precision"], rows)
 
@@ -71,14 +71,19 @@ correction_section("untuned", "Untuned")
 section(
     "References given as input, untuned",
     ["set", "changed"],
-    ([name, f"{own['changed']:.2f}%"] for name, own in by_set("references")),
+    ([name, f"{found['changed']:.2f}%"] for name, found in by_set("references")),
 )
 section(
     "What the structured models add to the tuned system with --domain",
     ["set", "without", "with", *REDUCTION],
     (
-        [name, figures(f"unstructured-{name}")["after"], own["rate"], *reduction(own["comparison"])]
-        for name, own in by_set("structure")
+        [
+            name,
+            figures(f"unstructured-{name}")["after"],
+            found["rate"],
+            *reduction(found["comparison"]),
+        ]
+        for name, found in by_set("structure")
     ),
 )
 names_section(
@@ -89,8 +94,8 @@ section(
     "7,176 AISHELL-1 utterances on one thread, start-up included",
     ["", "seconds", "peak MB"],
     (
-        [title, own["seconds"], own["megabytes"]]
+        [title, found["seconds"], found["megabytes"]]
         for name, title in TIMED.items()
-        if (own := figures(f"speed-{name}"))
+        if (found := figures(f"speed-{name}"))
     ),
 )

@@ -25,6 +25,6 @@ write("sample", [nbest for nbest in aishell if nbest.id in half][:SAMPLE], half)
 asrlm.write_lists([nbest for nbest in aishell if nbest.id not in half][:20], "data/few.jsonl")
 
 speakers = sorted(set(map(speaker, english)))
-for name, own in (("a", speakers[::2]), ("b", speakers[1::2])):
-    lists = [nbest for nbest in english if speaker(nbest) in own]
+for name, group in (("a", speakers[::2]), ("b", speakers[1::2])):
+    lists = [nbest for nbest in english if speaker(nbest) in group]
     write(f"english.{name}", lists, asrlm.read_transcripts(Path(sys.argv[2], "text")))

@@ -21,8 +21,8 @@ with open(sys.argv[4], "w", encoding="utf-8") as output, torch.no_grad():
         rows = list(map(torch.tensor, tokenizer(texts, add_special_tokens=False)["input_ids"]))
         tokens = torch.nn.utils.rnn.pad_sequence(rows, batch_first=True)
         logits = model(tokens[:, :-1], use_cache=False).logits
-        for rank, (row, own) in enumerate(zip(rows, logits), 1):
+        for rank, (row, row_logits) in enumerate(zip(rows, logits), 1):
             loss = torch.nn.functional.cross_entropy(
-                own[: len(row) - 1].float(), row[1:], reduction="sum"
+                row_logits[: len(row) - 1].float(), row[1:], reduction="sum"
             )
             print(f"{nbest.id}-{rank} {-loss.item():.4f}", file=output)

@@ -33,18 +33,18 @@ section(
     "AISHELL-1 lists, cross-validated by speaker. Settings were chosen on text.a",
     ["system", "CER", "text.b", *REDUCTION],
     (
-        [title, own["rate"], figures(f"cer-{name}-b")["rate"], *reduction(own["comparison"])]
+        [title, found["rate"], figures(f"cer-{name}-b")["rate"], *reduction(found["comparison"])]
         for name, title in LISTS.items()
-        if (own := figures(f"cer-{name}"))
+        if (found := figures(f"cer-{name}"))
     ),
 )
 section(
     "Single transcripts: wenet test",
     ["system", "CER", *REDUCTION],
     (
-        [title, own["rate"], *reduction(own["comparison"])]
+        [title, found["rate"], *reduction(found["comparison"])]
         for name, title in TRANSCRIPTS.items()
-        if (own := figures(f"cer-{name}"))
+        if (found := figures(f"cer-{name}"))
     ),
 )
 if (path := Path("exp/rescored/english/report.json")).exists():
@@ -60,7 +60,7 @@ if sample := figures("cer-sample"):
     section(
         "The first 1,000 lists of text.b: whole processes on one thread",
         ["", "seconds", "peak MB"],
-        ([TIMED[name], own["seconds"], own["megabytes"]] for name, own in times.items()),
+        ([TIMED[name], found["seconds"], found["megabytes"]] for name, found in times.items()),
     )
     loop = json.loads(Path("exp/timed/loop/report.json").read_bytes())["after"]["rate"]
     ratio = times["loop"]["seconds"] / times["asrlm"]["seconds"]

@@ -58,8 +58,10 @@ def main(train_path: str, dev_path: str, cilin: str | None = None) -> None:
             for name, analyzer in estimators.items()
         },
         "swt_over_wst": {
-            name: asdict(compare(*(wrong_heads(own.of_kind(kind), dev) for kind in ("wst", "swt"))))
-            for name, own in estimators.items()
+            name: asdict(
+                compare(*(wrong_heads(estimator.of_kind(kind), dev) for kind in ("wst", "swt")))
+            )
+            for name, estimator in estimators.items()
         },
     }
     print(json.dumps(tables))

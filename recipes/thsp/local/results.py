@@ -82,7 +82,7 @@ def analyzer_tables(found: dict[str, Any]) -> None:
     section(
         "The wrong heads that SWT has fewer than WST",
         ["estimator", *REDUCTION],
-        ([name, *reduction(own)] for name, own in found["swt_over_wst"].items()),
+        ([name, *reduction(comparison)] for name, comparison in found["swt_over_wst"].items()),
     )
 
 
@@ -141,10 +141,10 @@ def table_4() -> None:
         return
     printed, ours = [["trigram", beside(bare["rate"], 10.20), "", "", ""]], []
     for name, (cer, gain) in paper.items():
-        found, own = figures(f"cer-printed-{name}"), figures(f"cer-{name}")
+        found, tuned = figures(f"cer-printed-{name}"), figures(f"cer-{name}")
         gains = beside(found["comparison"]["reduction"], gain), *reduction(found["comparison"])[1:]
         printed.append([name, beside(found["rate"], cer), *gains])
-        ours.append([name, own["rate"], *reduction(own["comparison"])])
+        ours.append([name, tuned["rate"], *reduction(tuned["comparison"])])
     header = ["model", "CER", *REDUCTION]
     section("Li 2005, table 4: eq. 18 for FSDM and BSDM, eq. 17 and 20 for HTM", header, printed)
     section("The same models our way: weighted columns, floors, normalised weighting", header, ours)
@@ -159,13 +159,13 @@ def perplexity_table() -> None:
         "all, interpolated": ("neural", "mixture"),
     }
     found = {
-        title: own[name]["perplexity"]
+        title: measured[name]["perplexity"]
         for title, (model, name) in wanted.items()
-        if (own := figures(f"ppl-{model}"))
+        if (measured := figures(f"ppl-{model}"))
     }
     rows = (
-        [title, own, f"{100 * (1 - own / found['trigram, unpruned']):.1f}%"]
-        for title, own in found.items()
+        [title, measured, f"{100 * (1 - measured / found['trigram, unpruned']):.1f}%"]
+        for title, measured in found.items()
     )
     section(
         "Test perplexity, unknown words left out", ["predictor", "perplexity", "reduction"], rows
@@ -203,12 +203,12 @@ def group_table(folder: Path, references: dict[str, str]) -> None:
     systems = [asrlm.read_transcripts(f"exp/rescored/{name}/text") for name in names]
     rows = []
     for group in sorted(set(groups.values())):
-        own = {key: text for key, text in references.items() if groups[key] == group}
+        in_group = {key: text for key, text in references.items() if groups[key] == group}
         rows.append(
             [
                 group,
                 *(
-                    asrlm.error_rate(own, {key: system[key] for key in own}).rate
+                    asrlm.error_rate(in_group, {key: system[key] for key in in_group}).rate
                     for system in systems
                 ),
             ]
