@@ -116,6 +116,8 @@ def test_refusals(run, write, tmp_path):
         run("tune", LISTS, "--ref", write("ref", "utt1\nutt2\n"), "-o", tmp_path / "w")
     with pytest.raises(InputError, match=r"asrlm.jsonl:1: .* no score .* hypothesis 2"):
         run("rescore", LISTS, "--score", f"x={write('x', 'utt1-1 0')}", "-o", tmp_path / "out")
+    with pytest.raises(InputError, match="over 20,000 characters"):
+        run("rescore", write("long", f"u1 {'猫' * 20_001}\n"), "-o", tmp_path / "out")
     with pytest.raises(InputError, match="a newer asrlm"):
         asrlm.load_weights(write("w", '{"format": "asrlm-weights", "version": 99}'))
     assert not (tmp_path / "out").exists()
