@@ -1,18 +1,20 @@
-"""Decorators for numba kernels that are safe to interrupt, with a cache that is safe to trust.
+"""Kernels that are safe to interrupt, with a cache that is safe to trust.
 
 Numba's own cache lies beside the source, misses changes to a callee in another file, and runs
 whatever bytes it finds. Ours lies in the user's cache folder, under a fingerprint of the module and
-of all that it imports.
+of all that it imports. This takes private parts of numba, and the import fails if they differ.
 """
 
 import functools
 import hashlib
+import inspect
 import logging
 import pickle
 import re
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -20,6 +22,7 @@ import numba
 from llvmlite import ir
 from numba.core import caching, cgutils, config, event, serialize, types
 from numba.core.compiler import CompileResult
+from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
@@ -51,19 +54,21 @@ class _KernelCache(caching.NullCache):
     def _key(self, signature: Any, codegen: Any) -> str:
         module, name = self._function.__module__, self._function.__qualname__
         build = sys.version, numba.__version__, codegen.magic_tuple(), vars(config)["BOUNDSCHECK"]
-        return f"{module} {_fingerprint(module)} {name} {signature} {build}"
+        return f"{module} {_fingerprint(module)}{_fingerprint(__name__)} {name} {signature} {build}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if stored := read_entry("kernels", self._key(signature, context.codegen())):
-            # Compiled code needs the runtime alone, and not half a second of compiler imports.
-            rtsys.initialize(context)
-            return CompileResult._rebuild(context, *pickle.loads(stored))
+        with suppress(Exception):  # an entry that numba cannot rebuild is compiled anew
+            if stored := read_entry("kernels", self._key(signature, context.codegen())):
+                # Compiled code needs the runtime alone, and not half a second of compiler imports.
+                rtsys.initialize(context)
+                return CompileResult._rebuild(context, *pickle.loads(stored))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if not compiled.library.has_dynamic_globals:  # those are addresses in this process
-            key = self._key(signature, compiled.codegen)
-            write_entry("kernels", key, serialize.dumps(compiled._reduce()))
+        with suppress(Exception):
+            if not compiled.library.has_dynamic_globals:  # those are addresses in this process
+                key = self._key(signature, compiled.codegen)
+                write_entry("kernels", key, serialize.dumps(compiled._reduce()))
 
 
 class _Kernel(CPUDispatcher):
@@ -103,9 +108,6 @@ class _CompileNotice(event.Listener):
         pass
 
 
-event.register("numba:compile", _CompileNotice())
-
-
 def _compiled(function: Function, kind: type[CPUDispatcher], **options: Any) -> Any:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**options)(function)
@@ -115,18 +117,12 @@ def _compiled(function: Function, kind: type[CPUDispatcher], **options: Any) -> 
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function. It releases the GIL, so that jobs on threads use every core."""
     dispatcher = _compiled(function, _Kernel, _nrt=True)
     vars(dispatcher)["_cache"] = _KernelCache(function)
     return cast(Function, dispatcher)
 
 
 def leaf(function: Function) -> Function:
-    """Compile a function that neither creates nor returns arrays.
-
-    It is inlined and counts no references. Passing tuples of arrays would otherwise cost more
-    than the work of an inner loop.
-    """
     options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, _compiled(function, _Leaf, **options))
 
@@ -143,5 +139,20 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return numba.void(array, numba.intp), generate
 
 
-# In a kernel, `prefetch(array, index)` starts to load an element of a flat array.
+def _check_internals() -> None:
+    """Raise if anything that is called or overridden here is gone, or takes other arguments."""
+    calls = (CPUDispatcher.get_call_template, 3), (rtsys.initialize, 1), (CompileResult._reduce, 1)
+    for function, count in (*calls, (caching.NullCache.load_overload, 3), (serialize.dumps, 1)):
+        inspect.signature(function).bind(*range(count))
+    for option in ("_nrt", "forceinline", "no_cfunc_wrapper", "no_cpython_wrapper"):
+        getattr(CPUTargetOptions, option)
+    attrgetter("int32_t", "voidptr_t")(cgutils)
+    inspect.signature(CompileResult._rebuild)
+    if isinstance(probe := numba.njit(_fingerprint.__wrapped__), CPUDispatcher):
+        attrgetter("_cache.load_overload", "_cache.save_overload", "py_func")(probe)
+        probe.__class__ = _Kernel
+
+
+_check_internals()
+event.register("numba:compile", _CompileNotice())
 prefetch: Any = intrinsic(_prefetch)

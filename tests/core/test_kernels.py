@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from toy import RELEASE
 
 # The timer's handler raises, as Ctrl-C's does, and mostly while the kernel runs.
 INTERRUPTED = """
@@ -67,3 +68,48 @@ def test_checked_kernels_are_cached_apart(tmp_path):
     with pytest.raises(subprocess.CalledProcessError) as failure:
         python(program, ASRLM_CACHE=str(tmp_path), NUMBA_BOUNDSCHECK="1")
     assert "IndexError" in failure.value.stderr
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.NullCache",
+        "del compiler.CompileResult._rebuild",
+        "cpu.CPUTargetOptions = object",
+        "caching.NullCache.load_overload = lambda self, sig, context, new: None",
+    ],
+)
+def test_other_internals_of_numba_give_plain_kernels(change):
+    """The change is undone after the import, since today's numba itself needs what it takes."""
+    program = f"""
+import logging; logging.basicConfig()
+from numba.core import caching, compiler, cpu
+holders = caching, caching.NullCache, compiler.CompileResult, cpu
+before = [dict(vars(holder)) for holder in holders]
+{change}
+import asrlm.core.kernels
+for holder, names in zip(holders, before):
+    for name in ("NullCache", "load_overload", "_rebuild", "CPUTargetOptions"):
+        if name in names:
+            setattr(holder, name, names[name])
+"""
+    plain = python(program + HASHING)
+    assert "does not know the internals" in plain.stderr
+    usual = python(HASHING)
+    assert plain.stdout == usual.stdout and "does not know" not in usual.stderr
+
+
+def test_plain_kernels_give_the_same_scores():
+    program = f"""
+import asrlm
+model = asrlm.Model({str(RELEASE / "model")!r})
+print(model.score(["小猫在花园里睡觉"], ["trigram", "htm", "char"]))
+"""
+    blocked = "import sys; sys.modules['asrlm.core.numba_internals'] = None"
+    assert python(blocked + program).stdout == python(program).stdout
+
+
+def test_a_cache_entry_that_numba_cannot_rebuild_is_compiled_anew(tmp_path):
+    first = python(HASHING, ASRLM_CACHE=str(tmp_path))
+    broken = "from numba.core.compiler import CompileResult as C; C._rebuild = lambda one: None"
+    assert python(broken + HASHING, ASRLM_CACHE=str(tmp_path)).stdout == first.stdout
