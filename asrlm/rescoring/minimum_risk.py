@@ -16,7 +16,7 @@ from asrlm.rescoring.guard import Guard, capped_totals
 from asrlm.rescoring.proposers.proposer import NOVEL, Proposer
 
 _RIDGE = 0.1  # errors, per squared standardised weight
-_ERRORS_PER_FALSE_ALARM = 1  # a wrong name misleads a reader more than a wrong character does
+_ERRORS_PER_FALSE_ALARM = 1  # a wrong name or a wrong change misleads more than a missed error
 _INVERSE_TEMPERATURES = 0.05, 2.0
 
 
@@ -41,8 +41,12 @@ class ScoreTable:
         guard: Guard,
         table: ListTable,
         proposers: Sequence[Proposer] = (),
+        is_cautious: bool = False,
     ) -> "ScoreTable":
-        """From lists with references. Empty lists offer no choice, and have no rows."""
+        """From lists with references. Empty lists offer no choice, and have no rows.
+
+        Where it `is_cautious`, a row with more errors than its list's first is a false alarm.
+        """
         length, errors = 0, list[int]()
         for utterance, texts in zip(table.utterances, table.by_list(table.texts.written)):
             length += len(metric.tokens(utterance.ref or ""))
@@ -52,19 +56,12 @@ class ScoreTable:
             scores = np.column_stack([table.scores[name] for name in columns])
             ceilings = guard.ceilings(table)
         starts = table.starts[:-1][table.sizes > 0]
-        alarms = sum(
-            (proposer.false_alarms(table) for proposer in proposers), np.zeros(len(table), int)
-        )
-        return cls(
-            list(columns),
-            scores,
-            np.array(errors, int),
-            starts,
-            length,
-            guard.columns,
-            ceilings,
-            alarms,
-        )
+        counts, alarms = np.array(errors, int), np.zeros(len(table), int)
+        for proposer in proposers:
+            alarms += proposer.false_alarms(table)
+        if is_cautious:
+            alarms += counts > counts[table.starts[table.list_of]]
+        return cls(list(columns), scores, counts, starts, length, guard.columns, ceilings, alarms)
 
     @classmethod
     def joined(cls, parts: Sequence["ScoreTable"]) -> "ScoreTable":

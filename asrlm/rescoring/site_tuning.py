@@ -57,7 +57,7 @@ def tune_sites(engine: Engine, given: Referenced, segments: Sequence[Segment]) -
     said = {found: _said(found, normalize) for found in recordings_of(segments, normalize)}
     if not (tuning_set := _scored_sites(engine, given, said)):
         return None
-    weights, (_, tables, metric, active, _) = fitted(tuning_set[0])
+    weights, (_, tables, metric, active, *_) = fitted(tuning_set[0])
     tuned_with, chosen = weights.tuned_with, {recording: list[Edit]() for recording in said}
     ranker = Ranker(weights, guard_of(active), inverse_temperature=tuned_with.inverse_temperature)
     by_site = (edits for table in tables for edits in winners(choose(ranker, None, table)))
@@ -79,7 +79,8 @@ def _scored_sites(
     for is_kept, fold in folds(engine, given.active, examples):
         cheap = replace(fold, columns=fold.cheap)
         # A penalty for the first edit alone would let that one pay for a second.
-        tabulate = tabulator(cheap, [RANK, *(n for n in cheap.added if n != NOVEL)], metric)
+        columns = [RANK, *(name for name in cheap.added if name != NOVEL)]
+        tabulate = tabulator(cheap, columns, metric, is_cautious=True)
         batches = list(in_batches(compress(passages, is_kept))) if fold.proposers else []
         scored = engine.scored(cheap, site_work(fold, batches, whole), unchanged)
         for table, batch in zip(scored, batches):
@@ -92,7 +93,7 @@ def _scored_sites(
     if not parts:
         return None
     tuned_with = replace(given.tuned_with, confusions=confusions_of(examples))
-    return TuningSet(ScoreTable.joined(parts), tables, metric, fold, tuned_with), recordings
+    return TuningSet(ScoreTable.joined(parts), tables, metric, fold, tuned_with, True), recordings
 
 
 def _said(recording: Recording, normalize: Normalizer) -> list[str]:

@@ -52,6 +52,7 @@ class TuningSet(NamedTuple):
     metric: Metric
     active: ActiveColumns  # as the folds had them
     tuned_with: TunedWith
+    is_cautious: bool = False  # as for `ScoreTable.of`
 
 
 class Referenced(NamedTuple):
@@ -120,7 +121,7 @@ def tuning_set(engine: Engine, lists: Referenced) -> TuningSet:
 
 def fitted(scored: TuningSet) -> tuple[Weights, TuningSet]:
     """The weights, and the lists that they were fitted on, which have every column."""
-    scores, tables, metric, active, tuned_with = scored
+    scores, tables, metric, active, tuned_with, is_cautious = scored
     cheap = replace(active, columns=active.cheap)
     found = tune_weights(scores, _ties(cheap))
     if active.slow:  # those weights pick the close calls, on which all are tuned again
@@ -129,7 +130,8 @@ def fitted(scored: TuningSet) -> tuple[Weights, TuningSet]:
         ranker = Ranker(found, guard_of(cheap), inverse_temperature=picking.inverse_temperature)
         shortlists = (close_calls(ranker, active.slow, table) for table in tables)
         tables = list(with_slow_columns(active, shortlists))
-        tabulate = tabulator(active, [*scores.columns, *(c.name for c in active.slow)], metric)
+        columns = [*scores.columns, *(column.name for column in active.slow)]
+        tabulate = tabulator(active, columns, metric, is_cautious)
         scores = ScoreTable.joined(list(map(tabulate, tables)))
         found = tune_weights(scores, _ties(active))
         tuned_with = replace(tuned_with, close_calls=picking)
@@ -139,9 +141,12 @@ def fitted(scored: TuningSet) -> tuple[Weights, TuningSet]:
 
 
 def tabulator(
-    active: ActiveColumns, columns: Sequence[str], metric: Metric
+    active: ActiveColumns, columns: Sequence[str], metric: Metric, is_cautious: bool = False
 ) -> Callable[[ListTable], ScoreTable]:
-    return partial(ScoreTable.of, columns, metric, guard_of(active), proposers=active.proposers)
+    guard, proposers = guard_of(active), active.proposers
+    return partial(
+        ScoreTable.of, columns, metric, guard, proposers=proposers, is_cautious=is_cautious
+    )
 
 
 def _tabulated(

@@ -12,12 +12,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asrlm
+from asrlm.evaluation.error_rates import Metric
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import POSTERIOR
 from asrlm.formats.transcripts import recording as recordings
 from asrlm.formats.transcripts.recording import Recording, recordings_of
 from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.rescoring import site_tuning, sites
 from asrlm.rescoring.calibration import Calibration
+from asrlm.rescoring.guard import Guard
+from asrlm.rescoring.minimum_risk import ScoreTable, tune_weights
 from asrlm.rescoring.proposers.proposer import Proposer
 from asrlm.text import files
 from asrlm.text.edits import Edit
@@ -190,6 +194,17 @@ def test_calibration_finds_how_often_edits_help():
     )
     assert [fitted.apply(edit).confidence for edit in edits] == pytest.approx([0.3, 0.8], abs=0.03)
     assert Calibration.fitted([]).apply(edits[0]) == edits[0]
+
+
+@pytest.mark.parametrize(
+    ("helps", "is_cautious", "is_made"), [(55, False, True), (55, True, False), (80, True, True)]
+)
+def test_cautious_tuning_counts_a_wrong_change_twice(helps, is_cautious, is_made):
+    """The same change is right at this many of 100 sites, and wrong at the others."""
+    hyps = [asrlm.Hypothesis(text, {"edits": count}) for count, text in enumerate(["花元", "花园"])]
+    lists = [asrlm.NBestList(f"u{n}", hyps, hyps[n < helps].text) for n in range(100)]
+    table = ScoreTable.of(["edits"], Metric(), Guard(), ListTable.of(lists), (), is_cautious)
+    assert (tune_weights(table)["edits"] > 0) == is_made
 
 
 def test_tuning_on_one_long_text(model, write, here):

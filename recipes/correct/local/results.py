@@ -2,11 +2,14 @@
 
 import sys
 from collections.abc import Iterator
+from itertools import pairwise
+from statistics import fmean
 from typing import Any
 
 from tables import REDUCTION, figures, reduction, section
 
 SETS = sys.argv[1:]
+BINS = 0, 0.7, 0.9, 1
 NAME_SYSTEMS = {
     "first-pass": "first pass",
     "by-sound": "its transcripts, by sound alone",
@@ -44,6 +47,19 @@ def correction_section(system: str, title: str) -> None:
     section(title, header, rows)
 
 
+def calibration_section(system: str, title: str) -> None:
+    rows = []
+    for name, found in by_set(system):
+        cells = []
+        for low, high in pairwise(BINS):
+            outcomes = [pair for pair in found["outcomes"] if low < pair[0] <= high]
+            means = [f"{fmean(column):.2f}" for column in zip(*outcomes)]
+            cells.append(f"{' / '.join(means)} ({len(outcomes)})" if outcomes else "")
+        rows.append([name, *cells])
+    header = ["set", *(f"{low} to {high}" for low, high in pairwise(BINS))]
+    section(f"{title}: mean confidence / share that lower the error count (changes)", header, rows)
+
+
 def names_section(part: str, title: str) -> None:
     def interval(values: list[float], digits: int) -> str:
         return "{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(*values, digits)
@@ -68,6 +84,8 @@ and "better" is the share of those that lower the error count. Intervals hold 95
 correction_section("tuned", "Tuned, with --domain")
 correction_section("no-domain", "Tuned, without --domain")
 correction_section("untuned", "Untuned")
+calibration_section("no-domain", "Tuned, without --domain")
+calibration_section("untuned", "Untuned")
 section(
     "References given as input, untuned",
     ["set", "changed"],
@@ -89,7 +107,7 @@ section(
 names_section(
     "both", "400 names, drawn from the references, on the AISHELL-1 lists (cross-validated)"
 )
-names_section("half", "The same on text.b alone: the prices were chosen on text.a")
+names_section("half", "The same on text.b alone: the default weights were chosen on text.a")
 section(
     "7,176 AISHELL-1 utterances on one thread, start-up included",
     ["", "seconds", "peak MB"],
