@@ -46,7 +46,7 @@ class Mirror:
         self._names: set[str] = set()
         self.is_folder = Path(source.path).is_dir()
         entries = list(self._walk(Path(source.path))) if self.is_folder else []
-        others = {real_path(path) for path in (*inputs, *listings)}
+        others = set(map(real_path, inputs))  # such as the hotwords
         files = [e for e in entries if is_data(e) and real_path(e) not in others]
         self.format = self._format_of(files)
         transcripts = FORMATS[self.format].transcripts

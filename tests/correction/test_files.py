@@ -47,6 +47,8 @@ def test_a_users_file_is_never_replaced(correct, write):
     for output, message in (("out", "not as asrlm wrote it"), ("in", "is an input")):
         with pytest.raises(InputError, match=message):
             correct("in", "-o", output)
+    with pytest.raises(InputError, match="is an input"):
+        correct("in", "-o", "new", "--changes", "in/a.srt")
     assert (subtitles_in("in"), subtitles_in("out")) == ({"a.srt": WRONG}, {"a.srt": "edited"})
 
 
