@@ -28,7 +28,6 @@ class Component(ABC):
     names: Sequence[str] = ()  # of the columns that the user gave, which the weights cannot bring
     files: Sequence[StrPath | None] = ()  # that the user gave
     is_language_model = False  # and was given
-    needs_folder = False  # that the weights record, even if other models fill all its columns
 
     @abstractmethod
     def add_to(self, active: ActiveColumns) -> None:
@@ -37,6 +36,10 @@ class Component(ABC):
     def inputs(self, tuned_with: TunedWith) -> list[StrPath | None]:
         """The files that no output may replace."""
         return [*self.files, *(record.path for record in tuned_with.records(self.kind))]
+
+    def needs_folder(self, tuned_with: TunedWith) -> bool:
+        """Whether it uses the weights' model folder, even if other models fill all its columns."""
+        return False
 
     def tuned_on(self, references: Sequence[str], language: Language) -> bool:
         """Whether its columns can be tuned on these references. It warns of what is amiss."""

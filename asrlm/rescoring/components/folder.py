@@ -37,9 +37,7 @@ class ModelFolder(Component):
     def add_to(self, active: ActiveColumns) -> None:
         model, record, options = self.model, active.tuned_with.folder, active.tuned_with.options
         if record and not model:
-            is_searched = options.get("homophones") or any(
-                c.needs_folder for c in active.components
-            )
+            is_searched = any(c.needs_folder(active.tuned_with) for c in active.components)
             if is_searched or {*record.columns} - {*active.supplied}:
                 model = _opened(record.located("-m "))
         if model and record:

@@ -12,7 +12,7 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.rescoring.active_columns import ActiveColumns, Component
 from asrlm.rescoring.proposers.homophones import Homophones
 from asrlm.rescoring.proposers.redecoding import Redecoding
-from asrlm.rescoring.tuned_with import note_option
+from asrlm.rescoring.tuned_with import TunedWith, note_option
 from asrlm.scoring.columns.column import Column
 
 if TYPE_CHECKING:
@@ -24,7 +24,10 @@ class HomophoneSearch(Component):
     """It goes after the language models."""
 
     def __init__(self, is_wanted: bool):
-        self._is_wanted = self.needs_folder = is_wanted
+        self._is_wanted = is_wanted
+
+    def needs_folder(self, tuned_with: TunedWith) -> bool:
+        return self._is_wanted or bool(tuned_with.options.get("homophones"))
 
     def add_to(self, active: ActiveColumns) -> None:
         was_tuned = active.tuned_with.options.get("homophones")
