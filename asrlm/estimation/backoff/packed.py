@@ -117,6 +117,7 @@ def pack_shard(
 
     # The shares make up for the rounding of the back-off weight, so that sums stay at one.
     totals = np.bincount(found.context, found.shares, len(sizes))
+    totals[totals == 0] = 1  # in a tiny text, the discounts may leave a context nothing
     shares = found.shares * (1 - _BACKOFFS[backoffs])[found.context] / totals[found.context]
     bits = _share_bits(vocabulary)
     words = (found.words.astype(np.int64) * _SCRAMBLER << bits) & 0xFFFFFFFF
