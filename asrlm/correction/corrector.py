@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby, tee
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 from asrlm.core.errors import InputError, StrPath, is_finite, quoted
@@ -99,12 +100,9 @@ class Corrector:
         active, ranker = without_idle_columns(active, ranker_for(active, first_batch))
         batches, sent = tee(batches)
         results = self._engine.chosen(active, ranker, site_work(active, sent), chosen_edits)
-        decided = (
-            (p, found[at]) for found, batch in zip(results, batches) for at, p in enumerate(batch)
-        )
-        for recording, pairs in groupby(decided, lambda pair: pair[0].recording):
-            edits = (self._calibration.apply(edit) for _, found in pairs for edit in found)
-            yield (
-                recording,
-                recording.placed(e for e in edits if e.confidence >= self._min_confidence),
-            )
+        pairs = zip(results, batches)
+        decided = ((p.recording, found[at]) for found, batch in pairs for at, p in enumerate(batch))
+        for recording, by_passage in groupby(decided, itemgetter(0)):
+            edits = (self._calibration.apply(edit) for _, found in by_passage for edit in found)
+            sure = (edit for edit in edits if edit.confidence >= self._min_confidence)
+            yield recording, recording.placed(sure)

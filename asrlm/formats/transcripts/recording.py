@@ -42,7 +42,7 @@ class Recording:
         for segment in segments:
             check_transcript_size(len(segment.text), segment.place, None)
         self.segments, first, self.serial = segments, segments[0], next(_SERIALS)
-        self.speaker = first.speaker if first.is_whole else first.recording
+        self.speaker = first.speaker if first.is_whole else first.recording or None
         texts = [segment.text for segment in segments if not first.is_whole]
         marks = sum(len(_MARK.findall(text)) for text in texts)
         is_punctuated = marks * _CHARACTERS_PER_MARK >= sum(map(len, texts))
