@@ -16,7 +16,7 @@ from asrlm.rescoring.components.homophones import HomophoneSearch
 from asrlm.rescoring.components.hotwords import HotwordFile
 from asrlm.rescoring.components.llm import Pretrained
 from asrlm.rescoring.components.ngram_files import NgramFiles
-from asrlm.rescoring.default_weights import ranker_for, without_idle_columns
+from asrlm.rescoring.default_weights import for_sites, ranker_for
 from asrlm.rescoring.engine import Engine, check_fit
 from asrlm.rescoring.proposers.proposer import mapping_normalizer
 from asrlm.rescoring.sites import chosen_edits, in_batches, passage_table, site_work
@@ -73,7 +73,7 @@ class Corrector:
                 "correcting needs a language model.\nGive -m, --lm or --llm, or --hotwords alone."
             )
         self._normalize = mapping_normalizer(active.language)
-        self._calibration = Calibration.of(active.tuned_with)
+        self._calibration = Calibration.of(active)
 
     def correct(self, text: str) -> Correction:
         """One recording, of any ordinary length. For many, `stream` is much quicker."""
@@ -97,7 +97,7 @@ class Corrector:
         if not first:
             return
         check_fit(active, first_batch := passage_table(active, first[0]))
-        active, ranker = without_idle_columns(active, ranker_for(active, first_batch))
+        active, ranker = for_sites(active, ranker_for(active, first_batch))
         batches, sent = tee(batches)
         results = self._engine.chosen(active, ranker, site_work(active, sent), chosen_edits)
         pairs = zip(results, batches)

@@ -12,7 +12,7 @@ from asrlm.formats.lists.scales import SCALE_OF, plain_name
 from asrlm.rescoring.active_columns import ActiveColumns
 from asrlm.rescoring.first_pass import trust_asr
 from asrlm.rescoring.guard import Guard
-from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, feature_columns
+from asrlm.rescoring.proposers.proposer import NOVEL, UNTUNED_LM_WEIGHT, feature_columns
 from asrlm.rescoring.selection import Ranker
 from asrlm.rescoring.tuned_with import TunedWith
 from asrlm.rescoring.weights import Weights
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from asrlm.lm.protocol import LanguageModel
 
 _NATS_PER_RANK = 2.0  # what one place in the list is worth, where there is no score
+_SITE_PENALTY = 0.7  # nats, untuned: sites reach more changes than lists do, wrong ones too
 _FREQUENCY_DISCOUNT = 0.7
 _ENOUGH_WORDS = 500  # to judge a vocabulary by
 _MAX_UNKNOWN_SHARE = 0.02
@@ -50,11 +51,13 @@ def ranker_for(active: ActiveColumns, first_batch: ListTable) -> Ranker:
     return Ranker(final, guard_of(active), weights is None, scale, of_close_calls)
 
 
-def without_idle_columns(active: ActiveColumns, ranker: Ranker) -> tuple[ActiveColumns, Ranker]:
-    """Where scores are not written out, one with no weight need not be computed."""
+def for_sites(active: ActiveColumns, ranker: Ranker) -> tuple[ActiveColumns, Ranker]:
+    """The scores of sites are not written out, so a column with no weight is not computed."""
     if ranker.of_close_calls:
         return active, ranker
     weights = {name: weight for name, weight in ranker.weights.items() if weight} or {RANK: 0.0}
+    if active.weights is None:
+        weights[NOVEL] = -_SITE_PENALTY * _lm_weight(active, weights)
     columns = [column for column in active.columns if column.name in weights]
     return replace(active, columns=columns), replace(ranker, weights=weights)
 
