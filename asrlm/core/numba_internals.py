@@ -13,7 +13,7 @@ import pickle
 import re
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -75,7 +75,9 @@ class _Kernel(CPUDispatcher):
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         """To return an array or a NamedTuple, numba calls Python code and never checks that it
         succeeded. If a signal handler raises in there, the process dies of a null pointer."""
-        with interrupts_held() if interrupts_raise() else nullcontext():
+        if not interrupts_raise():
+            return super().__call__(*arguments, **keywords)
+        with interrupts_held():
             return super().__call__(*arguments, **keywords)
 
 

@@ -28,7 +28,7 @@ from asrlm.text.texts import Texts
 
 _LONGEST = 12  # characters of a site
 _MOST_EDITS = 24  # of a site
-_BATCH_CHARACTERS, _LONG_RECORDING = 8_000, 500_000
+_BATCH_CHARACTERS, _LONG_PASSAGE, _LONG_RECORDING = 8_000, 150, 500_000
 Row = tuple[Edit, ...]  # from left to right
 
 
@@ -58,10 +58,14 @@ def sites_of(table: ListTable) -> list[Site]:
 
 
 def in_batches(passages: Iterable[Passage]) -> Iterator[list[Passage]]:
-    """A task takes its whole recording along, so a very long one gets fewer and larger tasks."""
+    """A task takes its whole recording along, so a very long one gets fewer and larger tasks.
+
+    Long passages count for less, because the search is slow with few passages to a step.
+    """
 
     def weight(passage: Passage) -> int:
-        return 1 + len(passage.core) // (1 + len(passage.recording.spoken) // _LONG_RECORDING)
+        size = min(len(passage.core), _LONG_PASSAGE)
+        return 1 + size // (1 + len(passage.recording.spoken) // _LONG_RECORDING)
 
     return weighed_batches(passages, weight, _BATCH_CHARACTERS)
 

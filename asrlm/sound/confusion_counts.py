@@ -21,7 +21,7 @@ class ConfusionCounts:
         counts, factor = self._confusions, 1.0
         seen = counts.characters.get((mistake.said, mistake.written), 0)
         rate = (seen + _UNSEEN) / (self._written.get(mistake.written, 0) + _UNSEEN_CHANCES)
-        for pair in mistake.in_context:
+        for pair in mistake.in_context if counts.contexts else ():
             expected = rate * counts.contexts.get(pair[1], 0)
             factor *= (counts.in_context.get(pair, 0) + _CONTEXT_PRIOR) / (
                 expected + _CONTEXT_PRIOR

@@ -26,7 +26,7 @@ _MARK = re.compile(
 )
 _PAUSE = 2.0  # seconds that end a sentence, where there is no punctuation to say so
 _CHARACTERS_PER_MARK = 100  # at most, in a punctuated recording
-_PASSAGE, _OVERLAP = 1000, 60  # characters
+_PASSAGE, _OVERLAP = 300, 30  # characters
 _LONGEST_RUN = 200_000  # characters of separate utterances, so that memory stays flat
 _SERIALS = count()  # they tell recordings apart, whatever their names, and keep their order
 
