@@ -1,11 +1,8 @@
 """64-bit hashing. Stored models depend on these exact functions."""
 
-import hashlib
-from collections.abc import Iterable
-
 import numpy as np
 
-from asrlm.core.kernels import kernel, leaf
+from asrlm.core.kernels import leaf
 
 
 @leaf
@@ -21,15 +18,6 @@ def mix(state: int, value: int) -> int:
 def fold(state: int, value: int) -> int:
     """A third of the work of `mix`, for all the values of a key but the last."""
     return np.int64(np.uint64(state) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(value))  # type: ignore[return-value]
-
-
-def text_hash(text: str) -> int:
-    digest = hashlib.blake2b(text.encode("utf-8", "surrogatepass"), digest_size=8).digest()
-    return int.from_bytes(digest, "little", signed=True)
-
-
-def text_hashes(texts: Iterable[str]) -> np.ndarray:
-    return np.fromiter(map(text_hash, texts), np.int64)
 
 
 def new_index(capacity: int) -> np.ndarray:
@@ -56,13 +44,3 @@ def intern(index: np.ndarray, key: int, fresh: int) -> int:
         index[slot, 0] = key
         index[slot, 1] = fresh
     return index[slot, 1]
-
-
-@kernel
-def count_repeated_pairs(
-    ids: np.ndarray, starts: np.ndarray, rows: np.ndarray, seen: np.ndarray, repeats: np.ndarray
-) -> None:
-    """Add to `repeats` how many of a row's pairs of neighbours it had before. `seen` is empty."""
-    for row in rows:
-        for at in range(starts[row] + 1, starts[row + 1]):
-            repeats[row] += intern(seen, fold(fold(row, ids[at - 1]), ids[at]), at) != at

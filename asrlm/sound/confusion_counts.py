@@ -6,6 +6,7 @@ from collections import Counter
 from asrlm.sound.confusions import Confusions, Mistake
 
 _UNSEEN, _UNSEEN_CHANCES = 0.05, 5.0  # the counts of a mistake that was never made
+UNSEEN_RATE = _UNSEEN / _UNSEEN_CHANCES
 _CONTEXT_PRIOR = 1.5  # counts that say "as in any context"
 
 

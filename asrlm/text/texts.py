@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.core.lazy import lazy
+from asrlm.core.text_hashing import text_hashes
 from asrlm.text.corpus import code_points
 from asrlm.text.language import CHINESE, Language
 from asrlm.text.scripts import BY_CHARACTER, compiled, is_simplified
@@ -49,8 +50,6 @@ class Texts:
 
     @lazy
     def units(self) -> Units:
-        from asrlm.core.hashing import text_hashes  # imports numba, which reading does without
-
         joined = "\n".join(self.spoken)
         if words := [] if self._is_plain else compiled(_SPACED_WORD).findall(joined):
             joined = compiled(_SPACED_WORD).sub(_WORD_MARK, joined).replace(" ", "")

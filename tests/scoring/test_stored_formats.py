@@ -1,7 +1,8 @@
 """Stored files depend on these. If one has to change, raise the format version and migrate."""
 
 import asrlm
-from asrlm.core.hashing import mix, text_hash
+from asrlm.core.hashing import mix
+from asrlm.core.text_hashing import text_hash
 from asrlm.estimation.backoff.keys import entry_key, shard_of
 from asrlm.lm.neural import INPUTS
 from asrlm.parsing.analyzer import loglinear, moves

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from asrlm.core.errors import InputError
-from asrlm.core.hashing import fold, mix, text_hash
+from asrlm.core.hashing import fold, mix
 from asrlm.core.kernels import kernel, leaf
+from asrlm.core.text_hashing import text_hash
 
 MAX_OUTCOMES = 1024  # the room that follows the last feature's place
 _MAX_ATOMS = 6

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asrlm.core.hashing import text_hash
+from asrlm.core.text_hashing import text_hash
 from asrlm.estimation.maxent.features import compile_templates
 from asrlm.formats.corpora.treebank import Sentence
 

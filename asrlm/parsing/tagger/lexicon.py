@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.core.hashing import text_hashes
 from asrlm.core.storage import Arrays, nest, pack_strings, unnest, unpack_strings
+from asrlm.core.text_hashing import text_hashes
 from asrlm.estimation.maxent.features import (
     MAX_OUTCOMES,
     check_outcomes,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.core.hashing import text_hashes
 from asrlm.core.storage import Arrays, nest, unnest
+from asrlm.core.text_hashing import text_hashes
 from asrlm.estimation.backoff.estimate import estimate_in_memory
 from asrlm.estimation.backoff.hashed import HashedTable
 from asrlm.estimation.backoff.smoothing import Smoothing
