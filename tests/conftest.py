@@ -1,12 +1,14 @@
 import logging
 
 import pytest
+import tiny_bert
 import toy
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 import asrlm
 from asrlm.cli.main import main
+from asrlm.lm.mlm import store
 from asrlm.parsing.parsers.kinds import train_parser
 
 settings.register_profile(
@@ -38,6 +40,25 @@ def model(text_file, tmp_path_factory):
 @pytest.fixture(scope="session")
 def analyzer():
     return train_parser(toy.treebank(200), "swt", cilin=toy.SAMPLES / "cilin.txt")
+
+
+@pytest.fixture(scope="session")
+def mlm(tmp_path_factory):
+    """A tiny masked model, as `asrlm download -o` writes it. `original` lies beside it."""
+    folder = tmp_path_factory.mktemp("mlm")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(store, "cache_root", lambda: folder / "cache")
+        store.copy_model(tiny_bert.write_bert(folder / "original"), folder / "converted")
+    return folder / "converted"
+
+
+@pytest.fixture
+def cluster():
+    """Two Dask workers, on loopback."""
+    distributed = pytest.importorskip("distributed")
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with distributed.LocalCluster(2, 1, host="127.0.0.1", **quiet) as started:
+        yield started
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import re
 from collections.abc import Collection
 from numbers import Integral
 from os import PathLike
@@ -28,6 +29,11 @@ def quoted(text: object) -> str:
     """Users' text as a message shows it: escaped and short."""
     shown = repr(text)
     return shown if len(shown) <= 60 else shown[:57] + "..."
+
+
+def gist(error: BaseException | str) -> str:
+    """The first sentence of another library's message."""
+    return re.split(r"\.\s|\n", str(error).strip() or repr(error))[0].rstrip(".")[:200]
 
 
 def check_count(name: str, value: object, least: int = 1, most: float = math.inf) -> None:

@@ -35,21 +35,12 @@ def test_any_number_of_jobs(pipeline):
     assert pipeline("one", "--nj", 1) == pipeline("three", "--nj", 3)
 
 
-def test_a_cluster_that_loses_a_worker(pipeline, monkeypatch):
+def test_a_cluster_that_loses_a_worker(pipeline, cluster, monkeypatch):
     distributed = pytest.importorskip("distributed")
     folder._open_once.cache_clear()
     kenlm_model._open_once.cache_clear()
     expected, killed = pipeline("local", "--nj", 1), []
-    with (
-        distributed.LocalCluster(
-            2,
-            1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with distributed.Client(cluster, set_as_default=False) as client:
         workers = list(client.run(os.getpid).values())
 
         def kill_while_annotating(items, label, total):

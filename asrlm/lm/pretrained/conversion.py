@@ -16,10 +16,10 @@ from pathlib import Path
 import numpy as np
 
 from asrlm.core.cache import cache_root
-from asrlm.core.errors import located, require
+from asrlm.core.errors import gist, located, require
 from asrlm.core.interrupts import cleaning_up
 from asrlm.core.scratch import scratch_folder
-from asrlm.lm.pretrained.files import gist, too_little_memory
+from asrlm.lm.pretrained.files import too_little_memory
 
 _BLOCK_BYTES = 1 << 24
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from asrlm.core.checksums import checksum
-from asrlm.core.errors import InputError, StrPath, located, require
+from asrlm.core.errors import InputError, StrPath, gist, located, require
 from asrlm.formats.json_values import read_json
 
 HUB = "hf://"
@@ -53,13 +53,19 @@ def find_model(name: StrPath) -> ModelFiles:
     return ModelFiles(path, [path])
 
 
+def refuse_pickles(folder: Path, given: str) -> None:
+    """Where the folder has no other weights."""
+    is_pickled = any(file for pattern in _PICKLED for file in folder.glob(pattern))
+    if is_pickled and not any(folder.glob("*.safetensors")):
+        problem = "its weights are pickled, and opening a pickle can run code."
+        raise located(given, None, problem, "Give a copy with .safetensors weights.")
+
+
 def _check_folder(folder: Path, given: str) -> None:
     if not (folder / "config.json").is_file():
         raise located(given, None, "there is no config.json here.", REMEDY)
+    refuse_pickles(folder, given)
     if not any(folder.glob("*.safetensors")):
-        if any(file for pattern in _PICKLED for file in folder.glob(pattern)):
-            problem = "its weights are pickled, and opening a pickle can run code."
-            raise located(given, None, problem, "Give a copy with .safetensors weights.")
         raise located(given, None, "there are no .safetensors weights here.", REMEDY)
     # An index, or the configuration, can send `transformers` to weights of any kind, anywhere.
     names = [_record(folder / "config.json").get("transformers_weights")]
@@ -84,11 +90,6 @@ def _downloaded(name: str) -> Path:
     except Exception as error:  # its HTTP library's errors come through too
         remedy = "Check the name, your connection, and your access to the model."
         raise located(name, None, f"it cannot be downloaded ({gist(error)}).", remedy) from error
-
-
-def gist(error: BaseException | str) -> str:
-    """The first sentence of another library's message."""
-    return re.split(r"\.\s|\n", str(error).strip() or repr(error))[0].rstrip(".")[:200]
 
 
 def too_little_memory(path: StrPath, detail: str = "") -> InputError:

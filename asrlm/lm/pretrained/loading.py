@@ -12,8 +12,8 @@ import torch
 import transformers
 from safetensors import safe_open
 
-from asrlm.core.errors import InputError, StrPath, located, quoted
-from asrlm.lm.pretrained.files import gist, too_little_memory
+from asrlm.core.errors import InputError, StrPath, gist, located, quoted
+from asrlm.lm.pretrained.files import too_little_memory
 
 _SAFE = {"local_files_only": True, "trust_remote_code": False}
 _LARGE = 200_000_000  # parameters; a smaller model keeps full precision

@@ -1,0 +1,1 @@
+"""A masked language model of BERT's architecture, run in int8 with no torch."""

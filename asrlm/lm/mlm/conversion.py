@@ -1,0 +1,130 @@
+"""From a BERT's safetensors to CTranslate2's int8 encoder, and an output layer for numpy."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ctranslate2 import specs
+from safetensors import SafetensorError, safe_open
+
+from asrlm.core.errors import InputError, located, quoted
+from asrlm.core.storage import save_record
+from asrlm.formats.json_values import read_json
+from asrlm.lm.mlm.bert import OUTPUT, SPECIAL_TOKENS, OutputLayer, read_vocabulary
+from asrlm.lm.mlm.sources import CONFIG, REMEDY, TOKENIZER_CONFIG, VOCABULARY, WEIGHTS
+
+Tensors = Callable[[str], np.ndarray]
+_GELUS = ("gelu", "gelu_new", "gelu_pytorch_tanh")
+_OLD_NAMES = {"LayerNorm.weight": "LayerNorm.gamma", "LayerNorm.bias": "LayerNorm.beta"}
+_EMBEDDINGS = "bert.embeddings.word_embeddings.weight"
+_INT8_MAX = 127
+_UNTIED = "cls.predictions.decoder.weight"
+
+
+def convert(source: Path, target: Path, name: str) -> dict[str, Any]:
+    """Fill the folder `target`, and return the settings that its manifest must hold."""
+    config, vocabulary = read_json(source / CONFIG), read_vocabulary(source / VOCABULARY)
+    check_config(config, name)
+    if missing := [token for token in SPECIAL_TOKENS if token not in vocabulary]:
+        raise located(name, None, f"its {VOCABULARY} lacks {missing[0]}.", REMEDY)
+    try:
+        with safe_open(source / WEIGHTS, "numpy") as file:
+            tensors = _reader(file, name)
+            output = _output_layer(tensors, _UNTIED if _UNTIED in set(file.keys()) else _EMBEDDINGS)
+            if len(vocabulary) > len(output.biases):
+                raise located(name, None, f"its {VOCABULARY} is not that of its weights.", REMEDY)
+            save_record(target / OUTPUT, output)
+            spec = _encoder(tensors, config)
+    except (SafetensorError, TypeError) as error:  # numpy has no bfloat16
+        remedy = "Give whole weights, in float32 or float16."
+        raise located(name, None, f"its {WEIGHTS} cannot be read ({error}).", remedy) from error
+    spec.register_vocabulary(list(map(str, range(len(output.biases)))))  # it is given numbers
+    spec.config.unk_token, spec.config.layer_norm_epsilon = "0", config.get("layer_norm_eps", 1e-12)
+    longest = len(spec.encoder.position_encodings.encodings)
+    spec.validate()
+    spec.optimize()
+    spec.save(str(target))
+    (target / VOCABULARY).write_bytes((source / VOCABULARY).read_bytes())
+    options = read_json(source / TOKENIZER_CONFIG) if (source / TOKENIZER_CONFIG).exists() else {}
+    is_cased = isinstance(options, dict) and options.get("do_lower_case") is False
+    return {"lowercase": not is_cased, "longest": longest}
+
+
+def check_config(config: Any, name: str) -> None:
+    config = config if isinstance(config, dict) else {}
+    if (kind := config.get("model_type", "bert")) != "bert":
+        remedy = "Give --mlm a BERT. Other pretrained models go to --llm."
+        raise located(name, None, f"its architecture is {quoted(kind)}.", remedy)
+    sizes = [config.get(key) for key in ("num_hidden_layers", "num_attention_heads")]
+    if (
+        not all(isinstance(size, int) and size > 0 for size in sizes)
+        or config.get("hidden_act", "gelu") not in _GELUS
+        or config.get("position_embedding_type", "absolute") != "absolute"
+    ):
+        raise located(name, None, f"its {CONFIG} is not that of a plain BERT.", REMEDY)
+
+
+def _reader(file: Any, name: str) -> Tensors:
+    keys = set(file.keys())
+
+    def tensor(key: str) -> np.ndarray:
+        for new, old in _OLD_NAMES.items():
+            key = key if key in keys else key.replace(new, old)
+        if key not in keys:
+            raise InputError(
+                f"{name}: its weights lack {key}.\n"
+                "Give a BERT that was saved with its masked-language-model head."
+            )
+        return np.asarray(file.get_tensor(key), np.float32)
+
+    return tensor
+
+
+def _output_layer(tensors: Tensors, embeddings: str) -> OutputLayer:
+    parts = ("dense.weight", "dense.bias", "LayerNorm.weight", "LayerNorm.bias")
+    transform = (tensors(f"cls.predictions.transform.{part}") for part in parts)
+    arrays = [*transform, tensors(embeddings), tensors("cls.predictions.bias")]
+    return OutputLayer(*arrays)
+
+
+def _encoder(tensors: Tensors, config: dict[str, Any]) -> Any:
+    def fill_linear(layer: Any, *names: str) -> None:
+        _fill_int8(layer, np.concatenate([tensors(f"{name}.weight") for name in names]))
+        layer.bias = np.concatenate([tensors(f"{name}.bias") for name in names])
+
+    def fill_norm(layer: Any, name: str) -> None:
+        layer.gamma, layer.beta = (tensors(f"{name}.LayerNorm.{p}") for p in ("weight", "bias"))
+
+    encoder = specs.TransformerEncoderSpec(
+        config["num_hidden_layers"],
+        config["num_attention_heads"],
+        pre_norm=False,
+        activation=specs.Activation.GELU,
+        layernorm_embedding=True,
+    )
+    encoder.scale_embeddings = False
+    _fill_int8(encoder.embeddings[0], tensors(_EMBEDDINGS))
+    # All our text is of the first segment, so that embedding goes with each position's.
+    encoder.position_encodings.encodings = (
+        tensors("bert.embeddings.position_embeddings.weight")
+        + tensors("bert.embeddings.token_type_embeddings.weight")[0]
+    )
+    fill_norm(encoder.layernorm_embedding, "bert.embeddings")
+    for number, layer in enumerate(encoder.layer):
+        at, attention = f"bert.encoder.layer.{number}", layer.self_attention
+        inputs = (f"{at}.attention.self.{part}" for part in ("query", "key", "value"))
+        fill_linear(attention.linear[0], *inputs)
+        fill_linear(attention.linear[1], f"{at}.attention.output.dense")
+        fill_norm(attention.layer_norm, f"{at}.attention.output")
+        fill_linear(layer.ffn.linear_0, f"{at}.intermediate.dense")
+        fill_linear(layer.ffn.linear_1, f"{at}.output.dense")
+        fill_norm(layer.ffn.layer_norm, f"{at}.output")
+    return specs.TransformerEncoderModelSpec(encoder)
+
+
+def _fill_int8(layer: Any, weight: np.ndarray) -> None:
+    """Each row gets its own scale. Layer by layer, the float weights are never all in memory."""
+    largest = np.abs(weight).max(axis=1)
+    layer.weight_scale = np.float32(_INT8_MAX) / np.where(largest > 0, largest, np.float32(1))
+    layer.weight = np.rint(weight * layer.weight_scale[:, None]).astype(np.int8)

@@ -1,0 +1,61 @@
+"""The names that --mlm takes: a ready model, any other on the hub, or a folder."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from asrlm.core.errors import located
+
+HUB, NONE, DEFAULT_MODEL = "hf://", "none", "bert-base-chinese"
+CONFIG, VOCABULARY, WEIGHTS = "config.json", "vocab.txt", "model.safetensors"
+TOKENIZER_CONFIG = "tokenizer_config.json"  # a model may lack it
+FILES = CONFIG, VOCABULARY, TOKENIZER_CONFIG, WEIGHTS  # no code, and no pickles
+REMEDY = (
+    f"Give --mlm {DEFAULT_MODEL}, bert-base-uncased, {HUB}OWNER/NAME, a folder from "
+    f"`asrlm download`, or a folder with {CONFIG}, {VOCABULARY} and {WEIGHTS}."
+)
+REPOSITORY = re.compile(r"\w[\w.-]*/\w[\w.-]*", re.ASCII)
+
+
+class HubModel(NamedTuple):
+    repository: str
+    revision: str = "main"
+    licence: str = ""
+    checksums: Mapping[str, str] = {}  # SHA-256, by file
+
+
+READY = {
+    DEFAULT_MODEL: HubModel(
+        "google-bert/bert-base-chinese",
+        "8f23c25b06e129b6c986331a13d8d025a92cf0ea",
+        "Apache-2.0",
+        {
+            CONFIG: "88af762cfb15fa9ce183c84dcbfdc9d635196ba635dfe81f265fdd21d67f4c4c",
+            VOCABULARY: "45bbac6b341c319adc98a532532882e91a9cefc0329aa57bac9ae761c27b291c",
+            TOKENIZER_CONFIG: "0f6d13e6f4da6f9e24f22ada6bc3be571123d858d7c0c05a8a7cd55a9c23c2e8",
+            WEIGHTS: "3404a1ffd8da507042e8161013ba2a4fc49858b4e3f8fbf5ce5724f94883aec3",
+        },
+    ),
+    "bert-base-uncased": HubModel(
+        "google-bert/bert-base-uncased",
+        "86b5e0934494bd15c9632b12f734a8a67f723594",
+        "Apache-2.0",
+        {
+            CONFIG: "7160e1553ad2ca51d8c1cb066be533db31826e12d173824c1bb0cb1a4f187d20",
+            VOCABULARY: "07eced375cec144d27c900241f3e339478dec958f92fddbc551f295c992038a3",
+            TOKENIZER_CONFIG: "a025160ef0431f1a392f6f050c1310f4c5d9fb6f275932dbccba73c4d214bf10",
+            WEIGHTS: "68d45e234eb4a928074dfd868cead0219ab85354cc53d20e772753c6bb9169d3",
+        },
+    ),
+}
+
+
+def hub_model(name: str) -> HubModel | None:
+    """Only these names are ever fetched, so a mistyped path never is."""
+    if not name.startswith(HUB):
+        return READY.get(name)
+    repository = name.removeprefix(HUB)
+    if not REPOSITORY.fullmatch(repository):
+        raise located(name, None, "this is no name of a model.", f"Write it as {HUB}OWNER/NAME.")
+    ready = (model for model in READY.values() if model.repository == repository)
+    return next(ready, HubModel(repository))
