@@ -13,13 +13,14 @@ if TYPE_CHECKING:
 
 @options.command
 @options.output("The file to write, or the folder if LISTS is one.")
+@options.mlm
 @options.model()
 @options.lm
 @options.llm
 @options.llm_budget
 @options.hotwords_and_domain
 @click.option(
-    "--weights", metavar="FILE", help="From `tune --homophones`.  [default: cautious ones]"
+    "--weights", metavar="FILE", help="From `tune --homophones`.  [default: the bundled ones]"
 )
 @click.option(
     "--min-confidence", type=options.Finite(0, 1), default=0.0, help="Make only changes this sure."
@@ -38,14 +39,16 @@ def correct(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    """Mend homophones and names in transcripts, and write them in the format that they came in."""
-    from asrlm.correction.corrector import Corrector
+    """Mend homophones and names in transcripts, and write them in the format that they came in.
+
+    With no model, hotwords or weights, it uses --mlm bert-base-chinese, and fetches that once.
+    """
     from asrlm.correction.files import correct_with
     from asrlm.rescoring.weights import opened_weights
 
     given = opened_weights(weights or None)
-    corrector = Corrector(weights=given, **options.model_keywords(settings, given))
-    done = correct_with(corrector, lists, output, [weights], changes, report)
+    keywords = {"weights": given, **options.model_keywords(settings, given)}
+    done = correct_with(keywords, lists, output, [weights], changes, report)
     made = [change for one in done.corrections.values() for change in one.changes]
     figures = {
         "utterances": done.utterances,

@@ -12,7 +12,16 @@ _SECTIONS = {
         teacher estimator guide direction top""",
 }
 _SECTION_OF = {f"--{flag}": title for title, flags in _SECTIONS.items() for flag in flags.split()}
-_FIRST = ("--output", "--model", "--weights", "--ref", "--hotwords", "--homophones", "--domain")
+_FIRST = (
+    "--output",
+    "--mlm",
+    "--model",
+    "--weights",
+    "--ref",
+    "--hotwords",
+    "--homophones",
+    "--domain",
+)
 
 
 class SectionedCommand(click.Command):

@@ -24,7 +24,7 @@ def main() -> None:
 
 
 for command in (
-    *(correcting.correct, rescoring.rescore, rescoring.tune, training.train),
+    *(correcting.correct, rescoring.rescore, rescoring.tune, training.train, training.download),
     *(evaluating.cer, evaluating.wer, evaluating.report, evaluating.ppl),
     *(rescoring.convert, training.ngram, training.info),
     *(decoding.decode, decoding.simulate, parsing.parse, parsing.parser),

@@ -95,6 +95,11 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print the figure
 lm = click.option(
     "--lm", "lms", multiple=True, metavar="[NAME=]FILE", help="Your own ARPA or KenLM binary."
 )
+mlm = click.option(
+    "--mlm",
+    metavar="MODEL",
+    help="A masked model: bert-base-chinese, bert-base-uncased, hf://OWNER/NAME, a folder or none.",
+)
 llm = all_of(
     click.option(
         "--llm",

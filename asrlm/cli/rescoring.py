@@ -19,6 +19,7 @@ _scoring_options = options.all_of(
     options.layout("--ref"),
     options.use("The language models that count.  [default: the best set]"),
     options.lm,
+    options.mlm,
     options.llm,
     options.llm_budget,
     click.option(

@@ -1,4 +1,4 @@
-"""Commands that make language models."""
+"""Commands that make or fetch language models."""
 
 from typing import Any
 
@@ -120,3 +120,21 @@ def info(model: str, verify: bool, as_json: bool) -> None:
         print_json(facts)
     else:
         print_table(["model", model], facts.items())
+
+
+@options.command
+@click.argument("model")
+@click.option("-o", "--output", metavar="DIR", help="Also write a folder that serves as --mlm.")
+def download(model: str, output: str | None) -> None:
+    """Fetch and convert a masked model ahead of time.
+
+    MODEL is bert-base-chinese, bert-base-uncased, hf://OWNER/NAME or a folder. Where the Hugging
+    Face hub cannot be reached, set HF_ENDPOINT to a mirror, or copy DIR from another machine.
+    """
+    from asrlm.lm.mlm.store import converted_model, copy_model
+
+    if output is None:
+        click.echo(f"{model} is ready, in {converted_model(model).path}.")
+    else:
+        copy_model(model, output)
+        click.echo(f"{model} is ready. Give it as --mlm {output}.")

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 
 from asrlm.core.errors import InputError, StrPath, is_finite, quoted
 from asrlm.core.jobs import peek
-from asrlm.formats.transcripts.recording import Recording
+from asrlm.formats.transcripts.recording import Passage, Recording
 from asrlm.formats.transcripts.segments import Segment, single
+from asrlm.lm.mlm.sources import DEFAULT_MODEL
 from asrlm.rescoring.calibration import Calibration
 from asrlm.rescoring.components.domain import DomainText
 from asrlm.rescoring.components.folder import BuiltInColumns, ModelFolder
 from asrlm.rescoring.components.homophones import HomophoneSearch
 from asrlm.rescoring.components.hotwords import HotwordFile
 from asrlm.rescoring.components.llm import Pretrained
+from asrlm.rescoring.components.mlm import MaskedModel
 from asrlm.rescoring.components.ngram_files import NgramFiles
 from asrlm.rescoring.default_weights import for_sites, ranker_for
 from asrlm.rescoring.engine import Engine, check_fit
@@ -34,10 +36,11 @@ if TYPE_CHECKING:
 class Corrector:
     """Mends homophones and names in transcripts that have no n-best list.
 
-    It needs a `model`, `lms` (ARPA or KenLM files, by the name of their column), an `llm`, or
-    `weights` that were tuned with one. Each may be a path. With `hotwords` alone it goes by sound.
-    `hotwords` and `domain` are each a file, or its lines. Changes below `min_confidence` are not
-    made.
+    With no arguments it uses the masked model "bert-base-chinese", which it fetches once. Or give
+    it an `mlm` (another such name, or a folder), a `model`, `lms` (ARPA or KenLM files, by the name
+    of their column), an `llm`, or `weights` that were tuned with one. Each may be a path. With
+    `hotwords` alone it goes by sound. `hotwords` and `domain` are each a file, or its lines.
+    Changes below `min_confidence` are not made.
     """
 
     def __init__(
@@ -47,6 +50,7 @@ class Corrector:
         weights: Mapping[str, float] | StrPath | None = None,
         lms: Mapping[str, StrPath] | None = None,
         llm: "LLM | StrPath | None" = None,
+        mlm: StrPath | None = None,
         hotwords: StrPath | Iterable[str] | None = None,
         domain: StrPath | Iterable[str] | None = None,
         min_confidence: float = 0.0,
@@ -58,19 +62,23 @@ class Corrector:
             problem = f"min_confidence is {quoted(min_confidence)}."
             raise InputError(f"{problem}\nGive a number from 0 to 1.")
         given, self._min_confidence = opened_weights(weights), min_confidence
+        if not lms and all(x is None for x in (model, weights, llm, mlm, hotwords)):
+            mlm = DEFAULT_MODEL
         with fallback_encoding(encoding):
-            models = [ModelFolder(model), NgramFiles(lms), DomainText(domain), Pretrained(llm)]
+            models = [ModelFolder(model), NgramFiles(lms), DomainText(domain)]
+            models += MaskedModel(mlm), Pretrained(llm)
             names = HotwordFile(hotwords)
         recorded = given.tuned_with.models if given else ()
         has_model = any(c.is_language_model for c in models) or any(r.columns for r in recorded)
         components = [*models, HomophoneSearch(has_model), names]
-        if has_model or given:
+        if model is not None or lms or llm is not None or domain is not None or given:
             components.append(BuiltInColumns())
         self._engine = Engine(components, nj, scheduler, chosen_encoding(encoding))
         self._active = active = self._engine.activate(given)
         if not has_model and (domain is not None or not active.proposers):
             raise InputError(
-                "correcting needs a language model.\nGive -m, --lm or --llm, or --hotwords alone."
+                "correcting needs a language model.\n"
+                "Give --mlm, -m, --lm or --llm, or --hotwords alone."
             )
         self._normalize = mapping_normalizer(active.language)
         self._calibration = Calibration.of(active)
@@ -89,17 +97,22 @@ class Corrector:
         return (correction_of(recording.text, edits.get(0, [])) for recording, edits in for_each)
 
     def _edits(
-        self, recordings: Iterable[Recording]
+        self, recordings: Iterable[Recording], *, has_end: bool = False
     ) -> Iterator[tuple[Recording, dict[int, list[Edit]]]]:
         """Each recording, with the edits to make in its segments."""
         passages = (passage for recording in recordings for passage in recording.passages())
-        active, (first, batches) = self._active, peek(in_batches(passages), 1)
+        active, count = self._active, None
+        batches: Iterable[list[Passage]] = in_batches(active, passages)
+        if has_end and active.masked_model:  # it takes long enough to want the time left
+            count = len(batches := list(batches))
+        first, batches = peek(batches, 1)
         if not first:
             return
         check_fit(active, first_batch := passage_table(active, first[0]))
         active, ranker = for_sites(active, ranker_for(active, first_batch))
         batches, sent = tee(batches)
-        results = self._engine.chosen(active, ranker, site_work(active, sent), chosen_edits)
+        work = site_work(active, sent, count=count)
+        results = self._engine.chosen(active, ranker, work, chosen_edits)
         pairs = zip(results, batches)
         decided = ((p.recording, found[at]) for found, batch in pairs for at, p in enumerate(batch))
         for recording, by_passage in groupby(decided, itemgetter(0)):

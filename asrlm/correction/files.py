@@ -9,7 +9,7 @@ from typing import Any
 
 from asrlm.core.atomic import write_together
 from asrlm.core.errors import StrPath
-from asrlm.core.outputs import Inputs
+from asrlm.core.outputs import Inputs, check_file
 from asrlm.correction.corrector import Corrector
 from asrlm.formats.lists.records import ReadOptions
 from asrlm.formats.mirror import Mirror
@@ -53,18 +53,21 @@ def correct_file(
     weights = options.get("weights")
     source = ListFile(path, ReadOptions(format, utt2spk), options.get("encoding"))
     inputs = [weights] if isinstance(weights, str | PathLike) else []
-    return correct_with(Corrector(**options), source, output, inputs, changes, report)
+    return correct_with(options, source, output, inputs, changes, report)
 
 
 def correct_with(
-    corrector: Corrector,
+    options: Mapping[str, Any],
     source: ListFile,
     output: StrPath,
     inputs: Inputs,
     changes: StrPath | None,
     report: StrPath | None,
 ) -> CorrectedFile:
-    """`inputs` are further files that no output may replace."""
+    """`options` are those of `Corrector`. `inputs` are further files that no output may replace."""
+    if not Path(source.path).is_dir():  # the commonest slips must not wait for a model's download
+        check_file(output, source.files)
+    corrector = Corrector(**options)
     inputs = [*inputs, *corrector._engine.inputs(corrector._active.weights)]
     with fallback_encoding(source.encoding):
         mirror = Mirror(source, output, inputs, [p for p in (changes, report) if p is not None])
@@ -89,7 +92,7 @@ def _corrected(corrector: Corrector, mirror: Mirror) -> tuple[dict[Path, bytes],
                 yield recording
 
     contents, corrections, utterances, characters = {}, {}, 0, 0
-    results = corrector._edits(recordings())
+    results = corrector._edits(recordings(), has_end=True)
     for (document, segments), in_file in groupby(results, lambda pair: file_of.pop(pair[0])):
         edits = {number: found for _, placed in in_file for number, found in placed.items()}
         texts = [segment.text for segment in segments]

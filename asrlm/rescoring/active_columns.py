@@ -17,6 +17,7 @@ from asrlm.text.language import CHINESE, Language
 
 if TYPE_CHECKING:  # these import numba, which hotwords alone do without
     from asrlm.lm.characters import CharacterModel
+    from asrlm.lm.mlm.bert import Bert
     from asrlm.lm.protocol import LanguageModel
     from asrlm.scoring.model import Model
 
@@ -57,6 +58,7 @@ class ActiveColumns:
     # The components fill in the rest, in their order.
     model: Model | None = None
     search_model: LanguageModel | None = None
+    masked_model: Bert | None = None
     domain_model: CharacterModel | None = None  # the search mixes it in
     columns: list[Column] = field(default_factory=list)
     proposers: list[Proposer] = field(default_factory=list)

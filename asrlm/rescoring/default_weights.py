@@ -46,13 +46,18 @@ def ranker_for(active: ActiveColumns, first_batch: ListTable) -> Ranker:
     else:
         final = _matched(weights, [*recognizer, *{RANK} & {*weights}], active)
     scale = active.tuned_with.inverse_temperature
-    if not scale and any(proposer.gives_confidence for proposer in active.proposers):
+    if not scale and any(proposer.is_in_log_odds for proposer in active.proposers):
+        scale = 1.0
+    elif not scale and any(proposer.gives_confidence for proposer in active.proposers):
         scale = 1 / (_lm_weight(active, final) or 1.0)  # the default penalties are in these units
     return Ranker(final, guard_of(active), weights is None, scale, of_close_calls)
 
 
 def for_sites(active: ActiveColumns, ranker: Ranker) -> tuple[ActiveColumns, Ranker]:
     """The scores of sites are not written out, so a column with no weight is not computed."""
+    if ranker.of_close_calls and active.weights is None and active.masked_model:
+        first = _without_novel(ranker.of_close_calls)
+        return active, replace(_without_novel(ranker), of_close_calls=first)
     if ranker.of_close_calls:
         return active, ranker
     weights = {name: weight for name, weight in ranker.weights.items() if weight} or {RANK: 0.0}
@@ -60,6 +65,15 @@ def for_sites(active: ActiveColumns, ranker: Ranker) -> tuple[ActiveColumns, Ran
         weights[NOVEL] = -_SITE_PENALTY * _lm_weight(active, weights)
     columns = [column for column in active.columns if column.name in weights]
     return replace(active, columns=columns), replace(ranker, weights=weights)
+
+
+def prior_weights(untuned: Ranker) -> dict[str, float]:
+    """What tuning starts from: the default weights, on the scale of log probabilities."""
+    return {name: w * (untuned.inverse_temperature or 1.0) for name, w in untuned.weights.items()}
+
+
+def _without_novel(ranker: Ranker) -> Ranker:
+    return replace(ranker, weights={**ranker.weights, NOVEL: 0.0})
 
 
 def _close_call_ranker(active: ActiveColumns, first_batch: ListTable) -> Ranker:
@@ -110,19 +124,7 @@ def _default_weights(
 
     Of the recognizer's columns only one counts: its score, or else its order.
     """
-    if active.columns:
-        log.info("No weights were given, so cautious ones apply. `asrlm tune` finds better ones.")
-    known = (RANK, *PARTS, *SCALE_OF)
-    if unknown := [name for name in recognizer if plain_name(name) not in known]:
-        log.warning(
-            "These columns do not count until they are tuned: %s. "
-            "If one is the recognizer's score, name it with --score-column.",
-            ", ".join(unknown),
-        )
-    sources = active.language_models.items()
-    unfit = [
-        name for model, names in sources if _is_too_small(model, first_batch) for name in names
-    ]
+    unfit = [] if active.tuning_on is not None else _note_untuned(recognizer, active, first_batch)
     counting = {column.name: column for column in active.columns if column.name not in unfit}
     shares = sum(column.share for column in counting.values() if column.is_language_model)
     untuned = Untuned(UNTUNED_LM_WEIGHT if shares else 0.0, shares, 0.0)
@@ -140,6 +142,23 @@ def _default_weights(
         weights[RANK] = _NATS_PER_RANK
     weights |= {name: column.default_weight(untuned) for name, column in counting.items()}
     return {name: round(weight, 6) for name, weight in weights.items()}
+
+
+def _note_untuned(
+    recognizer: Sequence[str], active: ActiveColumns, first_batch: ListTable
+) -> list[str]:
+    """Say what a run without weights misses. Return the models' columns that must not count."""
+    if active.columns and not active.masked_model:
+        log.info("No weights were given, so cautious ones apply. `asrlm tune` finds better ones.")
+    known = (RANK, *PARTS, *SCALE_OF)
+    if unknown := [name for name in recognizer if plain_name(name) not in known]:
+        log.warning(
+            "These columns do not count until they are tuned: %s. "
+            "If one is the recognizer's score, name it with --score-column.",
+            ", ".join(unknown),
+        )
+    sources = active.language_models.items()
+    return [name for model, names in sources if _is_too_small(model, first_batch) for name in names]
 
 
 def _is_too_small(model: "LanguageModel", first_batch: ListTable) -> bool:

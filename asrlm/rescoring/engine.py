@@ -20,8 +20,8 @@ from asrlm.core.progress import track
 from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.rescoring.active_columns import ActiveColumns, Component
-from asrlm.rescoring.close_calls import close_calls, with_slow_columns
-from asrlm.rescoring.proposers.proposer import Proposer, as_scored
+from asrlm.rescoring.close_calls import close_calls, with_local_slow_columns
+from asrlm.rescoring.proposers.proposer import Proposer, add_proposals, as_scored
 from asrlm.rescoring.selection import Ranker, choose, shortlist
 from asrlm.rescoring.tuned_with import TunedWith
 from asrlm.rescoring.weights import Weights
@@ -51,6 +51,7 @@ class Work(NamedTuple):
     batches: Iterable[Any]
     propose: Callable[[Sequence[Proposer], Any], ListTable]
     preview: Preview
+    batch_count: int | None = None  # for the time left
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Engine:
         self, active: ActiveColumns, work: Work, finish: Callable[[ListTable], Result]
     ) -> Iterator[Result]:
         """What `finish` makes of each table, once it has all the columns for all its rows."""
-        return self._run(work.batches, _scoring_steps(active, work), finish)
+        return self._run(active, work, _scoring_steps(active, work), finish)
 
     def chosen(
         self,
@@ -96,26 +97,43 @@ class Engine:
         first, cheap = ranker.of_close_calls or ranker, replace(active, columns=active.cheap)
         prune = partial(shortlist, first, cheap.columns) if fast else None
         steps, choosing = _scoring_steps(cheap, work, prune), Step(partial(choose, ranker, mbr))
-        if not active.slow:
-            return self._run(work.batches, [*steps, choosing], finish)
-        steps.append(Step(partial(close_calls, first, active.slow)))
-        tables = with_slow_columns(active, self._run(work.batches, steps, unchanged))
+        if active.slow:
+            steps += Step(partial(close_calls, first, active.slow)), _shared_slow_step(active)
+        if not any(column.is_local for column in active.slow):
+            return self._run(active, work, [*steps, choosing], finish)
+        tables = with_local_slow_columns(active, self._run(active, work, steps, unchanged))
         return map(partial(_run_steps, [choosing], finish), tables)
 
+    def with_slow_columns(
+        self, active: ActiveColumns, shortlists: Sequence[ListTable]
+    ) -> Iterator[ListTable]:
+        """For tables that have only their close calls left."""
+        tables = iter(shortlists)
+        if not all(column.is_local for column in active.slow):
+            work = Work(tables, add_proposals, shortlists.__iter__, len(shortlists))
+            tables = self._run(active, work, [_shared_slow_step(active)], unchanged)
+        return with_local_slow_columns(active, tables)
+
     def _run(
-        self, batches: Iterable[Any], steps: Sequence[Step], finish: Callable[[ListTable], Result]
+        self,
+        active: ActiveColumns,
+        work: Work,
+        steps: Sequence[Step],
+        finish: Callable[[ListTable], Result],
     ) -> Iterator[Result]:
         """`finish` runs in the workers too."""
-        steps = [*steps, Step(unchanged)]
+        steps, batches = [*steps, Step(unchanged)], work.batches
         groups = [list(group) for _, group in groupby(steps, lambda step: step.is_local)]
+        # The masked model's threads would not survive a fork, and it frees the GIL anyway.
+        holds_gil = active.masked_model is None
         with open_jobs(self.nj, self.scheduler) as jobs:
             for group in groups:
                 task = partial(_run_steps, group, finish if group is groups[-1] else unchanged)
                 if group[0].is_local:
                     batches = map(task, batches)
                 else:
-                    batches = jobs.map(task, batches, holds_gil=True, ahead=group[-1].ahead)
-            yield from track(batches, "Scoring")
+                    batches = jobs.map(task, batches, holds_gil=holds_gil, ahead=group[-1].ahead)
+            yield from track(batches, "Scoring", work.batch_count)
 
 
 def unchanged(table: ListTable) -> ListTable:
@@ -149,6 +167,11 @@ def _scoring_steps(
     return [*steps, Step(partial(add_shared, shared, ()), ahead=ahead), *local_steps]
 
 
+def _shared_slow_step(active: ActiveColumns) -> Step:
+    columns = [column for column in active.slow if not column.is_local]
+    return Step(partial(_add_columns, None, active.proposers, columns, ()))
+
+
 def _add_columns(
     model: Model | None,
     proposers: Sequence[Proposer],
@@ -171,6 +194,8 @@ def check_fit(active: ActiveColumns, first_batch: ListTable) -> None:
             "not count.",
             ", ".join(stale),
         )
+    for column in active.columns:
+        column.check(first_batch)
     for model in active.language_models if len(first_batch) else ():
         texts = Texts(first_batch.texts.written, model.language)
         if (share := model.unknown_share(texts)) > _MANY_UNKNOWN:

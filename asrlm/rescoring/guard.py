@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from asrlm.lm.protocol import LanguageModel
 
 _SHORTEST_LOOP = 2  # units; one doubled character or word is ordinary language
+_MIXER = 0x2545F4914F6CDD1D
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,11 @@ class Guard:
         """For each row, the row that caps it: as a rule, itself."""
         if not self.columns:
             return np.arange(len(table))
-        from asrlm.core.hashing import count_repeated_pairs, new_index  # imports numba
-
         said, rows = table.texts.units, np.arange(len(table))
         lengths, first = said.counts, table.starts[table.list_of]
         # Where all hypotheses are equally long, none is a loop of another.
-        uneven = np.flatnonzero(
-            np.bincount(table.list_of, lengths != lengths[first])[table.list_of]
-        )
-        repeats, seen = np.zeros(len(table), np.int64), new_index(int(lengths[uneven].sum()))
-        count_repeated_pairs(said.ids, said.starts, uneven, seen, repeats)
+        is_uneven = np.bincount(table.list_of, lengths != lengths[first])[table.list_of] > 0
+        repeats = _repeated_pairs(said, is_uneven)
         plainest = first_best(-repeats, table.list_of)
 
         def loops(longer: np.ndarray, candidate: np.ndarray) -> np.ndarray:
@@ -86,6 +82,17 @@ def capped_totals(
     for _ in range(2):  # the first hypothesis may have a ceiling too
         gains = np.minimum(gains, gains[ceilings])
     return np.asarray(weighted[:, ~is_capped].sum(axis=1) + gains)
+
+
+def _repeated_pairs(said: Units, is_counted: np.ndarray) -> np.ndarray:
+    """By text, how many of its pairs of neighbours it had before."""
+    owners = np.repeat(np.arange(len(is_counted)), said.counts)
+    places = np.flatnonzero((owners[1:] == owners[:-1]) & is_counted[owners[1:]])
+    # The products wrap around, which makes them a hash. The text's number takes the low bits.
+    pairs = (said.ids[places] * _MIXER + said.ids[places + 1]) * _MIXER
+    low_bits = (1 << len(is_counted).bit_length()) - 1
+    keys = np.sort(pairs & ~low_bits | owners[places])
+    return np.bincount(keys[1:][keys[1:] == keys[:-1]] & low_bits, minlength=len(is_counted))
 
 
 def _has_new_unk_or_less_latin(said: Units, first: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Find the weights under which the lists' best hypotheses have the fewest errors.
 
 The error count is a step function, so the objective is its expectation under a softmax over each
-list. A ridge penalty fixes the scale of the weights, which would otherwise grow without end.
+list. A ridge penalty fixes the scale of the weights, which would otherwise grow without end. Given
+a prior, the penalty is on the distance from that, so that a few references move the weights little.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,10 @@ from asrlm.rescoring.proposers.proposer import NOVEL, Proposer
 
 _RIDGE = 0.1  # errors, per squared standardised weight
 _ERRORS_PER_FALSE_ALARM = 1  # a wrong name or a wrong change misleads more than a missed error
+# A prior weight's standard deviation: so many nats where its column tells two rows apart, plus
+# this share of the weight itself.
+_PRIOR_NATS, _PRIOR_SHARE = 0.3, 0.3
+_PRIOR_RIDGE, _TEMPERATURE_RIDGE = 0.5, 4.0
 _INVERSE_TEMPERATURES = 0.05, 2.0
 
 
@@ -76,6 +81,11 @@ class ScoreTable:
             false_alarms=np.concatenate([part.false_alarms for part in parts]),
         )
 
+    @property
+    def mendable_lists(self) -> int:
+        """Those with a row that has fewer errors than their first."""
+        return int((np.minimum.reduceat(self.errors, self.starts) < self.errors[self.starts]).sum())
+
     def only(self, columns: Sequence[str]) -> "ScoreTable":
         places = [self.columns.index(name) for name in columns]
         return replace(self, columns=list(columns), scores=self.scores[:, places])
@@ -112,10 +122,14 @@ class ScoreTable:
         return np.asarray(self.errors[np.minimum.reduceat(rows, self.starts)])
 
 
-def tune_weights(table: ScoreTable, ties: Sequence[Mapping[str, float]] = ()) -> dict[str, float]:
-    """Weights on the scale of log probabilities. They never do worse here than the lists' order.
+def tune_weights(
+    table: ScoreTable,
+    ties: Sequence[Mapping[str, float]] = (),
+    prior: Mapping[str, float] | None = None,
+) -> dict[str, float]:
+    """Weights on the scale of log probabilities. The columns of each of `ties` keep those ratios.
 
-    The columns of each of `ties` keep those ratios.
+    They start from the `prior`. Without one, they never do worse here than the lists' order.
     """
     from scipy.optimize import minimize  # slow to import
 
@@ -124,35 +138,41 @@ def tune_weights(table: ScoreTable, ties: Sequence[Mapping[str, float]] = ()) ->
     basis = np.array(
         [[ratios.get(name, 0.0) for ratios in (*free, *ties)] for name in table.columns]
     )
-    centred = (table.scores - table.spread(table.scores[table.starts])) @ basis
-    spreads = np.sqrt((centred**2).mean(axis=0))
+    differences = table.scores - table.spread(table.scores[table.starts])
+    start = np.array([(prior or {}).get(name, 0.0) for name in table.columns])
+    centred, offsets = differences @ basis, differences @ start
+    spreads, ridge = np.sqrt((centred**2).mean(axis=0)), _RIDGE
+    if prior:
+        spreads, ridge = _inverse_deviations(centred, start, basis), _PRIOR_RIDGE
     features = np.divide(centred, spreads, out=np.zeros_like(centred), where=spreads > 1e-9)
     costs = table.errors + _ERRORS_PER_FALSE_ALARM * table.false_alarms
     excess = costs - table.spread(np.minimum.reduceat(costs, table.starts))
     softmax = table.softmax
 
     def oracle_cross_entropy(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        totals = features @ weights
+        totals = offsets + features @ weights
         (shares, every), (good_shares, good) = (
             softmax(totals),
             softmax(np.where(excess > 0, -np.inf, totals)),
         )
-        return (every - good).sum() + _RIDGE * weights @ weights, (
+        return (every - good).sum() + ridge * weights @ weights, (
             shares - good_shares
-        ) @ features + 2 * _RIDGE * weights
+        ) @ features + 2 * ridge * weights
 
     def expected_errors(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        shares, _ = softmax(features @ weights)
+        shares, _ = softmax(offsets + features @ weights)
         risks = np.add.reduceat(shares * excess, table.starts)
         gradient = (shares * (excess - table.spread(risks))) @ features
-        return risks.sum() + _RIDGE * weights @ weights, gradient + 2 * _RIDGE * weights
+        return risks.sum() + ridge * weights @ weights, gradient + 2 * ridge * weights
 
     # The first objective is smooth enough to find the right region. The second is the real one.
     weights = np.zeros(len(spreads))
     for objective in (oracle_cross_entropy, expected_errors):
         weights = minimize(objective, weights, jac=True, method="L-BFGS-B").x
     unscaled = basis @ np.divide(weights, spreads, out=np.zeros_like(weights), where=spreads > 1e-9)
-    tuned = {name: float(f"{weight:.6g}") for name, weight in zip(table.columns, unscaled)}
+    tuned = {name: float(f"{weight:.6g}") for name, weight in zip(table.columns, start + unscaled)}
+    if prior:
+        return tuned
     # A tie keeps the order, so weights of 0 are the first pass itself.
     zeros = dict.fromkeys(table.columns, 0.0)
     first_pass = zeros | {
@@ -162,10 +182,20 @@ def tune_weights(table: ScoreTable, ties: Sequence[Mapping[str, float]] = ()) ->
     return min(candidates, key=lambda weights: table.chosen_errors(weights).sum())
 
 
-def fit_inverse_temperature(table: ScoreTable, weights: Mapping[str, float]) -> float:
+def _inverse_deviations(centred: np.ndarray, prior: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Of the prior, along each direction of the basis. It is 0 where no rows differ."""
+    sizes = np.sqrt((centred**2).sum(axis=0) / np.maximum((abs(centred) > 1e-9).sum(axis=0), 1))
+    weights = abs(prior @ basis) / np.maximum((basis**2).sum(axis=0), 1e-9)
+    return np.asarray(sizes / (_PRIOR_NATS + _PRIOR_SHARE * weights * sizes))
+
+
+def fit_inverse_temperature(
+    table: ScoreTable, weights: Mapping[str, float], has_prior: bool = False
+) -> float:
     """The factor on the totals under which they best predict the rows with the fewest errors.
 
-    Tuning for errors makes totals too far apart to be read as log probabilities.
+    Tuning for errors makes totals too far apart to be read as log probabilities. Where the
+    weights were drawn towards a prior, the factor is drawn towards 1.
     """
     from scipy.optimize import minimize_scalar
 
@@ -177,6 +207,7 @@ def fit_inverse_temperature(table: ScoreTable, weights: Mapping[str, float]) -> 
             inverse_temperature * totals,
             np.where(is_best, inverse_temperature * totals, -np.inf),
         )
-        return float((table.softmax(every)[1] - table.softmax(best)[1]).sum())
+        penalty = has_prior * _TEMPERATURE_RIDGE * np.log(inverse_temperature) ** 2
+        return float((table.softmax(every)[1] - table.softmax(best)[1]).sum() + penalty)
 
     return round(float(minimize_scalar(cross_entropy, bounds=_INVERSE_TEMPERATURES).x), 4)

@@ -17,6 +17,7 @@ from asrlm.rescoring.components.folder import BuiltInColumns, ModelFolder
 from asrlm.rescoring.components.homophones import HomophoneSearch
 from asrlm.rescoring.components.hotwords import HotwordFile
 from asrlm.rescoring.components.llm import Pretrained
+from asrlm.rescoring.components.mlm import MaskedModel
 from asrlm.rescoring.components.ngram_files import NgramFiles
 from asrlm.rescoring.components.user_scores import Scorer, UserScores
 from asrlm.rescoring.default_weights import ranker_for
@@ -53,7 +54,8 @@ class Rescorer:
     `model` is a `Model`, or the path of its folder.
     `use` names the columns of `model` that count, and `cache`. `lms` are ARPA or KenLM files, and
     `scorers` functions from texts to natural-log scores, each by the name of its column.
-    `llm` is a pretrained model, or its path. It judges the close calls, and only those are kept.
+    `mlm` is a masked model's name or folder, such as "bert-base-chinese", and `llm` any other
+    pretrained model or its path. They judge the close calls, and only those are kept.
     `homophones` adds hypotheses that sound like the first, so the output may lie outside the list.
     `hotwords` are names to favour, and `domain` is text like the speech: each a file, or its lines.
     `encoding` is that of the files that are not Unicode.
@@ -68,6 +70,7 @@ class Rescorer:
         scorers: Mapping[str, Scorer] | None = None,
         score_files: Mapping[str, StrPath] | None = None,
         llm: LLM | StrPath | None = None,
+        mlm: StrPath | None = None,
         homophones: bool = False,
         hotwords: StrPath | Iterable[str] | None = None,
         domain: StrPath | Iterable[str] | None = None,
@@ -80,6 +83,7 @@ class Rescorer:
                 folder := ModelFolder(model),
                 NgramFiles(lms),
                 DomainText(domain),
+                MaskedModel(mlm),
                 Pretrained(llm),
                 HomophoneSearch(homophones),
                 HotwordFile(hotwords),
@@ -143,6 +147,7 @@ class Rescorer:
         with_ranks = RANK in {*ranker.weights, *(ranker.of_close_calls or ranker).weights}
         tables = source.tables(references, previews=active.previews)
         work = list_work(tables, source, with_ranks=with_ranks)
+        work = work._replace(batch_count=source.count()) if active.masked_model else work
         metric = Metric.suited_to(first_batch.first_texts, None, True) if mbr else None
         run = partial(self._engine.chosen, active, ranker, work, mbr=metric, fast=fast)
         return Rescored(dict(ranker.weights), first_batch, active, run)

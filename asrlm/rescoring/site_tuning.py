@@ -14,12 +14,12 @@ from asrlm.formats.transcripts.recording import MARKS, Passage, Recording, recor
 from asrlm.formats.transcripts.segments import Segment
 from asrlm.rescoring.calibration import CALIBRATION, Calibration
 from asrlm.rescoring.cross_fitting import FOLDS, Example, confusions_of, contiguous_folds, folds
-from asrlm.rescoring.default_weights import guard_of
+from asrlm.rescoring.default_weights import for_sites, guard_of, prior_weights, ranker_for
 from asrlm.rescoring.engine import Engine, unchanged
 from asrlm.rescoring.minimum_risk import ScoreTable
 from asrlm.rescoring.proposers.proposer import NOVEL, mapping_normalizer
 from asrlm.rescoring.selection import Ranker, choose
-from asrlm.rescoring.sites import in_batches, site_work, sites_of, winners
+from asrlm.rescoring.sites import in_batches, passage_table, site_work, sites_of, winners
 from asrlm.rescoring.tuning import Referenced, Tuned, TuningSet, fitted, tabulator
 from asrlm.rescoring.weights import Weights
 from asrlm.text.alternations import first_reading
@@ -27,6 +27,8 @@ from asrlm.text.edits import Edit, edited
 from asrlm.text.normalize import Normalizer
 
 _SURROUNDINGS = 12  # characters on each side of an edit, when its own errors are counted
+# Sites with a mend. With so many, tuning does best to forget the cautious weights of n-gram models.
+_ENOUGH_SITES = 200
 _NO_MARKS = dict.fromkeys(map(ord, MARKS))
 # By spoken character, the part of the normalized reference that it stands for.
 Said = dict[Recording, list[str]]
@@ -57,7 +59,7 @@ def tune_sites(engine: Engine, given: Referenced, segments: Sequence[Segment]) -
     said = {found: _said(found, normalize) for found in recordings_of(segments, normalize)}
     if not (tuning_set := _scored_sites(engine, given, said)):
         return None
-    weights, (_, tables, metric, active, *_) = fitted(tuning_set[0])
+    weights, (_, tables, metric, active, *_) = fitted(engine, tuning_set[0])
     tuned_with, chosen = weights.tuned_with, {recording: list[Edit]() for recording in said}
     ranker = Ranker(weights, guard_of(active), inverse_temperature=tuned_with.inverse_temperature)
     by_site = (edits for table in tables for edits in winners(choose(ranker, None, table)))
@@ -65,7 +67,9 @@ def tune_sites(engine: Engine, given: Referenced, segments: Sequence[Segment]) -
         chosen[recording] += edits
     outcomes = [(e, _helps(e, r.spoken, said[r], metric)) for r in chosen for e in chosen[r]]
     options = {**tuned_with.options, CALIBRATION: Calibration.fitted(outcomes)}
-    weights = Weights.of(weights | {NOVEL: 0.0}, replace(tuned_with, options=options))
+    weights = Weights.of(
+        weights | {NOVEL: weights.get(NOVEL, 0.0)}, replace(tuned_with, options=options)
+    )
     return Tuned(weights, metric.unit, len(segments), *_errors(chosen, given.metric))
 
 
@@ -75,14 +79,12 @@ def _scored_sites(
     """With the recording of each site."""
     passages = [passage for recording in said for passage in recording.passages()]
     examples, metric = _examples(passages, said), replace(given.metric, normalized=True)
-    parts, tables, recordings, whole = [], [], [], list(in_batches(passages))
+    parts, tables, recordings, whole = [], [], [], list(in_batches(given.active, passages))
     for is_kept, fold in folds(engine, given.active, examples):
         cheap = replace(fold, columns=fold.cheap)
-        # A penalty for the first edit alone would let that one pay for a second.
-        columns = [RANK, *(name for name in cheap.added if name != NOVEL)]
-        tabulate = tabulator(cheap, columns, metric, is_cautious=True)
-        batches = list(in_batches(compress(passages, is_kept))) if fold.proposers else []
-        scored = engine.scored(cheap, site_work(fold, batches, whole), unchanged)
+        tabulate = tabulator(cheap, [RANK, *cheap.added], metric, is_cautious=True)
+        batches = list(in_batches(fold, compress(passages, is_kept))) if fold.proposers else []
+        scored = engine.scored(cheap, site_work(fold, batches, whole, len(batches)), unchanged)
         for table, batch in zip(scored, batches):
             if sites := sites_of(table):
                 recordings += (owners := [batch[site.passage].recording for site in sites])
@@ -93,7 +95,13 @@ def _scored_sites(
     if not parts:
         return None
     tuned_with = replace(given.tuned_with, confusions=confusions_of(examples))
-    return TuningSet(ScoreTable.joined(parts), tables, metric, fold, tuned_with, True), recordings
+    scores, prior = ScoreTable.joined(parts), None
+    if fold.masked_model or scores.mendable_lists < _ENOUGH_SITES:
+        prior = prior_weights(for_sites(fold, ranker_for(fold, passage_table(fold, whole[0])))[1])
+    if not prior or not prior.get(NOVEL):
+        # A penalty for the first edit alone would let that one pay for a second.
+        scores = scores.only([name for name in scores.columns if name != NOVEL])
+    return TuningSet(scores, tables, metric, fold, tuned_with, True, prior), recordings
 
 
 def _said(recording: Recording, normalize: Normalizer) -> list[str]:

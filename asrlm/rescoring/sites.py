@@ -21,6 +21,7 @@ from asrlm.formats.transcripts.recording import Passage
 from asrlm.rescoring.active_columns import ActiveColumns
 from asrlm.rescoring.engine import Work
 from asrlm.rescoring.proposers.proposer import NOVEL, Proposer, feature_columns, with_marks
+from asrlm.rescoring.stretches import in_stretches
 from asrlm.scoring.columns.column import Column
 from asrlm.text.edits import Edit, edited
 from asrlm.text.language import Language
@@ -36,15 +37,15 @@ class Site(NamedTuple):
     """What a table's list does not say of itself."""
 
     passage: int  # its number in the batch
-    window: slice  # of the recording: the site with its context
-    text: str  # in that window
+    recording: str  # its spoken text
+    window: slice  # of that: the site with its context
     rows: Sequence[Row]  # by their rank
 
     def changes(self, row: Row) -> set[tuple[int, int, str]]:
         """Character by character, where an edit keeps the length."""
         changes = set[tuple[int, int, str]]()
         for start, stop, text, *_ in row:
-            old = self.text[start - self.window.start : stop - self.window.start]
+            old = self.recording[start:stop]
             if len(old) == len(text):
                 pairs = enumerate(zip(old, text), start)
                 changes.update((at, at + 1, new) for at, (was, new) in pairs if was != new)
@@ -57,11 +58,13 @@ def sites_of(table: ListTable) -> list[Site]:
     return [utterance.extra["site"] for utterance in table.utterances if utterance.extra]
 
 
-def in_batches(passages: Iterable[Passage]) -> Iterator[list[Passage]]:
+def in_batches(active: ActiveColumns, passages: Iterable[Passage]) -> Iterator[list[Passage]]:
     """A task takes its whole recording along, so a very long one gets fewer and larger tasks.
 
     Long passages count for less, because the search is slow with few passages to a step.
     """
+    if active.masked_model:
+        return in_stretches(passages)
 
     def weight(passage: Passage) -> int:
         size = min(len(passage.core), _LONG_PASSAGE)
@@ -71,14 +74,17 @@ def in_batches(passages: Iterable[Passage]) -> Iterator[list[Passage]]:
 
 
 def site_work(
-    active: ActiveColumns, batches: Iterable[list[Passage]], whole: Sequence[list[Passage]] = ()
+    active: ActiveColumns,
+    batches: Iterable[list[Passage]],
+    whole: Sequence[list[Passage]] = (),
+    count: int | None = None,
 ) -> Work:
     """A column that first reads all the speech gets the `whole` of it, or else these batches."""
     if active.previews and not whole:
         batches = whole = list(batches)
     context = max([column.context for column in active.columns], default=Column.context)
     propose = partial(_site_table, active.language, context)
-    return Work(batches, propose, lambda: (passage_table(active, batch) for batch in whole))
+    return Work(batches, propose, lambda: (passage_table(active, batch) for batch in whole), count)
 
 
 def passage_table(active: ActiveColumns, passages: Sequence[Passage]) -> ListTable:
@@ -100,13 +106,13 @@ def _site_table(
         proposer.add_edits(passages, offers)
     for number, passage, offered in zip(numbers, passages, offers):
         spoken = passage.recording.spoken
-        for start, stop, edits in _grouped(offered):
+        for start, stop, edits in _grouped(_pooled(offered) if len(proposers) > 1 else offered):
             if start in passage.core:
                 window = max(start - context, passage.start), min(stop + context, passage.stop)
                 by_text: dict[str, Row] = {}
                 for row in _rows(edits):
                     by_text.setdefault(edited(spoken, row, *window), row)
-                site = Site(number, slice(*window), spoken[slice(*window)], list(by_text.values()))
+                site = Site(number, spoken, slice(*window), list(by_text.values()))
                 utterances.append(Utterance(batch[number].id, extra={"site": site}))
                 sizes.append(len(by_text))
                 texts += by_text
@@ -133,6 +139,18 @@ def _cut_at_likely_ends(
             numbers.append(number)
             parts.append(passage._replace(start=start, stop=stop))
     return numbers, parts
+
+
+def _pooled(edits: list[Edit]) -> list[Edit]:
+    """An edit that two proposers offer has the features of both."""
+    pooled: dict[tuple[int, int, str], Edit] = {}
+    for edit in edits:
+        if (known := pooled.setdefault(edit[:3], edit)).features.keys().isdisjoint(edit.features):
+            features = {**known.features, **edit.features}
+            pooled[edit[:3]] = Edit(*edit[:3], max(known.gain, edit.gain), features)
+        elif edit.gain > known.gain:
+            pooled[edit[:3]] = edit
+    return list(pooled.values())
 
 
 def _grouped(edits: list[Edit]) -> list[tuple[int, int, list[Edit]]]:

@@ -58,6 +58,10 @@ class Source:
         tables = self.preview() if previews else self._last_reading()
         return with_references(tables, references) if references else tables
 
+    def count(self) -> int | None:
+        """Of the tables, where that holds no more of them than a preview would."""
+        return None if self._is_once else sum(1 for _ in self.preview())
+
     def _last_reading(self) -> Iterator[ListTable]:
         """It holds nothing back for another."""
         while self._held:

@@ -12,7 +12,7 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import ASR, RANK, NBestList
 from asrlm.formats.reading import ListFile
 from asrlm.rescoring.active_columns import ActiveColumns
-from asrlm.rescoring.close_calls import close_calls, with_slow_columns
+from asrlm.rescoring.close_calls import close_calls
 from asrlm.rescoring.cross_fitting import (
     Example,
     confusions_of,
@@ -20,7 +20,7 @@ from asrlm.rescoring.cross_fitting import (
     folds,
     only_lists,
 )
-from asrlm.rescoring.default_weights import guard_of
+from asrlm.rescoring.default_weights import guard_of, prior_weights, ranker_for
 from asrlm.rescoring.engine import Engine, check_fit
 from asrlm.rescoring.first_pass import trust_asr
 from asrlm.rescoring.minimum_risk import ScoreTable, fit_inverse_temperature, tune_weights
@@ -53,6 +53,7 @@ class TuningSet(NamedTuple):
     active: ActiveColumns  # as the folds had them
     tuned_with: TunedWith
     is_cautious: bool = False  # as for `ScoreTable.of`
+    prior: Mapping[str, float] | None = None  # as for `tune_weights`
 
 
 class Referenced(NamedTuple):
@@ -90,7 +91,7 @@ def referenced(
 
 
 def tune_lists(engine: Engine, lists: Referenced) -> Tuned:
-    weights, (scores, *_) = fitted(tuning_set(engine, lists))
+    weights, (scores, *_) = fitted(engine, tuning_set(engine, lists))
     before, after = scores.errors[scores.starts].sum(), scores.chosen_errors(weights).sum()
     return Tuned(weights, lists.metric.unit, len(scores.starts), int(before), int(after))
 
@@ -116,27 +117,30 @@ def tuning_set(engine: Engine, lists: Referenced) -> TuningSet:
     # The order is worth a weight only where it tells what the score does not.
     if RANK not in recognizer and trust_asr(first_batch) and scores.follows_order(ASR):
         scores = scores.only([name for name in scores.columns if name != RANK])
-    return TuningSet(scores, [table for _, table in parts if table], metric, fold, tuned_with)
+    prior = prior_weights(ranker_for(fold, first_batch)) if fold.masked_model else None
+    held = [table for _, table in parts if table]
+    return TuningSet(scores, held, metric, fold, tuned_with, prior=prior)
 
 
-def fitted(scored: TuningSet) -> tuple[Weights, TuningSet]:
+def fitted(engine: Engine, scored: TuningSet) -> tuple[Weights, TuningSet]:
     """The weights, and the lists that they were fitted on, which have every column."""
-    scores, tables, metric, active, tuned_with, is_cautious = scored
+    scores, tables, metric, active, tuned_with, is_cautious, prior = scored
     cheap = replace(active, columns=active.cheap)
-    found = tune_weights(scores, _ties(cheap))
+    found = tune_weights(scores, _ties(cheap), prior)
     if active.slow:  # those weights pick the close calls, on which all are tuned again
         options = {name: value for column in active.slow for name, value in column.options.items()}
-        picking = CloseCalls(found, fit_inverse_temperature(scores, found), options)
+        picking = CloseCalls(found, fit_inverse_temperature(scores, found, bool(prior)), options)
         ranker = Ranker(found, guard_of(cheap), inverse_temperature=picking.inverse_temperature)
-        shortlists = (close_calls(ranker, active.slow, table) for table in tables)
-        tables = list(with_slow_columns(active, shortlists))
+        shortlists = [close_calls(ranker, active.slow, table) for table in tables]
+        tables = list(engine.with_slow_columns(active, shortlists))
         columns = [*scores.columns, *(column.name for column in active.slow)]
         tabulate = tabulator(active, columns, metric, is_cautious)
         scores = ScoreTable.joined(list(map(tabulate, tables)))
-        found = tune_weights(scores, _ties(active))
+        found = tune_weights(scores, _ties(active), prior)
         tuned_with = replace(tuned_with, close_calls=picking)
     if active.proposers:
-        tuned_with = replace(tuned_with, inverse_temperature=fit_inverse_temperature(scores, found))
+        scale = fit_inverse_temperature(scores, found, bool(prior))
+        tuned_with = replace(tuned_with, inverse_temperature=scale)
     return Weights.of(found, tuned_with), scored._replace(scores=scores, tables=tables)
 
 

@@ -11,6 +11,7 @@ from asrlm.core.errors import InputError
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.rescoring.active_columns import ActiveColumns, Component
 from asrlm.rescoring.proposers.homophones import Homophones
+from asrlm.rescoring.proposers.masked import MaskedHomophones
 from asrlm.rescoring.proposers.redecoding import Redecoding
 from asrlm.rescoring.tuned_with import TunedWith, note_option
 from asrlm.scoring.columns.column import Column
@@ -37,7 +38,13 @@ class HomophoneSearch(Component):
         elif not self._is_wanted:
             return
         domain, confusions = active.domain_model, active.tuned_with.confusions
-        if active.model and Redecoding.columns.keys() & (active.weights or ()):
+        if active.masked_model:
+            # What an n-gram's search adds is worth little until it is tuned.
+            has_weights = not Homophones.columns.keys().isdisjoint(active.weights or ())
+            if active.search_model and (has_weights or active.tuning_on is not None):
+                active.proposers.append(Homophones(active.search_model, domain, confusions))
+            active.proposers.append(MaskedHomophones(active.masked_model, confusions))
+        elif active.model and Redecoding.columns.keys() & (active.weights or ()):
             active.proposers.append(Redecoding(active.model.folder))
         elif active.search_model:
             active.proposers.append(Homophones(active.search_model, domain, confusions))
@@ -48,7 +55,7 @@ class HomophoneSearch(Component):
             active.proposers.append(Homophones(dictionary, domain, confusions))
         else:
             problem = "--homophones needs a language model."
-            raise InputError(f"{problem}\nGive one with -m, --lm or --llm.")
+            raise InputError(f"{problem}\nGive one with --mlm, -m, --lm or --llm.")
 
 
 @dataclass(eq=False)

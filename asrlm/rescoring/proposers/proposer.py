@@ -31,6 +31,7 @@ class Proposer(ABC):
     flag: ClassVar[str]
     columns: ClassVar[Mapping[str, str]]  # the features of its proposals, with their summaries
     gives_confidence = True
+    is_in_log_odds = False  # under its default weights, whatever language models count too
     is_tuned_as_one = False  # its columns keep the ratios of their default weights
 
     @abstractmethod

@@ -56,8 +56,11 @@ class Column(ABC):
         return self.score(table, batch)
 
     def score_close_calls(self, tables: Iterable[ListTable]) -> Iterator[np.ndarray]:
-        """For a column with a `budget`. It gets the whole stream, to batch as it likes."""
+        """For a local column with a `budget`. It gets the whole stream, to batch as it likes."""
         return (self.score(table, None) for table in tables)
+
+    def check(self, first_batch: ListTable) -> None:  # noqa: B027
+        """Warn of texts that it does not suit, or refuse them."""
 
     def default_weight(self, untuned: Untuned) -> float:
         return untuned.total_weight * self.share / untuned.shares if self.is_language_model else 0.0

@@ -1,0 +1,29 @@
+"""From a stretch to its likely edits: plain pass, detector, masked passes and judge."""
+
+import numpy as np
+
+from asrlm.rescoring.masked.masked_passes import MaskedPasses
+from asrlm.rescoring.masked.network import Networks
+from asrlm.rescoring.masked.plain_pass import PlainPass, vector_features
+from asrlm.rescoring.masked.stretch import Stretch
+from asrlm.sound.sounds import character_of
+from asrlm.text.edits import Edit
+
+_HOPELESS = -3.0  # log odds. Tuning, or the other columns, may still favour an edit above this
+
+
+def judged_edits(stretch: Stretch, networks: Networks) -> list[Edit]:
+    """In the recording's places. Each has the judge's log odds as its gain."""
+    if not len(stretch.places):
+        return []
+    vectors = stretch.plain_vectors()
+    plain = PlainPass(stretch, vectors)
+    is_known = stretch.alphabet.bert.converted.fingerprint == networks.fingerprint
+    features = plain.place_features() | vector_features(vectors if is_known else None, len(vectors))
+    masked = MaskedPasses(plain, networks.detector(features))
+    found, odds = masked.candidates, networks.judge(masked.candidate_features())
+    edits, starts, lengths = [], (found.starts + stretch.offset).tolist(), found.lengths.tolist()
+    for at in np.flatnonzero(odds > _HOPELESS).tolist():
+        text = "".join(map(character_of, found.new[at, : lengths[at]].tolist()))
+        edits.append(Edit(starts[at], starts[at] + lengths[at], text, round(odds[at].item(), 4)))
+    return edits
