@@ -29,7 +29,7 @@ correct() {
   shift 3
   step "correct-$name" asrlm correct "$set/$input" --nj "$nj" "$@" \
     -o "exp/corrected/$name.text" --changes "exp/corrected/$name.tsv"
-  step --keep "$name" python3 "$recipe/local/judge.py" "$set"/{test.ref,"$input"} "exp/corrected/$name".{text,tsv}
+  step --keep "$name" python3 "$utils/judge_changes.py" "$set"/{test.ref,"$input"} "exp/corrected/$name".{text,tsv}
 }
 
 # tune_and_correct NAME SET OPTION...
@@ -42,7 +42,7 @@ tune_and_correct() {
 
 # count_names NAME: the figures of exp/rescored/NAME.text.
 count_names() {
-  step --keep "names-$1" python3 "$recipe/local/count_names.py" "$lists"/text{,.b} "$names".{txt,ids} \
+  step --keep "names-$1" python3 "$utils/count_names.py" "$lists"/text{,.b} "$names".{txt,ids} \
     exp/rescored/{"$1",plain}.text
 }
 

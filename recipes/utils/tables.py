@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from asrlm.cli.display import print_table
@@ -31,6 +33,25 @@ def reduction(comparison: dict[str, float]) -> list[object]:
 
 
 REDUCTION = ["reduction", "95%", "p"]
+_CONFIDENCE_BINS = list(pairwise([0, 0.7, 0.9, 1]))
+
+
+def interval(values: Sequence[float], digits: int) -> str:
+    return "{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(*values, digits)
+
+
+def calibration_section(title: str, by_set: Iterable[tuple[str, Any]]) -> None:
+    """From what judge_changes.py printed for each set."""
+    rows = []
+    for name, found in by_set:
+        cells = []
+        for low, high in _CONFIDENCE_BINS:
+            outcomes = [pair for pair in found["outcomes"] if low < pair[0] <= high]
+            means = [f"{fmean(column):.2f}" for column in zip(*outcomes)]
+            cells.append(f"{' / '.join(means)} ({len(outcomes)})" if outcomes else "")
+        rows.append([name, *cells])
+    header = ["set", *(f"{low} to {high}" for low, high in _CONFIDENCE_BINS)]
+    section(f"{title}: mean confidence / share that lower the error count (changes)", header, rows)
 
 
 def system_rows(titles: dict[str, str]) -> list[list[object]]:

@@ -2,14 +2,11 @@
 
 import sys
 from collections.abc import Iterator
-from itertools import pairwise
-from statistics import fmean
 from typing import Any
 
-from tables import REDUCTION, figures, reduction, section
+from tables import REDUCTION, calibration_section, figures, interval, reduction, section
 
 SETS = sys.argv[1:]
-BINS = 0, 0.7, 0.9, 1
 NAME_SYSTEMS = {
     "first-pass": "first pass",
     "by-sound": "its transcripts, by sound alone",
@@ -47,23 +44,7 @@ def correction_section(system: str, title: str) -> None:
     section(title, header, rows)
 
 
-def calibration_section(system: str, title: str) -> None:
-    rows = []
-    for name, found in by_set(system):
-        cells = []
-        for low, high in pairwise(BINS):
-            outcomes = [pair for pair in found["outcomes"] if low < pair[0] <= high]
-            means = [f"{fmean(column):.2f}" for column in zip(*outcomes)]
-            cells.append(f"{' / '.join(means)} ({len(outcomes)})" if outcomes else "")
-        rows.append([name, *cells])
-    header = ["set", *(f"{low} to {high}" for low, high in pairwise(BINS))]
-    section(f"{title}: mean confidence / share that lower the error count (changes)", header, rows)
-
-
 def names_section(part: str, title: str) -> None:
-    def interval(values: list[float], digits: int) -> str:
-        return "{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(*values, digits)
-
     rows = []
     for name, system in NAME_SYSTEMS.items():
         if found := figures(f"names-{name}"):
@@ -84,8 +65,8 @@ and "better" is the share of those that lower the error count. Intervals hold 95
 correction_section("tuned", "Tuned, with --domain")
 correction_section("no-domain", "Tuned, without --domain")
 correction_section("untuned", "Untuned")
-calibration_section("no-domain", "Tuned, without --domain")
-calibration_section("untuned", "Untuned")
+calibration_section("Tuned, without --domain", by_set("no-domain"))
+calibration_section("Untuned", by_set("untuned"))
 section(
     "References given as input, untuned",
     ["set", "changed"],
