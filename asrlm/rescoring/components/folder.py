@@ -62,11 +62,14 @@ class BuiltInColumns(Component):
         self._use = use
 
     def add_to(self, active: ActiveColumns) -> None:
+        from asrlm.scoring.columns.cache import Cache, has_speakers
         from asrlm.scoring.columns.registry import COLUMNS
 
         model, use, taken = active.model, self._use, [column.name for column in active.columns]
         manifest = model.folder.manifest if model else None
         usual = [name for name, c in COLUMNS.items() if c.is_usual(manifest, active.tuning_on)]
+        if active.masked_model and has_speakers(active.tuning_on):
+            usual.append(Cache.name)
         tuned = [name for name in active.weights or () if name in COLUMNS]
         if use is None:
             use = usual if active.weights is None else tuned

@@ -9,30 +9,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.core.hashing import intern, new_index, slot_of
-from asrlm.core.kernels import kernel
 from asrlm.core.ordering import natural_key
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.model_folder.manifest import Manifest
 from asrlm.scoring.columns.batch import Batch
 from asrlm.scoring.columns.column import Column, Preview
-from asrlm.text.texts import Texts
+from asrlm.text.texts import Texts, Units
 
 _FADE = 5.0  # utterances over which a neighbour's weight falls by a factor of e
 _REACH = 15
+_WEIGHTS = np.append(0, np.exp(-np.arange(1, _REACH + 1) / _FADE))  # by distance
 _SHARE = 0.2  # of the cache, against the frequency of a unit in all the lists
 _NO_TURN = -1
+_UNITS = 1 << 44  # so much of a word's hash tells it from the others of one list
 log = logging.getLogger(__name__)
 
 
 class _Turns(NamedTuple):
-    """The first choices, speaker by speaker. A unit is its number in `numbers`."""
+    """The first choices, speaker by speaker. A unit's number is its place in `ids`."""
 
-    starts: np.ndarray  # by turn: its units are units[starts[t] : starts[t + 1]]
-    units: np.ndarray
-    speakers: np.ndarray  # by turn
-    numbers: np.ndarray  # an index, by a unit's id
+    ids: np.ndarray  # sorted
     frequencies: np.ndarray  # by unit
+    uses: np.ndarray  # sorted: unit * the number of turns + turn, each time that a unit is said
+    speakers: np.ndarray  # by turn
+    totals: np.ndarray  # by turn: the units of its neighbours, weighed by their distance
+
+    @classmethod
+    def of(cls, said: Units, speakers: np.ndarray) -> "_Turns":
+        ids, units, counts = np.unique(said.ids, return_inverse=True, return_counts=True)
+        turns, totals = np.arange(len(speakers)), np.zeros(len(speakers))
+        for step in range(1, _REACH + 1):
+            weights = _WEIGHTS[step] * (speakers[step:] == speakers[:-step])
+            totals[step:] += weights * said.counts[:-step]
+            totals[:-step] += weights * said.counts[step:]
+        uses = np.sort(units * len(turns) + turns.repeat(said.counts))
+        return cls(ids, counts / max(len(units), 1), uses, speakers, totals)
+
+    def gains(self, turns: np.ndarray, ids: np.ndarray) -> np.ndarray:
+        """For each unit, the log of how much likelier the neighbours of its turn make it."""
+        units = np.minimum(np.searchsorted(self.ids, ids), len(self.ids) - 1)
+        bases, speakers = units * len(self.speakers), self.speakers[turns]
+        earliest = np.maximum(turns - _REACH, np.searchsorted(self.speakers, speakers))
+        stop = np.minimum(turns + _REACH + 1, np.searchsorted(self.speakers, speakers, "right"))
+        first, last = np.searchsorted(self.uses, [bases + earliest, bases + stop])
+        sizes = (last - first) * (self.ids[units] == ids)
+        owners = np.repeat(np.arange(len(ids)), sizes)
+        uses = self.uses[(first + sizes - sizes.cumsum())[owners] + np.arange(len(owners))]
+        masses = np.bincount(owners, _WEIGHTS[abs(uses - (bases + turns)[owners])], len(ids))
+        expected = np.maximum(self.totals[turns], _WEIGHTS[-1]) * self.frequencies[units]
+        return np.asarray(np.log1p(_SHARE * masses / expected))
+
+
+def has_speakers(table: ListTable | None) -> bool:
+    return table is not None and any(utterance.speaker for utterance in table.utterances)
 
 
 class Cache(Column):
@@ -47,8 +76,7 @@ class Cache(Column):
         self._turns, self._turn_of = turns, turn_of or {}
 
     def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
-        utterances = tuning_on.utterances if manifest and tuning_on is not None else []
-        return any(utterance.speaker for utterance in utterances)
+        return manifest is not None and has_speakers(tuning_on)
 
     def opened(self, preview: Preview) -> "Cache":
         by_speaker: dict[str | None, list[tuple[str, str]]] = defaultdict(list)
@@ -67,56 +95,18 @@ class Cache(Column):
                 turn_of[name] = _NO_TURN if speaker is None else len(texts)
                 texts.append(text)
         said = Texts(texts, table.texts.language).units
-        numbers, units = new_index(len(np.unique(said.ids))), np.empty(len(said.ids), np.int32)
-        _number_units(numbers, said.ids, units)
         speakers = np.repeat(np.arange(len(by_speaker)), list(map(len, by_speaker.values())))
-        frequencies = np.bincount(units) / max(len(units), 1)
-        return Cache(_Turns(said.starts, units, speakers, numbers, frequencies), turn_of)
+        return Cache(_Turns.of(said, speakers), turn_of) if len(said.ids) else self
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
-        turns, said, scores = self._turns, table.texts.units, np.zeros(len(table))
-        if turns is not None:
-            own_turns = np.array([self._turn_of[utterance.id] for utterance in table.utterances])
-            masses = np.zeros(len(turns.frequencies))
-            _add_gains(turns, own_turns, table.starts, said.starts, said.ids, masses, scores)
-        return scores
-
-
-@kernel
-def _number_units(numbers: np.ndarray, ids: np.ndarray, units: np.ndarray) -> None:
-    count = 0
-    for at in range(len(ids)):
-        units[at] = intern(numbers, ids[at], count)
-        count += units[at] == count
-
-
-@kernel
-def _add_gains(
-    turns: _Turns,
-    own_turns: np.ndarray,
-    list_starts: np.ndarray,
-    row_starts: np.ndarray,
-    ids: np.ndarray,
-    masses: np.ndarray,
-    scores: np.ndarray,
-) -> None:
-    """Each unit gains the log of how much likelier the neighbours make it. `masses` are zeros."""
-    for number in range(len(own_turns)):
-        turn, total = own_turns[number], 0.0
-        if turn == _NO_TURN:
-            continue
-        first, stop = max(turn - _REACH, 0), min(turn + _REACH + 1, len(turns.speakers))
-        for other in range(first, stop):
-            if other != turn and turns.speakers[other] == turns.speakers[turn]:
-                weight = np.exp(-abs(other - turn) / _FADE)
-                for at in range(turns.starts[other], turns.starts[other + 1]):
-                    masses[turns.units[at]] += weight
-                    total += weight
-        for row in range(list_starts[number], list_starts[number + 1]):
-            for at in range(row_starts[row], row_starts[row + 1]):
-                unit = turns.numbers[slot_of(turns.numbers, ids[at]), 1]
-                if unit >= 0 and masses[unit] > 0:
-                    ratio = masses[unit] / total / turns.frequencies[unit]
-                    scores[row] += np.log1p(_SHARE * ratio)
-        for at in range(turns.starts[first], turns.starts[stop]):
-            masses[turns.units[at]] = 0.0
+        if self._turns is None or not len(table):
+            return np.zeros(len(table))
+        said, rows = table.texts.units, np.arange(len(table))
+        turns = np.array([self._turn_of[utterance.id] for utterance in table.utterances])
+        # The rows of a list share most of their units, so each is looked up once for the list.
+        pairs = said.ids % _UNITS * len(turns) + table.list_of.repeat(said.counts)
+        _, firsts, places = np.unique(pairs, return_index=True, return_inverse=True)
+        of_pairs = turns[pairs[firsts] % len(turns)]
+        gains = self._turns.gains(np.maximum(of_pairs, 0), said.ids[firsts])
+        gains[of_pairs == _NO_TURN] = 0
+        return np.bincount(rows.repeat(said.counts), gains[places], len(table))
