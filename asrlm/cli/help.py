@@ -29,7 +29,7 @@ class SectionedCommand(click.Command):
         sections: dict[str, list[tuple[str, str]]] = {"Options": []}
         sections |= {title: [] for title in _SECTIONS}
         for option in sorted(self.get_params(ctx), key=_place):
-            if record := option.get_help_record(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
                 sections[_SECTION_OF.get(option.opts[-1], "Options")].append(record)
         for title, records in sections.items():
             if records:
