@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _NATS_PER_RANK = 2.0  # what one place in the list is worth, where there is no score
 _SITE_PENALTY = 0.7  # nats, untuned: sites reach more changes than lists do, wrong ones too
+_TRUST_BESIDE_MLM = 0.8  # recognizers are too sure of themselves, so more of their calls are close
 _FREQUENCY_DISCOUNT = 0.7
 _ENOUGH_WORDS = 500  # to judge a vocabulary by
 _MAX_UNKNOWN_SHARE = 0.02
@@ -81,7 +82,8 @@ def _close_call_ranker(active: ActiveColumns, first_batch: ListTable) -> Ranker:
     cheap = replace(active, columns=active.cheap, stale_names={*active.stale_names, *names})
     if active.weights is None:
         # Cautious penalties make a change look far less likely than it is.
-        return replace(ranker_for(cheap, first_batch), inverse_temperature=None)
+        scale = _TRUST_BESIDE_MLM if active.masked_model else None
+        return replace(ranker_for(cheap, first_batch), inverse_temperature=scale)
     if untuned := [name for name in names if name not in active.weights]:
         problem = f"the weights were tuned without --{untuned[0]}."
         raise InputError(f"{problem}\nTune again with it, or give no --weights.")

@@ -16,7 +16,7 @@ from asrlm.lm.mlm.bert import Bert
 from asrlm.lm.mlm.passes import Question, Spacing, answers, tokenized
 
 Words = Sequence[str]
-_SPACING = Spacing(gap=6, context=12)
+_SPACING = Spacing(gap=4, context=12)
 _REACH = 24  # tokens of a long disagreement, on each side of the one that is hidden
 _QUESTIONS_AT_ONCE = 256
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from asrlm.lm.mlm.pseudo_likelihood import Choice
     from asrlm.scoring.columns.batch import Batch
 
-_WEIGHT, _BUDGET = 0.3, 8
+_WEIGHT, _BUDGET = 0.6, 7
 _SITE_CONTEXT = 40  # characters of a recording, around the sites of one table
 _SAMPLE, _MANY_UNKNOWN = 500, 0.25  # rows, and the share of their characters
 _COMMON_CHINESE = "这们说个"  # a vocabulary for English lacks these

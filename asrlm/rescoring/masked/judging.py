@@ -1,5 +1,7 @@
 """From a stretch to its likely edits: plain pass, detector, masked passes and judge."""
 
+import math
+
 import numpy as np
 
 from asrlm.rescoring.masked.masked_passes import MaskedPasses
@@ -10,6 +12,9 @@ from asrlm.sound.sounds import character_of
 from asrlm.text.edits import Edit
 
 _HOPELESS = -3.0  # log odds. Tuning, or the other columns, may still favour an edit above this
+# Below this rate of errors, the odds of a change shrink with the rate. The owner of a good
+# transcript minds a wrong change more than a missed one.
+_GOOD_RATE = 0.05
 
 
 def judged_edits(stretch: Stretch, networks: Networks) -> list[Edit]:
@@ -22,6 +27,7 @@ def judged_edits(stretch: Stretch, networks: Networks) -> list[Edit]:
     features = plain.place_features() | vector_features(vectors if is_known else None, len(vectors))
     masked = MaskedPasses(plain, networks.detector(features))
     found, odds = masked.candidates, networks.judge(masked.candidate_features())
+    odds -= max(math.log(_GOOD_RATE) - masked.log_rate, 0)
     edits, starts, lengths = [], (found.starts + stretch.offset).tolist(), found.lengths.tolist()
     for at in np.flatnonzero(odds > _HOPELESS).tolist():
         text = "".join(map(character_of, found.new[at, : lengths[at]].tolist()))

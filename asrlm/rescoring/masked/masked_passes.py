@@ -16,7 +16,7 @@ from asrlm.sound.lexicon import dictionary
 
 # The log odds of an error above which a character is hidden, alone or with such a neighbour, and
 # the share of the characters that may be. That bounds the time that a very bad transcript takes.
-_ALONE, _PAIRED = (-3.0, 0.3), (-2.0, 0.12)
+_ALONE, _PAIRED = (-2.3, 0.3), (-1.7, 0.12)
 _AFFORDABLE = 30  # characters, in however short a stretch
 _CHARACTERS_PER_PLACE, _CHARACTERS_PER_PAIR = 3, 2
 _LEAST_GAIN, _LEAST_SUSPICION = -30.0, -10.0
@@ -31,14 +31,14 @@ class MaskedPasses:
         self.plain, stretch = plain, plain.stretch
         self._suspicion = np.full(len(stretch.text), _LEAST_SUSPICION)
         self._suspicion[stretch.places] = np.maximum(suspicions, _LEAST_SUSPICION)
-        self._rate = log_rate(1 / (1 + np.exp(-self._suspicion[stretch.places])))
+        self.log_rate = log_rate(1 / (1 + np.exp(-self._suspicion[stretch.places])))
         self._is_hidden = _most_suspect(self._suspicion, *_ALONE)
         of_pairs = np.minimum(self._suspicion, np.roll(self._suspicion, -1))
         self._starts_pair = _most_suspect(of_pairs, *_PAIRED)
         places, pairs = np.flatnonzero(self._is_hidden), np.flatnonzero(self._starts_pair)
         alone = [Probe(at, (MASK,)) for at in places.tolist()]
         paired = [Probe(at, (MASK, MASK)) for at in pairs.tolist()]
-        logs = stretch.masked_logs([*alone, *paired], {})
+        logs = stretch.masked_logs([*alone, *paired])
         self.alone = plain.logs.copy()
         for probe in alone:
             self.alone[probe.start] = logs[probe][0]
@@ -107,7 +107,7 @@ class MaskedPasses:
             "suspicion-near": np.maximum(suspicion[before - 1], suspicion[after + 1]),
             "written-before": written[before],
             "written-after": written[after],
-            "stretch-rate": np.full(len(before), self._rate),
+            "stretch-rate": np.full(len(before), self.log_rate),
         }
 
 

@@ -1,7 +1,7 @@
 """A stretch of a recording as the masked model reads it, and what the model says of it."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -118,12 +118,9 @@ class Stretch:
         found = answers(self.alphabet.bert, self._tokens, questions, _PLAIN)
         return np.concatenate([found[question] for question in questions])
 
-    def masked_logs(
-        self, probes: Sequence[Probe], believed: Mapping[int, int]
-    ) -> dict[Probe, np.ndarray]:
-        """(masks, columns) for each. Elsewhere, `believed` characters replace the written ones."""
+    def masked_logs(self, probes: Sequence[Probe]) -> dict[Probe, np.ndarray]:
+        """(masks, columns) for each."""
         tokens, token_of = np.array(self._tokens), self.alphabet.tokens
-        tokens[self._token_at[list(believed)]] = token_of[list(believed.values())]
         questions = []
         for start, characters in probes:
             at = self._token_at[start : start + len(characters)]
@@ -135,7 +132,7 @@ class Stretch:
             )
         if not questions:
             return {}
-        found = answers(self.alphabet.bert, tokens.tolist(), questions, _MASKED)
+        found = answers(self.alphabet.bert, self._tokens, questions, _MASKED)
         logs = self.alphabet.logs(np.concatenate([found[question] for question in questions]))
         return dict(zip(probes, np.split(logs, np.cumsum([len(q.places) for q in questions]))))
 

@@ -34,14 +34,14 @@ JUDGE, _ALONE, _DOUBT = "mlm-judge", "mlm-alone", "mlm-doubt"
 # Each column's bundled weight, and its summary.
 _COLUMNS = {
     JUDGE: (1.0, "The bundled judge's log odds that a change by sound is right."),
-    "mlm-edits": (-0.3, "The characters that those changes replace."),
-    "mlm-unsettled": (-2.0, "Those that sound cannot settle: pronouns, particles, names."),
+    "mlm-edits": (-0.1, "The characters that those changes replace."),
+    "mlm-unsettled": (-1.5, "Those that sound cannot settle: pronouns, particles, names."),
     "mlm-habit": (0.0, "How often tuning saw the very same mistakes."),
     "mlm-context": (0.0, "How often it saw them beside the same neighbours."),
     _ALONE: (0.0, "The changes that no other search proposes, and charges for."),
     _DOUBT: (0.0, "How far the recognizer's own list disagrees there."),
 }
-_NOVEL_WEIGHT = -1.0  # in lists, where the column `mlm` favours the change once more
+_NOVEL_WEIGHT = -2.5  # in lists, where the column `mlm` favours the change once more
 _NATS_PER_EDIT = 6.0  # that other language models give a change which the judge is unsure of
 _SOURCES, _EDITS_PER_LIST = 3, 5
 Parts = tuple[Edit, list[Edit]]  # an edit, and what it does to the text as it is written

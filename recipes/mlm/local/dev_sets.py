@@ -20,7 +20,9 @@ from asrlm.text.normalize import normalize
 
 # The characters that are taken from the start of each set.
 UTTERANCES = {"wenet": 60_000, "whisper": 60_000}
-RECORDINGS = {"commentary": 50_000, "readings": 60_000, "lectures": 25_000, "clean": 10_000}
+RECORDINGS = {"commentary": 50_000, "readings": 100_000, "lectures": 40_000, "clean": 10_000}
+# Users also bring text with no error in it. The references of these sets stand for that.
+RIGHT = {"readings": 30_000, "lectures": 12_000}
 COUNTED = {"weak": 1000, "magicdata": 1200, "chat": 1500}  # utterances, of the channel's own sets
 MOST_ERRORS = 2  # of an utterance that the channel learns from, as in recipes/correct
 
@@ -40,9 +42,11 @@ def samples(corpus: Path) -> Iterator[Sample]:
         segments = ListFile(corpus / "onebest" / name / "dev.hyp", ReadOptions()).segments()
         found = recordings_of((s._replace(ref=references[s.id]) for s in segments), normalize)
         yield from _cut(name, list(found), size, channel_of(None))
-    for name, size in RECORDINGS.items():
-        files = sorted((corpus / "recordings" / name / "dev" / "hyp").iterdir())
-        yield from _cut(name, list(map(_whole_recording, files)), size, channel_of(None))
+    for side, sizes in (("hyp", RECORDINGS), ("ref", RIGHT)):
+        for name, size in sizes.items():
+            files = sorted((corpus / "recordings" / name / "dev" / side).iterdir())
+            recordings = list(map(_whole_recording, files))
+            yield from _cut(f"{name}-{side}", recordings, size, channel_of(None))
     yield from _uncounted(corpus)
 
 

@@ -50,7 +50,7 @@ def train_detector(features: Features, vectors: np.ndarray, is_wrong: np.ndarray
     return Network([*features, *vector_features(None, 0)], [first, *others])
 
 
-def train_judge(stretches: Sequence[Judged], members: int = 4, epochs: int = 8) -> Network:
+def train_judge(stretches: Sequence[Judged], members: int = 4, epochs: int = 12) -> Network:
     """The mean of several networks. A score is a log odds against leaving the text alone."""
     names = list(stretches[0].features)
     tables = [np.column_stack([one.features[name] for name in names]) for one in stretches]
