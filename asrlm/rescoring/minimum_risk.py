@@ -22,6 +22,7 @@ _ERRORS_PER_FALSE_ALARM = 1  # a wrong name or a wrong change misleads more than
 # this share of the weight itself.
 _PRIOR_NATS, _PRIOR_SHARE = 0.3, 0.3
 _PRIOR_RIDGE, _TEMPERATURE_RIDGE = 0.5, 4.0
+_CONVINCING = 4  # errors fewer than under the prior. A smaller gain is mostly chance
 _INVERSE_TEMPERATURES = 0.05, 2.0
 
 
@@ -172,7 +173,9 @@ def tune_weights(
     unscaled = basis @ np.divide(weights, spreads, out=np.zeros_like(weights), where=spreads > 1e-9)
     tuned = {name: float(f"{weight:.6g}") for name, weight in zip(table.columns, start + unscaled)}
     if prior:
-        return tuned
+        kept = dict(zip(table.columns, start.tolist()))
+        gain = table.chosen_errors(kept).sum() - table.chosen_errors(tuned).sum()
+        return tuned if gain >= _CONVINCING else kept
     # A tie keeps the order, so weights of 0 are the first pass itself.
     zeros = dict.fromkeys(table.columns, 0.0)
     first_pass = zeros | {

@@ -117,10 +117,9 @@ class Rescorer:
         Single transcripts with `homophones` or `hotwords` are tuned site by site, for `Corrector`.
         """
         given = referenced(self._engine, lists, references, unit, normalize)
-        segments = single_transcripts(given, lists)
-        return (segments and tune_sites(self._engine, given, segments)) or tune_lists(
-            self._engine, given
-        )
+        if segments := single_transcripts(given, lists):
+            return tune_sites(self._engine, given, segments)
+        return tune_lists(self._engine, given)
 
     def rescore(
         self,

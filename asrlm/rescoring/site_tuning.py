@@ -12,6 +12,7 @@ from asrlm.formats.lists.records import RANK, NBestList, recording_of
 from asrlm.formats.reading import ListFile
 from asrlm.formats.transcripts.recording import MARKS, Passage, Recording, recordings_of
 from asrlm.formats.transcripts.segments import Segment
+from asrlm.rescoring.active_columns import ActiveColumns
 from asrlm.rescoring.calibration import CALIBRATION, Calibration
 from asrlm.rescoring.cross_fitting import FOLDS, Example, confusions_of, contiguous_folds, folds
 from asrlm.rescoring.default_weights import for_sites, guard_of, prior_weights, ranker_for
@@ -28,7 +29,7 @@ from asrlm.text.normalize import Normalizer
 
 _SURROUNDINGS = 12  # characters on each side of an edit, when its own errors are counted
 # Sites with a mend. With so many, tuning does best to forget the cautious weights of n-gram models.
-_ENOUGH_SITES = 200
+_ENOUGH_SITES = 100
 _NO_MARKS = dict.fromkeys(map(ord, MARKS))
 # By spoken character, the part of the normalized reference that it stands for.
 Said = dict[Recording, list[str]]
@@ -51,14 +52,17 @@ def single_transcripts(given: Referenced, lists: Iterable[NBestList]) -> list[Se
     ]
 
 
-def tune_sites(engine: Engine, given: Referenced, segments: Sequence[Segment]) -> Tuned | None:
-    """There is no result if the proposers find nothing to decide."""
+def tune_sites(engine: Engine, given: Referenced, segments: Sequence[Segment]) -> Tuned:
+    """If the proposers find nothing to decide, the default weights stand."""
     if not any(given.metric.tokens(segment.ref or "") for segment in segments):
         raise nothing_to_score("--ref")
     normalize = mapping_normalizer(given.active.language)
     said = {found: _said(found, normalize) for found in recordings_of(segments, normalize)}
     if not (tuning_set := _scored_sites(engine, given, said)):
-        return None
+        defaults = _defaults(given.active, [p for r in said for p in r.passages()][:1])
+        weights = Weights.of(defaults, replace(given.tuned_with, inverse_temperature=1.0))
+        errors = _errors({recording: [] for recording in said}, given.metric)
+        return Tuned(weights, given.metric.unit, len(segments), *errors)
     weights, (_, tables, metric, active, *_) = fitted(engine, tuning_set[0])
     tuned_with, chosen = weights.tuned_with, {recording: list[Edit]() for recording in said}
     ranker = Ranker(weights, guard_of(active), inverse_temperature=tuned_with.inverse_temperature)
@@ -97,11 +101,15 @@ def _scored_sites(
     tuned_with = replace(given.tuned_with, confusions=confusions_of(examples))
     scores, prior = ScoreTable.joined(parts), None
     if fold.masked_model or scores.mendable_lists < _ENOUGH_SITES:
-        prior = prior_weights(for_sites(fold, ranker_for(fold, passage_table(fold, whole[0])))[1])
+        prior = _defaults(fold, whole[0])
     if not prior or not prior.get(NOVEL):
         # A penalty for the first edit alone would let that one pay for a second.
         scores = scores.only([name for name in scores.columns if name != NOVEL])
     return TuningSet(scores, tables, metric, fold, tuned_with, True, prior), recordings
+
+
+def _defaults(active: ActiveColumns, sample: Sequence[Passage]) -> dict[str, float]:
+    return prior_weights(for_sites(active, ranker_for(active, passage_table(active, sample)))[1])
 
 
 def _said(recording: Recording, normalize: Normalizer) -> list[str]:

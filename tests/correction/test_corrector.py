@@ -138,7 +138,7 @@ def test_the_report_needs_no_references(run, write, here):
 @pytest.mark.parametrize(
     "arguments",
     [
-        "-o out",
+        "--mlm none -o out",
         "--hotwords names -o names",
         "--hotwords names -o text",
         "--hotwords names -o out --changes out",

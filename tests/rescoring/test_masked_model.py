@@ -109,11 +109,18 @@ def test_hotwords_are_judged_beside_it(mlm, plain_judge):
     assert corrector.correct("老师在教是里看颗蓝周。").text == "老师在教室里看柯岚舟。"
 
 
-def test_a_few_references_move_the_weights_little(mlm, plain_judge):
-    bundled = masked.MaskedHomophones(None, None).default_weights(0.0)
-    tuned = Rescorer(mlm=mlm, homophones=True).tune(toy.pairs(6, seed=1)).weights
-    assert tuned[masked.JUDGE] != bundled[masked.JUDGE]
-    assert all(abs(tuned[name] - bundled[name]) < 0.5 for name in masked.MaskedHomophones.columns)
+@pytest.mark.parametrize(
+    "few",
+    [
+        toy.pairs(6, seed=1),
+        *([NBestList("u", [Hypothesis(text)], "小猫")] for text in ("小猫", "")),
+    ],
+)
+def test_a_few_references_do_no_harm(mlm, plain_judge, few):
+    weights, written = Rescorer(mlm=mlm, homophones=True).tune(few).weights, toy.misheard(SAID)
+    assert (
+        Corrector(weights=weights).correct(written).text == Corrector(mlm=mlm).correct(written).text
+    )
 
 
 def test_many_references_overrule_them(mlm, plain_judge):
