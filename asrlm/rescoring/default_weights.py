@@ -10,6 +10,7 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import ASR, PARTS, RANK
 from asrlm.formats.lists.scales import SCALE_OF, plain_name
 from asrlm.rescoring.active_columns import ActiveColumns
+from asrlm.rescoring.components.mlm import MaskedModel
 from asrlm.rescoring.first_pass import trust_asr
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.proposers.proposer import NOVEL, UNTUNED_LM_WEIGHT, feature_columns
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 _NATS_PER_RANK = 2.0  # what one place in the list is worth, where there is no score
 _SITE_PENALTY = 0.7  # nats, untuned: sites reach more changes than lists do, wrong ones too
+_MLM_IN_SITES = 0.15  # there it meets the judge's log odds, and not a recognizer's scores
 _TRUST_BESIDE_MLM = 0.8  # recognizers are too sure of themselves, so more of their calls are close
 _FREQUENCY_DISCOUNT = 0.7
 _ENOUGH_WORDS = 500  # to judge a vocabulary by
@@ -57,8 +59,9 @@ def ranker_for(active: ActiveColumns, first_batch: ListTable) -> Ranker:
 def for_sites(active: ActiveColumns, ranker: Ranker) -> tuple[ActiveColumns, Ranker]:
     """The scores of sites are not written out, so a column with no weight is not computed."""
     if ranker.of_close_calls and active.weights is None and active.masked_model:
-        first = _without_novel(ranker.of_close_calls)
-        return active, replace(_without_novel(ranker), of_close_calls=first)
+        first = _reweighed(ranker.of_close_calls, {NOVEL: 0.0})
+        final = _reweighed(ranker, {NOVEL: 0.0, MaskedModel.kind: _MLM_IN_SITES})
+        return active, replace(final, of_close_calls=first)
     if ranker.of_close_calls:
         return active, ranker
     weights = {name: weight for name, weight in ranker.weights.items() if weight} or {RANK: 0.0}
@@ -73,8 +76,8 @@ def prior_weights(untuned: Ranker) -> dict[str, float]:
     return {name: w * (untuned.inverse_temperature or 1.0) for name, w in untuned.weights.items()}
 
 
-def _without_novel(ranker: Ranker) -> Ranker:
-    return replace(ranker, weights={**ranker.weights, NOVEL: 0.0})
+def _reweighed(ranker: Ranker, changes: Mapping[str, float]) -> Ranker:
+    return replace(ranker, weights={**ranker.weights, **changes})
 
 
 def _close_call_ranker(active: ActiveColumns, first_batch: ListTable) -> Ranker:

@@ -27,7 +27,8 @@ class HotwordFile(Component):
             hotwords = read_hotwords(records[0].located("--hotwords "))
         if hotwords:
             language = (active.search_model or active).language
-            active.proposers.append(Hotwords(hotwords, active.tuned_with.confusions, language))
+            confusions, has_mlm = active.tuned_with.confusions, active.masked_model is not None
+            active.proposers.append(Hotwords(hotwords, confusions, language, has_mlm))
             # The list may well be another in each run, so it claims no column.
             record = ModelRecord.of(self.kind, hotwords.path, hotwords.fingerprint, [])
             active.records.append(record)

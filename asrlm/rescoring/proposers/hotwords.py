@@ -46,16 +46,32 @@ _NATS_PER_LETTER = 3.0
 _OWN_SOURCES, _PROPOSED_SOURCES, _MOST_PROPOSALS, _MOST_COMBINED = 3, 2, 6, 3
 _WORD_CONTEXT = 8  # characters on each side of a name, which are cut into words with it
 _LONGEST = 6  # characters of a name that earn a bonus
-# Each column's default weights, beside untuned language models and alone, and its summary.
+
+
+class _Defaults(NamedTuple):
+    """A column's weights where none were tuned, and its summary."""
+
+    beside_ngrams: float
+    beside_mlm: float
+    alone: float
+    summary: str
+
+
 _COLUMNS = {
-    "hotword-sound": (1.3, 1.5, "How alike the names sound, with the log of their weights."),
-    "hotword-changes": (-3.5, -3.4, "The names that were put in."),
-    "hotword-edits": (-0.5, -0.4, "The characters that they changed."),
-    "hotword-pieces": (2.3, 2.4, "The cuts between dictionary words within what they replace."),
-    "hotword-overlaps": (-1.9, -4.2, "The dictionary words that they replace in part."),
-    "hotword-doubt": (0.4, 0.5, "How far the recognizer's own list disagrees there."),
-    "hotword-count": (-1.85, -2.9, "The names in the text, whoever wrote them."),
-    "hotword-length": (2.35, 2.9, "The syllables of those names."),
+    "hotword-sound": _Defaults(
+        1.3, 1.4, 1.5, "How alike the names sound, with the log of their weights."
+    ),
+    "hotword-changes": _Defaults(-3.5, -3.1, -3.4, "The names that were put in."),
+    "hotword-edits": _Defaults(-0.5, -0.5, -0.4, "The characters that they changed."),
+    "hotword-pieces": _Defaults(
+        2.3, 2.2, 2.4, "The cuts between dictionary words within what they replace."
+    ),
+    "hotword-overlaps": _Defaults(
+        -1.9, -3.1, -4.2, "The dictionary words that they replace in part."
+    ),
+    "hotword-doubt": _Defaults(0.4, 0.5, 0.5, "How far the recognizer's own list disagrees there."),
+    "hotword-count": _Defaults(-1.85, -1.8, -2.9, "The names in the text, whoever wrote them."),
+    "hotword-length": _Defaults(2.35, 2.9, 2.9, "The syllables of those names."),
 }
 
 
@@ -69,11 +85,17 @@ class _Match(NamedTuple):
 
 class Hotwords(Proposer):
     flag = "--hotwords"
-    columns: ClassVar = {name: summary for name, (_, _, summary) in _COLUMNS.items()}
+    columns: ClassVar = {name: column.summary for name, column in _COLUMNS.items()}
     is_tuned_as_one = True  # few tuning sets have enough names to weigh each column
 
-    def __init__(self, hotwords: HotwordList, confusions: Confusions | None, language: Language):
-        self._hotwords, self._confusions = hotwords, confusions
+    def __init__(
+        self,
+        hotwords: HotwordList,
+        confusions: Confusions | None,
+        language: Language,
+        has_mlm: bool = False,
+    ):
+        self._hotwords, self._confusions, self._has_mlm = hotwords, confusions, has_mlm
         self._normalize = mapping_normalizer(language)
         self.terms = Terms([self._normalize(word.text) for word in hotwords.words])
         self._characters = set("".join(self.terms.terms))
@@ -89,9 +111,11 @@ class Hotwords(Proposer):
         self._least = _LEAST_SOUND - _REACH * self._lengths - self._priors
 
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
+        if self._has_mlm:
+            return {name: column.beside_mlm for name, column in _COLUMNS.items()}
         # Tuning trusts the language models more, and also spreads all totals further apart.
         scale = math.sqrt(lm_weight / UNTUNED_LM_WEIGHT)
-        return {n: scale * w if lm_weight else alone for n, (w, alone, _) in _COLUMNS.items()}
+        return {n: scale * c.beside_ngrams if lm_weight else c.alone for n, c in _COLUMNS.items()}
 
     @lazy
     def _index(self) -> NameIndex:

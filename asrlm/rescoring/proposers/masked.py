@@ -42,7 +42,6 @@ _COLUMNS = {
     _DOUBT: (0.0, "How far the recognizer's own list disagrees there."),
 }
 _NOVEL_WEIGHT = -2.5  # in lists, where the column `mlm` favours the change once more
-_NATS_PER_EDIT = 6.0  # that other language models give a change which the judge is unsure of
 _SOURCES, _EDITS_PER_LIST = 3, 5
 Parts = tuple[Edit, list[Edit]]  # an edit, and what it does to the text as it is written
 
@@ -56,9 +55,7 @@ class MaskedHomophones(Proposer):
     is_in_log_odds = True
 
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
-        weights = {name: weight for name, (weight, _) in _COLUMNS.items()}
-        weights[_ALONE] -= _NATS_PER_EDIT * lm_weight
-        return weights | {NOVEL: _NOVEL_WEIGHT}
+        return {name: weight for name, (weight, _) in _COLUMNS.items()} | {NOVEL: _NOVEL_WEIGHT}
 
     @lazy
     def _counts(self) -> ConfusionCounts:
