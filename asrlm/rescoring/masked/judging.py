@@ -14,7 +14,7 @@ from asrlm.text.edits import Edit
 _HOPELESS = -3.0  # log odds. Tuning, or the other columns, may still favour an edit above this
 # Below this rate of errors, the odds of a change shrink with the rate. The owner of a good
 # transcript minds a wrong change more than a missed one.
-_GOOD_RATE = 0.05
+_GOOD_RATE = 0.06
 
 
 def judged_edits(stretch: Stretch, networks: Networks) -> list[Edit]:

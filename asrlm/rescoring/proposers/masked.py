@@ -35,7 +35,7 @@ JUDGE, _ALONE, _DOUBT = "mlm-judge", "mlm-alone", "mlm-doubt"
 _COLUMNS = {
     JUDGE: (1.0, "The bundled judge's log odds that a change by sound is right."),
     "mlm-edits": (-0.1, "The characters that those changes replace."),
-    "mlm-unsettled": (-1.5, "Those that sound cannot settle: pronouns, particles, names."),
+    "mlm-unsettled": (-2.0, "Those that sound cannot settle: pronouns, particles, names."),
     "mlm-habit": (0.0, "How often tuning saw the very same mistakes."),
     "mlm-context": (0.0, "How often it saw them beside the same neighbours."),
     _ALONE: (0.0, "The changes that no other search proposes, and charges for."),
