@@ -31,6 +31,12 @@ def load_kenlm(path: StrPath) -> tuple[Any, list[str]]:
     with open_bytes(path) as file:
         is_binary = file.read(len(_BINARY_MAGIC)) == _BINARY_MAGIC
     model, words = _load_binary(path) if is_binary else _load_arpa(path)
+    if missing := [marker for marker in SPECIAL_WORDS[1:] if marker not in words]:
+        log.warning(
+            "%s has no %s, so the end of each sentence scores as an unknown word, and perplexity "
+            "is too high. Give a model that was trained with sentence markers.",
+            *(path, " and no ".join(missing)),
+        )
     readable = [word for word in words if not UNDECODED_BYTE.search(word)]
     if len(readable) < len(words):
         log.warning(

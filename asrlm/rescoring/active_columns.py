@@ -16,6 +16,7 @@ from asrlm.scoring.columns.column import Column
 from asrlm.text.language import CHINESE, Language
 
 if TYPE_CHECKING:  # these import numba, which hotwords alone do without
+    from asrlm.formats.corpora.hotwords import HotwordList
     from asrlm.lm.characters import CharacterModel
     from asrlm.lm.mlm.bert import Bert
     from asrlm.lm.protocol import LanguageModel
@@ -60,11 +61,19 @@ class ActiveColumns:
     search_model: LanguageModel | None = None
     masked_model: Bert | None = None
     domain_model: CharacterModel | None = None  # the search mixes it in
+    word_list: HotwordList | None = None
     columns: list[Column] = field(default_factory=list)
     proposers: list[Proposer] = field(default_factory=list)
     stale_names: set[str] = field(default_factory=set)  # in lists, these are from an earlier run
     records: list[ModelRecord] = field(default_factory=list)  # for the weights to remember
     options: dict[str, Any] = field(default_factory=dict)  # likewise
+
+    def record_pretrained(
+        self, kind: str, hub_name: str | None, path: StrPath, fingerprint: str
+    ) -> None:
+        """A model of the hub goes by its name, so that the weights work on any machine."""
+        self.options |= {kind: hub_name} if hub_name else {}
+        self.records.append(ModelRecord.of(kind, None if hub_name else path, fingerprint, [kind]))
 
     @property
     def language(self) -> Language:

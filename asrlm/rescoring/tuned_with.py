@@ -70,6 +70,13 @@ class TunedWith:
     inverse_temperature: float | None = None  # the factor that makes totals log probabilities
     close_calls: CloseCalls | None = None
 
+    def model_named(self, kind: str) -> StrPath:
+        """A pretrained model's name on the hub, or else its path."""
+        if isinstance(name := self.options.get(kind), str):
+            log.info("As in tuning: --%s %s", kind, name)
+            return name
+        return self.records(kind)[0].located(f"--{kind} ")
+
     def records(self, kind: str) -> list[ModelRecord]:
         return [model for model in self.models if model.kind == kind]
 

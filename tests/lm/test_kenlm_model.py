@@ -8,6 +8,7 @@ import pytest
 from toy import SAMPLES
 
 from asrlm import InputError
+from asrlm.lm import kenlm_files
 from asrlm.lm.kenlm_model import KenLM
 from asrlm.text.texts import Texts
 
@@ -117,3 +118,11 @@ def test_a_binary_scores_as_its_arpa_file(write, tmp_path, structure, content):
     assert score(packed, SENTENCE) == pytest.approx([EXPECTED])
     with pytest.raises(InputError, match=r"short|cannot load"):
         KenLM(write("cut", binary.read_bytes()[:-20]))
+
+
+def test_a_binary_with_no_sentence_markers_is_reported(write, monkeypatch, caplog):
+    model, words = kenlm_files.load_kenlm(write("arpa", ARPA))
+    unmarked = [word for word in words if word not in ("<s>", "</s>")]
+    monkeypatch.setattr(kenlm_files, "_load_binary", lambda path: (model, unmarked))
+    KenLM(write("binary", b"mmap lm "))
+    assert "has no <s> and no </s>" in caplog.text

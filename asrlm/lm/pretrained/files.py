@@ -3,6 +3,8 @@
 import hashlib
 import os
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +16,8 @@ HUB = "hf://"
 REMEDY = "Give --llm a folder with config.json and .safetensors weights, or a .gguf file."
 _HUB_NAME = re.compile(r"\w[\w.-]*/[\w.-]+", re.ASCII)
 _READ = ("*.json", "*.safetensors", "*.txt", "*.model", "*.tiktoken")  # no code, and no pickles
-_PICKLED = ("*.bin", "*.pt", "*.pth", "*.ckpt", "*.pkl")
+_PICKLED = (".bin", ".pt", ".pth", ".ckpt", ".pkl")
+_FILES_NAMED = 20
 
 
 class ModelFiles(NamedTuple):
@@ -54,9 +57,13 @@ def find_model(name: StrPath) -> ModelFiles:
 
 
 def refuse_pickles(folder: Path, given: str) -> None:
-    """Where the folder has no other weights."""
-    is_pickled = any(file for pattern in _PICKLED for file in folder.glob(pattern))
-    if is_pickled and not any(folder.glob("*.safetensors")):
+    _refuse_pickled(given, [file.name for file in folder.iterdir()])
+
+
+def _refuse_pickled(given: str, files: Sequence[str]) -> None:
+    """Where there are no other weights."""
+    suffixes = {Path(file).suffix for file in files}
+    if ".safetensors" not in suffixes and not suffixes.isdisjoint(_PICKLED):
         problem = "its weights are pickled, and opening a pickle can run code."
         raise located(given, None, problem, "Give a copy with .safetensors weights.")
 
@@ -84,12 +91,43 @@ def _record(path: Path) -> dict[str, Any]:
 
 
 def _downloaded(name: str) -> Path:
+    """hf://OWNER/NAME is a folder, or its only GGUF file. /FILE.gguf picks one of several."""
     hub = require("huggingface_hub", "llm", "--llm")
+    parts = name.removeprefix(HUB).split("/")
+    repository, file = "/".join(parts[:2]), "/".join(parts[2:])
+    if file and not file.endswith(".gguf"):
+        raise located(name, None, "this is no GGUF file.", f"Write {HUB}OWNER/NAME[/FILE.gguf].")
     try:
-        return Path(hub.snapshot_download(name.removeprefix(HUB), allow_patterns=list(_READ)))
+        files = [] if file else _listing(hub, repository)
+        if not any(other.endswith(".safetensors") and "/" not in other for other in files):
+            file = file or _only_gguf(name, files)
+        if file:
+            return Path(hub.hf_hub_download(repository, file))
+        _refuse_pickled(name, files)
+        # Its patterns match across slashes, and nothing in a subfolder is ever read.
+        return Path(
+            hub.snapshot_download(repository, allow_patterns=list(_READ), ignore_patterns="*/*")
+        )
+    except InputError:
+        raise
     except Exception as error:  # its HTTP library's errors come through too
         remedy = "Check the name, your connection, and your access to the model."
         raise located(name, None, f"it cannot be downloaded ({gist(error)}).", remedy) from error
+
+
+def _listing(hub: Any, repository: str) -> list[str]:
+    """It is empty with no network, where the hub's cache may still have the model."""
+    with suppress(Exception):
+        return list(hub.list_repo_files(repository))
+    return []
+
+
+def _only_gguf(name: str, files: Sequence[str]) -> str:
+    found = sorted(file for file in files if file.endswith(".gguf"))
+    if len(found) > 1:
+        problem = f"it has {len(found)} GGUF files: {', '.join(found[:_FILES_NAMED])}."
+        raise located(name, None, problem, f"Name one, as in {name}/{found[0]}")
+    return "".join(found)
 
 
 def too_little_memory(path: StrPath, detail: str = "") -> InputError:

@@ -11,7 +11,7 @@ from asrlm.core.lazy import lazy
 from asrlm.core.limits import MAX_LIST_SIZE
 from asrlm.core.progress import track
 from asrlm.lm.pretrained.conversion import converted
-from asrlm.lm.pretrained.files import find_model, too_little_memory
+from asrlm.lm.pretrained.files import HUB, find_model, too_little_memory
 from asrlm.lm.pretrained.phrasing import Question, as_lead, as_sentence
 from asrlm.lm.pretrained.score_cache import ScoreCache
 from asrlm.text.normalize import checked_texts, normalize
@@ -45,6 +45,7 @@ class LLM:
         self.prompt, self.budget, self.device = prompt, budget, device
         self.files = find_model(path)
         self.path = self.files.path
+        self.hub_name = path if isinstance(path, str) and path.startswith(HUB) else None
 
     @staticmethod
     def check_options(prompt: str | None, budget: int | None) -> None:

@@ -14,7 +14,7 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.pretrained.llm import DEFAULT_BUDGET, LLM, opened_llm
 from asrlm.lm.pretrained.phrasing import Question, questions_of
 from asrlm.rescoring.active_columns import ActiveColumns, Component
-from asrlm.rescoring.tuned_with import ModelRecord, note_option
+from asrlm.rescoring.tuned_with import note_option
 from asrlm.scoring.columns.column import Column, Untuned
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Pretrained(Component):
     def add_to(self, active: ActiveColumns) -> None:
         llm, records = self._llm, active.tuned_with.records(self.kind)
         if not llm and records and _LlmColumn.name not in active.supplied:
-            llm = LLM(records[0].located("--llm "))
+            llm = LLM(active.tuned_with.model_named(self.kind))
         if not llm:
             return
         tuned = active.tuned_with.close_calls.options if active.tuned_with.close_calls else {}
@@ -47,7 +47,7 @@ class Pretrained(Component):
             note_option("llm_budget", budget, llm.budget)
         prompt = prompt if llm.prompt is None else llm.prompt
         active.columns.append(_LlmColumn(llm, prompt, active.nj, llm.budget or budget))
-        active.records.append(ModelRecord.of(self.kind, llm.path, llm.fingerprint, [self.kind]))
+        active.record_pretrained(self.kind, llm.hub_name, llm.path, llm.fingerprint)
 
 
 @dataclass(eq=False)

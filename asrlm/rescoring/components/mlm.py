@@ -19,7 +19,7 @@ from asrlm.lm.mlm.sources import DEFAULT_MODEL, NONE, REMEDY, hub_model
 from asrlm.rescoring.active_columns import ActiveColumns, Component
 from asrlm.rescoring.proposers.masked import JUDGE
 from asrlm.rescoring.sites import sites_of
-from asrlm.rescoring.tuned_with import ModelRecord, TunedWith
+from asrlm.rescoring.tuned_with import TunedWith
 from asrlm.scoring.columns.column import Column, Untuned
 from asrlm.text.scripts import has_han
 
@@ -36,8 +36,6 @@ log = logging.getLogger(__name__)
 
 
 class MaskedModel(Component):
-    """Weights record a model of the hub by its name, so that they work on any machine."""
-
     kind = "mlm"
 
     def __init__(self, model: StrPath | None):
@@ -57,10 +55,7 @@ class MaskedModel(Component):
             problem = "the weights were tuned with --mlm."
             raise InputError(f"{problem}\nLeave out --mlm none, or tune again with it.")
         if records and model is None:
-            if isinstance(name := active.tuned_with.options.get(self.kind), str):
-                log.info("As in tuning: --mlm %s", model := name)
-            else:
-                model = records[0].located("--mlm ")
+            model = active.tuned_with.model_named(self.kind)
         if model is None:
             return
         from asrlm.lm.mlm.bert import opened_bert
@@ -68,10 +63,8 @@ class MaskedModel(Component):
 
         active.masked_model = bert = opened_bert(converted_model(model))
         active.columns.append(_MlmColumn(bert))
-        path = None if _is_on_hub(model) else model
-        active.options |= {} if path else {self.kind: model}
-        fingerprint = bert.converted.fingerprint
-        active.records.append(ModelRecord.of(self.kind, path, fingerprint, [self.kind]))
+        hub_name = str(model) if _is_on_hub(model) else None
+        active.record_pretrained(self.kind, hub_name, model, bert.converted.fingerprint)
 
 
 def _is_on_hub(model: StrPath) -> bool:

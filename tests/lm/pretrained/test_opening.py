@@ -2,6 +2,7 @@ import json
 import sys
 
 import pytest
+from huggingface_hub.utils import filter_repo_objects
 
 import asrlm
 from asrlm.lm.pretrained import conversion
@@ -28,17 +29,49 @@ def test_a_wrong_path_is_never_downloaded(here, write, monkeypatch):
     assert "no config.json" in refusal(here)
 
 
-def test_a_hub_model_comes_without_code_or_pickles(tiny, monkeypatch):
-    folder, calls = tiny("gpt2")[1], []
+@pytest.fixture
+def on_hub(monkeypatch):
+    """Serves a repository of these files, as this path, and gives the files that are fetched."""
+    fetched = []
 
-    def download(name, allow_patterns):
-        calls.append((name, allow_patterns))
-        return folder
+    def serve(files, path):
+        def snapshot(repository, **patterns):
+            fetched.extend(filter_repo_objects(files, **patterns))
+            return path
 
-    monkeypatch.setattr("huggingface_hub.snapshot_download", download)
+        monkeypatch.setattr("huggingface_hub.list_repo_files", lambda repository: files)
+        monkeypatch.setattr("huggingface_hub.snapshot_download", snapshot)
+        monkeypatch.setattr(
+            "huggingface_hub.hf_hub_download", lambda _, f: fetched.append(f) or path
+        )
+        return fetched
+
+    return serve
+
+
+def test_a_hub_model_comes_with_only_what_is_read(tiny, on_hub):
+    read, folder = ["config.json", "model.safetensors"], tiny("gpt2")[1]
+    fetched = on_hub([*read, "old/model.safetensors", "model.bin", "code.py", "q4.gguf"], folder)
     assert asrlm.LLM("hf://owner/name").path == folder
-    ((name, patterns),) = calls
-    assert name == "owner/name" and not {"*", "*.py", "*.bin"} & {*patterns}
+    assert fetched == read
+
+
+def test_a_hub_model_may_be_a_gguf_file(on_hub, write):
+    fetched = on_hub(["README.md", "q4.gguf"], path := write("q4.gguf", "GGUF"))
+    assert asrlm.LLM("hf://owner/name").path == path
+    on_hub(["q4.gguf", "q8.gguf"], path)
+    assert "Name one, as in hf://owner/name/q4.gguf" in refusal("hf://owner/name")
+    asrlm.LLM("hf://owner/name/q8.gguf")
+    assert fetched == ["q4.gguf", "q8.gguf"]
+
+
+def test_weights_keep_a_hub_models_name(tiny, on_hub, tmp_path):
+    on_hub(["model.safetensors"], folder := tiny("gpt2")[1])
+    lists = [asrlm.NBestList("u", [asrlm.Hypothesis("a b"), asrlm.Hypothesis("a")], "a")]
+    weights = asrlm.Rescorer(llm="hf://owner/name").tune(lists).weights
+    asrlm.save_weights(weights, path := tmp_path / "weights.json")
+    assert folder.name not in path.read_text()
+    assert "llm" in next(asrlm.Rescorer().rescore(lists, path)).hyps[0].scores
 
 
 def test_pickled_weights_are_refused(tiny):
