@@ -10,11 +10,11 @@ from asrlm.core.ordering import natural_key
 # Notes such as README.md and LICENSE.txt, but not a transcript such as license_plates.srt.
 _COMPANIONS = re.compile(
     r"\..*|utt2spk|spk2utt|text|words\.txt|(readme.*|copyright|licen[cs]e[-_.0-9]*)\.txt"
-    r"|(readme|copyright|licen[cs]e)(?!.*\.(txt|jsonl?|srt|vtt|ctm)\b).*",
+    r"|(readme|copyright|licen[cs]e)(?!.*\.(txt|jsonl?|srt|vtt|ctm|ass|ssa|lrc)\b).*",
     re.IGNORECASE,
 )
 _AUDIO = (".wav", ".flac", ".mp3", ".opus", ".ogg", ".m4a", ".aac", ".mp4", ".mkv", ".webm", ".pcm")
-_TEXT = (".json", ".jsonl", ".srt", ".vtt", ".ctm", ".txt")
+_TEXT = (".json", ".jsonl", ".srt", ".vtt", ".ctm", ".txt", ".ass", ".ssa", ".lrc", ".tsv", ".csv")
 
 
 def suffix_of(name: str) -> str:

@@ -10,7 +10,6 @@ import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from asrlm.core.errors import StrPath, located
@@ -24,14 +23,12 @@ from asrlm.core.outputs import (
 )
 from asrlm.formats.folders import in_natural_order, is_audio, is_data, suffix_of
 from asrlm.formats.reading import ListFile
-from asrlm.formats.registry import FORMATS
+from asrlm.formats.registry import FORMATS, detect_format
 from asrlm.formats.transcripts.document import Document
 from asrlm.formats.transcripts.segments import Segment
 from asrlm.text.files import open_bytes
 
-WRITABLE = [
-    name for name, found in FORMATS.items() if found.transcripts and found.transcripts.is_writable
-]
+WRITABLE = [name for name, found in FORMATS.items() if found.transcripts]
 _RECORD = ".asrlm-written"  # each written file's checksum, and the path of its source
 log = logging.getLogger(__name__)
 
@@ -78,10 +75,15 @@ class Mirror:
 
     def _format_of(self, files: list[Path]) -> str:
         """In a folder, that of the first transcript."""
-        likely = (file for file in files if suffix_of(file.name) and file.stat().st_size)
-        name = replace(self.source, path=next(likely, self.source.path)).format
+        likely = [file for file in files if suffix_of(file.name) and file.stat().st_size]
+        # A table beside subtitles is more often a list of files or of changes than a transcript.
+        likely.sort(key=lambda file: suffix_of(file.name) in (".csv", ".tsv"))
+        if likely and not self.source.options.format:
+            name = detect_format(likely[0], self.source.options, likely)
+        else:
+            name = self.source.format
         if name not in WRITABLE:
-            problem = f"{name} files cannot be written back, but only {', '.join(WRITABLE)}."
+            problem = f"these are n-best lists in the {name} format, and not single transcripts."
             remedy = "Use `asrlm rescore`, which writes Kaldi text."
             raise located(self.source.path, None, problem, remedy)
         return name

@@ -1,11 +1,11 @@
 """Every format of lists and transcripts. A new one takes a reader and a line in FORMATS."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
-from asrlm.formats.folders import data_files
+from asrlm.formats.folders import data_files, suffix_of
 from asrlm.formats.lists.confusion import looks_like_networks, read_network_paths
 from asrlm.formats.lists.espnet2 import espnet2_files, espnet2_jobs, read_espnet2
 from asrlm.formats.lists.json_lists import (
@@ -32,22 +32,18 @@ from asrlm.formats.lists.srilm import looks_like_mesh, looks_like_srilm, read_me
 from asrlm.formats.lists.table import RENAMED, read_table
 from asrlm.formats.sample import Sample, Test, has_field, has_record, is_text, opens_like
 from asrlm.formats.spreadsheet import find_header
-from asrlm.formats.transcripts.cloud import (
-    looks_like_aws,
-    looks_like_azure,
-    looks_like_deepgram,
-    looks_like_google,
-    read_aws,
-    read_azure,
-    read_deepgram,
-    read_google,
-)
+from asrlm.formats.transcripts import json_dialects as dialects
+from asrlm.formats.transcripts.ass import looks_like_ass, read_ass
 from asrlm.formats.transcripts.ctm import looks_like_ctm, read_ctm
-from asrlm.formats.transcripts.funasr import looks_like_funasr, read_funasr
 from asrlm.formats.transcripts.icefall import looks_like_icefall, read_icefall
+from asrlm.formats.transcripts.json_shapes import Dialect, Fields
+from asrlm.formats.transcripts.labelled_lines import (
+    looks_like_labelled,
+    looks_like_lrc,
+    read_labelled_lines,
+)
 from asrlm.formats.transcripts.manifests import names_utterance
 from asrlm.formats.transcripts.segments import Transcripts
-from asrlm.formats.transcripts.sherpa import looks_like_sherpa, read_sherpa
 from asrlm.formats.transcripts.subtitles import (
     looks_like_srt,
     looks_like_vtt,
@@ -60,7 +56,7 @@ from asrlm.formats.transcripts.text_lists import (
     read_manifest_lists,
     read_plain_lines,
 )
-from asrlm.formats.transcripts.whisper import looks_like_whisper, read_whisper
+from asrlm.formats.transcripts.timed_tables import looks_like_timed_table, read_timed_table
 
 Reader = Callable[[StrPath, ReadOptions], Iterator[ListTable]]
 
@@ -92,6 +88,15 @@ def _of_transcripts(recognizes: Test, *fields: Any, **traits: Any) -> Format:
     return _by_list(transcripts.lists, recognizes, transcripts=transcripts, **_LOGS)
 
 
+def _of_json(recognizes: Callable[[Fields], bool], dialect: Dialect) -> Format:
+    return _of_transcripts(has_record(recognizes), dialect.read, _JSON)
+
+
+def _is_lrc(sample: Sample) -> bool:
+    """A .txt file with such lines is `labelled`, so that a folder of those is read."""
+    return suffix_of(sample.file.name) != ".txt" and bool(opens_like(looks_like_lrc)(sample))
+
+
 def _is_kaldi_paths(sample: Sample) -> bool:
     return bool(opens_like(looks_like_kaldi_lattice)(sample)) and holds_single_paths(sample.path)
 
@@ -110,22 +115,27 @@ FORMATS = {
     "hypr": _by_list(read_hypr, has_field("utt_id")),
     "hyporadise": _by_list(read_hyporadise, has_field("input")),
     "jsonl": Format(read_jsonl, has_field("hyps")),
-    "google": _of_transcripts(has_record(looks_like_google), read_google, _JSON),
-    "azure": _of_transcripts(has_record(looks_like_azure), read_azure, _JSON),
-    "aws": _of_transcripts(has_record(looks_like_aws), read_aws, _JSON),
-    "deepgram": _of_transcripts(has_record(looks_like_deepgram), read_deepgram, _JSON),
+    "google": _of_json(dialects.looks_like_google, dialects.GOOGLE),
+    "azure": _of_json(dialects.looks_like_azure, dialects.AZURE),
+    "aws": _of_json(dialects.looks_like_aws, dialects.AWS),
+    "deepgram": _of_json(dialects.looks_like_deepgram, dialects.DEEPGRAM),
+    "bilibili": _of_json(dialects.looks_like_bilibili, dialects.BILIBILI),
     "vosk": _by_list(read_vosk, has_field("alternatives", "partial")),
     "mlm": _by_list(read_mlm, has_record(looks_like_mlm)),
-    "funasr": _of_transcripts(has_record(looks_like_funasr), read_funasr, _JSON, is_writable=True),
-    "sherpa": _of_transcripts(has_record(looks_like_sherpa), read_sherpa, _JSON),
-    "whisper": _of_transcripts(
-        has_record(looks_like_whisper), read_whisper, _JSON, is_writable=True
-    ),
+    "funasr": _of_json(dialects.looks_like_funasr, dialects.FUNASR),
+    "sherpa": _of_json(dialects.looks_like_sherpa, dialects.SHERPA),
+    "whisper": _of_json(dialects.looks_like_whisper, dialects.WHISPER),
     "manifest": _of_transcripts(has_record(names_utterance), read_manifest_lists, _JSON),
-    "vtt": _of_transcripts(opens_like(looks_like_vtt), read_subtitles, [".vtt"], is_writable=True),
-    "srt": _of_transcripts(opens_like(looks_like_srt), read_subtitles, [".srt"], is_writable=True),
+    "vtt": _of_transcripts(opens_like(looks_like_vtt), read_subtitles, [".vtt"]),
+    "srt": _of_transcripts(opens_like(looks_like_srt), read_subtitles, [".srt"]),
+    "ass": _of_transcripts(opens_like(looks_like_ass), read_ass, [".ass", ".ssa"]),
+    "lrc": _of_transcripts(_is_lrc, read_labelled_lines, [".lrc"]),
+    "timed-table": _of_transcripts(
+        opens_like(looks_like_timed_table), read_timed_table, [".tsv", ".csv"]
+    ),
     "icefall": _of_transcripts(opens_like(looks_like_icefall), read_icefall, _TEXT),
     "ctm": _of_transcripts(opens_like(looks_like_ctm), read_ctm, [".ctm"]),
+    "labelled": _of_transcripts(opens_like(looks_like_labelled), read_labelled_lines, _TEXT),
     "slf": _by_list(read_slf, opens_like(looks_like_slf), **_LOGS),
     "wenet": _by_list(read_wenet, opens_like(looks_like_wenet)),
     "mesh": _by_list(read_meshes, opens_like(looks_like_mesh), takes_scale=True, **_LOGS),
@@ -142,18 +152,17 @@ FORMATS = {
         read_nemo,
         lambda sample: not sample.is_json and looks_like_nemo(sample.lines, sample.options),
     ),
-    "text": _of_transcripts(
-        is_text(looks_like_kaldi_text), read_kaldi_text, _TEXT, is_writable=True
-    ),
+    "text": _of_transcripts(is_text(looks_like_kaldi_text), read_kaldi_text, _TEXT),
     "lines": _of_transcripts(
-        is_text(looks_like_lines), read_plain_lines, _TEXT, is_writable=True, numbers_lines=True
+        is_text(looks_like_lines), read_plain_lines, _TEXT, numbers_lines=True
     ),
 }
 NAME_THE_FORMAT = f"Name it with --format: {', '.join(sorted(FORMATS))}."
 
 
-def detect_format(path: StrPath, options: ReadOptions) -> str:
-    sample = Sample(path, options, NAME_THE_FORMAT)
+def detect_format(path: StrPath, options: ReadOptions, siblings: Sequence[Path] = ()) -> str:
+    """`siblings` are files that will be read in the same format as this one."""
+    sample = Sample(path, options, NAME_THE_FORMAT, siblings)
     found = next((name for name, format in FORMATS.items() if format.recognizes(sample)), None)
     if found is None:
         opening = quoted(sample.lines[0])

@@ -1,6 +1,6 @@
 """The opening of a file or folder of lists, by which each format recognizes its own."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +20,17 @@ _SAMPLE_LINES = 50
 class Sample:
     """Nothing is read until a format asks for it. `remedy` ends the messages."""
 
-    def __init__(self, path: StrPath, options: ReadOptions, remedy: str):
+    def __init__(
+        self, path: StrPath, options: ReadOptions, remedy: str, siblings: Sequence[Path] = ()
+    ):
         self.path, self.options, self._remedy = path, options, remedy
+        self._siblings = siblings
+
+    @lazy
+    def files(self) -> list[Path]:
+        """`file` first, and then the others of the same input."""
+        others = self._siblings or data_files(self.path)
+        return [self.file, *(f for f in others if f != self.file and f.stat().st_size)]
 
     @lazy
     def file(self) -> Path:
@@ -65,5 +74,5 @@ def opens_like(test: Callable[[list[str]], bool]) -> Test:
     return lambda sample: not sample.is_json and test(sample.lines)
 
 
-def is_text(test: Callable[[Path, list[str]], bool]) -> Test:
-    return lambda sample: not sample.is_json and test(sample.file, sample.lines)
+def is_text(test: Callable[[list[Path], list[str]], bool]) -> Test:
+    return lambda sample: not sample.is_json and test(sample.files, sample.lines)

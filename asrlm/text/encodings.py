@@ -49,6 +49,8 @@ def detect_encoding(
     wide = len(as_utf8) - len(as_utf8.encode("ascii", "ignore"))
     if 10 * len(UNDECODED_BYTE.findall(as_utf8)) <= wide:
         return named if named and _is_utf8_by_chance(sample, as_utf8, named) else "utf-8"
+    if b'"transcription"' in sample and re.search("[\u4e00-\u9fff]{3}", as_utf8):
+        return "utf-8"  # whisper.cpp cuts characters apart in its tokens
     if named:
         return named
     shares = {name: _common_share(sample, name) for name in ("gb18030", "cp950")}

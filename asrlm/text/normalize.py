@@ -19,10 +19,11 @@ NORMALIZATION = 2  # its version, which a model's manifest records
 # Stands for a recognizer's <unk>: a word that no vocabulary has.
 UNKNOWN_MARK = "\ufffd"
 _TIME = r"[0-9:]+[.,][0-9]+"
-# <noise>, <|zh|>, <|2.40|>, <00:01.500>, [laughter], [_TT_12], [00:01.0 --> 00:02.0], !SIL
+# <noise>, <|zh|>, <|2.40|>, <00:01.500>, [laughter], [_TT_12], [00:01.0 --> 00:02.0], !SIL, and
+# Qwen3-ASR's `language Chinese<asr_text>`
 _TAG = (
     rf"(?a)<[A-Za-z_/|][\w/|.\-]*>|<{_TIME}>|\[[A-Za-z_][A-Za-z_\-]*\]|\[_TT_[0-9]+\]"
-    rf"|\[{_TIME} --> {_TIME}\]|!SIL\b"
+    rf"|\[{_TIME} --> {_TIME}\]|!SIL\b|\blanguage [A-Z][a-z]+ ?<asr_text>"
 )
 _CHINESE_PUNCTUATION = re.compile("[ ，。、？！：；“”,.?!]")
 _DIGIT = re.compile("[0-9]")

@@ -11,6 +11,8 @@ from asrlm.formats.transcripts.segment_references import split_reference
 FILES = sorted((SAMPLES / "transcripts").iterdir())
 SAID = ["小猫在花园里睡觉", "老师喜欢两本新书"]
 SRT = (SAMPLES / "transcripts/talk.srt").read_text("utf-8")
+SHERPA = '{"text": "a", "tokens": [], "timestamps": [], "segment": 0, "is_final": false}\n'
+GOOGLE = '{"alternatives": [{"transcript": "a"}]}'
 
 
 def rows(path, **options):
@@ -60,6 +62,64 @@ def test_a_folder_is_one_input(write, tmp_path, caplog):
         ('{"key": "rand_key_1", "text": "a"}\n' * 2, {"f-0001": ["a"], "f-0002": ["a"]}),
         ('{"text": "a b", "chunks": [{"text": " a b", "timestamp": [0, null]}]}', {"f": ["a b"]}),
         ('{"text": "a"}', {"f": ["a"]}),
+        (
+            '[{"key": "u", "text": "会议结束"}, {"key": "u", "text": "大家到了"}]',
+            {"u-0001": ["会议结束"], "u-0002": ["大家到了"]},
+        ),
+        (SHERPA * 2, {"f-0001": ["a"], "f-0002": ["a"]}),  # separate files
+        ('{"recognizedPhrases": [{"nBest": [{"lexical": "", "display": "A."}]}]}', {"f": ["A."]}),
+        (
+            '{"results": {"transcripts": [{"transcript": "a b"}], "audio_segments": ['
+            '{"transcript": "a", "channel_label": "0"},'
+            '{"transcript": "b", "channel_label": "1"}]}}',
+            {"f-0": ["a"], "f-1": ["b"]},
+        ),
+        (
+            '{"results": {"transcripts": [], "channel_labels": {"channels": [{"items": ['
+            '{"alternatives": [{"content": "a"}]}, {"alternatives": [{"content": "b"}]}]}]}}}',
+            {"f": ["a b"]},
+        ),
+        ('{"metadata": {"totalBilledDuration": "3s"}}', {"f": []}),
+        ('{"results": [{"languageCode": "cmn"}, ' + GOOGLE + "]}", {"f": ["a"]}),
+        (
+            '{"results": {"gs://b/u.wav": {"inlineResult": {"transcript": {"results": ['
+            + GOOGLE
+            + "]}}}}}",
+            {"u": ["a"]},
+        ),
+        (
+            f'{{"results": [{GOOGLE}]}}\n{{"results": [{{"isFinal": true, {GOOGLE[1:]}]}}\n'
+            '{"speechEventType": "END_OF_SINGLE_UTTERANCE"}',
+            {"f": ["a"]},
+        ),
+        ('{"is_final": false, "channel": ' + GOOGLE + "}", {"f": ["a"]}),  # the stream was cut
+        (
+            "WEBVTT\n\n00:00.000 --> 00:02.000\n \n猫\n00:02.000 --> 00:04.000\n书\n",
+            {"f-0001": ["猫"], "f-0002": ["书"]},
+        ),
+        (
+            "WEBVTT\n\n00:00.000 --> 00:02.000\n<ruby>科<rt><c.a>ke</c></rt>兰<rt>lan</ruby>\n",
+            {"f": ["科兰"]},
+        ),
+        (
+            "We grew by 3.5 percent.\nIt began in 2020.\n",
+            {"utt1": ["We grew by 3.5 percent."], "utt2": ["It began in 2020."]},
+        ),
+        ("宋小波: 同意。\n王文婕: 好。\n", {"f-0001": ["同意。"], "f-0002": ["好。"]}),
+        ("他说：同意。\n我问：好吗？\n", {"utt1": ["他说：同意。"], "utt2": ["我问：好吗？"]}),
+        (
+            "9:05 发车了\n我们走吧\n好的\n",
+            {"utt1": ["9:05 发车了"], "utt2": ["我们走吧"], "utt3": ["好的"]},
+        ),
+        (
+            "".join(f"00:0{n},0 --> 00:0{n + 1},0\n{'今天开会'[: n + 1]}\n\n" for n in range(4)),
+            {"f": ["今天开会"]},
+        ),
+        (
+            "[Events]\nFormat: Start, End, Text\n"
+            + "Dialogue: 0:00:01.0,0:00:02.0,{\\p1}m 0 0 l 9 9{\\p0}猫,\\h书\n" * 2,
+            {"f": ["猫, 书"]},
+        ),
         ('{"alternatives": [{"transcript": "a"}, {"transcript": "b"}]}', {"f": ["a", "b"]}),
         (
             '{"response": {"results": [{"alternatives": [{"transcript": "a"}], "channelTag": 1},'
@@ -108,6 +168,17 @@ def test_half_a_character_in_a_token_of_whisper_cpp(write):
     assert rows(write("f", content)) == [("f", None, ["猫" * 40])]
 
 
+def test_one_plain_file_that_opens_like_an_id_gives_no_ids_to_its_folder(write, tmp_path):
+    write("a.txt", "OK 大家好\n")
+    write("b.txt", "今天开会。\n")
+    assert rows(tmp_path) == [("a", None, ["OK 大家好"]), ("b", None, ["今天开会。"])]
+
+
+def test_a_models_own_prefix_is_no_speech(run, write, here):
+    paths = write("ref", "猫\n书\n"), write("hyp", "language Chinese<asr_text>猫\n" * 2)
+    assert json.loads(run("cer", *paths, "--normalize", "--json"))["errors"] == 1
+
+
 def test_a_long_ctm_is_cut_at_pauses(write):
     path = write("f", "".join(f"u 1 {n * 0.3 + n // 150:.2f} 0.30 w\n" for n in range(250)))
     assert [len(texts[0].split()) for _, _, texts in rows(path)] == [150, 100]
@@ -119,6 +190,9 @@ def test_a_long_ctm_is_cut_at_pauses(write):
         (SRT.replace("00:00:04,400", "soon"), "f:6: .* broken times"),
         ("u:\tref=['a']\nv:\tref=['a']\nv:\thyp=['a']\n", "f:1: 'u' has no hypothesis"),
         ('{"RecognitionStatus": "Error"}', "gave no transcript"),
+        ('{"results": {"gs://b/u.wav": {"uri": "gs://b/u.json"}}}', "gave no transcript"),
+        ("[Events]\nDialogue: 0,soon,猫\n", "f:2: .* does not have the fields"),
+        ("start,end,text\n0,soon,猫\n", "f:2: .* does not have the cells"),
         ("u1 猫\nu1 书\n", "f:2: .* twice"),
         ("u 1 0.10 0.10 a\nu 1 0.20 0.10 b\nu 1 * * <ALT_BEGIN>\n", "f:3: .* Alternations"),
         ('```json\n{"text": "猫"}\n```\n', "known format"),

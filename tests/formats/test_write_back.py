@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from rapidfuzz.distance import Postfix, Prefix
+from saved_transcripts import FILES
 from toy import SAMPLES
 
 from asrlm import InputError
@@ -22,82 +23,12 @@ texts = st.lists(
     st.lists(st.sampled_from(PIECES), max_size=5).map(lambda pieces: "猫" + "".join(pieces)),
     min_size=1,
     max_size=4,
-)
+).map(lambda lines: [f"{text}{last}" for text, last in zip(lines, "甲乙丙丁")])  # no two are alike
 savings = st.tuples(
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "gb18030"]),
     st.sampled_from(["\n", "\r\n"]),
     st.booleans(),  # whether the last line has its end
 )
-
-
-def cues(lines, comma, markup):
-    return [
-        f"{n}\n00:00:0{n}{comma}000 --> 00:00:0{n}{comma}900\n{markup(text)}\n"
-        for n, text in enumerate(lines, 1)
-    ]
-
-
-def whisper(lines, **options):
-    segments = [
-        {
-            "id": n,
-            "text": f" {text}",
-            "avg_logprob": -0.50,
-            "words": [{"word": text[:2]}, {"word": text[2:]}],
-        }
-        for n, text in enumerate(lines)
-    ]
-    return json.dumps(
-        {"text": "".join(f" {text}" for text in lines), "segments": segments}, **options
-    )
-
-
-def funasr(lines):
-    sentences = [{"text": text, "start": 10} for text in lines]
-    return json.dumps(
-        [{"key": "talk", "text": "".join(lines), "sentence_info": sentences}], ensure_ascii=False
-    )
-
-
-# Each with its format, and how often it has each text.
-FILES = {
-    "text": (
-        "text",
-        1,
-        lambda lines: "".join(f"u{n}\t {text} \n\n" for n, text in enumerate(lines)),
-    ),
-    "lines": ("lines", 1, lambda lines: "".join(f" {text}\n" for text in lines)),
-    "srt": (
-        "srt",
-        1,
-        lambda lines: "\n".join(cues(lines, ",", lambda t: f"{{\\an8}}<i>{t[0]}</i>\n{t[1:]}。")),
-    ),
-    "vtt": (
-        "vtt",
-        1,
-        lambda lines: (
-            "WEBVTT\n\n" + "\n".join(cues(lines, ".", lambda t: f"<v a>{t.replace('&', '&amp;')}"))
-        ),
-    ),
-    "whisper": ("whisper", 3, lambda lines: whisper(lines, ensure_ascii=False, indent=2) + "\n"),
-    "escaped": ("whisper", 3, whisper),
-    "whisper.cpp": (
-        "whisper",
-        1,
-        lambda lines: json.dumps({"transcription": [{"text": t} for t in lines]}),
-    ),
-    "faster-whisper": (
-        "whisper",
-        1,
-        lambda lines: "".join(json.dumps({"start": 0, "text": t}) + "\n" for t in lines),
-    ),
-    "funasr": ("funasr", 2, funasr),
-    "funasr-keys": (
-        "funasr",
-        1,
-        lambda lines: json.dumps([{"key": f"u{n}", "text": t} for n, t in enumerate(lines)]),
-    ),
-}
 
 
 def saved(kind, lines, saving):
@@ -157,7 +88,7 @@ def test_one_character_changes_alone_with_its_copies(here, kind):
             if "\\u" in before and before.lstrip("\ufeff").isascii()
             else str
         )
-        assert after.count(spelt(MARK)) == FILES[kind][1]
+        assert after.count(spelt(MARK)) in FILES[kind][1]
         assert after.replace(spelt(MARK), spelt(nbest.best[at])) == before
 
     check()
@@ -175,8 +106,11 @@ def test_an_edit_of_any_length_reads_back(here, kind):
             start += old[start:stop].startswith(" ")  # an edit starts and stops at a character
             changes[nbest.id] = old[:start] + MARK + new + old[stop:]
         found = written_back(lists, changes)
-        assert found == list(changes.values())
-        if FILES[kind][2] is whisper:
+        spaces = " " if kind in ("ctm", "icefall") else ""  # there they part fields, and stay
+        assert [t.replace(spaces, "") for t in found] == [
+            t.replace(spaces, "") for t in changes.values()
+        ]
+        if kind == "escaped":
             result = json.loads(Path("out").read_text())
             assert result["text"].replace(" ", "") == "".join(
                 s["text"] for s in result["segments"]
@@ -185,18 +119,49 @@ def test_an_edit_of_any_length_reads_back(here, kind):
     check()
 
 
-def test_correct_mends_subtitles_and_leaves_the_rest(run, model, write, here):
-    weights = write("weights", '{"rank": 1, "trigram": 1, "edits": -1}')
-    for name in ("talk.srt", "talk.vtt", "whisper.json", "funasr.json", "kaldi.txt", "lines.txt"):
-        path = SAMPLES / "transcripts" / name
-        printed = run("correct", path, "-m", model.path, "--weights", weights, "-o", name)
-        assert printed == "Changed 1 of 2 utterances, and 1 of 18 characters.\n"
-        assert Path(name).read_text("utf-8") == path.read_text("utf-8").replace("小毛", "小猫")
+def test_correct_mends_each_sample_and_leaves_the_rest(run, write, here):
+    for path in (SAMPLES / "transcripts").iterdir():
+        printed = run(
+            "correct", path, "--hotwords", write("rules", "小毛 -> 小猫"), "-o", path.name
+        )
+        assert printed.startswith("Changed 1 of 2 utterances, and 1 of ")
+        before, after = (file.read_text("utf-8") for file in (path, Path(path.name)))
+        assert after.replace("猫", "毛") == before.replace("猫", "毛")
+        assert next(iter(ListFile(path.name))).best.replace(" ", "").startswith("小猫")
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_a_perfect_transcript_has_no_errors(run, write, here, kind):
+    """Nor does it need its format named."""
+    lines = ["小猫在花园里睡觉", "好", "好", "老师喜欢 wifi 和新书"]
+    content = FILES[kind][2](lines)
+    assert ListFile(write("talk", content)).format == FILES[kind][0]
+    found = json.loads(run("cer", write("ref", "\n".join(lines)), "talk", "--normalize", "--json"))
+    assert (found["errors"], found["length"]) == (0, 21)
+
+
+def test_a_character_that_tokens_cut_apart_changes_whole(write, here):
+    def full_json(text):
+        raw = text.encode()
+        tokens = b", ".join(b'{"text": "%s"}' % raw[at : at + 2] for at in range(0, len(raw), 2))
+        return b'{"transcription": [{"text": "%s", "tokens": [%s]}]}' % (raw, tokens)
+
+    lists = ListFile(write("in", full_json("科兰州说今天开会")))
+    assert written_back(lists, {"in": "柯岚舟说今天开会"}) == ["柯岚舟说今天开会"]
+    assert Path("out").read_bytes() == full_json("柯岚舟说今天开会")
+
+
+def test_a_word_of_a_ctm_stays_one_field(write, here):
+    lists = ListFile(write("in", "u 1 0.00 0.50 啊 0.9\nu 1 0.50 0.50 书 0.9\n"))
+    [(document, _)] = Mirror(lists, "out", []).read()
+    edits = {0: [Edit(0, 1, ""), Edit(2, 3, "Deep Fern")]}
+    expected = b"u 1 0.00 0.50 <eps> 0.9\nu 1 0.50 0.50 Deep_Fern 0.9\n"
+    assert document.rewritten(["啊 书"], edits) == expected
 
 
 def test_what_cannot_be_written_back(run, model, write, here):
-    with pytest.raises(InputError, match="google files cannot be written back"):
-        run("correct", SAMPLES / "transcripts/google.json", "-m", model.path, "-o", "out")
+    with pytest.raises(InputError, match="n-best lists in the wenet format"):
+        run("correct", SAMPLES / "lists/wenet.txt", "-m", model.path, "-o", "out")
     lists = ListFile(write("in", "u1 這個問題很難解決\n", "big5"))
     with pytest.raises(InputError, match="has no place for '这'"):
         written_back(lists, {"u1": "这個問題很難解決"})

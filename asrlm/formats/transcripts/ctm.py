@@ -3,17 +3,19 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 from asrlm.core.errors import located, quoted
 from asrlm.formats.lists.lattice_paths import spoken
 from asrlm.formats.lists.records import parse_score, tidy
-from asrlm.formats.transcripts.document import Document
+from asrlm.formats.transcripts.document import Character, Copy, Document
 from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.formats.transcripts.trn import is_trn_comment
 from asrlm.text.files import content_lines
 
 _LINE = re.compile(r"\S+\s+\w+\s+[0-9]+(\.[0-9]+)?\s+[0-9]*\.[0-9]+\s+\S+(\s+\S+){0,3}")
+_WORD_FIELD = r"\s*(?:\S+\s+){4}(\S+).*"
 _MAX_WHOLE_WORDS = 200  # a longer recording is cut into segments
 _PAUSE = 0.5  # seconds
 
@@ -40,13 +42,25 @@ def read_ctm(path: Document) -> Iterator[Segment]:
             raise located(path, number, problem, "Write: recording channel start duration word")
         start, duration = (parse_score(field, path, number) for field in fields[2:4])
         recordings[fields[0]][fields[1]].append(_Word(start, number, duration, spoken(fields[4])))
+    count = 0
     for name, channels in recordings.items():
         for channel, words in channels.items():
             for piece in _cut_at_pauses(sorted(words)):
                 text = tidy(" ".join(word.text for word in piece))
                 recording = f"{name}-{channel}" if len(channels) > 1 else name
                 times = piece[0].start, piece[-1].start + piece[-1].duration
+                characters = partial(_characters, path, [word.line for word in piece if word.text])
+                path.note(Copy([count], characters, _as_one_field, "<eps>"))
+                count += 1
                 yield Segment(f"{path}:{piece[0].line}", single(text), recording, times=times)
+
+
+def _characters(document: Document, lines: list[int]) -> list[Character]:
+    return [c for line in lines for c in document.line_characters(line, _WORD_FIELD)]
+
+
+def _as_one_field(text: str) -> str:
+    return re.sub(r"\s", "_", text)
 
 
 def _cut_at_pauses(words: list[_Word]) -> list[list[_Word]]:

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
@@ -26,6 +26,7 @@ class Character(NamedTuple):
     value: str
     start: int
     stop: int
+    rest: Sequence[tuple[int, int]] = ()  # its further bytes, where tokens have cut it apart
 
 
 class Copy(NamedTuple):
@@ -34,6 +35,7 @@ class Copy(NamedTuple):
     segments: Sequence[int]  # their numbers in the file
     characters: Callable[[], Sequence[Character]]  # without markup; needed only for an edit
     escape: Callable[[str], str] = str
+    no_word: str = ""  # stands for a word that has lost all its characters, where one must
 
 
 class Document(HeldFile):
@@ -67,17 +69,16 @@ class Document(HeldFile):
         """The stretch of each line, without its end."""
         return [line.span(1) for line in _LINE.finditer(self.text) if line[0]]
 
-    def line_characters(self, number: int, skipped: str = "") -> list[Character]:
-        """`number` counts from 1. What matches `skipped` at the start of the line is left out."""
-        start, stop = self.lines[number - 1]
-        if found := re.compile(skipped).match(self.text, start, stop):
-            start = found.end()
-        return [Character(self.text[at], at, at + 1) for at in range(start, stop)]
+    def line_characters(self, number: int, pattern: str = "(.*)") -> list[Character]:
+        """Those in the groups of each match of `pattern`. `number` counts from 1."""
+        matches = re.compile(pattern, re.DOTALL).finditer(self.text, *self.lines[number - 1])
+        places = (at for found in matches for at in range(*found.span(found.lastindex or 1)))
+        return [Character(self.text[at], at, at + 1) for at in places]
 
     def rewritten(self, texts: Sequence[str], edits: Mapping[int, Sequence[Edit]]) -> bytes:
         """The file's bytes, with the edits made in every copy. Both go by a segment's number."""
         touched = (copy for copy in self.copies if not edits.keys().isdisjoint(copy.segments))
-        in_file = [edit for copy in touched for edit in _edits_in(copy, texts, edits)]
+        in_file = [e for copy in touched for e in _kept_whole(copy, _edits_in(copy, texts, edits))]
         content, pieces, done, done_bytes = self.hold(), [], 0, 0
         for edit in sorted(in_file, key=lambda edit: (edit.start, edit.stop)):
             # Some encodings have two codes for a character, so the old bytes are copied.
@@ -106,13 +107,39 @@ def _edits_in(
             if found := [places[at] for at in range(start, stop) if at in places]:
                 covered = characters[found[0] : found[-1] + 1]
                 for character, new in zip(covered, spread(edit.text, len(covered))):
-                    yield edit.moved(character.start, character.stop, copy.escape(new))
+                    yield from _replacing(character, edit._replace(text=new), copy.escape)
             elif start == stop:  # what is put in joins the word before it, or else the one after
                 follows = edit.start > 0 and text[start - 1].isalnum()
                 if (place := places.get(start - follows)) is not None:
-                    at = characters[place].stop if follows else characters[place].start
+                    beside = characters[place]
+                    at = max([beside[1:3], *beside.rest])[1] if follows else beside.start
                     yield edit.moved(at, at, copy.escape(edit.text))
         offset += len(texts[number])
+
+
+def _replacing(character: Character, edit: Edit, escape: Callable[[str], str]) -> Iterator[Edit]:
+    """One that was cut apart gets the new bytes in the places of its old ones."""
+    spans = [(character.start, character.stop), *character.rest]
+    new = edit.text.encode().decode("ascii", "surrogateescape") if character.rest else edit.text
+    for span, piece in zip(spans, spread(new, len(spans))):
+        yield edit.moved(*span, escape(piece))
+
+
+def _kept_whole(copy: Copy, edits: Iterable[Edit]) -> list[Edit]:
+    """With `no_word` for each run of characters that the edits would delete entirely."""
+    edits = list(edits)
+    deleted = {edit.start: at for at, edit in enumerate(edits) if not edit.text}
+    if copy.no_word and deleted:
+        words: list[list[Character]] = []
+        for character in copy.characters():
+            if not words or words[-1][-1].stop != character.start:
+                words.append([])
+            words[-1].append(character)
+        for word in words:
+            if all(character.start in deleted for character in word):
+                first = deleted[word[0].start]
+                edits[first] = edits[first]._replace(text=copy.no_word)
+    return edits
 
 
 def _places(text: str, characters: Sequence[Character]) -> dict[int, int]:

@@ -4,9 +4,11 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import groupby
 
 from asrlm.core.lazy import lazy
 from asrlm.formats.transcripts.document import Character, Copy, Document
+from asrlm.text.encodings import UNDECODED_BYTE
 
 # The number of a record in the file, and then keys and indices within it.
 JsonPath = tuple[str | int, ...]
@@ -28,19 +30,35 @@ class JsonStrings:
     def _is_ascii(self) -> bool:
         return self._document.text.lstrip("\ufeff").isascii() and "\\u" in self._document.text
 
-    def note_copy(self, segments: range, paths: Sequence[JsonPath]) -> None:
+    def note_copy(self, segments: Sequence[int], paths: Sequence[JsonPath]) -> None:
         """The strings at `paths`, taken together, are a copy of `segments`. Some may be missing."""
         self._document.note(Copy(segments, partial(self._characters, paths), self._escape))
 
     def _characters(self, paths: Sequence[JsonPath]) -> list[Character]:
-        return [
+        characters = [
             Character(json.loads(f'"{found[0]}"') if len(found[0]) > 1 else found[0], *found.span())
             for path in paths
             for found in _CHARACTER.finditer(self._document.text, *self._spans.get(path, (0, 0)))
         ]
+        return list(_with_bytes_joined(characters))
 
     def _escape(self, text: str) -> str:
         return json.dumps(text, ensure_ascii=self._is_ascii)[1:-1]
+
+
+def _with_bytes_joined(characters: Sequence[Character]) -> Iterator[Character]:
+    """whisper.cpp's tokens may each hold a part of one character."""
+    for are_bytes, group in groupby(characters, lambda c: bool(UNDECODED_BYTE.match(c.value))):
+        if not are_bytes:
+            yield from group
+            continue
+        parts = list(group)
+        raw, done = "".join(part.value for part in parts).encode(errors="surrogateescape"), 0
+        for value in raw.decode(errors="surrogateescape"):
+            first, *rest = parts[
+                done : (done := done + len(value.encode(errors="surrogateescape")))
+            ]
+            yield Character(value, first.start, first.stop, [part[1:3] for part in rest])
 
 
 def _string_spans(text: str) -> Iterator[tuple[JsonPath, tuple[int, int]]]:

@@ -11,10 +11,13 @@ from asrlm.formats.json_records import transcript_records
 from asrlm.formats.json_values import looks_like_json
 from asrlm.formats.lists.records import as_number
 from asrlm.formats.spreadsheet import Header, find_header
+from asrlm.formats.transcripts.ass import looks_like_ass
 from asrlm.formats.transcripts.ctm import looks_like_ctm
 from asrlm.formats.transcripts.icefall import looks_like_icefall
+from asrlm.formats.transcripts.labelled_lines import looks_like_labelled
 from asrlm.formats.transcripts.manifests import TEXT_KEYS, names_utterance
 from asrlm.formats.transcripts.subtitles import looks_like_srt, looks_like_vtt
+from asrlm.formats.transcripts.timed_tables import looks_like_timed_table
 from asrlm.formats.transcripts.trn import is_trn_comment, split_trn
 from asrlm.text.files import opening_lines
 from asrlm.text.scripts import has_han
@@ -34,6 +37,10 @@ _SYLLABLE = re.compile(
 _AUDIO = re.compile(r"\S+\.(wav|flac|mp3|opus|ogg|m4a|sph|pcm)", re.IGNORECASE)
 _TIME = r"[0-9]+(?:\.[0-9]+)?"
 _STM = re.compile(rf"\S+\s+[AB012]\s+(?!{_TIME}\s)\S+\s+{_TIME}\s+[0-9]*\.[0-9]+(\s.*)?")
+_RECOGNIZERS = (
+    *(looks_like_vtt, looks_like_srt, looks_like_ass, looks_like_timed_table),
+    *(looks_like_icefall, looks_like_ctm, looks_like_labelled),
+)
 
 
 def likely_layouts(path: StrPath) -> list[str]:
@@ -45,9 +52,7 @@ def likely_layouts(path: StrPath) -> list[str]:
         return [LINES]
     if looks_like_json(lines):
         return [MANIFEST] if _is_manifest(path) else [RECOGNIZER]
-    if any(
-        test(lines) for test in (looks_like_vtt, looks_like_srt, looks_like_icefall, looks_like_ctm)
-    ):
+    if any(test(lines) for test in _RECOGNIZERS):
         return [RECOGNIZER]
     if transcript_header(path):
         return [TABLE]
@@ -71,6 +76,8 @@ def _is_manifest(path: StrPath) -> bool:
     """As opposed to a recognizer's own JSON. FunASR's is both, until it has sentences or a list."""
     records = [record.fields for record in islice(transcript_records(path), 2)]
     first = records[0] if records else {}
+    if "wav_name" in first:
+        return False
     if "key" in first and ("sentence_info" in first or str(first["key"]).startswith("rand_key_")):
         return False
     if "key" in first and "text" in first and first["key"] == records[-1].get("key"):

@@ -1,6 +1,6 @@
 """JSON manifests with an utterance a record: NeMo's, WeNet's, lhotse's and asrlm's own lists."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ class Entry(NamedTuple):
     other_id: str  # the name of the audio file, or of a cut's only supervision
     text: str | None
     prediction: str | None  # a recognizer's transcript, where it stands beside the reference
+    places: Sequence[tuple[str | int, ...]] = ()  # in the record, of that one, or else of `text`
 
 
 def names_utterance(fields: Mapping[str, Any]) -> bool:
@@ -38,8 +39,11 @@ def manifest_entries(path: StrPath) -> Iterator[Entry]:
 
 
 def _entry(record: dict[str, Any], path: StrPath, line: int) -> Entry:
+    def first_key(keys: tuple[str, ...]) -> str | None:
+        return next((key for key in keys if record.get(key) is not None), None)
+
     def first(keys: tuple[str, ...]) -> str | None:
-        key = next((key for key in keys if record.get(key) is not None), None)
+        key = first_key(keys)
         if key is None or (keys is _IDS and type(record[key]) is int):
             return key and str(record[key])
         return tidy(expect(record[key], str, repr(key), path, line))
@@ -52,14 +56,18 @@ def _entry(record: dict[str, Any], path: StrPath, line: int) -> Entry:
 
     audio = next((record[key] for key in _AUDIO if isinstance(record.get(key), str)), "")
     other_id, text, prediction = file_id(audio), first(TEXT_KEYS), first(_PREDICTIONS)
+    places: list[tuple[str | int, ...]] = [(first_key(_PREDICTIONS + TEXT_KEYS) or "",)]
     if "supervisions" in record:
         parts = inner("supervisions")
+        if prediction is None:
+            places = [("supervisions", at, *p.places[0]) for at, p in enumerate(parts) if p.places]
         text = tidy(" ".join(part.text or "" for part in parts))
         other_id = parts[0].id if len(parts) == 1 else ""
     if "hyps" in record:
         hyps = inner("hyps")
         prediction = hyps[0].text if hyps else ""
-    return Entry(line, first(_IDS) or "", other_id, text, prediction)
+        places = [("hyps", 0, *place) for hyp in hyps[:1] for place in hyp.places]
+    return Entry(line, first(_IDS) or "", other_id, text, prediction, places)
 
 
 def file_id(audio: str) -> str:

@@ -84,8 +84,8 @@ def _table_entries(path: StrPath) -> Iterator[Entry]:
         name = cells[roles["id"]] if "id" in roles else ""
         if "id" in roles and not name:
             raise located(path, line, "the row has no id.", "Give each row one.")
-        texts = (None if at is None else cells[at] for at in (text, prediction))
-        yield Entry(line, name, file_id(name), *texts)
+        said, heard = (None if at is None else cells[at] for at in (text, prediction))
+        yield Entry(line, name, file_id(name), said, heard)
 
 
 def readings(

@@ -41,11 +41,10 @@ class Segment(NamedTuple):
 
 
 class Transcripts(NamedTuple):
-    """A format of recordings in segments."""
+    """A format of recordings in segments. Its reader notes where each copy of the speech stands."""
 
     read: Callable[[Document], Iterator[Segment]]
     suffixes: Collection[str]  # of its files in a folder
-    is_writable: bool = False  # its reader notes where the text stands
     numbers_lines: bool = False  # a lone file's lines are utt1, utt2 and so on, as in references
 
     def lists(self, path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
@@ -101,6 +100,15 @@ def check_transcript_size(characters: int, path: StrPath, line: int | None) -> N
 
 def single(text: str) -> list[Hypothesis]:
     return [Hypothesis(text)]
+
+
+def joined_words(words: Iterable[str]) -> str:
+    """With a space only between words of a spaced script."""
+    text = ""
+    for word in words:
+        is_spaced = text[-1:].isascii() and word[:1].isascii() and word[:1].isalnum()
+        text += f" {word}" if text and is_spaced else word
+    return text
 
 
 def recording_name(file: Path) -> str:

@@ -3,14 +3,11 @@
 import re
 
 from asrlm.text.edits import Edit
+from asrlm.text.names import SURNAMES
 
 PRONOUNS, DE = "他她它", "的地得"
 PARTICLES = "啊呀哇哈呵嘿嗯呃额哦噢喔哎唉诶吧吗嘛么呢呐哪那啦喽咯了"
 _FILLERS = "啊呀嗯呃哦噢喔哎唉诶"
-_SURNAMES = (
-    "王李张刘陈杨黄赵吴周徐孙马朱胡郭何林罗郑梁谢宋唐许韩邓冯曹彭曾肖田董潘袁蔡蒋余杜叶程魏苏吕丁卢姚沈"
-    "钟姜崔谭陆范汪廖贾韦夏邹孟熊秦邱江尹薛闫段雷侯龙史陶黎贺顾毛郝龚邵钱严覃武戴莫孔汤温康施柯萧"
-)
 _STUTTER = re.compile(r"(\w{1,2})，?\1")
 _REACH = 6  # characters on each side
 
@@ -32,13 +29,13 @@ def unsettled(spoken: str, edit: Edit) -> int:
 
 def _in_names(text: str) -> set[int]:
     """A name is a surname and one or two more characters, that make no ordinary word."""
-    if set(text).isdisjoint(_SURNAMES):
+    if set(text).isdisjoint(SURNAMES):
         return set()
     import rjieba  # takes a moment to load its dictionary
 
     places, at = set[int](), 0
     for word, tag in rjieba.tag(text):
-        if word[0] in _SURNAMES and len(word) in (2, 3) and tag in ("nr", "nrfg", "x"):
+        if word[0] in SURNAMES and len(word) in (2, 3) and tag in ("nr", "nrfg", "x"):
             places.update(range(at, at + len(word)))
         at += len(word)
     return places
