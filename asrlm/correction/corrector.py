@@ -1,12 +1,14 @@
 """Correct recordings site by site, and tell the result as changes."""
 
+import logging
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import groupby, tee
+from itertools import groupby, islice, tee
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
 from asrlm.core.errors import InputError, StrPath, is_finite, quoted
-from asrlm.core.jobs import peek
+from asrlm.correction.rules import Rules
 from asrlm.formats.transcripts.recording import Passage, Recording
 from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.lm.mlm.sources import DEFAULT_MODEL
@@ -31,6 +33,9 @@ from asrlm.text.normalize import checked_texts
 if TYPE_CHECKING:
     from asrlm.lm.pretrained.llm import LLM
     from asrlm.scoring.model import Model
+
+_SAMPLED_BATCHES = 50
+log = logging.getLogger(__name__)
 
 
 class Corrector:
@@ -75,17 +80,19 @@ class Corrector:
             components.append(BuiltInColumns())
         self._engine = Engine(components, nj, scheduler, chosen_encoding(encoding))
         self._active = active = self._engine.activate(given)
-        if not has_model and (domain is not None or not active.proposers):
+        if not has_model and (domain is not None or not (active.proposers or active.word_list)):
             raise InputError(
                 "correcting needs a language model.\n"
                 "Give --mlm, -m, --lm or --llm, or --hotwords alone."
             )
         self._normalize = mapping_normalizer(active.language)
         self._calibration = Calibration.of(active)
+        self._rules = active.word_list and Rules(active.word_list, self._normalize)
 
     def correct(self, text: str) -> Correction:
         """One recording, of any ordinary length. For many, `stream` is much quicker."""
-        return next(self.stream([text]))
+        (correction,) = self.stream([text])
+        return correction
 
     def stream(self, texts: Iterable[str]) -> Iterator[Correction]:
         """A correction for each text, in their order. It reads some hundreds of texts ahead."""
@@ -100,22 +107,50 @@ class Corrector:
         self, recordings: Iterable[Recording], *, has_end: bool = False
     ) -> Iterator[tuple[Recording, dict[int, list[Edit]]]]:
         """Each recording, with the edits to make in its segments."""
-        passages = (passage for recording in recordings for passage in recording.passages())
+        foreign: Counter[str] = Counter()
+        for recording, edits in self._judged(recordings, has_end):
+            foreign.update(stretch.language for stretch in recording.foreign)
+            calibrated = map(self._calibration.apply, edits)
+            sure = [edit for edit in calibrated if edit.confidence >= self._min_confidence]
+            rules = self._rules
+            yield recording, rules.placed(recording, sure) if rules else recording.placed(sure)
+        if foreign and self._active.columns:
+            counts = ", ".join(f"{count} in {name}" for name, count in foreign.most_common())
+            log.info("Stretches in other languages were left alone, but for hotwords: %s.", counts)
+
+    def _judged(
+        self, recordings: Iterable[Recording], has_end: bool
+    ) -> Iterator[tuple[Recording, list[Edit]]]:
+        """With the edits that win their sites."""
         active, count = self._active, None
+        if not active.proposers:  # the word list has only rules
+            yield from ((recording, []) for recording in recordings)
+            return
+        passages = (passage for recording in recordings for passage in recording.passages())
         batches: Iterable[list[Passage]] = in_batches(active, passages)
         if has_end and active.masked_model:  # it takes long enough to want the time left
             count = len(batches := list(batches))
-        first, batches = peek(batches, 1)
-        if not first:
+        batches, sent, opening = tee(batches, 3)
+        if not (sample := _sample(opening)):
             return
-        check_fit(active, first_batch := passage_table(active, first[0]))
+        del opening  # or it would hold every batch
+        first_batch = passage_table(active, sample)
+        if sample[0].is_mandarin or not sample[0].recording.foreign:
+            check_fit(active, first_batch)
         active, ranker = for_sites(active, ranker_for(active, first_batch))
-        batches, sent = tee(batches)
         work = site_work(active, sent, count=count)
         results = self._engine.chosen(active, ranker, work, chosen_edits)
         pairs = zip(results, batches)
         decided = ((p.recording, found[at]) for found, batch in pairs for at, p in enumerate(batch))
         for recording, by_passage in groupby(decided, itemgetter(0)):
-            edits = (self._calibration.apply(edit) for _, found in by_passage for edit in found)
-            sure = (edit for edit in edits if edit.confidence >= self._min_confidence)
-            yield recording, recording.placed(sure)
+            yield recording, [edit for _, found in by_passage for edit in found]
+
+
+def _sample(batches: Iterable[list[Passage]]) -> list[Passage]:
+    """To judge the models' fit by: the first Mandarin, since other languages are left alone."""
+    first: list[Passage] = []
+    for batch in islice(batches, _SAMPLED_BATCHES):
+        if mandarin := [passage for passage in batch if passage.is_mandarin]:
+            return mandarin
+        first = first or batch
+    return first

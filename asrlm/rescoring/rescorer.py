@@ -142,6 +142,9 @@ class Rescorer:
         source = Source.of(lists, active.language)
         first_batch = with_first_batch(source.preview())[0]
         check_fit(active, first_batch)
+        if active.word_list and active.word_list.rules:
+            problem = "only `correct` applies rules. Here, write this as: right | wrong"
+            active.word_list.warn(active.word_list.rules[0].line, problem)
         ranker = ranker_for(active, first_batch)
         with_ranks = RANK in {*ranker.weights, *(ranker.of_close_calls or ranker).weights}
         tables = source.tables(references, previews=active.previews)

@@ -147,7 +147,7 @@ def _pooled(edits: list[Edit]) -> list[Edit]:
     for edit in edits:
         if (known := pooled.setdefault(edit[:3], edit)).features.keys().isdisjoint(edit.features):
             features = {**known.features, **edit.features}
-            pooled[edit[:3]] = Edit(*edit[:3], max(known.gain, edit.gain), features)
+            pooled[edit[:3]] = edit._replace(gain=max(known.gain, edit.gain), features=features)
         elif edit.gain > known.gain:
             pooled[edit[:3]] = edit
     return list(pooled.values())

@@ -13,10 +13,11 @@ class Edit(NamedTuple):
     gain: float = 0.0  # its proposer's rough log odds, by which a crowded site keeps the best
     features: Mapping[str, float] = {}  # by the name of their column
     confidence: float = 1.0  # once its site is decided
+    spelling: str | None = None  # how `text` is to be written, where a word list says so
 
     def moved(self, start: int, stop: int, text: str) -> "Edit":
         """The same edit, or a part of it, as it stands in another form of the text."""
-        return Edit(start, stop, text, *self[3:])
+        return Edit(start, stop, text, *self[3:-1])
 
 
 def edited(text: str, edits: Iterable[Edit], start: int = 0, stop: int | None = None) -> str:

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections import Counter
 from typing import Any
 
 HAN = "\u3007\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"
@@ -9,9 +10,22 @@ _THAI, _KANA, _HANGUL = "\u0e01-\u0e4e", "\u3041-\u30ff", "\uac00-\ud7a3"
 UNSPACED = HAN + _THAI + _KANA
 BY_CHARACTER = UNSPACED + _HANGUL  # Korean has spaces, and its errors are counted by syllable
 # Of the characters of GB 2312, the standard for simplified Chinese, these are traditional too.
-_ALSO_TRADITIONAL = "乾菸薹拚捱摺吒後徵夥榘於袷麴醣麽馀"
+_ALSO_TRADITIONAL = "乾菸薹拚捱摺吒後徵夥榘於袷麴醣麽馀著"
+# How Taiwan and Hong Kong spell what the mainland says alike, where OpenCC leaves it.
+_REGIONAL = {"馀": "余", "妳": "你", "牠": "它"}
+_REGIONAL_WORDS = {
+    "义大利": "意大利",
+    "身分": "身份",
+    "部份": "部分",
+    "想像": "想象",
+    "甚么": "什么",
+    "姊姊": "姐姐",
+    "帐号": "账号",
+    "帐户": "账户",
+    "菁英": "精英",
+}
 _TRADITIONAL_SHARE = 0.15
-_HAN_RUN = re.compile(f"[{HAN}]+")
+HAN_RUN = re.compile(f"[{HAN}]+")
 compiled = functools.cache(re.compile)  # a class of so many characters takes milliseconds
 
 
@@ -27,7 +41,7 @@ is_simplified = re.compile(f"[{SIMPLIFIED}]*").fullmatch
 
 
 def has_han(text: str) -> bool:
-    return _HAN_RUN.search(text) is not None
+    return HAN_RUN.search(text) is not None
 
 
 def has_characters(text: str) -> bool:
@@ -53,28 +67,63 @@ def _converter(name: str) -> Any:
 
 def to_simplified(text: str) -> str:
     """Each character keeps its place."""
-    return _HAN_RUN.sub(
+    return HAN_RUN.sub(
         lambda run: run[0] if is_simplified(run[0]) else _simplified_run(run[0]), text
     )
 
 
 def _simplified_run(run: str) -> str:
-    simple = _converted("t2s", run)
-    if "著" in run and simple != run:  # Taiwan also writes 著 for 着
-        in_taiwan = _converted("tw2s", run)
+    simple = converted("t2s", run)
+    is_traditional_run = simple != run
+    # Taiwan also writes 著 for 着.
+    if "著" in run and (is_traditional_run or not script_votes(run)):
+        in_taiwan = converted("tw2s", run)
         simple = "".join(
             theirs if ours == "著" else ours for ours, theirs in zip(simple, in_taiwan)
         )
-    return simple.replace("馀", "余")
+    if not is_simplified(simple):
+        simple = "".join(map(_on_mainland, simple))
+    for regional, usual in _REGIONAL_WORDS.items() if is_traditional_run else ():
+        simple = simple.replace(regional, usual)
+    return simple
 
 
-def to_traditional(text: str) -> str:
-    return _HAN_RUN.sub(lambda run: _converted("s2tw", run[0]), text)
+@functools.cache
+def _on_mainland(character: str) -> str:
+    if _is_in("gb2312", character):
+        return _REGIONAL.get(character, character)
+    return _REGIONAL.get(character) or converted("hk2s", character)
 
 
-def _converted(conversion: str, run: str) -> str:
-    converted: str = _converter(conversion).convert(run)
-    return converted if len(converted) == len(run) else run
+def to_traditional(text: str, *, in_hong_kong: bool = False) -> str:
+    return HAN_RUN.sub(lambda run: converted("s2hk" if in_hong_kong else "s2tw", run[0]), text)
+
+
+def converted(conversion: str, run: str, *, keeps_length: bool = True) -> str:
+    new: str = _converter(conversion).convert(run)
+    return new if len(new) == len(run) or not keeps_length else run
+
+
+def script_votes(text: str) -> int:
+    """Its characters that are only traditional, less those that are only simplified."""
+    return sum(_vote(character) * count for character, count in Counter(text).items())
+
+
+@functools.cache
+def _vote(character: str) -> int:
+    if not has_han(character):
+        return 0
+    if _is_in("gb2312", character):
+        return -(
+            character not in _ALSO_TRADITIONAL
+            and not _is_in("big5", character)
+            and character != "着"
+        )
+    return to_simplified(character) != character
+
+
+def _is_in(encoding: str, character: str) -> bool:
+    return bool(character.encode(encoding, "ignore"))
 
 
 def is_traditional(text: str) -> bool:
@@ -84,4 +133,4 @@ def is_traditional(text: str) -> bool:
 def traditional_share(text: str) -> float:
     """Of the Chinese characters. About a third of those in traditional text differ."""
     changed = sum(old != new for old, new in zip(text, to_simplified(text)))
-    return changed / sum(map(len, _HAN_RUN.findall(text))) if changed else 0.0
+    return changed / sum(map(len, HAN_RUN.findall(text))) if changed else 0.0

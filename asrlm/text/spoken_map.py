@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from rapidfuzz.distance import Levenshtein
 
 from asrlm.text.normalize import Normalizer
-from asrlm.text.scripts import is_simplified, to_simplified, to_traditional
+from asrlm.text.regions import Spelling
+from asrlm.text.scripts import is_simplified
 
 Span = tuple[int, int]
 
@@ -38,10 +39,9 @@ def rewritten(
     spoken, spans = spoken_spans(written, normalize)
     if not spans:
         return written + new_spoken
-    is_either = traditional and to_traditional(written) == written
-    new = (
-        to_traditional(new_spoken) if is_either or to_simplified(written) != written else new_spoken
-    )
+    spelling = Spelling(written)
+    is_traditional = spelling.votes > 0 or (traditional and not spelling.votes)
+    new = spelling.traditional(new_spoken) if is_traditional else new_spoken
     said = dict.fromkeys(spans, "")  # what each stretch is to say
     changed = set()
     for kind, start, stop, new_start, new_stop in Levenshtein.opcodes(spoken, new_spoken).as_list():

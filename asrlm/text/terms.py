@@ -12,6 +12,8 @@ _LATIN = re.compile("[a-z]")
 _SOUNDS_LIKE = {"ph": "f", "ck": "k", "c": "k", "q": "k", "x": "ks", "z": "s"}
 _LETTERS_PER_EDIT = 3
 _MOST_UNITS = 8  # that may spell a term
+_BLOCKING_REACH = 5  # characters between a word and the change that it blocks
+_EXTRA = re.compile(r"[的了啊呀呃嗯哦呢]|(?<=([\u4e00-\u9fff]))\1")
 Place = tuple[int, int, int]  # a term's number, its start and its stop
 
 
@@ -25,7 +27,8 @@ class Terms:
             if _LATIN.search(term):
                 self._by_outline[_outline(term)].append(number)
         self._lengths = {pair: sorted(sizes, reverse=True) for pair, sizes in lengths.items()}
-        self._openings = re.compile(f"[{re.escape(''.join({term[0] for term in terms}))}]")
+        openings = re.escape("".join({term[0] for term in terms}))
+        self._openings = re.compile(f"[{openings}]" if terms else "(?!)")
 
     def _occurrences(self, text: str) -> Iterator[Place]:
         """From left to right, and the longest first. A spaced word counts only whole."""
@@ -54,6 +57,17 @@ class Terms:
         """Every occurrence, also that of a term within a longer one."""
         return Counter(self.terms[number] for number, _, _ in self._occurrences(text))
 
+    def interrupted(self, text: str) -> Iterator[Place]:
+        """Terms of three characters or more, with a stutter or a particle within them."""
+        for extra in _EXTRA.finditer(text):
+            at = extra.start()
+            for start in range(max(at - _MOST_UNITS, 0), at):
+                without = text[start:at] + text[at + 1 : start + 2 * _MOST_UNITS]
+                for length in self._lengths.get(without[:2], ()):
+                    number = self._numbers.get(without[:length])
+                    if number is not None and max(at - start, 2) < length <= len(without):
+                        yield number, start, start + length + 1
+
     def near(self, text: str) -> Iterator[tuple[Place, int]]:
         """Terms with Latin letters, each with the number of letters that the text has otherwise."""
         if not self._by_outline or not _LATIN.search(text):
@@ -70,6 +84,18 @@ class Terms:
                         term
                     ):
                         yield (number, start, stop), edits
+
+
+def is_blocked(text: str, start: int, stop: int, blockers: Sequence[str]) -> bool:
+    """Whether one of them stands near this stretch, or reaches out of it."""
+    for word in filter(None, blockers):
+        reach = _BLOCKING_REACH + len(word)
+        for found in compiled(f"(?={re.escape(word)})").finditer(
+            text, max(start - reach, 0), stop + reach
+        ):
+            if found.start() < start or found.start() + len(word) > stop:
+                return True
+    return False
 
 
 def _is_whole(text: str, start: int, stop: int) -> bool:

@@ -100,8 +100,8 @@ def test_a_word_or_a_name_may_span_cues(weights, here):
 
 
 def test_a_change_takes_the_script_of_its_cue(here):
-    cues = ["這是科蘭州的書", "这是科兰州的书", "科蘭州在台北", "科蓝舟在北京"]
-    expected = ["這是柯嵐舟的書", "这是柯岚舟的书", "柯嵐舟在台北", "柯嵐舟在北京"]
+    cues = ["這是科蘭州的書", "这是科兰州的书", "科蘭州在台北", "科蓝舟在讀書學習"]
+    expected = ["這是柯嵐舟的書", "这是柯岚舟的书", "柯嵐舟在台北", "柯嵐舟在讀書學習"]
     assert corrected_cues(cues, hotwords=["柯岚舟"]) == expected
 
 

@@ -55,7 +55,10 @@ MADE = {
     "ref.wenet": '{"key": "utt1", "txt": "小猫"}\n{"key": "utt2", "txt": "老师"}\n',
     "ref.lhotse": '{"id": "utt1", "supervisions": [{"id": "a", "text": "小猫"}]}\n'
     '{"id": "utt2", "supervisions": [{"id": "b", "text": "老师"}]}\n',
-    "hotwords": "# names\n小猫 2\n老师 /lao3 shi1/ :3\n▁WI FI\n",
+    "hotwords": "# names\n小猫 2\n老师 /lao3 shi1/ :3\n▁WI FI\n"
+    "1. 花园 | 花元 ~~~ 书\n毛 -> 猫\n(书) = \\1本\n",
+    "hotwords.json": '{"words": [{"word": "猫", "weight": 2, "aliases": ["毛"]}, {"a": "b"}]}',
+    "hotwords.csv": "word,weight,pinyin\n小猫,2,xiao3 mao1\n",
     "utt2spk": "utt1 s1\nutt2 s2\n",
     "words.txt": "<eps> 0\n猫 1\n毛 2\n",
     "sausages": "u [ 0 1 ] [ 1 0.8 2 0.2 ]\n",
@@ -100,7 +103,7 @@ READERS = [
     ("out/report.json", "report out -m model -o page.html"),
     ("out/nbest.jsonl", "report out -m model -o page.html"),
     ("model/manifest.json", "rescore lists/kaldi -m model -o -"),
-    ("hotwords", "correct transcripts/kaldi.txt --hotwords {} -o -"),
+    *((n, "correct transcripts/kaldi.txt --hotwords {} -o -") for n in MADE if "hotwords" in n),
     ("learnt.json", "correct transcripts/kaldi.txt --weights {} -o -"),
     ("ref.lines", "correct transcripts/kaldi.txt -m model --domain {} -o -"),
     ("pinyin.txt", "decode {} -m model -n 3 -o -"),

@@ -16,10 +16,47 @@ from asrlm.formats.corpora.hotwords import read_hotwords
         ("▁DEEP ▁FER N", [("DEEP FERN", 1)]),
         ("Deep Fern 3", [("Deep Fern", 3)]),
         ("iFern 15 1", [("iFern 15", 1)]),
+        *((f"柯岚舟{weight}", [("柯岚舟", 10)]) for weight in ("|10", ",10", ":10", "（10）")),
+        *((f"{bullet}柯岚舟", [("柯岚舟", 1)]) for bullet in ("- ", "2. ", "3、", "• ", "(4) ")),
+        *(
+            (f"柯岚舟{remark}", [("柯岚舟", 1)])
+            for remark in (" # 主持人", "#主持", "（主持人）", "，")
+        ),
+        *((f"柯岚舟{mark}云杉谷", [("柯岚舟", 1), ("云杉谷", 1)]) for mark in "，,、；/"),
+        ("《雾杉岭》", [("雾杉岭", 1)]),
+        ("C# 2", [("C#", 2)]),
+        ("5G网络", [("5G网络", 1)]),
+        ("柯岚舟 20 云杉谷 30", [("柯岚舟", 20), ("云杉谷", 30)]),
+        ("柯岚舟 云杉谷 Deep Fern", [("柯岚舟", 1), ("云杉谷", 1), ("Deep Fern", 1)]),
     ],
 )
 def test_each_toolkits_lines(line, expected):
     assert [word[:2] for word in read_hotwords(["# names", "", line]).words] == expected
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '{"柯岚舟": 20, "云杉谷": 1}',
+        '{"hotwords": "{\\"柯岚舟\\": 20, \\"云杉谷\\": 1}"}',
+        '[\n{"word": "柯岚舟", "weight": 20},\n"云杉谷"\n]',
+        "热词,权重,备注\n柯岚舟,20,主持人\n云杉谷,,地名\n",
+        'weight;word\n20;"柯岚舟"\n;\n1;云杉谷\n',
+    ],
+)
+def test_tables_and_json(write, content):
+    words = read_hotwords(write("names", content)).words
+    assert [word[:2] for word in words] == [("柯岚舟", 20), ("云杉谷", 1)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["科兰州 -> 柯岚舟", "科兰州=>柯岚舟", '{"科兰州": "柯岚舟"}', "wrong,right\n科兰州,柯岚舟"],
+)
+def test_rules(write, content):
+    assert [rule[:2] for rule in read_hotwords(write("names", content)).rules] == [
+        ("科兰州", "柯岚舟")
+    ]
 
 
 def test_a_reading_may_lack_tones():
@@ -35,7 +72,19 @@ def test_encodings(write, encoding):
 
 @pytest.mark.parametrize(
     "line",
-    ["云杉谷 :x", "云杉谷 -1", "云杉谷 /yun 谷/", "云杉 yun2 shan1", "20", "……", "云杉\t谷地"],
+    [
+        "云杉谷 :x",
+        "云杉谷 -1",
+        "云杉谷 /yun 谷/",
+        "云杉 yun2 shan1",
+        "20",
+        "……",
+        "云杉\t谷地",
+        "云杉=谷",
+        "-> 谷",
+        "a -> b -> c",
+        "(谷 = 山",
+    ],
 )
 def test_a_bad_line_is_reported_with_its_number(write, line):
     with pytest.raises(InputError, match=r"names\.txt:2: "):

@@ -5,8 +5,8 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from heapq import merge
 from itertools import chain, count, groupby, pairwise
-from operator import ne
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +15,10 @@ from asrlm.core.jobs import weighed_batches
 from asrlm.core.lazy import lazy
 from asrlm.formats.transcripts.segments import Segment, check_transcript_size
 from asrlm.text.edits import Edit, spread
+from asrlm.text.foreign import blanked, foreign_stretches
 from asrlm.text.normalize import Normalizer
-from asrlm.text.scripts import has_han, is_simplified, is_traditional, to_simplified, to_traditional
+from asrlm.text.regions import Spelling, regional_words
+from asrlm.text.scripts import HAN_RUN, has_han, is_simplified, script_votes
 from asrlm.text.spoken_map import spoken_spans
 
 FULL_STOP, COMMA = MARKS = "。，"  # all the punctuation that spoken text has
@@ -26,7 +28,7 @@ _MARK = re.compile(
 )
 _PAUSE = 2.0  # seconds that end a sentence, where there is no punctuation to say so
 _CHARACTERS_PER_MARK = 100  # at most, in a punctuated recording
-_PASSAGE, _OVERLAP = 300, 30  # characters
+_PASSAGE, _OVERLAP, _WORD = 300, 30, 6  # characters
 _LONGEST_RUN = 200_000  # characters of separate utterances, so that memory stays flat
 _SERIALS = count()  # they tell recordings apart, whatever their names, and keep their order
 
@@ -35,7 +37,8 @@ class Recording:
     """`text` is the segments as they are written, and `spoken` is what edits refer to.
 
     That is the normalized text, with a FULL_STOP after each sentence and a COMMA for any lesser
-    mark. Its character c was written at text[starts[c] : stops[c]].
+    mark. Its character c was written at text[starts[c] : stops[c]]. Each `foreign` stretch is a
+    sentence apart, and `mandarin` is `spoken` with spaces in place of those.
     """
 
     def __init__(self, segments: Sequence[Segment], normalize: Normalizer):
@@ -43,15 +46,42 @@ class Recording:
             check_transcript_size(len(segment.text), segment.place, None)
         self.segments, first, self.serial = segments, segments[0], next(_SERIALS)
         self.speaker = first.speaker if first.is_whole else first.recording or None
-        texts = [segment.text for segment in segments if not first.is_whole]
-        marks = sum(len(_MARK.findall(text)) for text in texts)
-        is_punctuated = marks * _CHARACTERS_PER_MARK >= sum(map(len, texts))
-        self.text, self._offsets = _joined(segments, is_punctuated)
-        self.spoken, self._starts, self._stops, self.is_fixed = _spoken(self.text, normalize)
+        self.text, self._offsets = _joined(segments, is_punctuated=True)
+        self.foreign = foreign_stretches(self.text, self._offsets)
+        is_punctuated = first.is_whole or self._is_punctuated()
+        if not is_punctuated and any(s.pause_after(p) >= _PAUSE for p, s in pairwise(segments)):
+            self.text, self._offsets = _joined(segments, is_punctuated)
+            self.foreign = foreign_stretches(self.text, self._offsets)
+        edges = [edge for stretch in self.foreign for edge in stretch[:2]]
+        self.spoken, self._starts, self._stops, self.is_fixed = _spoken(self.text, edges, normalize)
+        self.mandarin = self._leave_alone()
         # Where there is no punctuation, a sentence may end with a cue or a line, or may go on.
         line_ends = (found.start() for found in re.finditer("[\r\n]", self.text))
         ends = [] if is_punctuated else [*self._offsets, *line_ends]
         self._cue_ends: list[int] = np.unique(np.searchsorted(self._starts, ends)).tolist()
+
+    def _is_punctuated(self) -> bool:
+        mandarin = blanked(self.text, self.foreign)
+        texts = [mandarin[at : at + len(s.text)] for at, s in zip(self._offsets, self.segments)]
+        size = sum(map(len, texts)) - sum(stop - start for start, stop, _ in self.foreign)
+        return sum(len(_MARK.findall(text)) for text in texts) * _CHARACTERS_PER_MARK >= size
+
+    def _leave_alone(self) -> str:
+        """Fix other languages and regional words. Return `spoken` with spaces for the former."""
+        places = np.searchsorted(self._starts, [stretch[:2] for stretch in self.foreign]).tolist()
+        stretches = [f._replace(start=a, stop=b + 1) for f, (a, b) in zip(self.foreign, places)]
+        stretches = [
+            f._replace(stop=min(f.stop, g.start)) for f, g in pairwise(stretches)
+        ] + stretches[-1:]
+        for start, stop, _ in stretches:
+            self.is_fixed[start:stop] = True
+        if not self._is_plain and script_votes(self.text) > 0:
+            self.is_fixed |= np.isin(self._starts, list(regional_words(self.text)))
+        return blanked(self.spoken, stretches)
+
+    @lazy
+    def _is_plain(self) -> bool:
+        return bool(is_simplified("".join(HAN_RUN.findall(self.text))))
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker proposes edits, and has no need of the segments."""
@@ -101,37 +131,65 @@ class Recording:
     def _parts(self, edit: Edit) -> Iterator[tuple[int, int, int, str]]:
         """Each with the place of its segment, its stretch of `text`, and its new text."""
         start, stop, old = edit.start, edit.stop, self.spoken[edit.start : edit.stop]
-        if not all(map(has_han, old + edit.text)):  # a term is spelt as its list has it
+        is_chinese = all(
+            map(has_han, old + (edit.text if edit.spelling is None else edit.spelling))
+        )
+        has_figures = edit.spelling is not None and any(map(str.isdigit, self.written(start, stop)))
+        if not is_chinese or has_figures:
+            whole = edit.text if edit.spelling is None else edit.spelling
             for later, at in enumerate(self.segments_in(start, stop)):
-                yield at, self._starts[start], self._stops[stop - 1], "" if later else edit.text
+                yield at, self._starts[start], self._stops[stop - 1], "" if later else whole
         elif not old:
             beside = start - (start > 0 and self.spoken[start - 1] not in MARKS)
             place = self._starts[start] if beside == start else self._stops[beside]
             yield self.segments_in(beside, beside + 1)[0], place, place, self._spelt(edit)
         else:  # character by character, so that what stands between them stays
-            said, spelt = (spread(text, len(old)) for text in (edit.text, self._spelt(edit)))
-            for at, new, text in zip(range(start, stop), said, spelt):
-                if new != self.spoken[at]:
-                    yield self.segments_in(at, at + 1)[0], self._starts[at], self._stops[at], text
+            for at, said, spelt in self._by_character(edit):
+                is_listed = edit.spelling is not None
+                if spelt != self.written(at, at + 1) if is_listed else said != self.spoken[at]:
+                    yield self.segments_in(at, at + 1)[0], self._starts[at], self._stops[at], spelt
+
+    def _by_character(self, edit: Edit) -> Iterator[tuple[int, str, str]]:
+        """Each place of an edit, with what is now said there and how that is spelt."""
+        places, spelt = range(edit.start, edit.stop), edit.spelling
+        spelt = self._spelt(edit) if spelt is None else spelt
+        return zip(places, spread(edit.text, len(places)), spread(spelt, len(places)))
 
     def _spelt(self, edit: Edit) -> str:
-        """In the script of its clause or its unpunctuated cue, or else in the recording's."""
-        start, stop = edit[:2]
-        first, last = max(start - _OVERLAP, 0), stop + _OVERLAP
-        first = max([first, *self.cue_ends_in(first, start + 1)])
-        last = min([last, *self.cue_ends_in(max(stop - 1, start), last)])
+        if not self._is_traditional(edit.start, edit.stop):
+            return edit.text
+        left = self.spoken[max(edit.start - _WORD, 0) : edit.start]
+        right = self.spoken[edit.stop : edit.stop + _WORD]
+        return self._spelling.traditional(left + edit.text + right)[len(left) :][: len(edit.text)]
+
+    def spelt_as_listed(self, term: str, list_votes: int, start: int, stop: int) -> str:
+        """How a term of a list is written in place of this stretch. See `script_votes`."""
+        if not has_han(term):
+            return term
+        return self._spelling.term(term, list_votes, self._is_traditional(start, stop))
+
+    def _is_traditional(self, start: int, stop: int) -> bool:
+        """By its clause or its unpunctuated cue, by the speech around it, or by the recording."""
+        if self._is_plain:
+            return False
+        near = max(start - _OVERLAP, 0), min(stop + _OVERLAP, len(self.spoken))
+        first = max([near[0], *self.cue_ends_in(near[0], start + 1)])
+        last = min([near[1], *self.cue_ends_in(max(stop - 1, start), near[1])])
         left = _MARK.split(self.spoken[first:start])[-1]
         right = _MARK.split(self.spoken[stop:last])[0]
-        written = self.written(start - len(left), stop + len(right))
-        # One simplified character says little, since traditional text has 台 and 里 too.
-        is_unclear = self._is_traditional and sum(map(ne, written, to_traditional(written))) < 2
-        if is_unclear or to_simplified(written) != written:
-            return to_traditional(left + edit.text + right)[len(left) :][: len(edit.text)]
-        return edit.text
+        spans = (start - len(left), stop + len(right)), near
+        texts = (
+            self._written_mandarin[self._starts[a] : self._stops[b - 1]] for a, b in spans if a < b
+        )
+        return self._spelling.is_traditional(*texts)
 
     @lazy
-    def _is_traditional(self) -> bool:
-        return is_traditional(self.text)
+    def _written_mandarin(self) -> str:
+        return blanked(self.text, self.foreign) if self.mandarin.strip() else self.text
+
+    @lazy
+    def _spelling(self) -> Spelling:
+        return Spelling(self._written_mandarin)
 
 
 class Passage(NamedTuple):
@@ -149,6 +207,10 @@ class Passage(NamedTuple):
     @property
     def spoken(self) -> str:
         return self.recording.spoken[self.start : self.stop]
+
+    @property
+    def is_mandarin(self) -> bool:
+        return has_han(self.recording.mandarin[self.start : self.stop])
 
 
 def recordings_of(segments: Iterable[Segment], normalize: Normalizer) -> Iterator[Recording]:
@@ -179,12 +241,19 @@ def _joined(segments: Sequence[Segment], is_punctuated: bool) -> tuple[str, list
     return "".join(pieces), offsets
 
 
-def _spoken(text: str, normalize: Normalizer) -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
-    """With each character's start and stop in `text`, and whether it is a figure or a sign."""
+def _spoken(
+    text: str, ends: Iterable[int], normalize: Normalizer
+) -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
+    """With each character's start and stop in `text`, and whether it is a figure or a sign.
+
+    A sentence also `ends` at these places, with no mark.
+    """
     pieces, done = [], 0
     starts, stops, is_fixed = array("q"), array("q"), bytearray()
-    for mark in chain(_MARK.finditer(text), [None]):
-        clause = text[done : mark.start() if mark else None]
+    marks = ((*mark.span(), FULL_STOP if mark[1] else COMMA) for mark in _MARK.finditer(text))
+    unmarked = ((end, end, FULL_STOP) for end in sorted({*ends}))
+    for mark_start, mark_stop, mark in chain(merge(marks, unmarked), [(len(text), 0, "")]):
+        clause = text[done:mark_start]
         if is_simplified(clause):
             starts.extend(range(done, done + len(clause)))
             stops.extend(range(done + 1, done + len(clause) + 1))
@@ -197,9 +266,9 @@ def _spoken(text: str, normalize: Normalizer) -> tuple[str, np.ndarray, np.ndarr
                 is_fixed.append(stop > start + 1 or not has_han(text[done + start]))
         pieces.append(clause)
         if mark:
-            pieces.append(FULL_STOP if mark[1] else COMMA)
-            starts.append(mark.start())
-            stops.append(done := mark.end())
+            pieces.append(mark)
+            starts.append(mark_start)
+            stops.append(done := mark_stop)
             is_fixed.append(True)
     return (
         "".join(pieces),

@@ -1,9 +1,11 @@
 """From a stretch to its likely edits: plain pass, detector, masked passes and judge."""
 
 import math
+from operator import attrgetter
 
 import numpy as np
 
+from asrlm.formats.transcripts.recording import FULL_STOP
 from asrlm.rescoring.masked.masked_passes import MaskedPasses
 from asrlm.rescoring.masked.network import Networks
 from asrlm.rescoring.masked.plain_pass import PlainPass, vector_features
@@ -15,6 +17,7 @@ _HOPELESS = -3.0  # log odds. Tuning, or the other columns, may still favour an 
 # Below this rate of errors, the odds of a change shrink with the rate. The owner of a good
 # transcript minds a wrong change more than a missed one.
 _GOOD_RATE = 0.06
+_SAME_CONTEXT = 2  # characters on each side
 
 
 def judged_edits(stretch: Stretch, networks: Networks) -> list[Edit]:
@@ -32,4 +35,17 @@ def judged_edits(stretch: Stretch, networks: Networks) -> list[Edit]:
     for at in np.flatnonzero(odds > _HOPELESS).tolist():
         text = "".join(map(character_of, found.new[at, : lengths[at]].tolist()))
         edits.append(Edit(starts[at], starts[at] + lengths[at], text, round(odds[at].item(), 4)))
-    return edits
+    return _alike_for_copies(stretch, edits)
+
+
+def _alike_for_copies(stretch: Stretch, edits: list[Edit]) -> list[Edit]:
+    """The same change amid the same characters gets the same odds, which are its best."""
+
+    def key(edit: Edit) -> tuple[str, ...]:
+        text, start, stop = stretch.text, edit.start - stretch.offset, edit.stop - stretch.offset
+        left, right = text[start - _SAME_CONTEXT : start], text[stop : stop + _SAME_CONTEXT]
+        left, right = left.split(FULL_STOP)[-1], right.split(FULL_STOP)[0]
+        return left.strip(), text[start:stop], right.strip(), edit.text
+
+    best = {key(edit): edit.gain for edit in sorted(edits, key=attrgetter("gain"))}
+    return [edit._replace(gain=best[key(edit)]) for edit in edits]

@@ -77,7 +77,7 @@ class Stretch:
     def __init__(self, alphabet: Alphabet, recording: Recording, start: int, stop: int):
         first, last = max(start - _MARGIN, 0), min(stop + _MARGIN, len(recording.spoken))
         self.alphabet, self.offset, self._recording = alphabet, first - PADDING, recording
-        self.text = recording.spoken[first:last].center(last - first + 2 * PADDING)
+        self.text = recording.mandarin[first:last].center(last - first + 2 * PADDING)
         self.characters = numbered(self.text)
         self.is_open = np.zeros(len(self.text), bool)
         self.is_open[start - self.offset : stop - self.offset] = ~recording.is_fixed[start:stop]
@@ -102,7 +102,7 @@ class Stretch:
     def terms(self) -> Lexicon:
         """Of the recording around it."""
         start, stop = self.offset - _SURROUNDINGS, self.offset + len(self.text) + _SURROUNDINGS
-        return Lexicon.of_text(numbered(self._recording.spoken[max(start, 0) : stop]))
+        return Lexicon.of_text(numbered(self._recording.mandarin[max(start, 0) : stop]))
 
     def plain_vectors(self) -> np.ndarray:
         """(places, width), from a pass with nothing hidden."""
@@ -142,7 +142,7 @@ def _phrase_ends(recording: Recording, start: int, stop: int) -> set[int]:
     ends = set()
     for end in recording.cue_ends_in(start, stop):
         first = max(end - _WORD_REACH, 0)
-        left, right = recording.spoken[first:end], recording.spoken[end : end + _WORD_REACH]
+        left, right = recording.mandarin[first:end], recording.mandarin[end : end + _WORD_REACH]
         cut = CHINESE.first_segmentation
         if left[-1] not in MARKS and cut(left + right) == cut(left) + cut(right):
             ends.add(end)

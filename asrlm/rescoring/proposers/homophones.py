@@ -123,7 +123,7 @@ class Homophones(Proposer):
         """The language models know no commas, so the search reads on past them. No edit does."""
         from asrlm.sound.search import search
 
-        numbers = [number for number, passage in enumerate(passages) if has_han(passage.spoken)]
+        numbers = [number for number, passage in enumerate(passages) if passage.is_mandarin]
         if not numbers:
             return
         texts, places, is_fixed = zip(*(_without_commas(passages[number]) for number in numbers))

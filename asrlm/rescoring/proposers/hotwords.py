@@ -29,22 +29,26 @@ from asrlm.rescoring.proposers.proposer import (
 )
 from asrlm.sound.channel import channel_of
 from asrlm.sound.confusions import Confusions
+from asrlm.sound.lexicon import dictionary, keys_of
 from asrlm.sound.name_index import NameIndex
 from asrlm.sound.pronunciations import pronunciations
+from asrlm.sound.sounds import numbered
 from asrlm.text.edits import Edit, edited
 from asrlm.text.language import CHINESE, Language
-from asrlm.text.scripts import has_han, is_simplified, is_traditional
+from asrlm.text.scripts import has_han, is_simplified, is_traditional, script_votes
 from asrlm.text.spoken_map import rewritten, spoken_spans
-from asrlm.text.terms import Place, Terms
+from asrlm.text.terms import Place, Terms, is_blocked
 from asrlm.text.texts import Texts
 
 _STAND_INS = {True: "李明", False: "john"}  # by whether the text is Chinese
 _USUAL_SIZE = 400  # in a longer list, each name is less likely
 _USUAL_WEIGHTS = 1.0, 20.0  # the file's median, within these bounds, is neither bonus nor penalty
 _LEAST_SOUND, _REACH = 1.0, 3.0  # a name's lowest score by sound, less this for each syllable
-_NATS_PER_LETTER = 3.0
+_NATS_PER_LETTER, _NATS_PER_EXTRA = 3.0, -2.0
 _OWN_SOURCES, _PROPOSED_SOURCES, _MOST_PROPOSALS, _MOST_COMBINED = 3, 2, 6, 3
 _WORD_CONTEXT = 8  # characters on each side of a name, which are cut into words with it
+_EVERYDAY = 20_000  # uses of a word in jieba's dictionary. About 200 characters have more
+_PHRASE = 3  # characters
 _LONGEST = 6  # characters of a name that earn a bonus
 
 
@@ -75,6 +79,9 @@ _COLUMNS = {
 }
 
 
+_PIECES = list(_COLUMNS).index("hotword-pieces")
+
+
 class _Match(NamedTuple):
     merit: float
     name: int
@@ -100,7 +107,9 @@ class Hotwords(Proposer):
         self.terms = Terms([self._normalize(word.text) for word in hotwords.words])
         self._characters = set("".join(self.terms.terms))
         self._longest = max(map(len, self.terms.terms))
-        self._pronunciations = pronunciations(hotwords, self.terms.terms)
+        self._pronunciations = pronunciations(hotwords, self._normalize)
+        self._blockers = [list(map(self._normalize, word.blockers)) for word in hotwords.words]
+        self._votes = script_votes("".join(word.text for word in hotwords.words))
         weights = np.array([word.weight for word in hotwords.words])
         usual = np.clip(statistics.median(weights), *_USUAL_WEIGHTS)
         self._priors = np.log(weights / usual) - max(math.log(len(weights) / _USUAL_SIZE), 0)
@@ -182,20 +191,52 @@ class Hotwords(Proposer):
     def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
         texts, weights = [p.spoken.replace(COMMA, " ") for p in passages], self.default_weights(0.0)
         for passage, text, matches, found in zip(passages, texts, self._matches(texts), edits):
-            found[:] = [edit for edit in found if not self._makes_name(passage, edit)]
-            for match in matches:
+            listed = self.terms.within(text)
+            found[:] = [edit for edit in found if self._may_stand(passage, edit, listed)]
+            for match in [*matches, *self._interrupted(text)]:
                 start, stop = passage.start + match.start, passage.start + match.stop
                 is_spelt = text[match.start : match.stop] == self.terms.terms[match.name]
                 if is_spelt or not self._fits(match, passage.recording.written(start, stop)):
                     continue
+                if self._spoils(text, match, listed):
+                    continue
                 first = max(match.start - _WORD_CONTEXT, 0)
                 near = match._replace(start=match.start - first, stop=match.stop - first)
                 values = self._features(text[first : match.stop + _WORD_CONTEXT], [near])
+                if _is_plain_talk(text[match.start : match.stop]):
+                    values[_PIECES] = 0.0
                 marked = *values, 0.0, 1.0, self._lengths[match.name]
                 gain = sum(weights[name] * value for name, value in zip(self.columns, marked))
-                listed = self._hotwords.words[match.name].text
-                new = self.terms.terms[match.name] if all(map(has_han, listed)) else listed
-                found.append(Edit(start, stop, new, gain, dict(zip(self.columns, values))))
+                term = self._hotwords.words[match.name].text
+                spelt = passage.recording.spelt_as_listed(term, self._votes, start, stop)
+                new = self.terms.terms[match.name] if all(map(has_han, term)) else term
+                features = dict(zip(self.columns, values))
+                found.append(Edit(start, stop, new, gain, features, spelling=spelt))
+
+    def _interrupted(self, text: str) -> Iterator[_Match]:
+        """A particle after a word of the dictionary makes a phrase, and no broken name."""
+        for name, start, stop in self.terms.interrupted(text):
+            written, term = text[start:stop], self.terms.terms[name]
+            is_stutter = {*written} == {*term}
+            if is_stutter or len(CHINESE.first_segmentation(written)) >= len(term):
+                yield _Match(0.0, name, start, stop, _NATS_PER_EXTRA + self._priors[name])
+
+    def _spoils(self, text: str, match: _Match, listed: Sequence[Place]) -> bool:
+        """A listed word that is there gives way only to a longer one that takes in all of it."""
+        for _, start, stop in listed:
+            is_within = match.start <= start and stop <= match.stop
+            is_shorter = stop - start < match.stop - match.start
+            if start < match.stop and match.start < stop and not (is_within and is_shorter):
+                new = self._replaced(text, [match])
+                if new[start:stop] != text[start:stop]:
+                    return True
+        return False
+
+    def _may_stand(self, passage: Passage, edit: Edit, listed: Sequence[Place]) -> bool:
+        """Another proposer's edit may neither change a listed word nor make one."""
+        start, stop = edit.start - passage.start, edit.stop - passage.start
+        is_within = any(first < stop and start < last for _, first, last in listed)
+        return not is_within and not self._makes_name(passage, edit)
 
     def end_odds(self, lefts: Sequence[str], rights: Sequence[str]) -> np.ndarray:
         """No sentence ends within what may be a name."""
@@ -235,7 +276,7 @@ class Hotwords(Proposer):
                 matches = [
                     m for m in matches if m.name != name or m.stop <= start or stop <= m.start
                 ]
-            yield matches
+            yield [m for m in matches if not is_blocked(text, *m[2:4], self._blockers[m.name])]
 
     def _stretch(self, written: str, spoken: str, match: _Match) -> str:
         stretch = spoken[match.start : match.stop]
@@ -314,6 +355,13 @@ def _combinations(matches: Sequence[_Match]) -> Iterator[Sequence[_Match]]:
         for chosen in combinations(best, size):
             if all(left.stop <= right.start for left, right in pairwise(chosen)):
                 yield chosen
+
+
+def _is_plain_talk(text: str) -> bool:
+    """Lone characters mostly show a broken name, but not three or more everyday words in a row."""
+    if len(text) < _PHRASE:
+        return False
+    return bool(dictionary().count_of(keys_of(numbered([text])[:, None])).min() > _EVERYDAY)
 
 
 def _dictionary_cuts(text: str) -> set[int]:

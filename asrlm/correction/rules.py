@@ -1,0 +1,103 @@
+"""What a word list settles with no judging: its rules, its aliases, and how its terms are spelt."""
+
+import re
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from asrlm.formats.corpora.hotwords import HotwordList
+from asrlm.formats.transcripts.recording import Recording
+from asrlm.text.edits import Edit
+from asrlm.text.normalize import Normalizer
+from asrlm.text.scripts import has_han, script_votes, to_simplified
+from asrlm.text.terms import Terms, is_blocked
+
+_SHORT = 3  # letters. In English speech such a term, like IT or Go, is more often a plain word
+ByNumber = Mapping[int, list[Edit]]
+
+
+class _Target(NamedTuple):
+    text: str
+    blockers: Sequence[str]
+    is_listed: bool = False  # what was found is this term itself
+    has_case: bool = True
+
+
+class Rules:
+    def __init__(self, hotwords: HotwordList, normalize: Normalizer):
+        def target(text: str, blockers: Sequence[str]) -> _Target:
+            return _Target(text, list(map(normalize, blockers)))
+
+        words, rules = hotwords.words, hotwords.rules
+        # Listed terms are looked for too, so that no rule changes a part of one.
+        found = {normalize(r.right): _Target("", (), True) for r in rules if not r.is_pattern}
+        found |= {normalize(w.text): _Target(w.text, (), True, w.has_case) for w in words}
+        found |= {normalize(a): target(w.text, w.blockers) for w in words for a in w.aliases}
+        found |= {
+            normalize(r.wrong): target(r.right, r.blockers) for r in rules if not r.is_pattern
+        }
+        found.pop("", None)
+        self._terms, self._targets = Terms(list(found)), list(found.values())
+        self._patterns = [(re.compile(r.wrong), r.right) for r in rules if r.is_pattern]
+        self._votes = script_votes("".join(target.text for target in self._targets))
+
+    def placed(self, recording: Recording, judged: Sequence[Edit]) -> dict[int, list[Edit]]:
+        """As `Recording.placed`, with its own edits in place of any judged ones that they meet."""
+        settled = list(self._edits(recording))
+        placed = recording.placed([*settled, *_clear_of(settled, judged)])
+        for segment in recording.segments if self._patterns else ():
+            if found := self._by_patterns(segment.text):
+                placed[segment.number] = sorted(
+                    [*found, *_clear_of(found, placed.get(segment.number, []))], key=lambda e: e[:2]
+                )
+        return placed
+
+    def _edits(self, recording: Recording) -> Iterator[Edit]:
+        for number, start, stop in self._terms.within(recording.spoken):
+            target, written = self._targets[number], recording.written(start, stop)
+            if written == target.text or is_blocked(recording.spoken, start, stop, target.blockers):
+                continue
+            spelt = recording.spelt_as_listed(target.text, self._votes, start, stop)
+            is_foreign = recording.mandarin[start] == " "
+            if spelt != written and (
+                not target.is_listed or _respells(target, written, spelt, is_foreign)
+            ):
+                yield Edit(start, stop, recording.spoken[start:stop], spelling=spelt)
+
+    def _by_patterns(self, text: str) -> list[Edit]:
+        """Each pattern sees the text as it was written. The first in the list has its way."""
+        edits: list[Edit] = []
+        for pattern, replacement in self._patterns:
+            matches = (match for match in pattern.finditer(text) if match[0].strip())
+            found = [_trimmed(m[0], Edit(*m.span(), m.expand(replacement))) for m in matches]
+            changes = [edit for edit in found if edit.text != text[edit.start : edit.stop]]
+            edits = sorted([*edits, *_clear_of(edits, changes)], key=lambda edit: edit[:2])
+        return edits
+
+
+def _respells(target: _Target, written: str, spelt: str, is_foreign: bool) -> bool:
+    """Whether a listed term that was heard rightly is still to be written as the list has it."""
+    if to_simplified(written).lower() != to_simplified(spelt).lower():
+        return False
+    if written.lower() == spelt.lower():
+        return target.has_case and not spelt.islower() and not (is_foreign and len(spelt) <= _SHORT)
+    # A conversion may pick the wrong one of two characters, so it overrules no transcript.
+    is_converted = any(
+        new not in (old, listed) for new, old, listed in zip(spelt, written, target.text)
+    )
+    return has_han(spelt) and not is_converted and not is_foreign
+
+
+def _trimmed(old: str, edit: Edit) -> Edit:
+    """No copy of the speech need have the spaces at its ends."""
+    start = edit.start + len(old) - len(old.lstrip())
+    return Edit(start, start + len(old.strip()), edit.text)
+
+
+def _clear_of(settled: Sequence[Edit], others: Sequence[Edit]) -> Iterator[Edit]:
+    """`settled` runs from left to right."""
+    starts = [edit.start for edit in settled]
+    for edit in others:
+        before = bisect_left(starts, max(edit.stop, edit.start + 1))
+        if not before or settled[before - 1].stop <= edit.start:
+            yield edit

@@ -1,0 +1,198 @@
+"""One line of a word list, in our own layout or in that of FunASR, WeNet, sherpa or CapsWriter.
+
+Each function raises a ValueError that says what is wrong with the line.
+"""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from asrlm.core.errors import quoted
+from asrlm.formats.lists.records import as_number, tidy
+from asrlm.text.normalize import normalize
+from asrlm.text.pinyin import parse_syllable
+from asrlm.text.scripts import HAN, compiled, has_han
+
+_MAX_CHARACTERS, _MAX_WEIGHT = 100, 1e6
+_COMMENT = re.compile(rf"(?:^|\s|(?<=[{HAN}]))(?:#|//).*")
+_BULLET = re.compile(
+    r"(?:[-*+>]\s|[-*](?![\x00-\x7f])|[•·●▪◦‣①-⑳]|[(（]?[0-9]+[)）、]|[0-9]+[.．](?![0-9]))\s*"
+)
+_ARROW = re.compile(r"\s*(?:=>|-+>|→|＝>|⇒)\s*")
+_EQUALS = re.compile(r"\s+=(?:\s+|$)")  # CapsWriter's rules, whose left side is a pattern
+_SEPARATOR = re.compile(
+    rf"\s*(?:[，、;；]|,(?![0-9]{{3}}\b)|(?<=[{HAN}]),|(?<=[{HAN}])/(?=[{HAN}]))\s*"
+)
+_BAR = re.compile(r"\s*[|｜]\s*")
+_BOOST = re.compile(r"\s[:：]\s*(\S*)$|[:：=]\s*([0-9.]+)$|\s*[(（]([0-9.]+)[)）]$")
+_READING = re.compile(r"\s/([^/]*)/")
+_REMARK = re.compile(r"(?<=\S)\s*[(（][^()（）]*[)）]$")
+_WRAPPERS = (
+    "《》",
+    "〈〉",
+    "“”",
+    "‘’",
+    "「」",
+    "『』",
+    "【】",
+    "[]",
+    "()",
+    "（）",
+    '""',
+    "''",
+    "``",
+    "**",
+)
+_FOREIGN_MARK = re.compile(r"[^\w\s'’&+#.·・•/@!%°$-]")  # no term has one within it
+Syllable = tuple[str, int]  # tone 0 is any
+
+
+class Hotword(NamedTuple):
+    text: str
+    weight: float
+    reading: tuple[Syllable, ...]  # if it is given
+    line: int
+    aliases: tuple[str, ...] = ()  # wrong spellings of it
+    blockers: tuple[str, ...] = ()  # it is not put in near one of these
+    has_case: bool = True  # word pieces are in capitals, whatever the term's own letters
+
+
+class Rule(NamedTuple):
+    wrong: str
+    right: str
+    blockers: tuple[str, ...]
+    is_pattern: bool  # a regular expression, and a replacement that may name its groups
+    line: int
+
+
+def entries_in(line: str, number: int) -> list[Hotword | Rule]:
+    if line.lstrip().startswith(("#", "//")):
+        return []
+    if len(sides := _EQUALS.split(line.strip(), 1)) == 2 and not _ARROW.search(line):
+        return [_pattern_rule(sides[0], sides[1], number)]
+    line = _COMMENT.sub("", line).strip()
+    line = line[bullet.end() :] if (bullet := _BULLET.match(line)) else line
+    line, _, blocking = line.partition("~~~")
+    blockers = tuple(word for part in _BAR.split(blocking) for word in _parts(part))
+    if len(sides := _ARROW.split(line.strip())) == 2:
+        wrongs = [word for part in _BAR.split(sides[0]) for word in _parts(part)] or [""]
+        return [rule(wrong, sides[1], number)._replace(blockers=blockers) for wrong in wrongs]
+    if len(sides) > 2:
+        raise ValueError("a rule has one arrow, as in: wrong -> right")
+    name, *others = _BAR.split(line.strip().strip("|"))
+    weights = [other for other in others if as_number(other) is not None]
+    aliases = [alias for other in others if other not in weights for alias in _parts(other)]
+    words = list(_hotwords_in(" ".join([name, *weights[:1]]), number))
+    if not words and (others or blockers):
+        raise ValueError(f"{quoted(line)} has no name.")
+    if aliases and len(words) > 1:
+        raise ValueError("aliases belong to one name, as in: right | wrong | wrong")
+    spellings = tuple(map(_term, aliases))
+    return [word._replace(aliases=spellings, blockers=blockers) for word in words]
+
+
+def _parts(text: str) -> list[str]:
+    return [part for part in _SEPARATOR.split(text.strip()) if part]
+
+
+def _hotwords_in(text: str, number: int) -> Iterator[Hotword]:
+    """A number after a comma is the weight of the name before it."""
+    parts: list[str] = []
+    for part in _parts(_REMARK.sub("", text) if not _BOOST.search(text) else text):
+        if parts and as_number(_bare(part)) is not None:
+            parts[-1] += f" {_bare(part)}"
+        else:
+            parts.append(part)
+    for part in parts:
+        reading = _READING.search(part)
+        name, weight = _without_weight(_READING.sub(" ", part, 1).strip())
+        if "\t" in name:
+            raise ValueError(
+                f"{quoted(name.split(chr(9))[-1])} is neither a weight nor a /reading/."
+            )
+        if "▁" in name:
+            name = " ".join(name.replace(" ", "").split("▁"))
+            yield hotword(name, number, weight, reading[1] if reading else "")._replace(
+                has_case=False
+            )
+        elif reading:
+            yield hotword(name, number, weight, reading[1] or " ")
+        else:
+            yield from (hotword(one, number, own or weight) for one, own in _spaced_names(name))
+
+
+def _spaced_names(text: str) -> list[tuple[str, str]]:
+    """FunASR puts several names on a line. WeNet and sherpa-onnx space the characters of one."""
+    is_name, words = compiled(f"[{HAN}]{{2,}}").fullmatch, text.split()
+    if sum(1 for word in words if is_name(word)) <= 1:
+        return [(text, "")]
+    names: list[tuple[str, str]] = []
+    for word in words:
+        if names and as_number(word) is not None and has_han(names[-1][0]):
+            names[-1] = names[-1][0], word
+        elif names and not has_han(names[-1][0] + word):
+            names[-1] = f"{names[-1][0]} {word}", ""
+        else:
+            names.append((word, ""))
+    return names
+
+
+def _without_weight(line: str) -> tuple[str, str]:
+    """A last number is a weight, as in FunASR. So `iPhone 15` needs one after it."""
+    if boost := _BOOST.search(line):
+        return line[: boost.start()].strip(), boost[boost.lastindex or 1] or "?"
+    if len(fields := line.rsplit(maxsplit=1)) > 1 and as_number(fields[1]) is not None:
+        return fields[0], fields[1]
+    return line, ""
+
+
+def hotword(
+    name: str, number: int, weight: str = "", reading: str = "", aliases: Iterable[str] = ()
+) -> Hotword:
+    if (value := as_number(weight or "1")) is None or not 0 < value <= _MAX_WEIGHT:
+        raise ValueError(f"the weight {quoted(weight)} is no number above 0.")
+    syllables = [parse_syllable(syllable) for syllable in reading.split()]
+    if None in syllables or (reading and not syllables):
+        raise ValueError(f"the reading {quoted(reading)} is not pinyin, with spaces between.")
+    spellings = tuple(_term(alias) for alias in aliases if alias.strip())
+    return Hotword(_term(name), value, tuple(filter(None, syllables)), number, spellings)
+
+
+def _bare(text: str) -> str:
+    """Without the quotes or the brackets around it."""
+    text = text.strip()
+    while len(text) > 1 and text[0] + text[-1] in _WRAPPERS:
+        text = text[1:-1].strip()
+    return text
+
+
+def _term(written: str) -> str:
+    text = compiled(f"(?<=[{HAN}]) (?=[{HAN}])").sub("", tidy(_bare(written.rstrip("。 "))))
+    if len(text) > _MAX_CHARACTERS:
+        raise ValueError(f"a hotword has at most {_MAX_CHARACTERS} characters.")
+    if not normalize(text) or as_number(text) is not None:
+        raise ValueError(f"{quoted(written)} has no name.")
+    if has_han(text) and re.search(r"( [a-zü]+[1-5]){2}$", text):
+        raise ValueError(f"the reading in {quoted(text)} needs a slash on each side.")
+    if mark := _FOREIGN_MARK.search(text):
+        raise ValueError(
+            f"{quoted(mark[0])} in {quoted(text)} would be written into the transcript."
+        )
+    return text
+
+
+def rule(wrong: str, right: str, number: int) -> Rule:
+    if not normalize(wrong := tidy(_bare(wrong))):
+        raise ValueError("this rule has no word to look for, as in: wrong -> right")
+    return Rule(wrong, tidy(right), (), False, number)
+
+
+def _pattern_rule(pattern: str, replacement: str, number: int) -> Rule:
+    replacement = replacement.replace(r"\s", " ")  # as CapsWriter has it
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of sets that may change their meaning
+            re.compile(pattern).sub(replacement, "")
+    except (IndexError, OverflowError, RecursionError, re.error) as error:
+        raise ValueError(f"{quoted(pattern)} = ... is no rule by a pattern: {error}.") from None
+    return Rule(pattern, replacement, (), True, number)

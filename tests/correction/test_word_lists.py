@@ -1,0 +1,80 @@
+"""What a word list does to a transcript, with no model."""
+
+import pytest
+
+from asrlm import Corrector, Hypothesis, NBestList, Rescorer
+
+
+@pytest.mark.parametrize(
+    ("lines", "written", "expected"),
+    [
+        (["2. 云杉谷"], "我们今天在云山谷开会。", "我们今天在云杉谷开会。"),
+        (["《雾杉岭》"], "今天看《物山领》。", "今天看《雾杉岭》。"),
+        (["柯岚舟|10"], "科兰州说今天开会。", "柯岚舟说今天开会。"),
+        (["Deep Fern | 地粉 | deep fan"], "用地粉和 Deep Fan 做", "用Deep Fern和 Deep Fern 做"),
+        (["云杉谷 | 云山谷 ~~~ 山谷"], "明天去云山谷参观", "明天去云杉谷参观"),
+        (["云杉谷 | 云山谷 ~~~ 白云"], "白云山谷很美", "白云山谷很美"),
+        (
+            ["在见 -> 再见 ~~~ 现在"],
+            "在见。我们明天下午聊。现在见面",
+            "再见。我们明天下午聊。现在见面",
+        ),
+        (["嗯 -> "], "嗯好的", "好的"),
+        (["大学 -> 学院", "云杉大学"], "云杉大学和那个大学", "云杉大学和那个学院"),
+        (
+            ["毫安时 = mAh", r"艾特\s*(\w+)点 = @\1."],
+            "五千毫安时，艾特 fern点com",
+            "五千mAh，@fern.com",
+        ),
+        (["Docker", "PyTorch"], "用 DOCKER 和 pytorch 做", "用 Docker 和 PyTorch 做"),
+        (["IT", "PyTorch"], "I think it runs on pytorch now.", "I think it runs on PyTorch now."),
+        (["柯岚舟"], "这是柯岚岚舟老师，这是柯岚的舟老师", "这是柯岚舟老师，这是柯岚舟老师"),
+        (["北京大学"], "北京的大学很多", "北京的大学很多"),
+        (["柯岚舟", "科兰州"], "科兰州和柯岚舟", "科兰州和柯岚舟"),
+        (["恒能达"], "这支球队很能打", "这支球队很能打"),
+    ],
+)
+def test_lines(lines, written, expected):
+    assert Corrector(hotwords=lines).correct(written).text == expected
+
+
+@pytest.mark.parametrize(
+    ("lines", "written", "expected"),
+    [
+        (["柯岚舟"], "科兰州说今天和於先生开会。", "柯岚舟说今天和於先生开会。"),
+        (["柯岚舟"], "科蘭州說今天開會。", "柯嵐舟說今天開會。"),
+        (["柯嵐舟"], "科兰州说今天开会。", "柯岚舟说今天开会。"),
+        (["刘昇阳", "於思晴"], "请来留生洋和鱼斯情。", "请来刘昇阳和於思晴。"),
+        (["刘昇阳", "游思晴"], "議員遊思晴今天質詢。", "議員游思晴今天質詢。"),
+        (["郁子涵", "后里區"], "記者玉紫含在厚理區報導。", "記者郁子涵在后里區報導。"),
+        (["面包树", "游戏机", "头发"], "這是麵包樹、遊戲機和頭髮。", "這是麵包樹、遊戲機和頭髮。"),
+        (["卫里杉"], "我們在裏面見到魏理山。", "我們在裏面見到衞裏杉。"),
+    ],
+)
+def test_a_term_is_converted_only_to_another_script(lines, written, expected):
+    assert Corrector(hotwords=lines).correct(written).text == expected
+
+
+def test_a_rule_spans_cues_and_changes_every_copy(run, write, here):
+    content = '{"text": "去科兰州", "segments": [{"text": "去科兰"}, {"text": "州"}]}'
+    run("correct", write("in", content), "--hotwords", write("w", "科兰州 -> 云杉谷"), "-o", "out")
+    assert (here / "out").read_text("utf-8") == content.translate(str.maketrans("科兰州", "云杉谷"))
+
+
+def test_a_line_that_can_never_match_is_reported(write, caplog):
+    Corrector(hotwords=write("names.txt", "柯岚舟\nさくら\n"))
+    assert "names.txt:2: 'さくら' can never match" in caplog.text
+
+
+def test_lists_get_aliases_and_are_told_of_rules(caplog):
+    lists = [NBestList("u", [Hypothesis("去科兰州", {"asr": 0})])]
+    rescored = Rescorer(hotwords=["云杉谷 | 柯岚舟", "甲 -> 乙"]).rescore(lists)
+    assert "去云杉谷" in [hyp.text for hyp in next(rescored).hyps]
+    assert "hotwords:2: only `correct` applies rules" in caplog.text
+
+
+def test_a_listed_word_is_protected_from_the_model(weights):
+    written = "小猫在花元里看书，老师在教是里睡觉"
+    assert Corrector(weights=weights).correct(written).text.count("花园") == 1
+    corrected = Corrector(weights=weights, hotwords=["花元"]).correct(written).text
+    assert corrected == written.replace("教是", "教室")
