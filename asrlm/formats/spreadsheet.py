@@ -48,14 +48,14 @@ def find_header(path: StrPath, *, needs_id: bool = True) -> Header | None:
     for at, line in enumerate(lines[:_HEADER_LINES]):
         for separator in _SEPARATORS:
             names = _cells(line, separator)
-            roles = _roles(names)
+            roles = roles_of(names)
             has_text = "text" in roles or (not needs_id and roles.keys() & {"ref", "prediction"})
             has_id = "id" in roles or (not needs_id and at == 0 and len(names) > 1)
             if has_text and has_id and _heads(names, lines[at + 1 :], separator):
                 numbered = (row for row in read_lines(path) if row[1].strip())
                 number, whole = next(islice(numbered, at, None))
                 names = _cells(whole, separator)  # with the empty names that trimming took
-                return Header(number, separator, names, _roles(names))
+                return Header(number, separator, names, roles_of(names))
     return None
 
 
@@ -67,7 +67,7 @@ def _cells(line: str, separator: str) -> list[str]:
     return [_unguarded(cell.strip()) for cell in cells]
 
 
-def _roles(names: list[str]) -> dict[str, int]:
+def roles_of(names: list[str]) -> dict[str, int]:
     plain, roles = list(map(plain_name, names)), {}
     for role, aliases in _ROLES.items():
         if found := [alias for alias in aliases.split() if alias in plain]:

@@ -79,6 +79,7 @@ def test_a_folder_is_one_input(write, tmp_path, caplog):
             '{"alternatives": [{"content": "a"}]}, {"alternatives": [{"content": "b"}]}]}]}}}',
             {"f": ["a b"]},
         ),
+        ("sep=;\nMy talk\n\nstart;end;text;note\n0;2 000;猫;x\n", {"f": ["猫"]}),
         ('{"metadata": {"totalBilledDuration": "3s"}}', {"f": []}),
         ('{"results": [{"languageCode": "cmn"}, ' + GOOGLE + "]}", {"f": ["a"]}),
         (
