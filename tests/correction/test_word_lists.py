@@ -29,7 +29,7 @@ from asrlm import Corrector, Hypothesis, NBestList, Rescorer
         (["Docker", "PyTorch"], "用 DOCKER 和 pytorch 做", "用 Docker 和 PyTorch 做"),
         (["IT", "PyTorch"], "I think it runs on pytorch now.", "I think it runs on PyTorch now."),
         (["柯岚舟"], "这是柯岚岚舟老师，这是柯岚的舟老师", "这是柯岚舟老师，这是柯岚舟老师"),
-        (["北京大学"], "北京的大学很多", "北京的大学很多"),
+        (["北京大学"], "北京的大学很多，河北北京大学", "北京的大学很多，河北北京大学"),
         (["柯岚舟", "科兰州"], "科兰州和柯岚舟", "科兰州和柯岚舟"),
         (["恒能达"], "这支球队很能打", "这支球队很能打"),
     ],

@@ -24,6 +24,7 @@ from asrlm.formats.corpora.hotwords import read_hotwords
         ),
         *((f"柯岚舟{mark}云杉谷", [("柯岚舟", 1), ("云杉谷", 1)]) for mark in "，,、；/"),
         ("《雾杉岭》", [("雾杉岭", 1)]),
+        ("《你好，云杉》、云杉：归来", [("你好，云杉", 1), ("云杉：归来", 1)]),
         ("C# 2", [("C#", 2)]),
         ("5G网络", [("5G网络", 1)]),
         ("柯岚舟 20 云杉谷 30", [("柯岚舟", 20), ("云杉谷", 30)]),
@@ -80,7 +81,6 @@ def test_encodings(write, encoding):
         "20",
         "……",
         "云杉\t谷地",
-        "云杉=谷",
         "-> 谷",
         "a -> b -> c",
         "(谷 = 山",
@@ -94,3 +94,8 @@ def test_a_bad_line_is_reported_with_its_number(write, line):
 def test_an_empty_list_is_refused(write):
     with pytest.raises(InputError, match="no hotword"):
         read_hotwords(write("names.txt", "# none yet\n"))
+
+
+def test_a_name_with_a_stray_mark_is_left_out_with_a_warning(write, caplog):
+    assert len(read_hotwords(write("names.txt", "柯岚舟\n云杉=谷\n")).words) == 1
+    assert "names.txt:2: '云杉=谷' is left out" in caplog.text

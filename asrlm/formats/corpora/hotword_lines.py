@@ -44,8 +44,13 @@ _WRAPPERS = (
     "``",
     "**",
 )
-_FOREIGN_MARK = re.compile(r"[^\w\s'’&+#.·・•/@!%°$-]")  # no term has one within it
+_TITLE = re.compile(r"《[^》]*》|“[^”]*”|「[^」]*」|\"[^\"]*\"")  # a comma in one parts nothing
+_STRAY_MARK = re.compile(r'[=|｜<>{}\[\]()（）【】《》“”"\\~]')  # no term has one within it
 Syllable = tuple[str, int]  # tone 0 is any
+
+
+class StrayMarkError(ValueError):
+    """The rest of the list can be used without this line."""
 
 
 class Hotword(NamedTuple):
@@ -93,7 +98,10 @@ def entries_in(line: str, number: int) -> list[Hotword | Rule]:
 
 
 def _parts(text: str) -> list[str]:
-    return [part for part in _SEPARATOR.split(text.strip()) if part]
+    text = text.strip()
+    masked = _TITLE.sub(lambda title: "_" * len(title[0]), text)
+    ends = [0, *(end for found in _SEPARATOR.finditer(masked) for end in found.span()), len(text)]
+    return [text[start:stop] for start, stop in zip(ends[::2], ends[1::2]) if start < stop]
 
 
 def _hotwords_in(text: str, number: int) -> Iterator[Hotword]:
@@ -175,10 +183,8 @@ def _term(written: str) -> str:
         raise ValueError(f"{quoted(written)} has no name.")
     if has_han(text) and re.search(r"( [a-zü]+[1-5]){2}$", text):
         raise ValueError(f"the reading in {quoted(text)} needs a slash on each side.")
-    if mark := _FOREIGN_MARK.search(text):
-        raise ValueError(
-            f"{quoted(mark[0])} in {quoted(text)} would be written into the transcript."
-        )
+    if mark := _STRAY_MARK.search(text):
+        raise StrayMarkError(f"{quoted(text)} is left out, since no name has {quoted(mark[0])}.")
     return text
 
 

@@ -10,7 +10,14 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from asrlm.core.errors import InputError, StrPath, located, quoted
-from asrlm.formats.corpora.hotword_lines import Hotword, Rule, entries_in, hotword, rule
+from asrlm.formats.corpora.hotword_lines import (
+    Hotword,
+    Rule,
+    StrayMarkError,
+    entries_in,
+    hotword,
+    rule,
+)
 from asrlm.formats.json_values import has_broken_character
 from asrlm.text.files import read_lines
 from asrlm.text.normalize import checked_texts
@@ -67,6 +74,8 @@ def _parsed(lines: list[str], path: StrPath | None) -> HotwordList:
         try:
             is_line = isinstance(item, str)
             entries += entries_in(item, number) if is_line else _entries_of(item, number)
+        except StrayMarkError as error:
+            found.warn(number, str(error))
         except ValueError as error:
             raise found.error(number, str(error)) from None
     if not entries:

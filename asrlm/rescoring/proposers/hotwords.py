@@ -5,21 +5,20 @@ whether a name fits there better than the words that were written.
 """
 
 import math
-import statistics
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations, pairwise
-from operator import add, itemgetter
+from operator import add
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.core.lazy import lazy
 from asrlm.formats.corpora.hotwords import HotwordList
 from asrlm.formats.lists.list_table import Columns, ListTable
 from asrlm.formats.transcripts.recording import COMMA, Passage
 from asrlm.rescoring.proposers.disagreement import Disagreement
+from asrlm.rescoring.proposers.name_matches import Match, NameMatcher
 from asrlm.rescoring.proposers.proposer import (
     NOVEL,
     UNTUNED_LM_WEIGHT,
@@ -27,29 +26,21 @@ from asrlm.rescoring.proposers.proposer import (
     Proposer,
     mapping_normalizer,
 )
-from asrlm.sound.channel import channel_of
 from asrlm.sound.confusions import Confusions
 from asrlm.sound.lexicon import dictionary, keys_of
-from asrlm.sound.name_index import NameIndex
-from asrlm.sound.pronunciations import pronunciations
 from asrlm.sound.sounds import numbered
 from asrlm.text.edits import Edit, edited
 from asrlm.text.language import CHINESE, Language
 from asrlm.text.scripts import has_han, is_simplified, is_traditional, script_votes
 from asrlm.text.spoken_map import rewritten, spoken_spans
-from asrlm.text.terms import Place, Terms, is_blocked
+from asrlm.text.terms import Place
 from asrlm.text.texts import Texts
 
 _STAND_INS = {True: "李明", False: "john"}  # by whether the text is Chinese
-_USUAL_SIZE = 400  # in a longer list, each name is less likely
-_USUAL_WEIGHTS = 1.0, 20.0  # the file's median, within these bounds, is neither bonus nor penalty
-_LEAST_SOUND, _REACH = 1.0, 3.0  # a name's lowest score by sound, less this for each syllable
-_NATS_PER_LETTER, _NATS_PER_EXTRA = 3.0, -2.0
 _OWN_SOURCES, _PROPOSED_SOURCES, _MOST_PROPOSALS, _MOST_COMBINED = 3, 2, 6, 3
 _WORD_CONTEXT = 8  # characters on each side of a name, which are cut into words with it
 _EVERYDAY = 20_000  # uses of a word in jieba's dictionary. About 200 characters have more
 _PHRASE = 3  # characters
-_LONGEST = 6  # characters of a name that earn a bonus
 
 
 class _Defaults(NamedTuple):
@@ -82,14 +73,6 @@ _COLUMNS = {
 _PIECES = list(_COLUMNS).index("hotword-pieces")
 
 
-class _Match(NamedTuple):
-    merit: float
-    name: int
-    start: int
-    stop: int
-    sound: float
-
-
 class Hotwords(Proposer):
     flag = "--hotwords"
     columns: ClassVar = {name: column.summary for name, column in _COLUMNS.items()}
@@ -102,22 +85,13 @@ class Hotwords(Proposer):
         language: Language,
         has_mlm: bool = False,
     ):
-        self._hotwords, self._confusions, self._has_mlm = hotwords, confusions, has_mlm
+        self._hotwords, self._has_mlm = hotwords, has_mlm
         self._normalize = mapping_normalizer(language)
-        self.terms = Terms([self._normalize(word.text) for word in hotwords.words])
+        self._names = NameMatcher(hotwords, confusions, self._normalize)
+        self.terms = self._names.terms
         self._characters = set("".join(self.terms.terms))
         self._longest = max(map(len, self.terms.terms))
-        self._pronunciations = pronunciations(hotwords, self._normalize)
-        self._blockers = [list(map(self._normalize, word.blockers)) for word in hotwords.words]
         self._votes = script_votes("".join(word.text for word in hotwords.words))
-        weights = np.array([word.weight for word in hotwords.words])
-        usual = np.clip(statistics.median(weights), *_USUAL_WEIGHTS)
-        self._priors = np.log(weights / usual) - max(math.log(len(weights) / _USUAL_SIZE), 0)
-        lengths = (
-            len(w.reading) or _syllables(t) for w, t in zip(hotwords.words, self.terms.terms)
-        )
-        self._lengths = np.minimum(list(lengths), _LONGEST)
-        self._least = _LEAST_SOUND - _REACH * self._lengths - self._priors
 
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
         if self._has_mlm:
@@ -125,10 +99,6 @@ class Hotwords(Proposer):
         # Tuning trusts the language models more, and also spreads all totals further apart.
         scale = math.sqrt(lm_weight / UNTUNED_LM_WEIGHT)
         return {n: scale * c.beside_ngrams if lm_weight else c.alone for n, c in _COLUMNS.items()}
-
-    @lazy
-    def _index(self) -> NameIndex:
-        return NameIndex(self._pronunciations, channel_of(self._confusions))
 
     def as_scored(self, texts: Texts) -> Texts:
         shown = list(texts.written)
@@ -142,9 +112,9 @@ class Hotwords(Proposer):
         pairs = [(row, place[0]) for row, places in enumerate(found) for place in places]
         rows, names = np.array(pairs, int).reshape(-1, 2).T
         return {
-            "hotword-sound": np.bincount(rows, self._priors[names], len(table)),
+            "hotword-sound": np.bincount(rows, self._names.priors[names], len(table)),
             "hotword-count": np.bincount(rows, minlength=len(table)),
-            "hotword-length": np.bincount(rows, self._lengths[names], len(table)),
+            "hotword-length": np.bincount(rows, self._names.lengths[names], len(table)),
         }
 
     def false_alarms(self, table: ListTable) -> np.ndarray:
@@ -163,9 +133,9 @@ class Hotwords(Proposer):
         withdrawn = self._unpaid_names(table, spoken)
         for row in withdrawn:
             spoken[row] = ""
-        offers: dict[int, list[tuple[float, int, Sequence[_Match]]]] = defaultdict(list)
+        offers: dict[int, list[tuple[float, int, Sequence[Match]]]] = defaultdict(list)
         place_of = _source_rows(table, spoken)
-        for row, found in zip(place_of, self._matches([spoken[row] for row in place_of])):
+        for row, found in zip(place_of, self._names.matches([spoken[row] for row in place_of])):
             matches = [
                 m for m in found if self._fits(m, self._stretch(written[row], spoken[row], m))
             ]
@@ -178,7 +148,7 @@ class Hotwords(Proposer):
             limit = len(texts) + _MOST_PROPOSALS
             # A change to the recognizer's first choice goes before the same change to another.
             for _, row, chosen in sorted(offered, key=lambda offer: place_of[offer[1]] - offer[0]):
-                new = self._replaced(spoken[row], chosen)
+                new = self._names.replaced(spoken[row], chosen)
                 if len(texts) < limit and new not in known[number]:
                     known[number].append(new)
                     sources.append(row)
@@ -190,47 +160,30 @@ class Hotwords(Proposer):
 
     def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
         texts, weights = [p.spoken.replace(COMMA, " ") for p in passages], self.default_weights(0.0)
-        for passage, text, matches, found in zip(passages, texts, self._matches(texts), edits):
+        for passage, text, matches, found in zip(
+            passages, texts, self._names.matches(texts), edits
+        ):
             listed = self.terms.within(text)
             found[:] = [edit for edit in found if self._may_stand(passage, edit, listed)]
-            for match in [*matches, *self._interrupted(text)]:
+            for match in [*matches, *self._names.interrupted(text)]:
                 start, stop = passage.start + match.start, passage.start + match.stop
                 is_spelt = text[match.start : match.stop] == self.terms.terms[match.name]
                 if is_spelt or not self._fits(match, passage.recording.written(start, stop)):
                     continue
-                if self._spoils(text, match, listed):
+                if self._names.spoils(text, match, listed):
                     continue
                 first = max(match.start - _WORD_CONTEXT, 0)
                 near = match._replace(start=match.start - first, stop=match.stop - first)
                 values = self._features(text[first : match.stop + _WORD_CONTEXT], [near])
                 if _is_plain_talk(text[match.start : match.stop]):
                     values[_PIECES] = 0.0
-                marked = *values, 0.0, 1.0, self._lengths[match.name]
+                marked = *values, 0.0, 1.0, self._names.lengths[match.name]
                 gain = sum(weights[name] * value for name, value in zip(self.columns, marked))
                 term = self._hotwords.words[match.name].text
                 spelt = passage.recording.spelt_as_listed(term, self._votes, start, stop)
                 new = self.terms.terms[match.name] if all(map(has_han, term)) else term
                 features = dict(zip(self.columns, values))
                 found.append(Edit(start, stop, new, gain, features, spelling=spelt))
-
-    def _interrupted(self, text: str) -> Iterator[_Match]:
-        """A particle after a word of the dictionary makes a phrase, and no broken name."""
-        for name, start, stop in self.terms.interrupted(text):
-            written, term = text[start:stop], self.terms.terms[name]
-            is_stutter = {*written} == {*term}
-            if is_stutter or len(CHINESE.first_segmentation(written)) >= len(term):
-                yield _Match(0.0, name, start, stop, _NATS_PER_EXTRA + self._priors[name])
-
-    def _spoils(self, text: str, match: _Match, listed: Sequence[Place]) -> bool:
-        """A listed word that is there gives way only to a longer one that takes in all of it."""
-        for _, start, stop in listed:
-            is_within = match.start <= start and stop <= match.stop
-            is_shorter = stop - start < match.stop - match.start
-            if start < match.stop and match.start < stop and not (is_within and is_shorter):
-                new = self._replaced(text, [match])
-                if new[start:stop] != text[start:stop]:
-                    return True
-        return False
 
     def _may_stand(self, passage: Passage, edit: Edit, listed: Sequence[Place]) -> bool:
         """Another proposer's edit may neither change a listed word nor make one."""
@@ -241,7 +194,7 @@ class Hotwords(Proposer):
     def end_odds(self, lefts: Sequence[str], rights: Sequence[str]) -> np.ndarray:
         """No sentence ends within what may be a name."""
         texts, odds = list(map(add, lefts, rights)), np.zeros(len(lefts))
-        for at, (left, text, matches) in enumerate(zip(lefts, texts, self._matches(texts))):
+        for at, (left, text, matches) in enumerate(zip(lefts, texts, self._names.matches(texts))):
             places = [*self.terms.within(text), *(match[1:4] for match in matches)]
             odds[at] = -np.inf if any(start < len(left) < stop for _, start, stop in places) else 0
         return odds
@@ -261,46 +214,24 @@ class Hotwords(Proposer):
         rows = np.flatnonzero(table.scores[NOVEL]).tolist()
         return [r for r in rows if (made := counts(spoken[r])) and made - counts(spoken[firsts[r]])]
 
-    def _matches(self, texts: list[str]) -> Iterator[list[_Match]]:
-        """By text, best first. A name does not match where it already stands."""
-        found = self._index.find(texts, self._least)
-        for number, text in enumerate(texts):
-            for place, edits in self.terms.near(text):
-                found.append((number, place, -_NATS_PER_LETTER * edits))
-        by_place: dict[int, dict[Place, _Match]] = defaultdict(dict)
-        for number, place, sound in sorted(found, key=itemgetter(2)):
-            by_place[number][place] = _Match(sound - self._least[place[0]], *place, sound)
-        for number, text in enumerate(texts):
-            matches = sorted(by_place[number].values(), reverse=True)
-            for name, start, stop in self.terms.within(text) if matches else ():
-                matches = [
-                    m for m in matches if m.name != name or m.stop <= start or stop <= m.start
-                ]
-            yield [m for m in matches if not is_blocked(text, *m[2:4], self._blockers[m.name])]
-
-    def _stretch(self, written: str, spoken: str, match: _Match) -> str:
+    def _stretch(self, written: str, spoken: str, match: Match) -> str:
         stretch = spoken[match.start : match.stop]
         if stretch == self.terms.terms[match.name] or is_simplified(written):
             return stretch
         spans = spoken_spans(written, self._normalize)[1]
         return written[spans[match.start][0] : spans[match.stop - 1][1]]
 
-    def _fits(self, match: _Match, written: str) -> bool:
+    def _fits(self, match: Match, written: str) -> bool:
         """A name has no punctuation within it, and takes the place of no figures but its own."""
         listed = self._hotwords.words[match.name].text
         return all(c.isalpha() or c.isspace() or c in f"-'·{listed}" for c in written)
 
-    def _replaced(self, spoken: str, matches: Sequence[_Match]) -> str:
-        for match in reversed(matches):
-            spoken = spoken[: match.start] + self.terms.terms[match.name] + spoken[match.stop :]
-        return spoken
-
-    def _as_written(self, written: str, matches: Sequence[_Match], traditional: bool) -> str:
+    def _as_written(self, written: str, matches: Sequence[Match], traditional: bool) -> str:
         """A Chinese name takes the text's script and spacing. Any other is spelt as in the list."""
         for match in reversed(matches):
             spoken, spans = spoken_spans(written, self._normalize)
             if all(map(has_han, text := self._hotwords.words[match.name].text)):
-                new = self._replaced(spoken, [match])
+                new = self._names.replaced(spoken, [match])
                 written = rewritten(written, new, self._normalize, traditional)
             else:
                 written = (
@@ -308,7 +239,7 @@ class Hotwords(Proposer):
                 )
         return written
 
-    def _features(self, old: str, matches: Sequence[_Match]) -> list[float]:
+    def _features(self, old: str, matches: Sequence[Match]) -> list[float]:
         """Those of the first five columns."""
         cuts = _dictionary_cuts(old)
         edits = 0
@@ -322,11 +253,6 @@ class Hotwords(Proposer):
             sum(match.start < cut < match.stop for match in matches for cut in cuts),
             sum(end not in cuts for match in matches for end in (match.start, match.stop)),
         ]
-
-
-def _syllables(term: str) -> int:
-    """About two letters make one."""
-    return math.ceil(sum(1 if has_han(character) else 0.5 for character in term))
 
 
 def _source_rows(table: ListTable, spoken: list[str]) -> dict[int, int]:
@@ -347,7 +273,7 @@ def _source_rows(table: ListTable, spoken: list[str]) -> dict[int, int]:
     return places
 
 
-def _combinations(matches: Sequence[_Match]) -> Iterator[Sequence[_Match]]:
+def _combinations(matches: Sequence[Match]) -> Iterator[Sequence[Match]]:
     """Each alone, and the best few together, from left to right."""
     yield from ([match] for match in matches[:_MOST_PROPOSALS])
     best = sorted(matches[:_MOST_COMBINED], key=lambda match: match.start)
