@@ -29,6 +29,8 @@ from asrlm.formats.transcripts.segments import Segment
 from asrlm.text.files import open_bytes
 
 WRITABLE = [name for name, found in FORMATS.items() if found.transcripts]
+# Beside other transcripts, these are more often a copy of those, or a list of files or changes.
+_BY_PRODUCTS = ".ass", ".ssa", ".lrc", ".csv", ".tsv"
 _RECORD = ".asrlm-written"  # each written file's checksum, and the path of its source
 log = logging.getLogger(__name__)
 
@@ -76,8 +78,7 @@ class Mirror:
     def _format_of(self, files: list[Path]) -> str:
         """In a folder, that of the first transcript."""
         likely = [file for file in files if suffix_of(file.name) and file.stat().st_size]
-        # A table beside subtitles is more often a list of files or of changes than a transcript.
-        likely.sort(key=lambda file: suffix_of(file.name) in (".csv", ".tsv"))
+        likely.sort(key=lambda file: suffix_of(file.name) in _BY_PRODUCTS)
         if likely and not self.source.options.format:
             name = detect_format(likely[0], self.source.options, likely)
         else:
