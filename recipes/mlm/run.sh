@@ -102,6 +102,8 @@ if in_stage 6 "hotwords and tuning on single transcripts"; then
   wenet beside-model "${mlm[@]}" -m "$model"
   tuned_wenet tuned "${mlm[@]}"
   tuned_wenet tuned-beside-model "${mlm[@]}" -m "$model"
+  tuned_wenet tuned-hotwords "${mlm[@]}" --hotwords "$names.txt"
+  tuned_wenet tuned-model-hotwords -m "$model" --hotwords "$names.txt"
 fi
 
 if in_stage 7 "what a trained model adds to the lists"; then

@@ -8,6 +8,7 @@ from list_sets import write_english_halves, write_set
 import asrlm
 
 TIMED_LISTS, TIMED_CHARACTERS, SHORT = 1000, 10_000, 0.1
+TIMED_UTTERANCES = 700  # they have about as many characters
 corpus = Path(sys.argv[1])
 lists = list(asrlm.read_lists(corpus / "nbest/aishell1"))
 asrlm.write_lists(lists, "data/first-pass.text", "text")
@@ -15,10 +16,10 @@ half = asrlm.read_transcripts(corpus / "nbest/aishell1/text.b")
 write_set("timed", [nbest for nbest in lists if nbest.id in half][:TIMED_LISTS], half)
 write_english_halves(corpus / "nbest/librispeech-dev-clean")
 
-# What speed is measured on: good, middling and bad transcripts, a line of each kind at a time.
+# What speed is measured on: good, middling and bad transcripts.
 utterances = asrlm.read_transcripts(corpus / "onebest/wenet/test.hyp")
-texts = {"wenet": "".join(f"{name} {text}\n" for name, text in utterances.items())}
-texts["wenet"] = "".join(texts["wenet"].splitlines(keepends=True)[: TIMED_CHARACTERS // 14])
+lines = [f"{name} {text}\n" for name, text in utterances.items()]
+texts = {"wenet": "".join(lines[:TIMED_UTTERANCES])}
 whole = {}
 for name in ("commentary", "readings"):
     files = sorted((corpus / "recordings" / name / "test/hyp").iterdir())

@@ -17,6 +17,8 @@ WENET = {
     "tuned-beside-model": "--mlm and -m, tuned on dev",
     "hotwords": "--mlm and --hotwords, untuned",
     "model-hotwords": "-m and --hotwords, untuned",
+    "tuned-hotwords": "--mlm and --hotwords, tuned on dev",
+    "tuned-model-hotwords": "-m and --hotwords, tuned on dev",
 }
 LISTS = {"untuned": "--mlm, untuned", "mlm": "--mlm", "homophones": "--mlm and --homophones"}
 ADDED = {
