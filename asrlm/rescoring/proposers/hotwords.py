@@ -40,6 +40,7 @@ _STAND_INS = {True: "李明", False: "john"}  # by whether the text is Chinese
 _OWN_SOURCES, _PROPOSED_SOURCES, _MOST_PROPOSALS, _MOST_COMBINED = 3, 2, 6, 3
 _WORD_CONTEXT = 8  # characters on each side of a name, which are cut into words with it
 _EVERYDAY = 20_000  # uses of a word in jieba's dictionary. About 200 characters have more
+_DOUBT_PER_NAT = 2.0
 _PHRASE = 3  # characters
 
 
@@ -163,7 +164,7 @@ class Hotwords(Proposer):
         for passage, text, matches, found in zip(
             passages, texts, self._names.matches(texts), edits
         ):
-            listed = self.terms.within(text)
+            listed, others = self.terms.within(text), found.copy() if self._has_mlm else []
             found[:] = [edit for edit in found if self._may_stand(passage, edit, listed)]
             for match in [*matches, *self._names.interrupted(text)]:
                 start, stop = passage.start + match.start, passage.start + match.stop
@@ -177,7 +178,10 @@ class Hotwords(Proposer):
                 values = self._features(text[first : match.stop + _WORD_CONTEXT], [near])
                 if _is_plain_talk(text[match.start : match.stop]):
                     values[_PIECES] = 0.0
-                marked = *values, 0.0, 1.0, self._names.lengths[match.name]
+                # The judge's odds that something else was said there speak for the name too.
+                odds = (edit.gain for edit in others if edit.start < stop and start < edit.stop)
+                values.append(_DOUBT_PER_NAT * max([0.0, *odds]))
+                marked = *values, 1.0, self._names.lengths[match.name]
                 gain = sum(weights[name] * value for name, value in zip(self.columns, marked))
                 term = self._hotwords.words[match.name].text
                 spelt = passage.recording.spelt_as_listed(term, self._votes, start, stop)
