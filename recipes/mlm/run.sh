@@ -107,7 +107,7 @@ if in_stage 6 "hotwords and tuning on single transcripts"; then
 fi
 
 if in_stage 7 "what a trained model adds to the lists"; then
-  lists trigram exp/rescored/mlm.text -m "$model" --use trigram
+  lists trigram exp/rescored/mlm.text -m "$model" --use trigram,cache
   lists unstructured exp/rescored/trigram.text -m "$model" --use trigram,char,low,cache
   lists structured exp/rescored/unstructured.text -m "$model"
 fi

@@ -22,8 +22,8 @@ WENET = {
 }
 LISTS = {"untuned": "--mlm, untuned", "mlm": "--mlm", "homophones": "--mlm and --homophones"}
 ADDED = {
-    "trigram": "--mlm and the trigram",
-    "unstructured": "and char, low and cache",
+    "trigram": "--mlm, which has the cache, and the trigram",
+    "unstructured": "and char and low",
     "structured": "and the structured models, htm and bsdm",
 }
 TIMED = {
