@@ -73,15 +73,11 @@ def _variants(
     tones: list[list[int]],
     shares: list[list[float]],
 ) -> Iterator[Pronunciation]:
-    for at, by_reading in enumerate(shares):
-        for reading in range(1, len(by_reading)):
-            if by_reading[reading]:
-                yield usual._replace(
-                    syllables=[
-                        *usual.syllables[:at],
-                        syllables[at][reading],
-                        *usual.syllables[at + 1 :],
-                    ],
-                    tones=[*usual.tones[:at], tones[at][reading], *usual.tones[at + 1 :]],
-                    score=math.log(max(by_reading[reading] / by_reading[0], _LEAST_SHARE)),
-                )
+    for at, (first, *others) in enumerate(shares):
+        for reading, share in enumerate(others, 1):
+            if not share:
+                break
+            said, intoned = list(usual.syllables), list(usual.tones)
+            said[at], intoned[at] = syllables[at][reading], tones[at][reading]
+            score = math.log(max(share / first, _LEAST_SHARE))
+            yield Pronunciation(usual.name, usual.characters, said, intoned, score)

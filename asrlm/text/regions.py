@@ -25,6 +25,11 @@ class Spelling:
 
     def __init__(self, text: str):
         self._counts, self.votes = Counter(text), script_votes(text)
+        self._traditional = {character for character in self._counts if script_votes(character) > 0}
+
+    def may_be_traditional(self, part: str) -> bool:
+        """A quick test, which most parts of a simplified text fail."""
+        return self.votes > 0 or not self._traditional.isdisjoint(part)
 
     def is_traditional(self, *surroundings: str) -> bool:
         """By the first of these that shows its script twice, or else by the whole text.

@@ -2,7 +2,6 @@
 
 import functools
 import re
-from collections import Counter
 from typing import Any
 
 HAN = "\u3007\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"
@@ -106,7 +105,7 @@ def converted(conversion: str, run: str, *, keeps_length: bool = True) -> str:
 
 def script_votes(text: str) -> int:
     """Its characters that are only traditional, less those that are only simplified."""
-    return sum(_vote(character) * count for character, count in Counter(text).items())
+    return sum(map(_vote, text))
 
 
 @functools.cache

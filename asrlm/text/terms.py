@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress, count
+from operator import add
 
 from rapidfuzz.distance import Levenshtein
 
@@ -11,6 +13,7 @@ from asrlm.text.scripts import BY_CHARACTER, compiled
 _LATIN = re.compile("[a-z]")
 _SOUNDS_LIKE = {"ph": "f", "ck": "k", "c": "k", "q": "k", "x": "ks", "z": "s"}
 _LETTERS_PER_EDIT = 3
+_LONG_LIST = 1000  # terms
 _MOST_UNITS = 8  # that may spell a term
 _BLOCKING_REACH = 5  # characters between a word and the change that it blocks
 _EXTRA = re.compile(r"[的了啊呀呃嗯哦呢]|(?<=([\u4e00-\u9fff]))\1")
@@ -27,13 +30,13 @@ class Terms:
             if _LATIN.search(term):
                 self._by_outline[_outline(term)].append(number)
         self._lengths = {pair: sorted(sizes, reverse=True) for pair, sizes in lengths.items()}
+        self._has_lone_characters = any(len(term) == 1 for term in terms)
         openings = re.escape("".join({term[0] for term in terms}))
         self._openings = re.compile(f"[{openings}]" if terms else "(?!)")
 
     def _occurrences(self, text: str) -> Iterator[Place]:
         """From left to right, and the longest first. A spaced word counts only whole."""
-        for opening in self._openings.finditer(text):
-            start = opening.start()
+        for start in self._starts(text):
             for length in self._lengths.get(text[start : start + 2], ()):
                 number, stop = self._numbers.get(text[start : start + length]), start + length
                 if (
@@ -42,8 +45,14 @@ class Terms:
                     and _is_whole(text, start, stop)
                 ):
                     yield number, start, stop
-            if opening[0] in self._numbers and _is_whole(text, start, start + 1):
-                yield self._numbers[opening[0]], start, start + 1
+            if text[start] in self._numbers and _is_whole(text, start, start + 1):
+                yield self._numbers[text[start]], start, start + 1
+
+    def _starts(self, text: str) -> Iterable[int]:
+        """Where a term may start. In a long list, most characters open one, and few pairs do."""
+        if self._has_lone_characters or len(self.terms) < _LONG_LIST:
+            return (opening.start() for opening in self._openings.finditer(text))
+        return compress(count(), map(self._lengths.__contains__, map(add, text, text[1:])))
 
     def within(self, text: str) -> list[Place]:
         """The occurrences that do not overlap an earlier or longer one."""

@@ -12,7 +12,7 @@ from asrlm.core.errors import quoted
 from asrlm.formats.lists.records import as_number, tidy
 from asrlm.text.normalize import normalize
 from asrlm.text.pinyin import parse_syllable
-from asrlm.text.scripts import HAN, compiled, has_han
+from asrlm.text.scripts import HAN, compiled, has_han, is_simplified
 
 _MAX_CHARACTERS, _MAX_WEIGHT = 100, 1e6
 _COMMENT = re.compile(rf"(?:^|\s|(?<=[{HAN}]))(?:#|//).*")
@@ -72,6 +72,8 @@ class Rule(NamedTuple):
 
 
 def entries_in(line: str, number: int) -> list[Hotword | Rule]:
+    if 0 < len(line) <= _MAX_CHARACTERS and is_simplified(line):  # most lines, quickly
+        return [Hotword(line, 1.0, (), number)]
     if line.lstrip().startswith(("#", "//")):
         return []
     if len(sides := _EQUALS.split(line.strip(), 1)) == 2 and not _ARROW.search(line):

@@ -170,9 +170,9 @@ class Recording:
 
     def _is_traditional(self, start: int, stop: int) -> bool:
         """By its clause or its unpunctuated cue, by the speech around it, or by the recording."""
-        if self._is_plain:
-            return False
         near = max(start - _OVERLAP, 0), min(stop + _OVERLAP, len(self.spoken))
+        if self._is_plain or not self._spelling.may_be_traditional(self.written(*near)):
+            return False
         first = max([near[0], *self.cue_ends_in(near[0], start + 1)])
         last = min([near[1], *self.cue_ends_in(max(stop - 1, start), near[1])])
         left = _MARK.split(self.spoken[first:start])[-1]
