@@ -22,9 +22,9 @@ from asrlm import Corrector, Hypothesis, NBestList, Rescorer
         (["嗯 -> "], "嗯好的", "好的"),
         (["大学 -> 学院", "云杉大学"], "云杉大学和那个大学", "云杉大学和那个学院"),
         (
-            ["毫安时 = mAh", r"艾特\s*(\w+)点 = @\1."],
-            "五千毫安时，艾特 fern点com",
-            "五千mAh，@fern.com",
+            ["千瓦时 = kWh", r"井号\s*(\w+)点 = #\1."],
+            "五十千瓦时，井号 fern点com",
+            "五十kWh，#fern.com",
         ),
         (["Docker", "PyTorch"], "用 DOCKER 和 pytorch 做", "用 Docker 和 PyTorch 做"),
         (["IT", "PyTorch"], "I think it runs on pytorch now.", "I think it runs on PyTorch now."),
