@@ -23,6 +23,11 @@ _REGIONAL_WORDS = {
     "帐户": "账户",
     "菁英": "精英",
 }
+# Text that could be in either script may also have 著 as in 原著, so only these uses are 着.
+_SURELY_PARTICLE = re.compile(
+    "(?<=[看坐站躺走跑拿抱跟接沿朝向想笑哭活睡穿戴吃喝忙留放望盯守握提背推拉唱叫喊找味照])著(?![名作者述有])"
+    "|著(?=[急想手重我你他她呢吧了])"
+)
 _TRADITIONAL_SHARE = 0.15
 HAN_RUN = re.compile(f"[{HAN}]+")
 compiled = functools.cache(re.compile)  # a class of so many characters takes milliseconds
@@ -75,11 +80,13 @@ def _simplified_run(run: str) -> str:
     simple = converted("t2s", run)
     is_traditional_run = simple != run
     # Taiwan also writes 著 for 着.
-    if "著" in run and (is_traditional_run or not script_votes(run)):
+    if "著" in run and is_traditional_run:
         in_taiwan = converted("tw2s", run)
         simple = "".join(
             theirs if ours == "著" else ours for ours, theirs in zip(simple, in_taiwan)
         )
+    elif "著" in run and not script_votes(run):
+        simple = _SURELY_PARTICLE.sub("着", simple)
     if not is_simplified(simple):
         simple = "".join(map(_on_mainland, simple))
     for regional, usual in _REGIONAL_WORDS.items() if is_traditional_run else ():

@@ -66,4 +66,5 @@ def test_regional_forms_are_no_errors():
     said = dict(enumerate(["看着我", "卫生", "从意大利来", "这是你的身份", "显著", "著名"]))
     written = dict(enumerate(["看著我", "衞生", "從義大利來", "這是妳的身分", "顯著", "著名"]))
     assert error_rate(said, written, normalize=True).errors == 0
+    assert list(map(normalize, ["卓著", "原著", "著有"])) == ["卓著", "原著", "著有"]
     assert error_rate({"u": "网络"}, {"u": "網路"}, normalize=True).errors == 1  # another sound
