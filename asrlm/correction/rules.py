@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from asrlm.formats.corpora.hotwords import HotwordList
@@ -13,7 +13,6 @@ from asrlm.text.scripts import has_han, script_votes, to_simplified
 from asrlm.text.terms import Terms, is_blocked
 
 _SHORT = 3  # letters. In English speech such a term, like IT or Go, is more often a plain word
-ByNumber = Mapping[int, list[Edit]]
 
 
 class _Target(NamedTuple):

@@ -119,6 +119,15 @@ def test_an_edit_of_any_length_reads_back(here, kind):
     check()
 
 
+def test_correct_mends_subtitles_and_leaves_the_rest(run, model, write, here):
+    weights = write("weights", '{"rank": 1, "trigram": 1, "edits": -1}')
+    for name in ("talk.srt", "talk.vtt", "whisper.json", "funasr.json", "kaldi.txt", "lines.txt"):
+        path = SAMPLES / "transcripts" / name
+        printed = run("correct", path, "-m", model.path, "--weights", weights, "-o", name)
+        assert printed == "Changed 1 of 2 utterances, and 1 of 18 characters.\n"
+        assert Path(name).read_text("utf-8") == path.read_text("utf-8").replace("小毛", "小猫")
+
+
 def test_correct_mends_each_sample_and_leaves_the_rest(run, write, here):
     for path in (SAMPLES / "transcripts").iterdir():
         printed = run(
