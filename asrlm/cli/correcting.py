@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 @options.llm
 @options.llm_budget
 @options.hotwords_and_domain
+@options.others
+@click.option("--script", metavar="FILE", help="The text that the speaker was reading from.")
 @click.option(
     "--weights", metavar="FILE", help="From `tune --homophones`.  [default: the bundled ones]"
 )

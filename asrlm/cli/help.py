@@ -19,6 +19,8 @@ _FIRST = (
     "--weights",
     "--ref",
     "--hotwords",
+    "--with",
+    "--script",
     "--homophones",
     "--domain",
 )

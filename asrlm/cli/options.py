@@ -123,6 +123,13 @@ hotwords_and_domain = all_of(
         "--domain", metavar="TEXT", help="Sentences like the speech, to use beside the model."
     ),
 )
+others = click.option(
+    "--with",
+    "others",
+    multiple=True,
+    metavar="FILE",
+    help="Another recognizer's transcripts of the same speech, in any format. It can be repeated.",
+)
 weighting = click.option(
     "--weighting",
     type=click.Choice(["normalised", "eq16", "eq17"]),

@@ -49,6 +49,7 @@ def _rescorer(flags: dict[str, Any], weights: "Weights | None" = None) -> "Resco
 @options.command
 @options.output("The JSON file of weights to write.")
 @_scoring_options
+@options.others
 @options.lists
 def tune(
     lists: "ListFile",

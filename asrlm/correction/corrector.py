@@ -3,13 +3,11 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import groupby, islice, tee
-from operator import itemgetter
 from typing import TYPE_CHECKING
 
 from asrlm.core.errors import InputError, StrPath, is_finite, quoted
 from asrlm.correction.rules import Rules
-from asrlm.formats.transcripts.recording import Passage, Recording
+from asrlm.formats.transcripts.recording import Recording
 from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.lm.mlm.sources import DEFAULT_MODEL
 from asrlm.rescoring.calibration import Calibration
@@ -20,10 +18,11 @@ from asrlm.rescoring.components.hotwords import HotwordFile
 from asrlm.rescoring.components.llm import Pretrained
 from asrlm.rescoring.components.mlm import MaskedModel
 from asrlm.rescoring.components.ngram_files import NgramFiles
-from asrlm.rescoring.default_weights import for_sites, ranker_for
-from asrlm.rescoring.engine import Engine, check_fit
+from asrlm.rescoring.components.sources import OtherTranscripts
+from asrlm.rescoring.engine import Engine
 from asrlm.rescoring.proposers.proposer import mapping_normalizer
-from asrlm.rescoring.sites import chosen_edits, in_batches, passage_table, site_work
+from asrlm.rescoring.site_choice import decided
+from asrlm.rescoring.sources.source import Given
 from asrlm.rescoring.weights import opened_weights
 from asrlm.text.changes import Correction, correction_of
 from asrlm.text.edits import Edit
@@ -34,7 +33,6 @@ if TYPE_CHECKING:
     from asrlm.lm.pretrained.llm import LLM
     from asrlm.scoring.model import Model
 
-_SAMPLED_BATCHES = 50
 log = logging.getLogger(__name__)
 
 
@@ -45,6 +43,8 @@ class Corrector:
     it an `mlm` (another such name, or a folder), a `model`, `lms` (ARPA or KenLM files, by the name
     of their column), an `llm`, or `weights` that were tuned with one. Each may be a path. With
     `hotwords` alone it goes by sound. `hotwords` and `domain` are each a file, or its lines.
+    `others` are other recognizers' transcripts of the same speech, and `script` is the text that
+    was read: each a file, a folder, or lines. With `mlm="none"`, they alone decide.
     Changes below `min_confidence` are not made.
     """
 
@@ -58,6 +58,8 @@ class Corrector:
         mlm: StrPath | None = None,
         hotwords: StrPath | Iterable[str] | None = None,
         domain: StrPath | Iterable[str] | None = None,
+        others: Iterable[Given] = (),
+        script: Given | None = None,
         min_confidence: float = 0.0,
         nj: int | None = None,
         scheduler: str | None = None,
@@ -72,10 +74,10 @@ class Corrector:
         with fallback_encoding(encoding):
             models = [ModelFolder(model), NgramFiles(lms), DomainText(domain)]
             models += MaskedModel(mlm), Pretrained(llm)
-            names = HotwordFile(hotwords)
+            sources, names = OtherTranscripts(others, script), HotwordFile(hotwords)
         recorded = given.tuned_with.models if given else ()
         has_model = any(c.is_language_model for c in models) or any(r.columns for r in recorded)
-        components = [*models, HomophoneSearch(has_model), names]
+        components = [*models, HomophoneSearch(has_model), sources, names]
         if model is not None or lms or llm is not None or domain is not None or given:
             components.append(BuiltInColumns())
         self._engine = Engine(components, nj, scheduler, chosen_encoding(encoding))
@@ -83,7 +85,7 @@ class Corrector:
         if not has_model and (domain is not None or not (active.proposers or active.word_list)):
             raise InputError(
                 "correcting needs a language model.\n"
-                "Give --mlm, -m, --lm or --llm, or --hotwords alone."
+                "Give --mlm, -m, --lm or --llm, or else --hotwords, --with or --script alone."
             )
         self._normalize = mapping_normalizer(active.language)
         self._calibration = Calibration.of(active)
@@ -108,7 +110,7 @@ class Corrector:
     ) -> Iterator[tuple[Recording, dict[int, list[Edit]]]]:
         """Each recording, with the edits to make in its segments."""
         foreign: Counter[str] = Counter()
-        for recording, edits in self._judged(recordings, has_end):
+        for recording, edits in decided(self._engine, self._active, recordings, has_end):
             foreign.update(stretch.language for stretch in recording.foreign)
             calibrated = map(self._calibration.apply, edits)
             sure = [edit for edit in calibrated if edit.confidence >= self._min_confidence]
@@ -117,40 +119,3 @@ class Corrector:
         if foreign and self._active.columns:
             counts = ", ".join(f"{count} in {name}" for name, count in foreign.most_common())
             log.info("Stretches in other languages were left alone, but for hotwords: %s.", counts)
-
-    def _judged(
-        self, recordings: Iterable[Recording], has_end: bool
-    ) -> Iterator[tuple[Recording, list[Edit]]]:
-        """With the edits that win their sites."""
-        active, count = self._active, None
-        if not active.proposers:  # the word list has only rules
-            yield from ((recording, []) for recording in recordings)
-            return
-        passages = (passage for recording in recordings for passage in recording.passages())
-        batches: Iterable[list[Passage]] = in_batches(active, passages)
-        if has_end and active.masked_model:  # it takes long enough to want the time left
-            count = len(batches := list(batches))
-        batches, sent, opening = tee(batches, 3)
-        if not (sample := _sample(opening)):
-            return
-        del opening  # or it would hold every batch
-        first_batch = passage_table(active, sample)
-        if sample[0].is_mandarin or not sample[0].recording.foreign:
-            check_fit(active, first_batch)
-        active, ranker = for_sites(active, ranker_for(active, first_batch))
-        work = site_work(active, sent, count=count)
-        results = self._engine.chosen(active, ranker, work, chosen_edits)
-        pairs = zip(results, batches)
-        decided = ((p.recording, found[at]) for found, batch in pairs for at, p in enumerate(batch))
-        for recording, by_passage in groupby(decided, itemgetter(0)):
-            yield recording, [edit for _, found in by_passage for edit in found]
-
-
-def _sample(batches: Iterable[list[Passage]]) -> list[Passage]:
-    """To judge the models' fit by: the first Mandarin, since other languages are left alone."""
-    first: list[Passage] = []
-    for batch in islice(batches, _SAMPLED_BATCHES):
-        if mandarin := [passage for passage in batch if passage.is_mandarin]:
-            return mandarin
-        first = first or batch
-    return first

@@ -74,7 +74,9 @@ def correct_with(
         contents, corrected = _corrected(corrector, mirror)
     outputs = mirror.outputs(contents)
     if changes:
-        outputs[changes] = "".join(_change_rows(corrected.corrections)).encode()
+        outputs[changes] = "".join(
+            _change_rows(corrected.corrections, bool(corrector._active.sources))
+        ).encode()
     if report:
         outputs[report] = review_page(corrected.corrections, corrected.utterances).encode()
     write_together(outputs)
@@ -96,6 +98,7 @@ def _corrected(corrector: Corrector, mirror: Mirror) -> tuple[dict[Path, bytes],
     for (document, segments), in_file in groupby(results, lambda pair: file_of.pop(pair[0])):
         edits = {number: found for _, placed in in_file for number, found in placed.items()}
         texts = [segment.text for segment in segments]
+        edits = {n: found for n, found in edits.items() if texts[n] or n in document.fillable}
         contents[document.path] = document.rewritten(texts, edits)
         utterances, characters = utterances + len(texts), characters + sum(map(len, texts))
         for number in sorted(edits):
@@ -104,11 +107,17 @@ def _corrected(corrector: Corrector, mirror: Mirror) -> tuple[dict[Path, bytes],
     return contents, CorrectedFile(utterances, characters, corrections, mirror.passed_over)
 
 
-def _change_rows(corrections: Mapping[str, Correction]) -> Iterator[str]:
-    yield format_row(["id", "left", "before", "after", "right", "start", "confidence"], [])
+def _change_rows(corrections: Mapping[str, Correction], has_sources: bool) -> Iterator[str]:
+    """Only a run with other transcripts has the last column, so older scripts read the rest."""
+
+    def row(texts: list[str], numbers: list[Any], source: str) -> str:
+        line = format_row(texts, numbers)
+        return f"{line[:-1]}\t{format_row([source], [])}" if has_sources else line
+
+    yield row(["id", "left", "before", "after", "right", "start", "confidence"], [], "source")
     for name, correction in corrections.items():
         for change in correction.changes:
             left = correction.original[max(change.start - _CONTEXT, 0) : change.start]
             right = correction.original[change.stop : change.stop + _CONTEXT]
             texts = [name, left, change.before, change.after, right]
-            yield format_row(texts, [change.start, change.confidence])
+            yield row(texts, [change.start, change.confidence], ", ".join(change.sources))

@@ -1,13 +1,12 @@
 """What a word list settles with no judging: its rules, its aliases, and how its terms are spelt."""
 
 import re
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from asrlm.formats.corpora.hotwords import HotwordList
 from asrlm.formats.transcripts.recording import Recording
-from asrlm.text.edits import Edit
+from asrlm.text.edits import HOTWORD, RULE, Edit, clear_of
 from asrlm.text.normalize import Normalizer
 from asrlm.text.scripts import has_han, script_votes, to_simplified
 from asrlm.text.terms import Terms, is_blocked
@@ -43,11 +42,11 @@ class Rules:
     def placed(self, recording: Recording, judged: Sequence[Edit]) -> dict[int, list[Edit]]:
         """As `Recording.placed`, with its own edits in place of any judged ones that they meet."""
         settled = list(self._edits(recording))
-        placed = recording.placed([*settled, *_clear_of(settled, judged)])
+        placed = recording.placed([*settled, *clear_of(settled, judged)])
         for segment in recording.segments if self._patterns else ():
             if found := self._by_patterns(segment.text):
                 placed[segment.number] = sorted(
-                    [*found, *_clear_of(found, placed.get(segment.number, []))], key=lambda e: e[:2]
+                    [*found, *clear_of(found, placed.get(segment.number, []))], key=lambda e: e[:2]
                 )
         return placed
 
@@ -61,7 +60,10 @@ class Rules:
             if spelt != written and (
                 not target.is_listed or _respells(target, written, spelt, is_foreign)
             ):
-                yield Edit(start, stop, recording.spoken[start:stop], spelling=spelt)
+                source = HOTWORD if target.is_listed else RULE
+                yield Edit(
+                    start, stop, recording.spoken[start:stop], sources=(source,), spelling=spelt
+                )
 
     def _by_patterns(self, text: str) -> list[Edit]:
         """Each pattern sees the text as it was written. The first in the list has its way."""
@@ -70,7 +72,7 @@ class Rules:
             matches = (match for match in pattern.finditer(text) if match[0].strip())
             found = [_trimmed(m[0], Edit(*m.span(), m.expand(replacement))) for m in matches]
             changes = [edit for edit in found if edit.text != text[edit.start : edit.stop]]
-            edits = sorted([*edits, *_clear_of(edits, changes)], key=lambda edit: edit[:2])
+            edits = sorted([*edits, *clear_of(edits, changes)], key=lambda edit: edit[:2])
         return edits
 
 
@@ -90,13 +92,4 @@ def _respells(target: _Target, written: str, spelt: str, is_foreign: bool) -> bo
 def _trimmed(old: str, edit: Edit) -> Edit:
     """No copy of the speech need have the spaces at its ends."""
     start = edit.start + len(old) - len(old.lstrip())
-    return Edit(start, start + len(old.strip()), edit.text)
-
-
-def _clear_of(settled: Sequence[Edit], others: Sequence[Edit]) -> Iterator[Edit]:
-    """`settled` runs from left to right."""
-    starts = [edit.start for edit in settled]
-    for edit in others:
-        before = bisect_left(starts, max(edit.stop, edit.start + 1))
-        if not before or settled[before - 1].stop <= edit.start:
-            yield edit
+    return Edit(start, start + len(old.strip()), edit.text, sources=(RULE,))

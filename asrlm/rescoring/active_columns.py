@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # these import numba, which hotwords alone do without
     from asrlm.lm.characters import CharacterModel
     from asrlm.lm.mlm.bert import Bert
     from asrlm.lm.protocol import LanguageModel
+    from asrlm.rescoring.sources.source import Source
     from asrlm.scoring.model import Model
 
 
@@ -62,6 +63,7 @@ class ActiveColumns:
     masked_model: Bert | None = None
     domain_model: CharacterModel | None = None  # the search mixes it in
     word_list: HotwordList | None = None
+    sources: list[Source] = field(default_factory=list)  # each recording is compared with these
     columns: list[Column] = field(default_factory=list)
     proposers: list[Proposer] = field(default_factory=list)
     stale_names: set[str] = field(default_factory=set)  # in lists, these are from an earlier run

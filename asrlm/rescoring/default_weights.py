@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 _NATS_PER_RANK = 2.0  # what one place in the list is worth, where there is no score
 _SITE_PENALTY = 0.7  # nats, untuned: sites reach more changes than lists do, wrong ones too
 _MLM_IN_SITES = 0.15  # there it meets the judge's log odds, and not a recognizer's scores
+_MLM_BESIDE_SOURCES = 0.22
 _TRUST_BESIDE_MLM = 0.8  # recognizers are too sure of themselves, so more of their calls are close
 _FREQUENCY_DISCOUNT = 0.7
 _ENOUGH_WORDS = 500  # to judge a vocabulary by
@@ -52,7 +53,7 @@ def ranker_for(active: ActiveColumns, first_batch: ListTable) -> Ranker:
     if not scale and any(proposer.is_in_log_odds for proposer in active.proposers):
         scale = 1.0
     elif not scale and any(proposer.gives_confidence for proposer in active.proposers):
-        scale = 1 / (_lm_weight(active, final) or 1.0)  # the default penalties are in these units
+        scale = 1 / (lm_weight(active, final) or 1.0)  # the default penalties are in these units
     return Ranker(final, guard_of(active), weights is None, scale, of_close_calls)
 
 
@@ -60,13 +61,14 @@ def for_sites(active: ActiveColumns, ranker: Ranker) -> tuple[ActiveColumns, Ran
     """The scores of sites are not written out, so a column with no weight is not computed."""
     if ranker.of_close_calls and active.weights is None and active.masked_model:
         first = _reweighed(ranker.of_close_calls, {NOVEL: 0.0})
-        final = _reweighed(ranker, {NOVEL: 0.0, MaskedModel.kind: _MLM_IN_SITES})
+        mlm = _MLM_BESIDE_SOURCES if active.sources else _MLM_IN_SITES
+        final = _reweighed(ranker, {NOVEL: 0.0, MaskedModel.kind: mlm})
         return active, replace(final, of_close_calls=first)
     if ranker.of_close_calls:
         return active, ranker
     weights = {name: weight for name, weight in ranker.weights.items() if weight} or {RANK: 0.0}
     if active.weights is None:
-        weights[NOVEL] = -_SITE_PENALTY * _lm_weight(active, weights)
+        weights[NOVEL] = -_SITE_PENALTY * lm_weight(active, weights)
     columns = [column for column in active.columns if column.name in weights]
     return replace(active, columns=columns), replace(ranker, weights=weights)
 
@@ -95,7 +97,7 @@ def _close_call_ranker(active: ActiveColumns, first_batch: ListTable) -> Ranker:
     return ranker_for(replace(cheap, weights=weights, tuned_with=tuned_with), first_batch)
 
 
-def _lm_weight(active: ActiveColumns, weights: Mapping[str, float]) -> float:
+def lm_weight(active: ActiveColumns, weights: Mapping[str, float]) -> float:
     """Of all the language models together."""
     return max(sum(weights.get(c.name, 0.0) for c in active.columns if c.is_language_model), 0.0)
 
@@ -115,7 +117,7 @@ def _matched(
         if not any(name in weights for name in proposer.columns):
             log.info("The weights were tuned without %s, so it gets cautious ones.", proposer.flag)
             known |= dict.fromkeys(feature_columns([proposer]), 0.0)
-            known |= proposer.default_weights(_lm_weight(active, weights))
+            known |= proposer.default_weights(lm_weight(active, weights))
     known |= weights
     if unweighed := [name for name in columns if name not in known]:
         log.warning("These columns have no weight, and do not count: %s.", ", ".join(unweighed))

@@ -10,6 +10,7 @@ from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import RANK, NBestList
 from asrlm.formats.reading import ListFile
+from asrlm.lm.mlm.sources import DEFAULT_MODEL
 from asrlm.lm.pretrained.llm import LLM
 from asrlm.rescoring.active_columns import ActiveColumns
 from asrlm.rescoring.components.domain import DomainText
@@ -19,10 +20,12 @@ from asrlm.rescoring.components.hotwords import HotwordFile
 from asrlm.rescoring.components.llm import Pretrained
 from asrlm.rescoring.components.mlm import MaskedModel
 from asrlm.rescoring.components.ngram_files import NgramFiles
+from asrlm.rescoring.components.sources import OtherTranscripts
 from asrlm.rescoring.components.user_scores import Scorer, UserScores
 from asrlm.rescoring.default_weights import ranker_for
 from asrlm.rescoring.engine import Engine, check_fit, unchanged
 from asrlm.rescoring.site_tuning import single_transcripts, tune_sites
+from asrlm.rescoring.sources.source import Given
 from asrlm.rescoring.streams import Source, list_work, with_first_batch
 from asrlm.rescoring.tuning import Tuned, referenced, tune_lists
 from asrlm.rescoring.weights import opened_weights
@@ -58,6 +61,8 @@ class Rescorer:
     pretrained model or its path. They judge the close calls, and only those are kept.
     `homophones` adds hypotheses that sound like the first, so the output may lie outside the list.
     `hotwords` are names to favour, and `domain` is text like the speech: each a file, or its lines.
+    `others` are for tuning what `Corrector` takes under that name. They bring `homophones` along,
+    and with no other model, `mlm="bert-base-chinese"`.
     `encoding` is that of the files that are not Unicode.
     """
 
@@ -74,18 +79,26 @@ class Rescorer:
         homophones: bool = False,
         hotwords: StrPath | Iterable[str] | None = None,
         domain: StrPath | Iterable[str] | None = None,
+        others: Iterable[Given] = (),
         nj: int | None = None,
         scheduler: str | None = None,
         encoding: str | None = None,
     ):
         with fallback_encoding(encoding):
+            sources = OtherTranscripts(others)
+            if (
+                sources.names_given
+                and not lms
+                and all(x is None for x in (model, llm, mlm, hotwords))
+            ):
+                mlm = DEFAULT_MODEL
+            models = [folder := ModelFolder(model), NgramFiles(lms), DomainText(domain)]
+            models += MaskedModel(mlm), Pretrained(llm)
+            has_model = any(component.is_language_model for component in models)
             components = [
-                folder := ModelFolder(model),
-                NgramFiles(lms),
-                DomainText(domain),
-                MaskedModel(mlm),
-                Pretrained(llm),
-                HomophoneSearch(homophones),
+                *models,
+                HomophoneSearch(homophones or (bool(sources.names_given) and has_model)),
+                sources,
                 HotwordFile(hotwords),
                 UserScores(scorers, score_files),
                 BuiltInColumns(use),

@@ -1,7 +1,7 @@
 """Tuning on single transcripts, by the same sites that `correct` decides."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -15,12 +15,22 @@ from asrlm.formats.transcripts.segments import Segment
 from asrlm.rescoring.active_columns import ActiveColumns
 from asrlm.rescoring.calibration import CALIBRATION, Calibration
 from asrlm.rescoring.cross_fitting import FOLDS, Example, confusions_of, contiguous_folds, folds
-from asrlm.rescoring.default_weights import for_sites, guard_of, prior_weights, ranker_for
+from asrlm.rescoring.default_weights import (
+    for_sites,
+    guard_of,
+    lm_weight,
+    prior_weights,
+    ranker_for,
+)
 from asrlm.rescoring.engine import Engine, unchanged
 from asrlm.rescoring.minimum_risk import ScoreTable
 from asrlm.rescoring.proposers.proposer import NOVEL, mapping_normalizer
 from asrlm.rescoring.selection import Ranker, choose
+from asrlm.rescoring.site_choice import votes_of
 from asrlm.rescoring.sites import in_batches, passage_table, site_work, sites_of, winners
+from asrlm.rescoring.sources.comparing import compared
+from asrlm.rescoring.sources.standing_in import with_stand_ins
+from asrlm.rescoring.sources.trust import Trust
 from asrlm.rescoring.tuning import Referenced, Tuned, TuningSet, fitted, tabulator
 from asrlm.rescoring.weights import Weights
 from asrlm.text.alternations import first_reading
@@ -57,13 +67,15 @@ def tune_sites(engine: Engine, given: Referenced, segments: Sequence[Segment]) -
     if not any(given.metric.tokens(segment.ref or "") for segment in segments):
         raise nothing_to_score("--ref")
     normalize = mapping_normalizer(given.active.language)
-    said = {found: _said(found, normalize) for found in recordings_of(segments, normalize)}
-    if not (tuning_set := _scored_sites(engine, given, said)):
-        defaults = _defaults(given.active, [p for r in said for p in r.passages()][:1])
+    recordings = compared(recordings_of(segments, normalize), given.active.sources)
+    said = {recording: _said(recording, normalize) for recording in recordings}
+    passages = [passage for recording in said for passage in recording.passages()]
+    if not (tuning_set := _scored_sites(engine, given, said, passages)):
+        defaults = _without_votes(given.active, _defaults(given.active, passages))
         weights = Weights.of(defaults, replace(given.tuned_with, inverse_temperature=1.0))
         errors = _errors({recording: [] for recording in said}, given.metric)
         return Tuned(weights, given.metric.unit, len(segments), *errors)
-    weights, (_, tables, metric, active, *_) = fitted(engine, tuning_set[0])
+    weights, (_, tables, metric, active, *_, prior) = fitted(engine, tuning_set[0])
     tuned_with, chosen = weights.tuned_with, {recording: list[Edit]() for recording in said}
     ranker = Ranker(weights, guard_of(active), inverse_temperature=tuned_with.inverse_temperature)
     by_site = (edits for table in tables for edits in winners(choose(ranker, None, table)))
@@ -71,22 +83,28 @@ def tune_sites(engine: Engine, given: Referenced, segments: Sequence[Segment]) -
         chosen[recording] += edits
     outcomes = [(e, _helps(e, r.spoken, said[r], metric)) for r in chosen for e in chosen[r]]
     options = {**tuned_with.options, CALIBRATION: Calibration.fitted(outcomes)}
-    weights = Weights.of(
-        weights | {NOVEL: weights.get(NOVEL, 0.0)}, replace(tuned_with, options=options)
-    )
+    if votes := votes_of(active):
+        copy_of = Trust(votes, passages, 0.0).copy_of[1:]
+        chosen = {r: with_stand_ins(r, edits, votes.names, copy_of) for r, edits in chosen.items()}
+    is_prior = prior and all(prior.get(name, 0.0) == weight for name, weight in weights.items())
+    found = {**(_without_votes(active, weights) if is_prior else weights)}
+    found.setdefault(NOVEL, 0.0)
+    weights = Weights.of(found, replace(tuned_with, options=options))
     return Tuned(weights, metric.unit, len(segments), *_errors(chosen, given.metric))
 
 
 def _scored_sites(
-    engine: Engine, given: Referenced, said: Said
+    engine: Engine, given: Referenced, said: Said, passages: Sequence[Passage]
 ) -> tuple[TuningSet, list[Recording]] | None:
     """With the recording of each site."""
-    passages = [passage for recording in said for passage in recording.passages()]
+    is_cautious = (
+        not given.active.sources
+    )  # else to keep the first text is no safer than to change it
     examples, metric = _examples(passages, said), replace(given.metric, normalized=True)
     parts, tables, recordings, whole = [], [], [], list(in_batches(given.active, passages))
     for is_kept, fold in folds(engine, given.active, examples):
         cheap = replace(fold, columns=fold.cheap)
-        tabulate = tabulator(cheap, [RANK, *cheap.added], metric, is_cautious=True)
+        tabulate = tabulator(cheap, [RANK, *cheap.added], metric, is_cautious)
         batches = list(in_batches(fold, compress(passages, is_kept))) if fold.proposers else []
         scored = engine.scored(cheap, site_work(fold, batches, whole, len(batches)), unchanged)
         for table, batch in zip(scored, batches):
@@ -101,15 +119,24 @@ def _scored_sites(
     tuned_with = replace(given.tuned_with, confusions=confusions_of(examples))
     scores, prior = ScoreTable.joined(parts), None
     if fold.masked_model or scores.mendable_lists < _ENOUGH_SITES:
-        prior = _defaults(fold, whole[0])
+        prior = _defaults(fold, passages if fold.sources else whole[0])
     if not prior or not prior.get(NOVEL):
         # A penalty for the first edit alone would let that one pay for a second.
         scores = scores.only([name for name in scores.columns if name != NOVEL])
-    return TuningSet(scores, tables, metric, fold, tuned_with, True, prior), recordings
+    return TuningSet(scores, tables, metric, fold, tuned_with, is_cautious, prior), recordings
 
 
-def _defaults(active: ActiveColumns, sample: Sequence[Passage]) -> dict[str, float]:
-    return prior_weights(for_sites(active, ranker_for(active, passage_table(active, sample)))[1])
+def _defaults(active: ActiveColumns, passages: Sequence[Passage]) -> dict[str, float]:
+    ranker = for_sites(active, ranker_for(active, passage_table(active, passages)))[1]
+    if votes := votes_of(active):
+        ranker = Trust(votes, passages, lm_weight(active, ranker.weights)).ranker(ranker)
+    return prior_weights(ranker)
+
+
+def _without_votes(active: ActiveColumns, weights: Mapping[str, float]) -> dict[str, float]:
+    """Where the references taught nothing, `correct` does better to estimate its trust itself."""
+    votes = votes_of(active)
+    return {name: w for name, w in weights.items() if not votes or name not in votes.columns}
 
 
 def _said(recording: Recording, normalize: Normalizer) -> list[str]:

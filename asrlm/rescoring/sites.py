@@ -17,10 +17,10 @@ import numpy as np
 from asrlm.core.jobs import weighed_batches
 from asrlm.formats.lists.list_table import ListTable, posteriors
 from asrlm.formats.lists.records import ASR, POSTERIOR, RANK, TOTAL, Utterance
-from asrlm.formats.transcripts.recording import Passage
+from asrlm.formats.transcripts.recording import Passage, Recording
 from asrlm.rescoring.active_columns import ActiveColumns
 from asrlm.rescoring.engine import Work
-from asrlm.rescoring.proposers.proposer import NOVEL, Proposer, feature_columns, with_marks
+from asrlm.rescoring.proposers.proposer import NOVEL, Proposer, Row, feature_columns, with_marks
 from asrlm.rescoring.stretches import in_stretches
 from asrlm.scoring.columns.column import Column
 from asrlm.text.edits import Edit, edited
@@ -30,7 +30,6 @@ from asrlm.text.texts import Texts
 _LONGEST = 12  # characters of a site
 _MOST_EDITS = 24  # of a site
 _BATCH_CHARACTERS, _LONG_PASSAGE, _LONG_RECORDING = 8_000, 150, 500_000
-Row = tuple[Edit, ...]  # from left to right
 
 
 class Site(NamedTuple):
@@ -100,6 +99,7 @@ def _site_table(
     language: Language, context: int, proposers: Sequence[Proposer], batch: list[Passage]
 ) -> ListTable:
     utterances, sizes, texts, rows = [], [], list[str](), list[Row]()
+    features: list[dict[str, float]] = []
     numbers, passages = _cut_at_likely_ends(proposers, batch)
     offers: list[list[Edit]] = [[] for _ in passages]
     for proposer in proposers:
@@ -116,9 +116,11 @@ def _site_table(
                 utterances.append(Utterance(batch[number].id, extra={"site": site}))
                 sizes.append(len(by_text))
                 texts += by_text
-                rows += by_text.values()
+                rows += site.rows
+                features += _features(proposers, passage.recording, site.rows)
     scores = {name: np.zeros(len(rows)) for name in (ASR, RANK)}
-    scores |= _features(rows, feature_columns(proposers))
+    for name in feature_columns(proposers):
+        scores[name] = np.array([sums.get(name, 0.0) for sums in features], float)
     table = ListTable.of_rows(utterances, sizes, texts, scores)
     return with_marks(proposers, replace(table, texts=Texts(texts, language)))
 
@@ -146,8 +148,12 @@ def _pooled(edits: list[Edit]) -> list[Edit]:
     pooled: dict[tuple[int, int, str], Edit] = {}
     for edit in edits:
         if (known := pooled.setdefault(edit[:3], edit)).features.keys().isdisjoint(edit.features):
-            features = {**known.features, **edit.features}
-            pooled[edit[:3]] = edit._replace(gain=max(known.gain, edit.gain), features=features)
+            pooled[edit[:3]] = edit._replace(
+                gain=max(known.gain, edit.gain),
+                features={**known.features, **edit.features},
+                sources=tuple(dict.fromkeys(known.sources + edit.sources)),
+                spelling=edit.spelling or known.spelling,
+            )
         elif edit.gain > known.gain:
             pooled[edit[:3]] = edit
     return list(pooled.values())
@@ -189,13 +195,17 @@ def _clash(first: Edit, second: Edit) -> bool:
     return first.start == second.start or (first.start < second.stop and second.start < first.stop)
 
 
-def _features(rows: Sequence[Row], names: Sequence[str]) -> dict[str, np.ndarray]:
-    """A row's are the sums of its edits'."""
-    sizes = np.array(list(map(len, rows)), int)
-    owners = np.repeat(np.arange(len(rows)), sizes)
-    features = [edit.features for row in rows for edit in row]
-    columns = {n: np.bincount(owners, [f.get(n, 0.0) for f in features], len(rows)) for n in names}
-    return columns | {NOVEL: (sizes > 0).astype(float)}
+def _features(
+    proposers: Sequence[Proposer], recording: Recording, rows: Sequence[Row]
+) -> list[dict[str, float]]:
+    """A row's are the sums of its edits', and of the proposers' marks."""
+    by_row = []
+    for row, *marks in zip(rows, *(p.site_marks(recording, rows) for p in proposers)):
+        by_row.append(sums := {NOVEL: float(bool(row))})
+        for features in (*(edit.features for edit in row), *marks):
+            for name, value in features.items():
+                sums[name] = sums.get(name, 0.0) + value
+    return by_row
 
 
 def chosen_edits(table: ListTable) -> dict[int, list[Edit]]:

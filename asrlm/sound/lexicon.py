@@ -20,7 +20,7 @@ LONGEST = 4
 _BITS = 15  # of a character or a syllable, in a key
 _LEAST_SHARE = 0.05  # of a second reading
 _MERGED = re.compile("(?<=^[zcs])h|(?<=n)g$")  # what many accents do not tell apart, like n and l
-_LAYOUT = 1  # of the cached arrays
+_LAYOUT = 2  # of the cached arrays
 
 
 class Lexicon(NamedTuple):
@@ -88,7 +88,7 @@ def keys_of(runs: np.ndarray) -> np.ndarray:
 
 def _reading_keys(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows and keys: the commonest readings, and those with one character read another way."""
-    usual, other = (syllables[runs] for syllables in _loose_syllables())
+    usual, other = (syllables[runs] for syllables in loose_syllables()[1:])
     rows, places = np.nonzero(usual != other)
     varied = usual[rows]
     varied[np.arange(len(rows)), places] = other[rows, places]
@@ -96,17 +96,21 @@ def _reading_keys(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @functools.cache
-def _loose_syllables() -> tuple[np.ndarray, np.ndarray]:
-    """By character, its first and second reading, with no tone. Silence is a syllable apart."""
+def loose_syllables() -> tuple[list[str], np.ndarray, np.ndarray]:
+    """Their spellings, with no tone, and by character its first and its second reading.
+
+    Silence is one more syllable, after the last.
+    """
     loose = [re.sub("^n", "l", _MERGED.sub("", spelling)) for spelling in sounds().spellings]
     syllables, _, shares = sounds().readings
-    classes = np.unique(loose, return_inverse=True)[1][syllables]
-    usual = np.where(shares[:, 0] > 0, classes[:, 0], len(loose))
+    spellings, classes = np.unique(loose, return_inverse=True)
+    classes = classes[syllables]
+    usual = np.where(shares[:, 0] > 0, classes[:, 0], len(spellings))
     other = usual
     for place in reversed(range(1, classes.shape[1])):
         is_other = (shares[:, place] >= _LEAST_SHARE) & (classes[:, place] != usual)
         other = np.where(is_other, classes[:, place], other)
-    return usual, other
+    return spellings.tolist(), usual, other
 
 
 @functools.cache

@@ -43,12 +43,12 @@ class Sounds:
     def __init__(self, spellings: list[str], readings: CharacterReadings):
         self.spellings, self.readings = spellings, readings
         self.syllable_of = {spelling: number for number, spelling in enumerate(spellings)}
-        initials, finals = zip(*map(_split_syllable, spellings))
+        initials, finals = zip(*map(split_syllable, spellings))
         self.initials = np.unique(initials, return_inverse=True)[1]
         self.finals = np.unique(finals, return_inverse=True)[1]
 
 
-def _split_syllable(spelling: str) -> tuple[str, str]:
+def split_syllable(spelling: str) -> tuple[str, str]:
     """The initial, which may be empty, and the final."""
     initial = "".join(_INITIAL.findall(spelling)[:1])
     final = spelling[len(initial) :]

@@ -1,7 +1,10 @@
 """An edit to a text, from whoever proposes it to whoever writes it."""
 
-from collections.abc import Iterable, Mapping
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
+
+SOUND, HOTWORD, RULE = "sound", "hotword", "rule"
 
 
 class Edit(NamedTuple):
@@ -13,6 +16,7 @@ class Edit(NamedTuple):
     gain: float = 0.0  # its proposer's rough log odds, by which a crowded site keeps the best
     features: Mapping[str, float] = {}  # by the name of their column
     confidence: float = 1.0  # once its site is decided
+    sources: tuple[str, ...] = ()  # who proposed it: SOUND, HOTWORD, or another transcript's name
     spelling: str | None = None  # how `text` is to be written, where a word list says so
 
     def moved(self, start: int, stop: int, text: str) -> "Edit":
@@ -27,6 +31,15 @@ def edited(text: str, edits: Iterable[Edit], start: int = 0, stop: int | None = 
         pieces += text[start : edit.start], edit.text
         start = edit.stop
     return "".join(pieces) + text[start:stop]
+
+
+def clear_of(settled: Sequence[Edit], others: Iterable[Edit]) -> Iterator[Edit]:
+    """Those of the others that overlap no settled edit. `settled` runs from left to right."""
+    starts = [edit.start for edit in settled]
+    for edit in others:
+        before = bisect_left(starts, max(edit.stop, edit.start + 1))
+        if not before or settled[before - 1].stop <= edit.start:
+            yield edit
 
 
 def spread(text: str, places: int) -> list[str]:

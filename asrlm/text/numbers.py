@@ -23,6 +23,13 @@ PERCENT = {"%": "百分之", "‰": "千分之", "": ""}
 _BEFORE_A_SIGN = "是为到至于了在温度约达得有成从和与比乘以加减低高率速长"
 # 2 is 两 before these, and 二 elsewhere.
 _MEASURES = "个位名只条张本件次天年周岁点块种家台辆部场份元万亿千百倍米斤吨人小分秒架艘项起所座间套"
+NUMERALS = frozenset("零一二两三四五六七八九十百千万亿点")
+_SPELT_OUT = re.compile(
+    "(百分之)?([零一二两三四五六七八九十][零一二两三四五六七八九十百千]*)"
+    "((?:点[零一二三四五六七八九]+)?)"
+)
+_DIGITS = str.maketrans("零一二三四五六七八九点", "0123456789.")
+_POWERS = {"": 1, "十": 10, "百": 100, "千": 1000}
 _MAX_DIGITS = 12  # of a quantity; more are a code
 _MAX_CHARACTERS = 40
 
@@ -77,6 +84,26 @@ def cardinal(digits: str) -> str:
     import cn2an  # slow to import
 
     return re.sub("^二(?=[千万亿])", "两", cn2an.an2cn(digits))
+
+
+def in_figures(spoken: str) -> str:
+    """With digits for its numbers, where those are read the same. 万 and 亿 stay."""
+
+    def written(found: re.Match[str]) -> str:
+        percent, whole, fraction = found.groups("")
+        digits = whole.translate(_DIGITS)
+        if len(found[0]) == 1 and len(_SPELT_OUT.findall(spoken)) > 1:  # such as the 一 of 一个
+            return found[0]
+        if not digits.isascii():
+            terms = re.findall("([0-9]?)([十百千]|$)", digits.replace("两", "2"))
+            digits = str(sum(int(d or bool(unit)) * _POWERS[unit] for d, unit in terms))
+            if cardinal(digits).replace("两", "二") != whole.replace("两", "二"):
+                return found[0]
+        return digits + fraction.translate(_DIGITS) + ("%" if percent else "")
+
+    text = _SPELT_OUT.sub(written, spoken)
+    is_half_done = re.search("[0-9%][万亿点]?[零一二两三四五六七八九十百]|[0-9]点[0-9]+%", text)
+    return spoken if is_half_done else text
 
 
 @functools.cache

@@ -16,9 +16,10 @@ from toy import RELEASE, SAMPLES
 import asrlm
 from asrlm.formats.corpora.cilin import read_cilin
 from asrlm.formats.corpora.propbank import read_frames
-from asrlm.formats.mirror import WRITABLE, Mirror
+from asrlm.formats.mirror import Mirror
 from asrlm.formats.reading import ListFile
 from asrlm.formats.registry import FORMATS
+from asrlm.formats.transcript_files import WRITABLE
 from asrlm.text.edits import Edit
 
 JUNK = [

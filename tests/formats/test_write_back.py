@@ -12,8 +12,9 @@ from toy import SAMPLES
 
 from asrlm import InputError
 from asrlm.formats.lists.records import ReadOptions
-from asrlm.formats.mirror import WRITABLE, Mirror
+from asrlm.formats.mirror import Mirror
 from asrlm.formats.reading import ListFile
+from asrlm.formats.transcript_files import WRITABLE
 from asrlm.text.edits import Edit
 from asrlm.text.files import fallback_encoding
 

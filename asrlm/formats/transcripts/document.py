@@ -36,6 +36,8 @@ class Copy(NamedTuple):
     characters: Callable[[], Sequence[Character]]  # without markup; needed only for an edit
     escape: Callable[[str], str] = str
     no_word: str = ""  # stands for a word that has lost all its characters, where one must
+    # For a copy that may be empty: where text would go, and what must come before that.
+    room: Callable[[], tuple[int, str] | None] = lambda: None
 
 
 class Document(HeldFile):
@@ -75,6 +77,16 @@ class Document(HeldFile):
         places = (at for found in matches for at in range(*found.span(found.lastindex or 1)))
         return [Character(self.text[at], at, at + 1) for at in places]
 
+    def line_end(self, number: int) -> tuple[int, str]:
+        """The room for a field after the others."""
+        end = self.lines[number - 1][1]
+        return end, "" if self.text[end - 1].isspace() else " "
+
+    @lazy
+    def fillable(self) -> set[int]:
+        """The segments that can take a text where they have none."""
+        return {number for copy in self.copies if copy.room() for number in copy.segments}
+
     def rewritten(self, texts: Sequence[str], edits: Mapping[int, Sequence[Edit]]) -> bytes:
         """The file's bytes, with the edits made in every copy. Both go by a segment's number."""
         touched = (copy for copy in self.copies if not edits.keys().isdisjoint(copy.segments))
@@ -108,6 +120,8 @@ def _edits_in(
                 covered = characters[found[0] : found[-1] + 1]
                 for character, new in zip(covered, spread(edit.text, len(covered))):
                     yield from _replacing(character, edit._replace(text=new), copy.escape)
+            elif not text and (room := copy.room()):
+                yield edit.moved(room[0], room[0], room[1] + copy.escape(edit.text))
             elif start == stop:  # what is put in joins the word before it, or else the one after
                 follows = edit.start > 0 and text[start - 1].isalnum()
                 if (place := places.get(start - follows)) is not None:

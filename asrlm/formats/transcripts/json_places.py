@@ -32,7 +32,11 @@ class JsonStrings:
 
     def note_copy(self, segments: Sequence[int], paths: Sequence[JsonPath]) -> None:
         """The strings at `paths`, taken together, are a copy of `segments`. Some may be missing."""
-        self._document.note(Copy(segments, partial(self._characters, paths), self._escape))
+        copy = Copy(segments, partial(self._characters, paths), self._escape)
+        self._document.note(copy._replace(room=partial(self._room, paths[0])) if paths else copy)
+
+    def _room(self, path: JsonPath) -> tuple[int, str] | None:
+        return (self._spans[path][1], "") if path in self._spans else None
 
     def _characters(self, paths: Sequence[JsonPath]) -> list[Character]:
         characters = [

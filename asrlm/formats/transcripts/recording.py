@@ -13,7 +13,7 @@ import numpy as np
 
 from asrlm.core.jobs import weighed_batches
 from asrlm.core.lazy import lazy
-from asrlm.formats.transcripts.segments import Segment, check_transcript_size
+from asrlm.formats.transcripts.segments import Segment, check_transcript_size, joined_words
 from asrlm.text.edits import Edit, spread
 from asrlm.text.foreign import blanked, foreign_stretches
 from asrlm.text.normalize import Normalizer
@@ -55,6 +55,7 @@ class Recording:
         edges = [edge for stretch in self.foreign for edge in stretch[:2]]
         self.spoken, self._starts, self._stops, self.is_fixed = _spoken(self.text, edges, normalize)
         self.mandarin = self._leave_alone()
+        self.comparisons: Sequence[Any] = ()  # with the other transcripts of it, if it has any
         # Where there is no punctuation, a sentence may end with a cue or a line, or may go on.
         line_ends = (found.start() for found in re.finditer("[\r\n]", self.text))
         ends = [] if is_punctuated else [*self._offsets, *line_ends]
@@ -87,8 +88,17 @@ class Recording:
         """A worker proposes edits, and has no need of the segments."""
         return vars(self) | {"segments": (), "_offsets": ()}
 
+    def written_span(self, start: int, stop: int) -> tuple[int, int]:
+        """Where a stretch of `spoken` lies in `text`."""
+        return int(self._starts[start]), int(self._stops[stop - 1])
+
     def written(self, start: int, stop: int) -> str:
         return self.text[self._starts[start] : self._stops[stop - 1]]
+
+    def segment_at(self, at: int) -> int:
+        """The place in `segments` of the one that has this place of `spoken`, or ends there."""
+        is_end = at == len(self.spoken)
+        return len(self.segments) - 1 if is_end else self.segments_in(at, at + 1)[0]
 
     def cue_ends_in(self, start: int, stop: int) -> list[int]:
         """Strictly between these places. A punctuated recording has none."""
@@ -134,20 +144,30 @@ class Recording:
         is_chinese = all(
             map(has_han, old + (edit.text if edit.spelling is None else edit.spelling))
         )
-        has_figures = edit.spelling is not None and any(map(str.isdigit, self.written(start, stop)))
-        if not is_chinese or has_figures:
+        is_spelt = bool(old) and edit.spelling is not None
+        has_figures = is_spelt and any(map(str.isdigit, self.written(start, stop)))
+        if not old:
+            yield self._insertion(edit)
+        elif not is_chinese or has_figures:
             whole = edit.text if edit.spelling is None else edit.spelling
             for later, at in enumerate(self.segments_in(start, stop)):
                 yield at, self._starts[start], self._stops[stop - 1], "" if later else whole
-        elif not old:
-            beside = start - (start > 0 and self.spoken[start - 1] not in MARKS)
-            place = self._starts[start] if beside == start else self._stops[beside]
-            yield self.segments_in(beside, beside + 1)[0], place, place, self._spelt(edit)
         else:  # character by character, so that what stands between them stays
             for at, said, spelt in self._by_character(edit):
                 is_listed = edit.spelling is not None
-                if spelt != self.written(at, at + 1) if is_listed else said != self.spoken[at]:
+                if spelt != self.written(at, at + 1) and (is_listed or said != self.spoken[at]):
                     yield self.segments_in(at, at + 1)[0], self._starts[at], self._stops[at], spelt
+
+    def _insertion(self, edit: Edit) -> tuple[int, int, int, str]:
+        """It joins what comes before it, unless that is a mark."""
+        start, text = edit.start, self._spelt(edit) if edit.spelling is None else edit.spelling
+        beside = start - (start > 0 and self.spoken[start - 1] not in MARKS)
+        place = len(self.text)
+        if beside < len(self.spoken):
+            place = self._starts[start] if beside == start else self._stops[beside]
+        left, right = self.text[max(place - 1, 0) : place], self.text[place : place + 1]
+        text = joined_words([left, text, right]).removeprefix(left).removesuffix(right)
+        return self.segment_at(beside), place, place, text
 
     def _by_character(self, edit: Edit) -> Iterator[tuple[int, str, str]]:
         """Each place of an edit, with what is now said there and how that is spelt."""

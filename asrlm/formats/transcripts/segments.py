@@ -29,8 +29,9 @@ class Segment(NamedTuple):
     is_whole: bool = False  # an utterance with an id of its own, which no other segment continues
     times: tuple[float, float] | None = None  # its start and its end, in seconds
     speaker: str | None = None
-    id: str = ""  # this and the next are filled in after the reader
+    id: str = ""  # this and the rest are filled in after the reader
     number: int = 0  # in its file, from 0
+    folder: str = ""  # the subfolder of its file, with a slash at the end
 
     @property
     def text(self) -> str:

@@ -64,7 +64,8 @@ def _has_score(line: str) -> bool:
 
 def read_kaldi_text(document: Document) -> Iterator[Segment]:
     for count, (number, name, text) in enumerate(keyed_lines(document)):
-        document.note(Copy([count], partial(document.line_characters, number, _AFTER_ID)))
+        characters = partial(document.line_characters, number, _AFTER_ID)
+        document.note(Copy([count], characters, room=partial(document.line_end, number)))
         yield Segment(f"{document}:{number}", single(tidy(text)), name, is_whole=True)
 
 

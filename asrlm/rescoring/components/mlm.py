@@ -21,6 +21,7 @@ from asrlm.rescoring.proposers.masked import JUDGE
 from asrlm.rescoring.sites import sites_of
 from asrlm.rescoring.tuned_with import TunedWith
 from asrlm.scoring.columns.column import Column, Untuned
+from asrlm.text.edits import HOTWORD, SOUND, Edit
 from asrlm.text.scripts import has_han
 
 if TYPE_CHECKING:
@@ -130,6 +131,11 @@ def _list_choices(table: ListTable) -> Iterator[tuple[list[str], dict[int, Choic
         yield text, choices
 
 
+def _is_judged(edit: Edit) -> bool:
+    """The judge does not know that another transcript has the edit."""
+    return JUDGE in edit.features and {SOUND, HOTWORD}.issuperset(edit.sources)
+
+
 def _site_choices(table: ListTable) -> Iterator[tuple[list[str], dict[int, Choice]]]:
     """Likewise. A site is left out if the model has already judged all its edits."""
     from asrlm.lm.mlm.passes import words_of
@@ -139,7 +145,7 @@ def _site_choices(table: ListTable) -> Iterator[tuple[list[str], dict[int, Choic
     sites = [
         (number, site)
         for number, site in enumerate(sites_of(table))
-        if not all(JUDGE in edit.features for rank in ranks[number] for edit in site.rows[rank])
+        if not all(_is_judged(edit) for rank in ranks[number] for edit in site.rows[rank])
     ]
     for recording, group in groupby(sites, lambda pair: pair[1].recording):
         windows = {number: site.window for number, site in group}

@@ -13,7 +13,7 @@ from asrlm.rescoring.masked.stretch import Stretch
 from asrlm.sound.sounds import character_of
 from asrlm.text.edits import Edit
 
-_HOPELESS = -3.0  # log odds. Tuning, or the other columns, may still favour an edit above this
+HOPELESS = -3.0  # log odds. Tuning, or the other columns, may still favour an edit above this
 # Below this rate of errors, the odds of a change shrink with the rate. The owner of a good
 # transcript minds a wrong change more than a missed one.
 _GOOD_RATE = 0.06
@@ -32,7 +32,7 @@ def judged_edits(stretch: Stretch, networks: Networks) -> list[Edit]:
     found, odds = masked.candidates, networks.judge(masked.candidate_features())
     odds -= max(math.log(_GOOD_RATE) - masked.log_rate, 0)
     edits, starts, lengths = [], (found.starts + stretch.offset).tolist(), found.lengths.tolist()
-    for at in np.flatnonzero(odds > _HOPELESS).tolist():
+    for at in np.flatnonzero(odds > HOPELESS).tolist():
         text = "".join(map(character_of, found.new[at, : lengths[at]].tolist()))
         edits.append(Edit(starts[at], starts[at] + lengths[at], text, round(odds[at].item(), 4)))
     return _alike_for_copies(stretch, edits)

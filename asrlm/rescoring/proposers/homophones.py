@@ -30,7 +30,7 @@ from asrlm.sound.confusion_counts import ConfusionCounts
 from asrlm.sound.confusions import Confusions, Mistake
 from asrlm.sound.runs import LIKELY, runs_of
 from asrlm.sound.sounds import FIRST_SYMBOL, character_of
-from asrlm.text.edits import Edit, edited
+from asrlm.text.edits import SOUND, Edit, edited
 from asrlm.text.language import CHINESE
 from asrlm.text.normalize import Normalizer
 from asrlm.text.scripts import has_han, is_simplified, is_traditional
@@ -144,7 +144,9 @@ class Homophones(Proposer):
             right = spoken[stop : min(stop + _WORD_CONTEXT, passage.stop)]
             words = count_words(left + new + right) - count_words(left + spoken[start:stop] + right)
             named = dict(zip(self.columns, (*values, 0.0, words)))
-            edits[numbers[text]].append(Edit(start, stop, new, score + LIKELY, named))
+            edits[numbers[text]].append(
+                Edit(start, stop, new, score + LIKELY, named, sources=(SOUND,))
+            )
 
     def end_odds(self, lefts: Sequence[str], rights: Sequence[str]) -> np.ndarray:
         from asrlm.lm.characters import sentence_scores

@@ -29,7 +29,7 @@ from asrlm.rescoring.proposers.proposer import (
 from asrlm.sound.confusions import Confusions
 from asrlm.sound.lexicon import dictionary, keys_of
 from asrlm.sound.sounds import numbered
-from asrlm.text.edits import Edit, edited
+from asrlm.text.edits import HOTWORD, Edit, edited
 from asrlm.text.language import CHINESE, Language
 from asrlm.text.scripts import has_han, is_simplified, is_traditional, script_votes
 from asrlm.text.spoken_map import rewritten, spoken_spans
@@ -187,7 +187,7 @@ class Hotwords(Proposer):
                 spelt = passage.recording.spelt_as_listed(term, self._votes, start, stop)
                 new = self.terms.terms[match.name] if all(map(has_han, term)) else term
                 features = dict(zip(self.columns, values))
-                found.append(Edit(start, stop, new, gain, features, spelling=spelt))
+                found.append(Edit(start, stop, new, gain, features, 1.0, (HOTWORD,), spelt))
 
     def _may_stand(self, passage: Passage, edit: Edit, listed: Sequence[Place]) -> bool:
         """Another proposer's edit may neither change a listed word nor make one."""

@@ -25,7 +25,7 @@ from asrlm.rescoring.proposers.proposer import NOVEL, Proposals, Proposer, mappi
 from asrlm.rescoring.stretches import in_stretches, spans_of
 from asrlm.sound.confusion_counts import UNSEEN_RATE, ConfusionCounts
 from asrlm.sound.confusions import Confusions, Mistake
-from asrlm.text.edits import Edit, edited
+from asrlm.text.edits import SOUND, Edit, edited
 
 if TYPE_CHECKING:
     from asrlm.lm.mlm.bert import Bert
@@ -76,7 +76,7 @@ class MaskedHomophones(Proposer):
             stretch = Stretch(alphabet_of(self.bert), recording, start, stop)
             for edit in judged_edits(stretch, bundled_networks()):
                 features = dict(zip(self.columns, self._features(recording.spoken, edit)))
-                found[recording].append(edit._replace(features=features))
+                found[recording].append(edit._replace(features=features, sources=(SOUND,)))
         return found
 
     def _features(self, spoken: str, edit: Edit) -> list[float]:

@@ -1,14 +1,15 @@
 """What every proposer is, and how its hypotheses join a table."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from asrlm.core.errors import InputError
 from asrlm.formats.lists.list_table import Columns, ListTable
-from asrlm.formats.transcripts.recording import Passage
+from asrlm.formats.transcripts.recording import Passage, Recording
 from asrlm.text.edits import Edit
 from asrlm.text.language import Language
 from asrlm.text.normalize import Normalizer
@@ -16,6 +17,8 @@ from asrlm.text.texts import Texts
 
 NOVEL = "novel"  # the column that is 1 for a proposed hypothesis, and 0 for the recognizer's
 UNTUNED_LM_WEIGHT = 0.2  # shared among all the language models
+_LM_NAT = 0.3  # what a nat of an n-gram model is worth, beside another transcript
+Row = tuple[Edit, ...]  # of a site, from left to right
 
 
 class Proposals(NamedTuple):
@@ -29,7 +32,7 @@ class Proposals(NamedTuple):
 
 class Proposer(ABC):
     flag: ClassVar[str]
-    columns: ClassVar[Mapping[str, str]]  # the features of its proposals, with their summaries
+    columns: ClassVar[Mapping[str, str]] = {}  # the features of its proposals, with their summaries
     gives_confidence = True
     is_in_log_odds = False  # under its default weights, whatever language models count too
     is_tuned_as_one = False  # its columns keep the ratios of their default weights
@@ -38,9 +41,12 @@ class Proposer(ABC):
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
         """Beside language models whose weights add up to this, which may be 0."""
 
-    @abstractmethod
     def propose(self, table: ListTable) -> Proposals:
         """For n-best lists: new texts, each once in its list."""
+        raise InputError(
+            f"{self.flag} is for single transcripts, and these are n-best lists.\n"
+            "Write their best with `asrlm convert --to text`."
+        )
 
     @abstractmethod
     def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
@@ -54,6 +60,12 @@ class Proposer(ABC):
         """Added to the features of all rows, whoever proposed them."""
         return {}
 
+    def site_marks(
+        self, recording: Recording, rows: Sequence[Row]
+    ) -> Iterable[Mapping[str, float]]:
+        """Likewise, for the rows of one site, where it takes their edits to tell."""
+        return ({} for _ in rows)
+
     def false_alarms(self, table: ListTable) -> np.ndarray:
         """By row, in lists with references: errors that hurt more than their characters say."""
         return np.zeros(len(table), int)
@@ -61,6 +73,11 @@ class Proposer(ABC):
     def as_scored(self, texts: Texts) -> Texts:
         """What the language models are shown in place of these."""
         return texts
+
+
+def weight_of_a_nat(lm_weight: float, has_mlm: bool) -> float:
+    """For a proposer whose default weights are log odds. With a masked model, all totals are."""
+    return lm_weight / _LM_NAT if lm_weight and not has_mlm else 1.0
 
 
 def feature_columns(proposers: Sequence[Proposer | type[Proposer]]) -> list[str]:

@@ -17,7 +17,7 @@ from asrlm.formats.lists.confusion import Network
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.transcripts.recording import Passage
 from asrlm.rescoring.proposers.proposer import Proposals, Proposer, mapping_normalizer
-from asrlm.text.edits import Edit
+from asrlm.text.edits import SOUND, Edit
 from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
 from asrlm.text.scripts import HAN, compiled
 from asrlm.text.spoken_map import rewritten
@@ -62,9 +62,8 @@ class Redecoding(Proposer):
                     differs = bytes(a != b for a, b in zip(stretch[0], new))
                     for run in re.finditer(b"\1+", differs):
                         start, stop = (stretch.start() + end for end in run.span())
-                        edit = Edit(
-                            start, stop, new[slice(*run.span())], 1.0, {_EDITS: stop - start}
-                        )
+                        said, features = new[slice(*run.span())], {_EDITS: stop - start}
+                        edit = Edit(start, stop, said, 1.0, features, sources=(SOUND,))
                         if edit not in found and not recording.is_fixed[start:stop].any():
                             found.append(edit)
 

@@ -1,0 +1,114 @@
+"""--script: the text that was read. Its spelling is taken where the transcript sounds like it."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from asrlm.formats.transcripts.recording import Passage, Recording
+from asrlm.rescoring.proposers.proposer import Proposer, Row, weight_of_a_nat
+from asrlm.rescoring.sources.comparison import Comparison, joined, touching_runs
+from asrlm.sound.channel import channel_of
+from asrlm.sound.phones import unit_distance
+from asrlm.sound.sounds import numbered, sounds
+from asrlm.text.edits import Edit
+from asrlm.text.scripts import has_han, units
+
+_SOUND, _EDITS, _AGAINST = "script-sound", "script-edits", "script-against"
+# Each column's weight as log odds, and its summary.
+_COLUMNS = {
+    _SOUND: (1.0, "The log odds by sound that the script's characters were misheard."),
+    _EDITS: (-1.5, "The stretches that are taken from the script."),
+    _AGAINST: (-10.0, "Changes to what the script has just as the transcript does."),
+}
+# The log odds that a pair is a mistake, and not two unrelated characters, are a line through the
+# channel's likeness. It was fitted on the dev set of the readings.
+_SAME_SOUND, _PER_NAT, _UNLIKE = 4.7, 0.7, -3.4
+_HOPELESS = -3.0
+
+
+@dataclass(eq=False)
+class Script(Proposer):
+    name: str
+    has_mlm: bool
+    flag = "--script"
+    columns: ClassVar = {name: summary for name, (_, summary) in _COLUMNS.items()}
+    is_tuned_as_one = True
+
+    def default_weights(self, lm_weight: float) -> Mapping[str, float]:
+        scale = weight_of_a_nat(lm_weight, self.has_mlm)
+        return {name: scale * weight for name, (weight, _) in _COLUMNS.items()}
+
+    def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
+        for passage, offered in zip(passages, edits):
+            recording = passage.recording
+            found = _comparison(recording).differences(passage.start, passage.stop)
+            # What the script adds or lacks is the speaker's own doing, for all that can be told.
+            within = [
+                e for e in found if passage.start <= e.start < e.stop <= passage.stop and e.text
+            ]
+            for run in touching_runs(within):
+                odds = [_odds(recording.spoken[edit.start : edit.stop], edit.text) for edit in run]
+                for part in _parts(odds):
+                    sound = sum(odds[part])
+                    if (gain := sound + _COLUMNS[_EDITS][0]) > _HOPELESS:
+                        edit, features = joined(recording, run[part]), {_SOUND: sound, _EDITS: 1.0}
+                        offered.append(
+                            edit._replace(gain=gain, features=features, sources=(self.name,))
+                        )
+
+    def site_marks(
+        self, recording: Recording, rows: Sequence[Row]
+    ) -> Iterable[Mapping[str, float]]:
+        comparison = _comparison(recording)
+        for row in rows:
+            yield {_AGAINST: sum(_departures(recording, comparison, edit) for edit in row)}
+
+
+def _comparison(recording: Recording) -> Comparison:
+    comparison: Comparison = recording.comparisons[-1]
+    return comparison
+
+
+def _odds(written: str, scripted: str) -> float:
+    old, new = units(written), units(scripted)
+    if len(old) != len(new):
+        return _UNLIKE * max(len(old), len(new))
+    if not all(map(has_han, old + new)):
+        return sum(
+            _SAME_SOUND - 10 * unit_distance(*pair) for pair in zip(old, new) if len({*pair}) > 1
+        )
+    pairs = [(a, b) for a, b in zip(old, new) if a != b]
+    said, heard = (
+        sounds().readings.take(numbered(pair[side] for pair in pairs)) for side in (1, 0)
+    )
+    likeness = channel_of(None).likeness(said, heard)
+    return float((_SAME_SOUND + _PER_NAT * likeness).clip(_UNLIKE).sum())
+
+
+def _parts(odds: Sequence[float]) -> Iterator[slice]:
+    """The run, and the run less whatever at its ends is in doubt, and each stretch that is not."""
+    cuts = {0, len(odds)}
+    cuts |= {at + side for at, one in enumerate(odds) if one < _SAME_SOUND / 2 for side in (0, 1)}
+    edges = sorted(cuts)
+    for number, start in enumerate(edges):
+        yield from (
+            slice(start, stop)
+            for stop in edges[number + 1 :]
+            if stop - start <= 12 or stop == edges[number + 1]
+        )
+
+
+def _departures(recording: Recording, comparison: Comparison, edit: Edit) -> int:
+    """How many of the edit's changes are to characters on which the two agree."""
+    start, stop, old = edit.start, edit.stop, recording.spoken[edit.start : edit.stop]
+    spans = [(start, stop)]
+    if len(old) == len(edit.text):
+        spans = [(at, at + 1) for at, (a, b) in enumerate(zip(old, edit.text), start) if a != b]
+    return sum(
+        not comparison.abstains(first, last)
+        and not any(
+            d.start < last and first < d.stop or d[:2] == (first, last)
+            for d in comparison.differences(first, last)
+        )
+        for first, last in spans
+    )

@@ -1,0 +1,95 @@
+"""Decide the sites of recordings, from their passages to the edits that win."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, groupby, islice, tee
+from operator import itemgetter
+
+import numpy as np
+
+from asrlm.formats.transcripts.recording import Passage, Recording
+from asrlm.rescoring.active_columns import ActiveColumns
+from asrlm.rescoring.default_weights import for_sites, lm_weight, ranker_for
+from asrlm.rescoring.engine import Engine, Work, check_fit, unchanged
+from asrlm.rescoring.proposers.votes import Votes
+from asrlm.rescoring.selection import Ranker, choose
+from asrlm.rescoring.sites import chosen_edits, in_batches, passage_table, site_work
+from asrlm.rescoring.sources.comparing import compared
+from asrlm.rescoring.sources.standing_in import with_stand_ins
+from asrlm.rescoring.sources.trust import Trust
+from asrlm.text.edits import Edit
+
+_SAMPLED_BATCHES = 50
+_TRUST_SAMPLE = 20_000  # characters
+
+
+def decided(
+    engine: Engine, active: ActiveColumns, recordings: Iterable[Recording], has_end: bool
+) -> Iterator[tuple[Recording, list[Edit]]]:
+    """With the edits that win their sites. Recordings that have an end may be read ahead to it."""
+    if not active.proposers:  # the word list has only rules
+        yield from ((recording, []) for recording in recordings)
+        return
+    recordings, count = compared(recordings, active.sources), None
+    passages = (passage for recording in recordings for passage in recording.passages())
+    batches: Iterable[list[Passage]] = in_batches(active, passages)
+    if has_end and active.masked_model:  # it takes long enough to want the time left
+        count = len(batches := list(batches))
+    batches, sent, opening, for_trust = tee(batches, 4)
+    if not (sample := _sample(opening)):
+        return
+    votes = votes_of(active)
+    trusted = _trust_sample(for_trust) if votes else []
+    del opening, for_trust  # or they would hold every batch
+    first_batch = passage_table(active, sample)
+    if sample[0].is_mandarin or not sample[0].recording.foreign:
+        check_fit(active, first_batch)
+    active, ranker = for_sites(active, ranker_for(active, first_batch))
+    work = site_work(active, sent, count=count)
+    trust = votes and Trust(votes, chain(*trusted), lm_weight(active, ranker.weights))
+    if votes and trust and votes.columns.keys().isdisjoint(active.weights or ()):
+        results = _chosen_by_trust(engine, active, ranker, work, trust, len(trusted))
+    else:
+        results = engine.chosen(active, ranker, work, chosen_edits)
+    pairs = zip(results, batches)
+    by_passage = ((p.recording, found[at]) for found, batch in pairs for at, p in enumerate(batch))
+    for recording, of_recording in groupby(by_passage, itemgetter(0)):
+        edits = [edit for _, found in of_recording for edit in found]
+        if votes and trust:
+            edits = with_stand_ins(recording, edits, votes.names, trust.copy_of[1:])
+        yield recording, edits
+
+
+def votes_of(active: ActiveColumns) -> Votes | None:
+    return next((proposer for proposer in active.proposers if isinstance(proposer, Votes)), None)
+
+
+def _trust_sample(batches: Iterable[list[Passage]]) -> list[list[Passage]]:
+    sample, characters = [], 0
+    for batch in batches:
+        sample.append(batch)
+        if (characters := characters + sum(len(p.core) for p in batch)) >= _TRUST_SAMPLE:
+            break
+    return sample
+
+
+def _chosen_by_trust(
+    engine: Engine, active: ActiveColumns, ranker: Ranker, work: Work, trust: Trust, sampled: int
+) -> Iterator[dict[int, list[Edit]]]:
+    """The first tables show how often each source errs. All are then decided again by that."""
+    trust.tell()
+    tables = engine.chosen(active, trust.ranker(ranker), work, unchanged)
+    first = list(islice(tables, sampled))
+    ranker = trust.ranker(ranker, first)
+    for table in chain(first, tables):
+        as_proposed = table.take(np.lexsort((table.ranks, table.list_of)))
+        yield chosen_edits(choose(ranker, None, as_proposed) if len(table) else table)
+
+
+def _sample(batches: Iterable[list[Passage]]) -> Sequence[Passage]:
+    """To judge the models' fit by: the first Mandarin, since other languages are left alone."""
+    first: list[Passage] = []
+    for batch in islice(batches, _SAMPLED_BATCHES):
+        if mandarin := [passage for passage in batch if passage.is_mandarin]:
+            return mandarin
+        first = first or batch
+    return first

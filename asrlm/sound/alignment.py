@@ -1,0 +1,129 @@
+"""Align two transcripts of the same speech by sound and by character, in nearly linear time."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, product
+
+from rapidfuzz.distance import Levenshtein
+
+from asrlm.core.lazy import lazy
+from asrlm.sound.anchors import Runs, Times, anchors, runs_in
+from asrlm.sound.phones import readings_of, unit_distance
+
+NONE = -1
+Pair = tuple[int, int]  # a unit of the first transcript and one of the other. Either may be NONE
+_OTHER_CHARACTER, _UNPAIRED = 0.25, 0.8  # costs, beside 1 for a wholly different sound
+_MOST_CELLS = 600  # of the exact search
+_LONGEST_UNANCHORED = 5_000  # units in both. So many with no run in common are other speech
+_SLACK = 20  # units that the other may have beyond the first's ends, and half as many again
+
+
+class Units:
+    """Characters and Latin words."""
+
+    def __init__(self, texts: Sequence[str], times: Times = None):
+        self.texts, self.times = texts, times
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    @lazy
+    def syllables(self) -> list[int]:
+        return [hash(readings_of(text)[0]) for text in self.texts]
+
+    @lazy
+    def runs(self) -> Runs:
+        return runs_in(self.syllables)
+
+
+def aligned(first: Units, other: Units) -> list[Pair]:
+    """Each unit of the first, in order. The other may cover much more, and its ends are left out."""
+    chain = anchors(first.runs, other.runs, first.times, other.times)
+    if not chain:
+        is_comparable = len(other) <= _reach(len(first))
+        return aligned_within(first, range(len(first)), other, range(len(other) * is_comparable))
+    start = max(chain[0][1] - _reach(chain[0][0]), 0)
+    stop = min(chain[-1][1] + _reach(len(first) - chain[-1][0]), len(other))
+    pairs: list[Pair] = []
+    for (left, other_left), (right, other_right) in pairwise(
+        [(0, start), *chain, (len(first), stop)]
+    ):
+        if right - left == 1 == other_right - other_left:
+            pairs.append((left, other_left))
+        else:
+            pairs += aligned_within(
+                first, range(left, right), other, range(other_left, other_right)
+            )
+    return pairs
+
+
+def _reach(units: int) -> int:
+    return units + units // 2 + _SLACK
+
+
+def aligned_within(first: Units, ours: range, other: Units, theirs: range) -> list[Pair]:
+    """All the units of both ranges. Only the stretches between equal syllables are searched."""
+    pairs: list[Pair] = []
+    if min(len(ours), len(theirs)) > _LONGEST_UNANCHORED:
+        return _unpaired(ours, theirs)
+    sounds = first.syllables[ours.start : ours.stop], other.syllables[theirs.start : theirs.stop]
+    done = other_done = 0
+    for start, other_start, size in Levenshtein.opcodes(*sounds).as_matching_blocks():
+        is_edge = (start, other_start) == (0, 0) or (start + size, other_start + size) == (
+            len(ours),
+            len(theirs),
+        )
+        if size > 1 or is_edge:  # a lone syllable may be equal by chance
+            pairs += _searched(first, ours[done:start], other, theirs[other_done:other_start])
+            done, other_done = start + size, other_start + size
+            pairs += zip(ours[start:done], theirs[other_start:other_done])
+    return pairs
+
+
+def _unpaired(ours: range, theirs: range) -> list[Pair]:
+    return [*((at, NONE) for at in ours), *((NONE, at) for at in theirs)]
+
+
+def _searched(first: Units, ours: range, other: Units, theirs: range) -> list[Pair]:
+    if not 0 < len(ours) * len(theirs) <= _MOST_CELLS:
+        return _unpaired(ours, theirs)
+    found = cheapest_pairs([first.texts[at] for at in ours], [other.texts[at] for at in theirs])
+    return [(NONE if a == NONE else ours[a], NONE if b == NONE else theirs[b]) for a, b in found]
+
+
+@functools.lru_cache(maxsize=100_000)
+def pair_cost(first: str | None, other: str | None) -> float:
+    if first is None or other is None:
+        return _UNPAIRED
+    return 0.0 if first == other else _OTHER_CHARACTER + unit_distance(first, other)
+
+
+def cheapest_pairs(first: Sequence[str], other: Sequence[str]) -> list[Pair]:
+    """The alignment with the least sum of `pair_cost`."""
+    best: dict[Pair, tuple[float, Pair]] = {(0, 0): (0.0, (0, 0))}  # with the cell before
+    for row, column in product(range(len(first) + 1), range(len(other) + 1)):
+        steps = [
+            (best[cell][0] + pair_cost(*_texts(first, other, cell, (row, column))), cell)
+            for cell in ((row - 1, column - 1), (row - 1, column), (row, column - 1))
+            if cell in best
+        ]
+        if steps:
+            best[row, column] = min(steps)
+    return list(_traced(best, (len(first), len(other))))[::-1]
+
+
+def _texts(
+    first: Sequence[str], other: Sequence[str], before: Pair, cell: Pair
+) -> tuple[str | None, str | None]:
+    """What a step from one cell to the next takes of each."""
+    return (
+        first[before[0]] if before[0] < cell[0] else None,
+        other[before[1]] if before[1] < cell[1] else None,
+    )
+
+
+def _traced(best: dict[Pair, tuple[float, Pair]], cell: Pair) -> Iterator[Pair]:
+    while cell != (0, 0):
+        row, column = best[cell][1]
+        yield row if row < cell[0] else NONE, column if column < cell[1] else NONE
+        cell = row, column
