@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from asrlm.core.atomic import write_together
-from asrlm.core.errors import StrPath
-from asrlm.core.outputs import Inputs, check_file
+from asrlm.core.errors import StrPath, located
+from asrlm.core.outputs import Inputs, check_file, real_path
 from asrlm.correction.corrector import Corrector
 from asrlm.formats.lists.records import ReadOptions
 from asrlm.formats.mirror import Mirror
@@ -68,6 +68,10 @@ def correct_with(
     if not Path(source.path).is_dir():  # the commonest slips must not wait for a model's download
         check_file(output, source.files)
     corrector = Corrector(**options)
+    for other in corrector._active.sources:
+        if other.path and real_path(other.path) == real_path(source.path):
+            problem = "this is the transcript to correct, and cannot be its own witness."
+            raise located(other.path, None, problem, "Give --with and --script other files.")
     inputs = [*inputs, *corrector._engine.inputs(corrector._active.weights)]
     with fallback_encoding(source.encoding):
         mirror = Mirror(source, output, inputs, [p for p in (changes, report) if p is not None])

@@ -3,13 +3,17 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, groupby, islice, tee
 from operator import itemgetter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from asrlm.core.jobs import open_jobs
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.transcripts.recording import Passage, Recording
 from asrlm.rescoring.active_columns import ActiveColumns
 from asrlm.rescoring.default_weights import for_sites, lm_weight, ranker_for
-from asrlm.rescoring.engine import Engine, Work, check_fit, unchanged
+from asrlm.rescoring.engine import Engine, Work, check_fit
+from asrlm.rescoring.masked.clause_ends import find_clause_ends
 from asrlm.rescoring.proposers.votes import Votes
 from asrlm.rescoring.selection import Ranker, choose
 from asrlm.rescoring.sites import chosen_edits, in_batches, passage_table, site_work
@@ -17,6 +21,9 @@ from asrlm.rescoring.sources.comparing import compared
 from asrlm.rescoring.sources.standing_in import with_stand_ins
 from asrlm.rescoring.sources.trust import Trust
 from asrlm.text.edits import Edit
+
+if TYPE_CHECKING:
+    from asrlm.lm.mlm.bert import Bert
 
 _SAMPLED_BATCHES = 50
 _TRUST_SAMPLE = 20_000  # characters
@@ -29,7 +36,7 @@ def decided(
     if not active.proposers:  # the word list has only rules
         yield from ((recording, []) for recording in recordings)
         return
-    recordings, count = compared(recordings, active.sources), None
+    recordings, count = beside_sources(active, recordings), None
     passages = (passage for recording in recordings for passage in recording.passages())
     batches: Iterable[list[Passage]] = in_batches(active, passages)
     if has_end and active.masked_model:  # it takes long enough to want the time left
@@ -59,6 +66,19 @@ def decided(
         yield recording, edits
 
 
+def beside_sources(active: ActiveColumns, recordings: Iterable[Recording]) -> Iterator[Recording]:
+    """Each is compared with the other transcripts, if there are any."""
+
+    def with_ends(bert: "Bert") -> Iterator[Recording]:
+        with open_jobs(active.nj) as jobs:
+            for recording in recordings:
+                find_clause_ends(bert, recording, jobs)
+                yield recording
+
+    bert = active.masked_model if votes_of(active) else None
+    return compared(with_ends(bert) if bert else recordings, active.sources)
+
+
 def votes_of(active: ActiveColumns) -> Votes | None:
     return next((proposer for proposer in active.proposers if isinstance(proposer, Votes)), None)
 
@@ -77,12 +97,16 @@ def _chosen_by_trust(
 ) -> Iterator[dict[int, list[Edit]]]:
     """The first tables show how often each source errs. All are then decided again by that."""
     trust.tell()
-    tables = engine.chosen(active, trust.ranker(ranker), work, unchanged)
+    ranker = trust.ranker(ranker)
+    tables = engine.chosen(active, ranker, work, _as_proposed)
     first = list(islice(tables, sampled))
-    ranker = trust.ranker(ranker, first)
+    ranker = trust.refined(ranker, first)
     for table in chain(first, tables):
-        as_proposed = table.take(np.lexsort((table.ranks, table.list_of)))
-        yield chosen_edits(choose(ranker, None, as_proposed) if len(table) else table)
+        yield chosen_edits(choose(ranker, None, table) if len(table) else table)
+
+
+def _as_proposed(table: ListTable) -> ListTable:
+    return table.take(np.lexsort((table.ranks, table.list_of)))
 
 
 def _sample(batches: Iterable[list[Passage]]) -> Sequence[Passage]:

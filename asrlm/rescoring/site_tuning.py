@@ -26,9 +26,8 @@ from asrlm.rescoring.engine import Engine, unchanged
 from asrlm.rescoring.minimum_risk import ScoreTable
 from asrlm.rescoring.proposers.proposer import NOVEL, mapping_normalizer
 from asrlm.rescoring.selection import Ranker, choose
-from asrlm.rescoring.site_choice import votes_of
+from asrlm.rescoring.site_choice import beside_sources, votes_of
 from asrlm.rescoring.sites import in_batches, passage_table, site_work, sites_of, winners
-from asrlm.rescoring.sources.comparing import compared
 from asrlm.rescoring.sources.standing_in import with_stand_ins
 from asrlm.rescoring.sources.trust import Trust
 from asrlm.rescoring.tuning import Referenced, Tuned, TuningSet, fitted, tabulator
@@ -67,7 +66,7 @@ def tune_sites(engine: Engine, given: Referenced, segments: Sequence[Segment]) -
     if not any(given.metric.tokens(segment.ref or "") for segment in segments):
         raise nothing_to_score("--ref")
     normalize = mapping_normalizer(given.active.language)
-    recordings = compared(recordings_of(segments, normalize), given.active.sources)
+    recordings = beside_sources(given.active, recordings_of(segments, normalize))
     said = {recording: _said(recording, normalize) for recording in recordings}
     passages = [passage for recording in said for passage in recording.passages()]
     if not (tuning_set := _scored_sites(engine, given, said, passages)):

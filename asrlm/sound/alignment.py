@@ -37,7 +37,7 @@ class Units:
 
 
 def aligned(first: Units, other: Units) -> list[Pair]:
-    """Each unit of the first, in order. The other may cover much more, and its ends are left out."""
+    """Each unit of the first, in order. What the other has far beyond its ends is left out."""
     chain = anchors(first.runs, other.runs, first.times, other.times)
     if not chain:
         is_comparable = len(other) <= _reach(len(first))

@@ -53,6 +53,10 @@ read_aloud() {
   step --keep "$1" python3 "$recipe/local/score.py" "$readings/ref" "exp/combined/$1" "$readings/hyp"
 }
 
+if in_stage 0 "fit the weights for clause ends that the package bundles"; then
+  step fit-ends python3 "$recipe/local/fit_clause_ends.py" "$corpus_dir" exp/bundled.ends
+fi
+
 if in_stage 1 "AISHELL-1, untuned and tuned on dev"; then
   for set in "${sets[@]}"; do
     all_ways "$aishell/test" "$set"

@@ -28,7 +28,7 @@ def recipe(name, *arguments):
 
 
 @pytest.mark.parametrize(
-    "name", ["thsp", "aishell", "correct", "llm", "mlm", "parsing", "speed", "structure"]
+    "name", ["thsp", "aishell", "combine", "correct", "llm", "mlm", "parsing", "speed", "structure"]
 )
 def test_checks_come_before_work(name, tmp_path):
     own = ["--llm", tmp_path] * (name == "llm")

@@ -4,7 +4,7 @@ import re
 from array import array
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from heapq import merge
 from itertools import chain, count, groupby, pairwise
 from typing import Any, NamedTuple
@@ -48,20 +48,32 @@ class Recording:
         self.speaker = first.speaker if first.is_whole else first.recording or None
         self.text, self._offsets = _joined(segments, is_punctuated=True)
         self.foreign = foreign_stretches(self.text, self._offsets)
-        is_punctuated = first.is_whole or self._is_punctuated()
-        if not is_punctuated and any(s.pause_after(p) >= _PAUSE for p, s in pairwise(segments)):
-            self.text, self._offsets = _joined(segments, is_punctuated)
+        self.is_punctuated = first.is_whole or self._has_marks()
+        pauses = (segment.pause_after(previous) for previous, segment in pairwise(segments))
+        if not self.is_punctuated and any(pause >= _PAUSE for pause in pauses):
+            self.text, self._offsets = _joined(segments, is_punctuated=False)
             self.foreign = foreign_stretches(self.text, self._offsets)
-        edges = [edge for stretch in self.foreign for edge in stretch[:2]]
-        self.spoken, self._starts, self._stops, self.is_fixed = _spoken(self.text, edges, normalize)
-        self.mandarin = self._leave_alone()
+        self._normalize = normalize
         self.comparisons: Sequence[Any] = ()  # with the other transcripts of it, if it has any
         # Where there is no punctuation, a sentence may end with a cue or a line, or may go on.
         line_ends = (found.start() for found in re.finditer("[\r\n]", self.text))
-        ends = [] if is_punctuated else [*self._offsets, *line_ends]
-        self._cue_ends: list[int] = np.unique(np.searchsorted(self._starts, ends)).tolist()
+        self._speak([], [] if self.is_punctuated else [*self._offsets, *line_ends])
 
-    def _is_punctuated(self) -> bool:
+    def _speak(self, clause_ends: list[int], cue_ends: list[int]) -> None:
+        """Both are places of `text`."""
+        ends = dict.fromkeys(clause_ends, COMMA)
+        ends |= {edge: FULL_STOP for stretch in self.foreign for edge in stretch[:2]}
+        spoken = _spoken(self.text, ends, self._normalize)
+        self.spoken, self._starts, self._stops, self.is_fixed = spoken
+        self.mandarin = self._leave_alone()
+        self._cue_ends: list[int] = np.unique(np.searchsorted(self._starts, cue_ends)).tolist()
+
+    def end_clauses(self, ends: Sequence[int], pauses: Collection[int]) -> None:
+        """At these places of `spoken`, which then moves. Only the cue ends among `pauses` stay."""
+        cue_ends = sorted({*self._cue_ends}.intersection(pauses).difference(ends))
+        self._speak(self._starts[list(ends)].tolist(), self._starts[cue_ends].tolist())
+
+    def _has_marks(self) -> bool:
         mandarin = blanked(self.text, self.foreign)
         texts = [mandarin[at : at + len(s.text)] for at, s in zip(self._offsets, self.segments)]
         size = sum(map(len, texts)) - sum(stop - start for start, stop, _ in self.foreign)
@@ -262,16 +274,16 @@ def _joined(segments: Sequence[Segment], is_punctuated: bool) -> tuple[str, list
 
 
 def _spoken(
-    text: str, ends: Iterable[int], normalize: Normalizer
+    text: str, ends: Mapping[int, str], normalize: Normalizer
 ) -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
     """With each character's start and stop in `text`, and whether it is a figure or a sign.
 
-    A sentence also `ends` at these places, with no mark.
+    `ends` has marks for places where none is written.
     """
     pieces, done = [], 0
     starts, stops, is_fixed = array("q"), array("q"), bytearray()
     marks = ((*mark.span(), FULL_STOP if mark[1] else COMMA) for mark in _MARK.finditer(text))
-    unmarked = ((end, end, FULL_STOP) for end in sorted({*ends}))
+    unmarked = ((end, end, ends[end]) for end in sorted(ends))
     for mark_start, mark_stop, mark in chain(merge(marks, unmarked), [(len(text), 0, "")]):
         clause = text[done:mark_start]
         if is_simplified(clause):

@@ -141,7 +141,7 @@ def _site_choices(table: ListTable) -> Iterator[tuple[list[str], dict[int, Choic
     from asrlm.lm.mlm.passes import words_of
     from asrlm.lm.mlm.pseudo_likelihood import Choice
 
-    texts, ranks = table.by_list(table.texts.spoken), table.by_list(table.ranks.tolist())
+    texts, ranks = table.by_list(table.texts.written), table.by_list(table.ranks.tolist())
     sites = [
         (number, site)
         for number, site in enumerate(sites_of(table))

@@ -17,7 +17,6 @@ from asrlm.text.texts import Texts
 
 NOVEL = "novel"  # the column that is 1 for a proposed hypothesis, and 0 for the recognizer's
 UNTUNED_LM_WEIGHT = 0.2  # shared among all the language models
-_LM_NAT = 0.3  # what a nat of an n-gram model is worth, beside another transcript
 Row = tuple[Edit, ...]  # of a site, from left to right
 
 
@@ -75,9 +74,12 @@ class Proposer(ABC):
         return texts
 
 
-def weight_of_a_nat(lm_weight: float, has_mlm: bool) -> float:
-    """For a proposer whose default weights are log odds. With a masked model, all totals are."""
-    return lm_weight / _LM_NAT if lm_weight and not has_mlm else 1.0
+def weight_of_a_nat(lm_weight: float, has_mlm: bool, lm_nat: float) -> float:
+    """For a proposer whose default weights are log odds. With a masked model, all totals are.
+
+    Otherwise a nat of the language models is to count for `lm_nat` of the proposer's.
+    """
+    return lm_weight / lm_nat if lm_weight and not has_mlm else 1.0
 
 
 def feature_columns(proposers: Sequence[Proposer | type[Proposer]]) -> list[str]:

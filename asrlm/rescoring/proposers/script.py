@@ -23,7 +23,7 @@ _COLUMNS = {
 # The log odds that a pair is a mistake, and not two unrelated characters, are a line through the
 # channel's likeness. It was fitted on the dev set of the readings.
 _SAME_SOUND, _PER_NAT, _UNLIKE = 4.7, 0.7, -3.4
-_HOPELESS = -3.0
+_HOPELESS, _LM_NAT, _MOST_PIECES = -3.0, 0.2, 6
 
 
 @dataclass(eq=False)
@@ -35,7 +35,7 @@ class Script(Proposer):
     is_tuned_as_one = True
 
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
-        scale = weight_of_a_nat(lm_weight, self.has_mlm)
+        scale = weight_of_a_nat(lm_weight, self.has_mlm, _LM_NAT)
         return {name: scale * weight for name, (weight, _) in _COLUMNS.items()}
 
     def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
@@ -86,16 +86,11 @@ def _odds(written: str, scripted: str) -> float:
 
 
 def _parts(odds: Sequence[float]) -> Iterator[slice]:
-    """The run, and the run less whatever at its ends is in doubt, and each stretch that is not."""
-    cuts = {0, len(odds)}
-    cuts |= {at + side for at, one in enumerate(odds) if one < _SAME_SOUND / 2 for side in (0, 1)}
-    edges = sorted(cuts)
+    """A run is cut on both sides of each doubtful pair. Its pieces may also be taken together."""
+    doubtful = [at for at, one in enumerate(odds) if one < _SAME_SOUND / 2]
+    edges = sorted({0, len(odds), *doubtful, *(at + 1 for at in doubtful)})
     for number, start in enumerate(edges):
-        yield from (
-            slice(start, stop)
-            for stop in edges[number + 1 :]
-            if stop - start <= 12 or stop == edges[number + 1]
-        )
+        yield from (slice(start, stop) for stop in edges[number + 1 : number + 1 + _MOST_PIECES])
 
 
 def _departures(recording: Recording, comparison: Comparison, edit: Edit) -> int:
@@ -104,11 +99,4 @@ def _departures(recording: Recording, comparison: Comparison, edit: Edit) -> int
     spans = [(start, stop)]
     if len(old) == len(edit.text):
         spans = [(at, at + 1) for at, (a, b) in enumerate(zip(old, edit.text), start) if a != b]
-    return sum(
-        not comparison.abstains(first, last)
-        and not any(
-            d.start < last and first < d.stop or d[:2] == (first, last)
-            for d in comparison.differences(first, last)
-        )
-        for first, last in spans
-    )
+    return sum(comparison.agrees(*span) for span in spans)

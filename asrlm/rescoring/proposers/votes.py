@@ -21,6 +21,7 @@ _COLUMNS = {
     JUDGED: (0.5, "How far the masked model's judge would have made those changes by itself."),
     LENGTH: (1.3, "The characters that a row adds, less those that it drops."),
 }
+_LM_NAT = 0.9
 _LONGEST_PART = 3  # differences, where only a part of a run of them is taken
 _MARGIN = 2  # characters on each side, within which two alignments of one text may differ
 Key = tuple[int, int, str]
@@ -49,8 +50,12 @@ class Votes(Proposer):
         columns |= {name: summary for name, (_, summary) in _COLUMNS.items()}
         self.columns = columns  # type: ignore[misc]  # they alone depend on the run
 
+    def weight_of_a_nat(self, lm_weight: float) -> float:
+        """It is 0 in a plain vote."""
+        return weight_of_a_nat(lm_weight, self.has_mlm, _LM_NAT) if lm_weight or self.has_mlm else 0
+
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
-        scale = weight_of_a_nat(lm_weight, self.has_mlm) if lm_weight or self.has_mlm else 0.0
+        scale = self.weight_of_a_nat(lm_weight)
         weights = {name: scale * weight for name, (weight, _) in _COLUMNS.items()}
         return dict.fromkeys(self.columns, 1.0) | weights
 

@@ -1,4 +1,4 @@
-"""Compare each recording of a run with the sources, and tell the user where those were of no use."""
+"""Compare each recording of a run with the sources, and say where those were of no use."""
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence

@@ -47,6 +47,13 @@ class Comparison:
             found.append(Edit(*span, text, spelling=spelling if is_spelt else None))
         return found
 
+    def agrees(self, start: int, stop: int) -> bool:
+        """On all of this stretch."""
+        return not self.abstains(start, stop) and not any(
+            edit[:2] == (start, stop) or (edit.start < stop and start < edit.stop)
+            for edit in self.differences(start, stop)
+        )
+
     def abstains(self, start: int, stop: int) -> bool:
         """On any of this stretch. An empty one counts if it touches a gap."""
         start, stop = (start - 1, stop + 1) if start == stop else (start, stop)

@@ -53,10 +53,11 @@ class Source:
     def __init__(self, given: Given, name: str, is_script: bool = False):
         """`name` serves where it is no file."""
         self.name, self.is_script, self.files = name, is_script, list[StrPath]()
+        self.path: StrPath | None = None
         self._by_file: list[list[Segment]]
         if isinstance(given, str | os.PathLike | ListFile):
             file = given if isinstance(given, ListFile) else ListFile(given)
-            self.name, self._by_file = os.fspath(file.path), self._read(file)
+            self.path, self.name, self._by_file = file.path, os.fspath(file.path), self._read(file)
         elif isinstance(given, Iterable):
             self._by_file = [[Segment(name, single(line)) for line in checked_texts(given)]]
         else:

@@ -14,16 +14,18 @@ import numpy as np
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import POSTERIOR
 from asrlm.formats.transcripts.recording import Passage
-from asrlm.rescoring.proposers.proposer import weight_of_a_nat
 from asrlm.rescoring.proposers.votes import EDITS, LENGTH, Votes, distances
-from asrlm.rescoring.selection import Ranker
+from asrlm.rescoring.selection import Ranker, choose
 from asrlm.text.edits import edited
 from asrlm.text.scripts import units
 
 # These go by kind of error: the wrong homophone, and the wrong sound. All are from dev sets.
 _USUAL_RATES, _LEAST_RATE = np.array([0.035, 0.02]), 0.003
 _USUAL_NATS = np.array([0.15, 1.95])  # that a source's vote is worth against such an error
-_BY_OWN_RATE, _BY_COMMON_RATE = np.array([1.2, 0.45]), 0.65  # per nat of a lower rate
+_BY_OWN_RATE, _BY_COMMON_RATE = np.array([1.2, 0.9]), 0.65  # per nat of a lower rate
+# Between just two, only the language model tells who is wrong, and it misses what reads well.
+_BY_OWN_RATE_OF_TWO = np.array([1.2, 0.45])
+_WITHOUT_MLM = 2.0  # more nats, since other models tell homophones apart far worse
 _LEAST_NATS = 0.05
 _PRIOR_CHARACTERS = 300  # that are taken to have had the usual rates
 _INDEPENDENT = 0.08  # the share of characters, from which on two sources are never copies
@@ -40,14 +42,14 @@ class Trust:
 
     def __init__(self, votes: Votes, sample: Iterable[Passage], lm_weight: float):
         self._votes, count = votes, len(votes.votes)
-        self.has_model = bool(lm_weight or votes.has_mlm)
-        self._scale = weight_of_a_nat(lm_weight, votes.has_mlm)
+        self._scale = votes.weight_of_a_nat(lm_weight)
         self._compared, self._distances = np.zeros((count, count)), np.zeros((count, count, 2))
         for passage in sample:
             for start in range(passage.core.start, passage.core.stop, _PIECE):
                 self._compare(passage, start, min(start + _PIECE, passage.core.stop, passage.stop))
         self._likeness = self._found_likeness()
         self.copy_of: list[int] = (self._likeness >= _COPY).argmax(axis=1).tolist()
+        self._has_majority = len(set(self.copy_of)) > 2
 
     def _compare(self, passage: Passage, start: int, stop: int) -> None:
         spoken = passage.recording.spoken
@@ -77,16 +79,22 @@ class Trust:
             if source != original:
                 problem = "%s is nearly the same as %s, so the two share one vote."
                 log.warning(problem, names[source], names[original])
-        if not self.has_model and len(set(self.copy_of)) < 3:
+        if not self._scale and not self._has_majority:
             log.warning(
                 "With no language model, it takes two other recognizers to outvote the first. "
                 "Give --mlm bert-base-chinese, or another --with."
             )
 
+    def refined(self, ranker: Ranker, sample: Sequence[ListTable]) -> Ranker:
+        """By the errors that each source makes in these sites, as `ranker` decides them."""
+        for _ in range(2 if self._has_majority else 1):
+            ranker = self.ranker(ranker, [choose(ranker, None, t) for t in sample if len(t)])
+        return ranker
+
     def ranker(self, ranker: Ranker, decided: Sequence[ListTable] = ()) -> Ranker:
         """With weights for the votes. `decided` has the sites of the sample, once they are."""
         shares = 1 / self._likeness.sum(axis=1)
-        if self.has_model:
+        if self._scale:
             nats = self._scale * self._nats(shares, decided)
         else:
             nats = np.outer(_PLAIN_VOTE * shares, [1.0, 0.0])
@@ -105,7 +113,9 @@ class Trust:
         rates = self._error_rates(decided) if decided else np.tile(_USUAL_RATES, (len(shares), 1))
         lower = np.log(_USUAL_RATES / rates)
         common = np.average(lower, axis=0, weights=shares)
-        nats = _USUAL_NATS + _BY_OWN_RATE * (lower - common) + _BY_COMMON_RATE * common
+        slopes = _BY_OWN_RATE if self._has_majority else _BY_OWN_RATE_OF_TWO
+        nats = _USUAL_NATS + slopes * (lower - common) + _BY_COMMON_RATE * common
+        nats += 0 if self._votes.has_mlm else _WITHOUT_MLM
         homophone = np.maximum(nats[:, 0], _LEAST_NATS)
         # Another sound is another character too, so it gets both weights.
         return shares[:, None] * np.column_stack([homophone, np.maximum(nats[:, 1] - homophone, 0)])
@@ -113,7 +123,7 @@ class Trust:
     def _error_rates(self, decided: Sequence[ListTable]) -> np.ndarray:
         """Each source's expected distance from the sites' rows, by kind of error."""
         errors = self._distances[0].copy()
-        for table in filter(len, decided):
+        for table in decided:
             shares = table.notes[POSTERIOR]
             errors -= [[shares @ table.scores[name] for name in two] for two in self._votes.votes]
         errors[:, 0] -= errors[:, 1]

@@ -50,7 +50,12 @@ for split in ("dev", "test"):
                 write(f"data/{split}/{folder}/{name}/{speaker}.txt", whole)
         # One recording, for the time that it takes. The longest says the same ten times over.
         texts = [text for of_speaker in by_speaker.values() for text in of_speaker]
-        lengths = {"short": texts[:100], "long": texts[:1000], "hours": texts, "ten-times": texts * 10}
+        lengths = {
+            "short": texts[:100],
+            "long": texts[:1000],
+            "hours": texts,
+            "ten-times": texts * 10,
+        }
         for folder, some in lengths.items() if split == "test" else ():
             write(f"data/{folder}/{name}", recut(some))
 

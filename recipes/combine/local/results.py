@@ -61,7 +61,9 @@ rates = {
     for name, found in pairs.items()
     if found
 }
-rows = [[name, first, other, min(first, other), both] for name, (first, other, both) in rates.items()]
+rows = [
+    [name, first, other, min(first, other), both] for name, (first, other, both) in rates.items()
+]
 mean = [["mean", *map(fmean, list(zip(*rows))[1:])]] if rows else []
 header = ["first + other", "first", "other", "the better", "combined"]
 section("Twenty seeded pairs on FLEURS, untuned", header, [*rows, *mean])
