@@ -54,6 +54,6 @@ def _marked(correction: Correction) -> Iterator[str]:
         yield correction.original[done : change.start]
         yield from (tag("del", change.before), tag("ins", change.after))
         if not math.isnan(change.confidence):
-            yield tag("sup", f"{change.confidence:.2f}")
+            yield tag("sup", " ".join([f"{change.confidence:.2f}", *change.sources]))
         done = change.stop
     yield correction.original[done:]

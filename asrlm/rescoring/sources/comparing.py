@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from asrlm.formats.transcripts.recording import Recording
+from asrlm.rescoring.sources.comparison import Comparison
 from asrlm.rescoring.sources.source import Outcome, Source
 from asrlm.rescoring.sources.speech import Speech
 
@@ -26,7 +27,7 @@ class _Tally:
         self.source, self.characters, self.missed = source, 0, 0
         self.outcomes, self.gaps = {outcome: _Count() for outcome in Outcome}, _Count()
 
-    def compared(self, recording: Recording, speech: Speech) -> object:
+    def compared(self, recording: Recording, speech: Speech) -> Comparison:
         comparison, outcome = self.source.compare(recording, speech)
         if speech.units:
             self.outcomes[outcome].add(recording.segments[0].place)
@@ -53,12 +54,13 @@ class _Tally:
                 *(name, misnamed.place),
             )
         if self.gaps.times:
+            places = f"{self.gaps.times} places" if self.gaps.times > 1 else "1 place"
             share = self.missed / max(self.characters, 1)
             log.log(
                 logging.WARNING if share >= _MUCH else logging.INFO,
-                "%s abstains in %d places, %.1f%% of the speech, where one of the two skips, "
+                "%s abstains in %s, %.1f%% of the speech, where one of the two skips, "
                 "loops or says something else. The first is at %s.",
-                *(name, self.gaps.times, 100 * share, self.gaps.place),
+                *(name, places, 100 * share, self.gaps.place),
             )
 
 

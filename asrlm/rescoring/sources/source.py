@@ -21,7 +21,7 @@ from asrlm.rescoring.sources.differences import Link, differences_in
 from asrlm.rescoring.sources.speech import Name, Speech, spelling_of
 from asrlm.sound.alignment import NONE, Pair, Units, aligned, aligned_within
 from asrlm.text.edits import Edit
-from asrlm.text.files import fallback_encoding
+from asrlm.text.files import fallback_encoding, opening_lines
 from asrlm.text.normalize import Normalizer, checked_texts
 
 Given = (
@@ -29,7 +29,7 @@ Given = (
 )  # a file or a folder, what `read_lists` gives, or lines of text
 _SHORT = 200  # units, which need no anchors
 _SAME_SPEECH = 0.25  # the share of the shorter one that must agree, or the two are unrelated
-_WORTH_SEEKING = 8  # units
+_WORTH_SEEKING, _OVERHANG = 8, 2  # units
 
 
 class _Stretch(NamedTuple):
@@ -65,6 +65,9 @@ class Source:
 
     def _read(self, given: ListFile) -> list[list[Segment]]:
         with fallback_encoding(given.encoding):
+            if not os.path.isdir(given.path) and not opening_lines(given.path, 1):
+                self.files.append(given.path)
+                return []  # a recognizer that gave nothing abstains
             files = TranscriptFiles(given, "Write their best with `asrlm convert --to text`.")
             files.name_passed_over("compared")
             self.files += files.files
@@ -131,7 +134,8 @@ class Source:
         waiting = [part]
         while waiting:
             part = waiting.pop()
-            links = self._links(aligned(speech.to_align(part), self._whole), speech, part.start, 0)
+            pairs = _without_overhang(aligned(speech.to_align(part), self._whole))
+            links = self._links(pairs, speech, part.start, 0)
             done = part.start
             for stretch in _stretches(links, speech.units[done].start if part else 0):
                 ours = range(
@@ -149,6 +153,14 @@ class Source:
             (None if a == NONE else ours[start + a], None if b == NONE else theirs[other + b])
             for a, b in pairs
         ]
+
+
+def _without_overhang(pairs: list[Pair]) -> list[Pair]:
+    """A source may cover more than the recording. Only a few units more are a disagreement."""
+    ours = [at for at, (unit, _) in enumerate(pairs) if unit != NONE] or [0]
+    start = ours[0] if ours[0] > _OVERHANG else 0
+    stop = ours[-1] + 1 if len(pairs) - 1 - ours[-1] > _OVERHANG else len(pairs)
+    return pairs[start:stop]
 
 
 def _stretches(links: Sequence[Link], place: int) -> Iterator[_Stretch]:
