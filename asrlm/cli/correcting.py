@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     "--min-confidence", type=options.Finite(0, 1), default=0.0, help="Make only changes this sure."
 )
 @click.option("--changes", metavar="FILE", help="List each change, as tab-separated values.")
-@click.option("--report", metavar="FILE", help="Write an HTML page for reviewing the changes.")
+@click.option("--report", metavar="FILE", help="Write a page on which to review and finish it.")
 @options.jobs
 @options.as_json
 @options.lists
@@ -58,6 +58,7 @@ def correct(
         "changed": len(done.corrections),
         "changes": len(made),
         "changed_characters": sum(max(len(c.before), len(c.after)) for c in made),
+        "flagged": done.flagged,
     }
     with figures_beside(output, *filter(None, (changes, report))):
         if as_json:
@@ -66,4 +67,9 @@ def correct(
             click.echo(
                 "Changed {changed} of {utterances} utterances, and {changed_characters} of "
                 "{characters} characters.".format_map(figures)
+            )
+        if done.flagged and not as_json:
+            click.echo(
+                f"Loops, repeated cues or stock credits that look invented: {done.flagged}. "
+                "They are left in, and the page of --report offers to remove them."
             )

@@ -10,6 +10,7 @@ from asrlm.correction.rules import Rules
 from asrlm.formats.transcripts.recording import Recording
 from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.lm.mlm.sources import DEFAULT_MODEL
+from asrlm.report.review.entries import Corrected
 from asrlm.rescoring.calibration import Calibration
 from asrlm.rescoring.components.domain import DomainText
 from asrlm.rescoring.components.folder import BuiltInColumns, ModelFolder
@@ -25,7 +26,6 @@ from asrlm.rescoring.site_choice import decided
 from asrlm.rescoring.sources.source import Given
 from asrlm.rescoring.weights import opened_weights
 from asrlm.text.changes import Correction, correction_of
-from asrlm.text.edits import Edit
 from asrlm.text.files import chosen_encoding, fallback_encoding
 from asrlm.text.normalize import checked_texts
 
@@ -103,19 +103,24 @@ class Corrector:
         segments = (Segment("text", single(*checked_texts([text]))) for text in texts)
         recordings = (Recording([segment], self._normalize) for segment in segments)
         for_each = self._edits(recordings)
-        return (correction_of(recording.text, edits.get(0, [])) for recording, edits in for_each)
+        return (correction_of(one.recording.text, one.edits.get(0, [])) for one in for_each)
 
     def _edits(
-        self, recordings: Iterable[Recording], *, has_end: bool = False
-    ) -> Iterator[tuple[Recording, dict[int, list[Edit]]]]:
-        """Each recording, with the edits to make in its segments."""
+        self, recordings: Iterable[Recording], *, has_end: bool = False, suggests: bool = False
+    ) -> Iterator[Corrected]:
         foreign: Counter[str] = Counter()
-        for recording, edits in decided(self._engine, self._active, recordings, has_end):
+        for recording, (edits, runners_up) in decided(
+            self._engine, self._active, recordings, has_end=has_end, with_runners_up=suggests
+        ):
             foreign.update(stretch.language for stretch in recording.foreign)
-            calibrated = map(self._calibration.apply, edits)
-            sure = [edit for edit in calibrated if edit.confidence >= self._min_confidence]
-            rules = self._rules
-            yield recording, rules.placed(recording, sure) if rules else recording.placed(sure)
+            rules, calibrated = self._rules, self._calibration.apply
+            is_allowed = rules.allows(recording) if rules else lambda edit: True
+            edits = [calibrated(edit) for edit in edits if is_allowed(edit)]
+            sure = [edit for edit in edits if edit.confidence >= self._min_confidence]
+            rows = [[edit] for edit in edits if suggests and edit.confidence < self._min_confidence]
+            rows += (list(map(calibrated, row)) for row in runners_up if all(map(is_allowed, row)))
+            placed = rules.placed(recording, sure) if rules else recording.placed(sure)
+            yield Corrected(recording, placed, list(map(recording.placed, rows)))
         if foreign and self._active.columns:
             counts = ", ".join(f"{count} in {name}" for name, count in foreign.most_common())
             log.info("Stretches in other languages were left alone, but for hotwords: %s.", counts)

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from asrlm.core.atomic import write_together
 from asrlm.core.errors import StrPath, located
-from asrlm.core.outputs import Inputs, check_file, real_path
+from asrlm.core.outputs import Inputs, check_file, is_stream, real_path
 from asrlm.correction.corrector import Corrector
 from asrlm.formats.lists.records import ReadOptions
 from asrlm.formats.mirror import Mirror
@@ -18,7 +18,10 @@ from asrlm.formats.spreadsheet import format_row
 from asrlm.formats.transcripts.document import Document
 from asrlm.formats.transcripts.recording import Recording, recordings_of
 from asrlm.formats.transcripts.segments import Segment
-from asrlm.report.review import review_page
+from asrlm.formats.transcripts.splicing import Splicer
+from asrlm.report.review.entries import entries_of
+from asrlm.report.review.flags import flags_in
+from asrlm.report.review.page import Review
 from asrlm.text.changes import Correction, correction_of
 from asrlm.text.files import fallback_encoding
 
@@ -33,6 +36,7 @@ class CorrectedFile:
     characters: int
     corrections: Mapping[str, Correction]
     passed_over: list[Path]  # in a folder
+    flagged: int  # loops, repeated cues and stock credits, which are all left in
 
 
 def correct_file(
@@ -75,19 +79,33 @@ def correct_with(
     inputs = [*inputs, *corrector._engine.inputs(corrector._active.weights)]
     with fallback_encoding(source.encoding):
         mirror = Mirror(source, output, inputs, [p for p in (changes, report) if p is not None])
-        contents, corrected = _corrected(corrector, mirror)
+        review = Review(Path(source.path).name, _archive(mirror, output)) if report else None
+        contents, corrected = _corrected(corrector, mirror, review)
     outputs = mirror.outputs(contents)
     if changes:
         outputs[changes] = "".join(
             _change_rows(corrected.corrections, bool(corrector._active.sources))
         ).encode()
-    if report:
-        outputs[report] = review_page(corrected.corrections, corrected.utterances).encode()
+    if report and review:
+        outputs[report] = review.page().encode()
     write_together(outputs)
     return corrected
 
 
-def _corrected(corrector: Corrector, mirror: Mirror) -> tuple[dict[Path, bytes], CorrectedFile]:
+def _archive(mirror: Mirror, output: StrPath) -> str | None:
+    return f"{real_path(output).name}.zip" if mirror.is_folder else None
+
+
+def _saved_name(mirror: Mirror, file: Path) -> str:
+    """The page saves what -o got, but not compressed."""
+    target = mirror.targets[file]
+    name = mirror.relative(file) if mirror.is_folder or is_stream(target) else Path(target).name
+    return name.removesuffix(".gz").removesuffix(".xz")
+
+
+def _corrected(
+    corrector: Corrector, mirror: Mirror, review: Review | None
+) -> tuple[dict[Path, bytes], CorrectedFile]:
     """All the files are one stream, so that small ones share batches and jobs."""
     file_of: dict[Recording, tuple[Document, list[Segment]]] = {}
 
@@ -97,18 +115,29 @@ def _corrected(corrector: Corrector, mirror: Mirror) -> tuple[dict[Path, bytes],
                 file_of[recording] = document, segments
                 yield recording
 
-    contents, corrections, utterances, characters = {}, {}, 0, 0
-    results = corrector._edits(recordings(), has_end=True)
-    for (document, segments), in_file in groupby(results, lambda pair: file_of.pop(pair[0])):
-        edits = {number: found for _, placed in in_file for number, found in placed.items()}
-        texts = [segment.text for segment in segments]
-        edits = {n: found for n, found in edits.items() if texts[n] or n in document.fillable}
-        contents[document.path] = document.rewritten(texts, edits)
+    contents, corrections, utterances, characters, flagged = {}, {}, 0, 0, 0
+    results = corrector._edits(recordings(), has_end=True, suggests=review is not None)
+    for (document, segments), in_file in groupby(results, lambda one: file_of.pop(one.recording)):
+        texts, edits, entries = [segment.text for segment in segments], dict[int, Any](), []
+        for one in in_file:
+            placed = {
+                n: found for n, found in one.edits.items() if texts[n] or n in document.fillable
+            }
+            flags = flags_in(one.recording)
+            edits |= placed
+            flagged += len(flags)
+            if review:
+                entries.append(
+                    (one.recording, entries_of(one._replace(edits=placed), chain(*flags)))
+                )
+        contents[document.path] = Splicer(document, texts).rewritten(edits)
+        if review:
+            review.add_file(_saved_name(mirror, document.path), document, segments, entries)
         utterances, characters = utterances + len(texts), characters + sum(map(len, texts))
         for number in sorted(edits):
             name = mirror.name_of(document.path, segments[number])
             corrections[name] = correction_of(texts[number], edits[number])
-    return contents, CorrectedFile(utterances, characters, corrections, mirror.passed_over)
+    return contents, CorrectedFile(utterances, characters, corrections, mirror.passed_over, flagged)
 
 
 def _change_rows(corrections: Mapping[str, Correction], has_sources: bool) -> Iterator[str]:

@@ -1,7 +1,8 @@
 """What a word list settles with no judging: its rules, its aliases, and how its terms are spelt."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from asrlm.formats.corpora.hotwords import HotwordList
@@ -37,6 +38,10 @@ class Rules:
         found.pop("", None)
         self._terms, self._targets = Terms(list(found)), list(found.values())
         self._patterns = [(re.compile(r.wrong), r.right) for r in rules if r.is_pattern]
+        # A rule that changes nothing keeps every model and proposer from those words.
+        self._kept = Terms(
+            [normalize(r.wrong) for r in rules if r.wrong == r.right and not r.is_pattern]
+        )
         self._votes = script_votes("".join(target.text for target in self._targets))
 
     def placed(self, recording: Recording, judged: Sequence[Edit]) -> dict[int, list[Edit]]:
@@ -45,10 +50,30 @@ class Rules:
         placed = recording.placed([*settled, *clear_of(settled, judged)])
         for segment in recording.segments if self._patterns else ():
             if found := self._by_patterns(segment.text):
-                placed[segment.number] = sorted(
-                    [*found, *clear_of(found, placed.get(segment.number, []))], key=lambda e: e[:2]
-                )
+                changes = [
+                    edit for edit in found if edit.text != segment.text[edit.start : edit.stop]
+                ]
+                edits = [*changes, *clear_of(found, placed.pop(segment.number, []))]
+                placed |= {segment.number: sorted(edits, key=lambda e: e[:2])} if edits else {}
         return placed
+
+    def allows(self, recording: Recording) -> Callable[[Edit], bool]:
+        """Whether an edit of this recording spares all that the list protects."""
+        kept: dict[int, list[Edit]] = defaultdict(list)
+        for _, start, stop in self._kept.within(recording.spoken):
+            for number, parts in recording.placed([Edit(start, stop, "")]).items():
+                kept[number] += parts
+        for segment in recording.segments if self._patterns else ():
+            found = self._by_patterns(segment.text)
+            kept[segment.number] += (e for e in found if e.text == segment.text[e.start : e.stop])
+        for spans in kept.values():
+            spans.sort(key=lambda edit: edit[:2])
+
+        def is_allowed(edit: Edit) -> bool:
+            placed = recording.placed([edit]).items() if kept else ()
+            return all(parts == list(clear_of(kept[number], parts)) for number, parts in placed)
+
+        return is_allowed
 
     def _edits(self, recording: Recording) -> Iterator[Edit]:
         for number, start, stop in self._terms.within(recording.spoken):
@@ -71,8 +96,7 @@ class Rules:
         for pattern, replacement in self._patterns:
             matches = (match for match in pattern.finditer(text) if match[0].strip())
             found = [_trimmed(m[0], Edit(*m.span(), m.expand(replacement))) for m in matches]
-            changes = [edit for edit in found if edit.text != text[edit.start : edit.stop]]
-            edits = sorted([*edits, *clear_of(edits, changes)], key=lambda edit: edit[:2])
+            edits = sorted([*edits, *clear_of(edits, found)], key=lambda edit: edit[:2])
         return edits
 
 

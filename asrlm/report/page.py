@@ -18,11 +18,11 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import TOTAL, NBestList
 from asrlm.parsing.analyzer.analyzer import bundled_analyzer
 from asrlm.parsing.parsers.running import parse_stream
+from asrlm.report.changes_page import changes_page
 from asrlm.report.drawing import curve, tree
 from asrlm.report.frame import MAX_UTTERANCES, article_filter, whole_page
 from asrlm.report.glossary import summary_of
 from asrlm.report.markup import Html, table, tag
-from asrlm.report.review import review_page
 from asrlm.report.run import Run, read_changes, read_run
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.minimum_risk import ScoreTable
@@ -52,7 +52,7 @@ def write_page(folder: StrPath, output: StrPath | None, model: Model | None) -> 
         check_folder(folder, Contents([PAGE], earlier_results))
     path = output or Path(folder, PAGE)
     if Path(folder, NBEST).is_file() and not Path(folder, REPORT).exists():
-        write_text(path, review_page(*read_changes(Path(folder, NBEST))))
+        write_text(path, changes_page(*read_changes(Path(folder, NBEST))))
         return path
     run = read_run(Path(folder))
     sections = tag("section", *_speakers(run)), tag("section", *_confusions(run))

@@ -1,6 +1,7 @@
 """Decide the sites of recordings, from their passages to the edits that win."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, groupby, islice, tee
 from operator import itemgetter
 from typing import TYPE_CHECKING
@@ -16,11 +17,10 @@ from asrlm.rescoring.engine import Engine, Work, check_fit
 from asrlm.rescoring.masked.clause_ends import find_clause_ends
 from asrlm.rescoring.proposers.votes import Votes
 from asrlm.rescoring.selection import Ranker, choose
-from asrlm.rescoring.sites import chosen_edits, in_batches, passage_table, site_work
+from asrlm.rescoring.sites import Decision, decisions, in_batches, passage_table, site_work
 from asrlm.rescoring.sources.comparing import compared
 from asrlm.rescoring.sources.standing_in import with_stand_ins
 from asrlm.rescoring.sources.trust import Trust
-from asrlm.text.edits import Edit
 
 if TYPE_CHECKING:
     from asrlm.lm.mlm.bert import Bert
@@ -30,11 +30,16 @@ _TRUST_SAMPLE = 20_000  # characters
 
 
 def decided(
-    engine: Engine, active: ActiveColumns, recordings: Iterable[Recording], has_end: bool
-) -> Iterator[tuple[Recording, list[Edit]]]:
-    """With the edits that win their sites. Recordings that have an end may be read ahead to it."""
+    engine: Engine,
+    active: ActiveColumns,
+    recordings: Iterable[Recording],
+    *,
+    has_end: bool,
+    with_runners_up: bool,
+) -> Iterator[tuple[Recording, Decision]]:
+    """Recordings that have an end may be read ahead to it."""
     if not active.proposers:  # the word list has only rules
-        yield from ((recording, []) for recording in recordings)
+        yield from ((recording, Decision([], [])) for recording in recordings)
         return
     recordings, count = beside_sources(active, recordings), None
     passages = (passage for recording in recordings for passage in recording.passages())
@@ -53,17 +58,21 @@ def decided(
     active, ranker = for_sites(active, ranker_for(active, first_batch))
     work = site_work(active, sent, count=count)
     trust = votes and Trust(votes, chain(*trusted), lm_weight(active, ranker.weights))
+    decide = partial(decisions, with_runners_up)
     if votes and trust and votes.columns.keys().isdisjoint(active.weights or ()):
-        results = _chosen_by_trust(engine, active, ranker, work, trust, len(trusted))
+        results: Iterator = map(
+            decide, _by_trust(engine, active, ranker, work, trust, len(trusted))
+        )
     else:
-        results = engine.chosen(active, ranker, work, chosen_edits)
+        results = engine.chosen(active, ranker, work, decide)
     pairs = zip(results, batches)
     by_passage = ((p.recording, found[at]) for found, batch in pairs for at, p in enumerate(batch))
     for recording, of_recording in groupby(by_passage, itemgetter(0)):
-        edits = [edit for _, found in of_recording for edit in found]
+        found = [decision for _, decision in of_recording]
+        edits = [edit for decision in found for edit in decision.edits]
         if votes and trust:
             edits = with_stand_ins(recording, edits, votes.names, trust.copy_of[1:])
-        yield recording, edits
+        yield recording, Decision(edits, [row for one in found for row in one.runners_up])
 
 
 def beside_sources(active: ActiveColumns, recordings: Iterable[Recording]) -> Iterator[Recording]:
@@ -92,9 +101,9 @@ def _trust_sample(batches: Iterable[list[Passage]]) -> list[list[Passage]]:
     return sample
 
 
-def _chosen_by_trust(
+def _by_trust(
     engine: Engine, active: ActiveColumns, ranker: Ranker, work: Work, trust: Trust, sampled: int
-) -> Iterator[dict[int, list[Edit]]]:
+) -> Iterator[ListTable]:
     """The first tables show how often each source errs. All are then decided again by that."""
     trust.tell()
     ranker = trust.ranker(ranker)
@@ -102,7 +111,7 @@ def _chosen_by_trust(
     first = list(islice(tables, sampled))
     ranker = trust.refined(ranker, first)
     for table in chain(first, tables):
-        yield chosen_edits(choose(ranker, None, table) if len(table) else table)
+        yield choose(ranker, None, table) if len(table) else table
 
 
 def _as_proposed(table: ListTable) -> ListTable:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
+from itertools import islice, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ from asrlm.text.texts import Texts
 
 _LONGEST = 12  # characters of a site
 _MOST_EDITS = 24  # of a site
+_MOST_RUNNERS_UP, _LEAST_SHARE = 4, 0.01
 _BATCH_CHARACTERS, _LONG_PASSAGE, _LONG_RECORDING = 8_000, 150, 500_000
 
 
@@ -208,12 +209,43 @@ def _features(
     return by_row
 
 
-def chosen_edits(table: ListTable) -> dict[int, list[Edit]]:
+class Decision(NamedTuple):
+    """The edits that win some sites, and the rows that come next, each with its probability."""
+
+    edits: list[Edit]
+    runners_up: list[Row]
+
+
+def decisions(with_runners_up: bool, table: ListTable) -> dict[int, Decision]:
     """By the number of their passage in its batch."""
-    chosen: dict[int, list[Edit]] = defaultdict(list)
+    found: dict[int, Decision] = defaultdict(_undecided)
     for site, edits in zip(sites_of(table), winners(table)):
-        chosen[site.passage] += edits
-    return chosen
+        found[site.passage].edits.extend(edits)
+    for site, rows in zip(sites_of(table), _runners_up(table) if with_runners_up else ()):
+        found[site.passage].runners_up.extend(rows)
+    return found
+
+
+def _undecided() -> Decision:
+    return Decision([], [])
+
+
+def _shares(table: ListTable) -> Iterator[tuple[Site, list[int], list[float]]]:
+    """Each site, with the ranks and the probabilities of its rows, best first."""
+    shares = table.notes.get(POSTERIOR)
+    if shares is None:  # there is no site, or the weights are from 0.1.0
+        shares = posteriors(table.notes.get(TOTAL, np.zeros(0)), table.list_of)
+    return zip(sites_of(table), table.by_list(table.ranks.tolist()), table.by_list(shares.tolist()))
+
+
+def _runners_up(table: ListTable) -> Iterator[list[Row]]:
+    for site, order, shares in _shares(table):
+        rows = ((site.rows[rank], share) for rank, share in zip(order[1:], shares[1:]) if rank)
+        yield [
+            tuple(edit._replace(confidence=share) for edit in row)
+            for row, share in islice(rows, _MOST_RUNNERS_UP)
+            if share >= _LEAST_SHARE
+        ]
 
 
 def winners(table: ListTable) -> Iterator[list[Edit]]:
@@ -221,11 +253,7 @@ def winners(table: ListTable) -> Iterator[list[Edit]]:
 
     An edit's confidence is the probability of all the rows that make its changes.
     """
-    shares = table.notes.get(POSTERIOR)
-    if shares is None:  # there is no site, or the weights are from 0.1.0
-        shares = posteriors(table.notes.get(TOTAL, np.zeros(0)), table.list_of)
-    ranks, by_site = table.by_list(table.ranks.tolist()), table.by_list(shares.tolist())
-    for site, order, probabilities in zip(sites_of(table), ranks, by_site):
+    for site, order, probabilities in _shares(table):
         best = [site.changes((edit,)) for edit in site.rows[order[0]]]
         rows = [(site.changes(site.rows[r]), p) for r, p in zip(order, probabilities) if p and best]
         sums = (sum(p for changes, p in rows if wanted <= changes) for wanted in best)

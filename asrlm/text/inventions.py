@@ -3,12 +3,17 @@
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
+from asrlm.text.corpus import code_points
 from asrlm.text.numbers import NUMERALS
 
-_BETWEEN = r"[\s，。,.、！!？?…]*+"
-_LOOP = re.compile(rf"(\w[\w ]{{0,29}}?)(?:{_BETWEEN}\1){{2,}}")
-# People do say 对对对 and 谢谢谢谢, so a loop must go on for longer.
-_LEAST_COPIES, _LEAST_LENGTH, _LONG_PHRASE = 4, 12, 8
+APART = "\0"  # stands between two texts, where no loop may go on from one into the other
+_LONGEST_PHRASE = 100
+# People do say 对对对 and 谢谢谢谢, so a loop must go on for longer. Each is a least number of
+# copies, with a least number of letters in all.
+_LOOPS = (3, 24), (4, 12), (9, 9)
+_NOT_SAID = re.compile(rf"[^\w{APART}]|_")
 # Whisper learnt these from subtitled videos, and writes them over silence and music.
 _STOCK = re.compile(
     "|".join(
@@ -32,20 +37,32 @@ _OUTRO = re.compile(
     r"(?:\W*(?:下集|下期|下次)再[见見])?|thanks? (?:you )?for watching)\W*",
     re.IGNORECASE,
 )
+_ANY_STOCK = re.compile("字幕|吝|明[镜鏡]|播[剧劇]|看|(?i:amara|watching)")  # a quick test
 
 
-def loops(text: str) -> Iterator[tuple[int, int]]:
-    """The copies of each looped phrase after its first. Numbers such as 1000000 are no loops."""
-    for found in _LOOP.finditer(text):
-        phrase, copies = found[1], found[0].count(found[1])
-        is_number = all(c.isdigit() or c in NUMERALS for c in phrase)
-        is_long = copies >= _LEAST_COPIES or len(phrase) >= _LONG_PHRASE
-        if is_long and copies * len(phrase) >= _LEAST_LENGTH and not is_number:
-            yield found.end(1), found.end()
+def loops(text: str) -> list[tuple[int, int]]:
+    """The copies of each looped phrase after its first, from left to right. Marks do not count."""
+    codes = code_points([_NOT_SAID.sub(" ", text)])[:-1]
+    places = np.flatnonzero(codes != ord(" "))
+    codes, is_taken, found = codes[places], np.zeros(len(places), bool), []
+    for size in range(1, min(_LONGEST_PHRASE, len(codes) // 3) + 1):
+        is_again = (codes[size:] == codes[:-size]) & (codes[size:] != ord(APART))
+        edges = np.flatnonzero(np.diff(is_again, prepend=False, append=False)).reshape(-1, 2)
+        for start, stop in edges[edges[:, 1] - edges[:, 0] >= max(2 * size, 8)].tolist():
+            copies, phrase = 1 + (stop - start) // size, map(chr, codes[start : start + size])
+            is_number = all(c.isdigit() or c in NUMERALS for c in phrase)
+            is_long = any(copies >= n and copies * size >= letters for n, letters in _LOOPS)
+            again = slice(start + size, start + copies * size)
+            if is_long and not is_number and not is_taken[again].any():
+                is_taken[again] = True
+                found.append((int(places[again.start - 1]) + 1, int(places[again.stop - 1]) + 1))
+    return sorted(found)
 
 
 def stock_lines(cue: str) -> Iterator[tuple[int, int]]:
     """Credits and outros."""
+    if not _ANY_STOCK.search(cue):
+        return
     if _OUTRO.fullmatch(cue):
         yield 0, len(cue)
     else:

@@ -122,7 +122,7 @@ def test_the_command_lists_its_changes(run, write, here):
     assert (first["before"], first["after"], first["start"]) == ("科兰州", "柯岚舟", "0")
     assert not first["id"].startswith("=")
     page = (here / "page.html").read_text("utf-8")
-    assert "<ins>柯岚舟</ins>" in page and "<img" not in page
+    assert "柯岚舟" in page and "<img" not in page
 
     between = (float(first["confidence"]) + float(second["confidence"])) / 2
     assert json.loads(run(*command, "--min-confidence", between))["changed"] == 1

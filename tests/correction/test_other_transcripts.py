@@ -79,8 +79,16 @@ def test_two_outvote_the_first_and_one_does_not(combine):
         ("我买了一部爱疯手机", "我买了一部iPhone手机", "我买了一部iPhone手机"),
         ("我买了一部iPhone手机", "我买了一部iPhone Pro手机", "我买了一部iPhone Pro手机"),
         ("天气很好，们出去走走。", "天气很好。我们出去走走", "天气很好，我们出去走走。"),
-        ("今天天气很，我们出去走走。", "今天天气很好。我们出去走走", "今天天气很好，我们出去走走。"),
-        ("今天天气很号，窝们出去走走。", "今天天气很好我们出去走走", "今天天气很好，我们出去走走。"),
+        (
+            "今天天气很，我们出去走走。",
+            "今天天气很好。我们出去走走",
+            "今天天气很好，我们出去走走。",
+        ),
+        (
+            "今天天气很号，窝们出去走走。",
+            "今天天气很好我们出去走走",
+            "今天天气很好，我们出去走走。",
+        ),
     ],
 )
 def test_the_first_keeps_its_digits_script_and_punctuation(first, other, result):
@@ -243,7 +251,11 @@ def test_tuning_learns_whom_to_trust(tuned):
 
 @pytest.mark.parametrize(
     "others, message",
-    [([], "2 other transcripts"), (["dev/good"], "this run has 1"), (["dev/good", "dev/bad"], "order")],
+    [
+        ([], "2 other transcripts"),
+        (["dev/good"], "this run has 1"),
+        (["dev/good", "dev/bad"], "order"),
+    ],
 )
 def test_weights_want_their_sources(tuned, others, message):
     with pytest.raises(InputError, match=message):

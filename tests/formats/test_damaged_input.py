@@ -20,6 +20,7 @@ from asrlm.formats.mirror import Mirror
 from asrlm.formats.reading import ListFile
 from asrlm.formats.registry import FORMATS
 from asrlm.formats.transcript_files import WRITABLE
+from asrlm.formats.transcripts.splicing import Splicer
 from asrlm.text.edits import Edit
 
 JUNK = [
@@ -80,7 +81,7 @@ def corrected(name):
     if lists.format in WRITABLE:
         for document, segments in Mirror(lists, "corrected", []).read():
             edits = {s.number: [Edit(0, min(len(s.text), 2), "书猫书")] for s in segments}
-            document.rewritten([segment.text for segment in segments], edits)
+            Splicer(document, [segment.text for segment in segments]).rewritten(edits)
     return texts
 
 

@@ -15,6 +15,7 @@ from asrlm.formats.lists.records import ReadOptions
 from asrlm.formats.mirror import Mirror
 from asrlm.formats.reading import ListFile
 from asrlm.formats.transcript_files import WRITABLE
+from asrlm.formats.transcripts.splicing import Splicer
 from asrlm.text.edits import Edit
 from asrlm.text.files import fallback_encoding
 
@@ -53,7 +54,7 @@ def written_back(lists, changes):
         edits = {
             s.number: [edit_between(s.text, changes[s.id])] for s in segments if s.id in changes
         }
-        Path("out").write_bytes(document.rewritten([s.text for s in segments], edits))
+        Path("out").write_bytes(Splicer(document, [s.text for s in segments]).rewritten(edits))
     return [nbest.best for nbest in ListFile("out", lists.options, lists.encoding)]
 
 
@@ -166,7 +167,7 @@ def test_a_word_of_a_ctm_stays_one_field(write, here):
     [(document, _)] = Mirror(lists, "out", []).read()
     edits = {0: [Edit(0, 1, ""), Edit(2, 3, "Deep Fern")]}
     expected = b"u 1 0.00 0.50 <eps> 0.9\nu 1 0.50 0.50 Deep_Fern 0.9\n"
-    assert document.rewritten(["啊 书"], edits) == expected
+    assert Splicer(document, ["啊 书"]).rewritten(edits) == expected
 
 
 def test_what_cannot_be_written_back(run, model, write, here):

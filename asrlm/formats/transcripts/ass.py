@@ -16,6 +16,7 @@ _PIECES = Pieces(
     re.compile(rf"({_DRAWING}|\{{[^{{}}]*\}})|\\[Nnh]|."),
     lambda piece: _ESCAPES.get(piece, piece),
     lambda text: text.translate(str.maketrans("{}\\", "｛｝＼")),  # it has no escape for these
+    r"[{}\\]",
 )
 
 

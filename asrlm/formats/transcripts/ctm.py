@@ -50,7 +50,7 @@ def read_ctm(path: Document) -> Iterator[Segment]:
                 recording = f"{name}-{channel}" if len(channels) > 1 else name
                 times = piece[0].start, piece[-1].start + piece[-1].duration
                 characters = partial(_characters, path, [word.line for word in piece if word.text])
-                path.note(Copy([count], characters, _as_one_field, "<eps>"))
+                path.note(Copy([count], characters, _as_one_field, "<eps>", markup=r"\s"))
                 count += 1
                 yield Segment(f"{path}:{piece[0].line}", single(text), recording, times=times)
 

@@ -34,6 +34,7 @@ class Cue(NamedTuple):
     speaker: str | None = None
     marked: str = ""  # the text with its markup, if it has any
     escape: Callable[[str], str] = str
+    markup: str = ""  # as in `Copy`
 
     def follows(self, previous: "Cue") -> bool:
         if self.times is None or previous.times is None:
@@ -66,7 +67,8 @@ def marked_cue(document: Document, line: int, span: tuple[int, int], pieces: "Pi
         problem = "this cue is damaged, or is not in the encoding of the rest."
         raise located(document, line, problem, "Mend it, and save the file as UTF-8.")
     is_plain = tidy(marked) == tidy(text)
-    return Cue(line, text, characters, marked="" if is_plain else marked, escape=pieces.escape)
+    marked = "" if is_plain else marked
+    return Cue(line, text, characters, marked=marked, escape=pieces.escape, markup=pieces.markup)
 
 
 class Pieces(NamedTuple):
@@ -75,6 +77,7 @@ class Pieces(NamedTuple):
     pattern: re.Pattern[str]
     unescape: Callable[[str], str] = str
     escape: Callable[[str], str] = str
+    markup: str = ""  # as in `Copy`
 
     def characters(self, text: str, start: int, stop: int) -> list[Character]:
         characters = []
@@ -104,7 +107,8 @@ def speech_of(document: Document, cues: Sequence[Cue]) -> Iterator[Segment]:
         sources = [originals.get((at, n), at) for n in range(len(of_cue))]
         for owner in {*sources} & number_of.keys():
             copied = [row for row, original in zip(of_cue, sources) if original == owner]
-            document.note(Copy([number_of[owner]], partial(_characters, copied), cues[at].escape))
+            copy = Copy([number_of[owner]], partial(_characters, copied), cues[at].escape)
+            document.note(copy._replace(markup=cues[at].markup))
     announced = None
     for at, (cue, of_cue) in enumerate(zip(cues, rows)):
         openings = [row.opening for row in of_cue[:1]]

@@ -34,11 +34,11 @@ _SERIALS = count()  # they tell recordings apart, whatever their names, and keep
 
 
 class Recording:
-    """`text` is the segments as they are written, and `spoken` is what edits refer to.
+    """`text` is the segments as they are written, each at its place in `offsets`.
 
-    That is the normalized text, with a FULL_STOP after each sentence and a COMMA for any lesser
-    mark. Its character c was written at text[starts[c] : stops[c]]. Each `foreign` stretch is a
-    sentence apart, and `mandarin` is `spoken` with spaces in place of those.
+    Edits refer to `spoken`. That is the normalized text, with a FULL_STOP after each sentence and
+    a COMMA for any lesser mark. Its character c was written at text[starts[c] : stops[c]]. Each
+    `foreign` stretch is a sentence apart, and `mandarin` is `spoken` with spaces in place of those.
     """
 
     def __init__(self, segments: Sequence[Segment], normalize: Normalizer):
@@ -46,18 +46,18 @@ class Recording:
             check_transcript_size(len(segment.text), segment.place, None)
         self.segments, first, self.serial = segments, segments[0], next(_SERIALS)
         self.speaker = first.speaker if first.is_whole else first.recording or None
-        self.text, self._offsets = _joined(segments, is_punctuated=True)
-        self.foreign = foreign_stretches(self.text, self._offsets)
+        self.text, self.offsets = _joined(segments, is_punctuated=True)
+        self.foreign = foreign_stretches(self.text, self.offsets)
         self.is_punctuated = first.is_whole or self._has_marks()
         pauses = (segment.pause_after(previous) for previous, segment in pairwise(segments))
         if not self.is_punctuated and any(pause >= _PAUSE for pause in pauses):
-            self.text, self._offsets = _joined(segments, is_punctuated=False)
-            self.foreign = foreign_stretches(self.text, self._offsets)
+            self.text, self.offsets = _joined(segments, is_punctuated=False)
+            self.foreign = foreign_stretches(self.text, self.offsets)
         self._normalize = normalize
         self.comparisons: Sequence[Any] = ()  # with the other transcripts of it, if it has any
         # Where there is no punctuation, a sentence may end with a cue or a line, or may go on.
         line_ends = (found.start() for found in re.finditer("[\r\n]", self.text))
-        self._speak([], [] if self.is_punctuated else [*self._offsets, *line_ends])
+        self._speak([], [] if self.is_punctuated else [*self.offsets, *line_ends])
 
     def _speak(self, clause_ends: list[int], cue_ends: list[int]) -> None:
         """Both are places of `text`."""
@@ -75,7 +75,7 @@ class Recording:
 
     def _has_marks(self) -> bool:
         mandarin = blanked(self.text, self.foreign)
-        texts = [mandarin[at : at + len(s.text)] for at, s in zip(self._offsets, self.segments)]
+        texts = [mandarin[at : at + len(s.text)] for at, s in zip(self.offsets, self.segments)]
         size = sum(map(len, texts)) - sum(stop - start for start, stop, _ in self.foreign)
         return sum(len(_MARK.findall(text)) for text in texts) * _CHARACTERS_PER_MARK >= size
 
@@ -98,7 +98,7 @@ class Recording:
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker proposes edits, and has no need of the segments."""
-        return vars(self) | {"segments": (), "_offsets": ()}
+        return vars(self) | {"segments": (), "offsets": ()}
 
     def written_span(self, start: int, stop: int) -> tuple[int, int]:
         """Where a stretch of `spoken` lies in `text`."""
@@ -121,12 +121,12 @@ class Recording:
         """The places in `segments` of those that a stretch of `spoken` reaches into."""
         if start == stop:
             return range(0)
-        first, last = (bisect_right(self._offsets, self._starts[at]) for at in (start, stop - 1))
+        first, last = (bisect_right(self.offsets, self._starts[at]) for at in (start, stop - 1))
         return range(first - 1, last)
 
     def segment_spans(self) -> Iterator[tuple[int, int]]:
         """Where each segment lies in `spoken`."""
-        return pairwise([*np.searchsorted(self._starts, self._offsets).tolist(), len(self.spoken)])
+        return pairwise([*np.searchsorted(self._starts, self.offsets).tolist(), len(self.spoken)])
 
     def passages(self) -> Iterator["Passage"]:
         """Its sentences, and the long ones in pieces. There is at least one."""
@@ -145,7 +145,7 @@ class Recording:
                 continue
             done = edit.stop
             for at, start, stop, text in self._parts(edit):
-                segment, offset = self.segments[at], self._offsets[at]
+                segment, offset = self.segments[at], self.offsets[at]
                 span = max(int(start) - offset, 0), min(int(stop) - offset, len(segment.text))
                 placed[segment.number].append(edit.moved(*span, text))
         return dict(placed)

@@ -17,7 +17,8 @@ _TIMING = re.compile(rf"\s*({CLOCK})\s*-->\s*({CLOCK})(?:\s.*)?")
 _RUBY = r"<r[tp](?:\.[^\s<>]*)?>(?:[^<]|<(?!/r[tp]>|/ruby>|r[tp]\b))*"
 # SRT has no escapes, so only the tags that players know are markup.
 _SRT_TAG = rf"</?(?i:[biusc]|font|span|br|ruby|r[tp])(?:[\s./][^<>]*)?>|<{CLOCK}>|\{{\\[^{{}}]*\}}"
-_SRT = Pieces(re.compile(rf"({_RUBY}|{_SRT_TAG}|\x1a)|\r\n|.", re.DOTALL))
+_SRT_MARKUP = r"</?(?:[biusc]|font|span|br|ruby|r[tp])\b|<[0-9]+:|\{\\|-->"
+_SRT = Pieces(re.compile(rf"({_RUBY}|{_SRT_TAG}|\x1a)|\r\n|.", re.DOTALL), markup=_SRT_MARKUP)
 _VTT = Pieces(
     re.compile(rf"({_RUBY}|<[^<>\n]*>)|&#?\w+;|\r\n|.", re.DOTALL),
     html.unescape,

@@ -21,7 +21,9 @@ _IN_QUOTES = Pieces(
     lambda text: text.replace('"', '""'),
 )
 _IN_TSV = Pieces(re.compile("()."))
-_BARE = _IN_TSV._replace(escape=lambda text: text.translate(str.maketrans(",;", "，；")))
+_BARE = _IN_TSV._replace(
+    escape=lambda text: text.translate(str.maketrans(",;", "，；")), markup='[,;"]'
+)
 Span = tuple[int, int]
 
 

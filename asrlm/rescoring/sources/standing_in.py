@@ -93,7 +93,7 @@ def _is_invented(recording: Recording, gap: Gap, text: str) -> bool:
     after = recording.spoken[gap.stop : gap.stop + _NEAR].translate(_NO_MARKS)
     sides = before[-len(text) - _FEW :], after[: len(text) + _FEW]
     return len(text) > _FEW and (
-        any(loops(text))
+        bool(loops(text))
         or any(stock_lines(text))
         or any(len(side) > _FEW and fuzz.partial_ratio(text, side) >= _REPEATED for side in sides)
     )

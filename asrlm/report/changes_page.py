@@ -1,4 +1,4 @@
-"""A page for reviewing changes where there are no references, the least sure first."""
+"""A page of what rescoring changed where there are no references, the least sure first."""
 
 import math
 from collections import Counter
@@ -12,7 +12,7 @@ _SURE = 0.9
 _COMMONEST = 15
 
 
-def review_page(changed: Mapping[str, Correction], utterances: int) -> str:
+def changes_page(changed: Mapping[str, Correction], utterances: int) -> str:
     """`changed` goes by id. A confidence of nan is not known."""
     shown = sorted(changed, key=lambda name: _lowest(changed[name]))[:MAX_UTTERANCES]
     pairs = Counter(
@@ -54,6 +54,6 @@ def _marked(correction: Correction) -> Iterator[str]:
         yield correction.original[done : change.start]
         yield from (tag("del", change.before), tag("ins", change.after))
         if not math.isnan(change.confidence):
-            yield tag("sup", " ".join([f"{change.confidence:.2f}", *change.sources]))
+            yield tag("sup", f"{change.confidence:.2f}")
         done = change.stop
     yield correction.original[done:]

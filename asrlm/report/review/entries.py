@@ -1,0 +1,166 @@
+"""The entries of a review: each is a place in a recording, with the texts that it could have."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+from asrlm.formats.transcripts.recording import Recording
+from asrlm.formats.transcripts.segments import Segment
+from asrlm.report.review.flags import Flag
+from asrlm.text.edits import Edit, edited
+from asrlm.text.language import CHINESE
+from asrlm.text.scripts import has_han, to_simplified
+
+Edits = Mapping[int, Sequence[Edit]]  # by the number of their segment
+SUGGESTED = 0.05  # the least confidence of a change that was not made, for an entry of its own
+_MOST_OPTIONS, _WORD_REACH = 5, 4
+
+
+class Corrected(NamedTuple):
+    """A recording, with the edits that are made, and each other way to change some place."""
+
+    recording: Recording
+    edits: Edits
+    alternatives: Sequence[Edits] = ()
+
+
+class Option(NamedTuple):
+    """`start` and `stop` are places of the recording's written text."""
+
+    start: int
+    stop: int
+    edits: Edits
+    is_made: bool = False
+    flag: str = ""  # it removes an invention of this kind
+
+    @property
+    def confidence(self) -> float:
+        return min(edit.confidence for edits in self.edits.values() for edit in edits)
+
+    @property
+    def sources(self) -> list[str]:
+        edits = (edit for of_segment in self.edits.values() for edit in of_segment)
+        return list(dict.fromkeys(source for edit in edits for source in edit.sources))
+
+
+class Part(NamedTuple):
+    """An entry's stretch of one segment."""
+
+    segment: Segment
+    start: int
+    stop: int
+
+    @property
+    def text(self) -> str:
+        return self.segment.text[self.start : self.stop]
+
+
+@dataclass
+class Entry:
+    """The change that was made, if any, is the first option."""
+
+    recording: Recording
+    start: int
+    stop: int
+    options: list[Option]
+
+    @property
+    def parts(self) -> list[Part]:
+        offsets, parts = self.recording.offsets, []
+        first, last = (bisect_right(offsets, at) - 1 for at in (self.start, self.stop))
+        numbers = {number for option in self.options for number in option.edits}
+        for at in range(max(first - 1, 0), last + 1):
+            segment = self.recording.segments[at]
+            start, stop = max(self.start - offsets[at], 0), self.stop - offsets[at]
+            if segment.number in numbers or start < min(stop, len(segment.text)):
+                parts.append(Part(segment, start, min(stop, len(segment.text))))
+        return parts
+
+    def text(self, option: Option | None = None) -> str:
+        """As it was written, or under this option."""
+        edits = option.edits if option else {}
+        return "".join(
+            edited(part.segment.text, edits.get(part.segment.number, ()), part.start, part.stop)
+            for part in self.parts
+        )
+
+
+def entries_of(corrected: Corrected, flags: Iterable[Flag]) -> list[Entry]:
+    """From left to right. Options that overlap or touch are one entry."""
+    recording = corrected.recording
+    offsets = {s.number: offset for s, offset in zip(recording.segments, recording.offsets)}
+
+    def option(edits: Edits, is_made: bool = False, flag: str = "") -> Option:
+        places = [offsets[n] + at for n, found in edits.items() for e in found for at in e[:2]]
+        return Option(min(places), max(places), edits, is_made, flag)
+
+    options = [option({n: [e]}, True) for n, found in corrected.edits.items() for e in found]
+    options += map(option, filter(None, corrected.alternatives))
+    options += (option({f.segment: [Edit(f.start, f.stop, "")]}, flag=f.kind) for f in flags)
+    entries = [
+        entry for group in _groups(options) if _is_worth_a_look(entry := _entry(recording, group))
+    ]
+    for number, entry in enumerate(entries):
+        left = entries[number - 1].stop if number else 0
+        right = entries[number + 1].start if number + 1 < len(entries) else len(recording.text)
+        _widen_to_words(entry, left, right)
+    return entries
+
+
+def _groups(options: Iterable[Option]) -> Iterator[list[Option]]:
+    """Flags on neighbouring cues stay apart, so that each cue can be kept or removed."""
+    group, stop = list[Option](), 0
+    for option in sorted(options, key=lambda option: (option.start, not option.flag, option.stop)):
+        is_beside = option.start == stop and not (option.flag or any(o.flag for o in group))
+        if group and option.start >= stop and not is_beside:
+            yield group
+            group = []
+        group.append(option)
+        stop = max(stop, option.stop)
+    if group:
+        yield group
+
+
+def _entry(recording: Recording, group: Sequence[Option]) -> Entry:
+    entry = Entry(recording, group[0].start, max(option.stop for option in group), list(group))
+    made: dict[int, list[Edit]] = {}
+    for option in (option for option in group if option.is_made):
+        for number, edits in option.edits.items():
+            made.setdefault(number, []).extend(edits)
+    flags = sorted((o for o in group if o.flag), key=lambda option: option.start - option.stop)
+    others = sorted((o for o in group if not o.is_made and not o.flag), key=lambda o: -o.confidence)
+    by_text: dict[str, Option] = {}
+    for option in [Option(entry.start, entry.stop, made, True)] * bool(made) + flags[:1] + others:
+        if option.is_made or entry.text(option) != entry.text():
+            by_text.setdefault(entry.text(option), option)
+    entry.options = list(by_text.values())[:_MOST_OPTIONS]
+    return entry
+
+
+def _is_worth_a_look(entry: Entry) -> bool:
+    return any(option.is_made or option.confidence >= SUGGESTED for option in entry.options)
+
+
+def _widen_to_words(entry: Entry, first: int, last: int) -> None:
+    """A person thinks of 改格 and 改革, and not of 格 and 革. It stays within [first:last]."""
+    parts = entry.parts
+    if any(option.flag for option in entry.options):
+        return
+    left = parts[0].segment.text[: parts[0].start][-min(_WORD_REACH, entry.start - first) :]
+    left = left if entry.start > first else ""
+    right = parts[-1].segment.text[parts[-1].stop :][: min(_WORD_REACH, last - entry.stop)]
+    new = entry.text(entry.options[0])
+    words = CHINESE.first_segmentation(to_simplified(left + new + right).replace(" ", "，"))
+    edges = list(accumulate(map(len, words), initial=0))
+    if edges[-1] == len(left + new + right):
+        more_left = left[max(edge for edge in edges if edge <= len(left)) :]
+        more_right = right[: min(e for e in edges if e >= len(left + new)) - len(left + new)]
+        if all(map(has_han, more_left + more_right)):
+            entry.start, entry.stop = entry.start - len(more_left), entry.stop + len(more_right)
+    if entry.start == entry.stop:  # a rule needs a character to hold on to
+        if left[-1:].strip():
+            entry.start -= 1
+        elif right[:1].strip():
+            entry.stop += 1

@@ -1,0 +1,90 @@
+// All that the page says, in English and in Chinese. The scripts are joined into one module.
+
+const PHRASES = {
+  language: ["中文", "English"],
+  heading: ["Review", "校对"],
+  summary: [
+    "Changes: {changes} · Suggestions: {suggestions} · Flags: {flags} · Decided: {decided} of {all}",
+    "修改 {changes} 处 · 建议 {suggestions} 处 · 疑似幻觉 {flags} 处 · 已确认 {decided}/{all}",
+  ],
+  about: [
+    "A change is made unless you reject it. A suggestion or a flag counts only if you accept it.",
+    "“修改”默认生效，拒绝后恢复原文；“建议”和“疑似幻觉”要接受后才生效。",
+  ],
+  keys: [
+    "J K or ↓ ↑ move · A accepts · R rejects · 1–5 pick · E types · P plays · U undoes · S saves",
+    "J K 或 ↓ ↑ 移动 · A 接受 · R 拒绝 · 1–5 选候选 · E 输入 · P 播放 · U 撤销 · S 保存",
+  ],
+  save: ["Save file", "保存文件"],
+  saveZip: ["Save zip", "保存为 zip"],
+  saveList: ["Save word list", "保存词表"],
+  openMedia: ["Open audio or video", "打开音频或视频"],
+  undo: ["Undo", "撤销"],
+  acceptShown: ["Accept all shown", "全部接受"],
+  rejectShown: ["Reject all shown", "全部拒绝"],
+  show: ["Show", "显示"],
+  all: ["Everything", "全部"],
+  undecided: ["Undecided", "未确认"],
+  changes: ["Changes", "修改"],
+  suggestions: ["Suggestions", "建议"],
+  flags: ["Flags", "疑似幻觉"],
+  order: ["Order", "排序"],
+  inOrder: ["In order", "按原文顺序"],
+  leastSure: ["Least sure first", "最没把握的在前"],
+  nothing: ["There is nothing to review here.", "没有需要校对的内容。"],
+  more: ["Show more", "显示更多"],
+  change: ["Change", "修改"],
+  suggestion: ["Suggestion", "建议"],
+  flag: ["Flag", "疑似幻觉"],
+  times: ["{count} places", "共 {count} 处"],
+  accept: ["Accept", "接受"],
+  reject: ["Reject", "拒绝"],
+  remove: ["Remove", "删除"],
+  keep: ["Keep", "保留"],
+  ofAll: ["{action} all", "全部{action}"],
+  type: ["Type", "输入"],
+  typeHere: ["Your own text. Enter takes it, and Esc cancels.", "输入正确的文字，回车确定，Esc 取消。"],
+  ok: ["OK", "确定"],
+  empty: ["(nothing)", "（删去）"],
+  line: ["line {line}", "第 {line} 行"],
+  play: ["Play", "播放"],
+  sound: ["by sound", "音近"],
+  hotword: ["a hotword", "热词"],
+  rule: ["a rule", "替换规则"],
+  source: ["from {name}", "来自 {name}"],
+  loop: ["a looped phrase", "循环重复"],
+  repeat: ["a repeated cue", "整句重复"],
+  stock: ["a stock credit or outro", "常见的字幕署名或结束语"],
+  badEncoding: [
+    "This file's encoding has no place for “{text}”. Choose other text, or convert the file to UTF-8 first.",
+    "此文件的编码无法写入“{text}”。请换用别的字，或先把文件转成 UTF-8。",
+  ],
+  badMarkup: [
+    "“{text}” cannot be written as text in this file's format.",
+    "此文件的格式无法把“{text}”当作文字写入。",
+  ],
+  tooShort: ["This format needs a character for each one here.", "此格式要求这里的字数不能减少。"],
+  noRoom: ["Only the texts on offer can be written here.", "这里只能从候选中选择。"],
+  saved: ["Saved {name}.", "已保存 {name}。"],
+  leftOut: [
+    "Saved {name}. It leaves out {count} decisions that no rule can tell apart from other places.",
+    "已保存 {name}。有 {count} 处无法用规则与别处区分，未写入词表。",
+  ],
+  noStorage: [
+    "This browser will not store your choices, so save before you close the page.",
+    "浏览器不允许保存选择记录，关闭页面前请先保存文件。",
+  ],
+  noMedia: ["Open the audio or video of {name} first.", "请先打开 {name} 的音频或视频。"],
+  badMedia: ["The browser cannot play {name}.", "浏览器无法播放 {name}。"],
+  mediaOpen: ["Opened {name}. It stays on your machine.", "已打开 {name}，文件不会上传。"],
+  listHeading: ["Decisions on {name}. Give this file to --hotwords.", "{name} 的校对结果，可用于 --hotwords。"],
+  listAccepted: ["Accepted", "已接受"],
+  listUnreviewed: ["Made, and not reviewed", "已修改，未经确认"],
+  listProtected: ["Protected: these stay as they are", "受保护，保持原样"],
+};
+
+let isChinese = navigator.language.toLowerCase().startsWith("zh");
+
+function say(key, values = {}) {
+  return PHRASES[key][Number(isChinese)].replace(/\{(\w+)\}/g, (_, name) => values[name]);
+}
