@@ -116,6 +116,7 @@ def _corrected(
                 yield recording
 
     contents, corrections, utterances, characters, flagged = {}, {}, 0, 0, 0
+    listed = corrector._rules.terms if corrector._rules else None
     results = corrector._edits(recordings(), has_end=True, suggests=review is not None)
     for (document, segments), in_file in groupby(results, lambda one: file_of.pop(one.recording)):
         texts, edits, entries = [segment.text for segment in segments], dict[int, Any](), []
@@ -127,9 +128,8 @@ def _corrected(
             edits |= placed
             flagged += len(flags)
             if review:
-                entries.append(
-                    (one.recording, entries_of(one._replace(edits=placed), chain(*flags)))
-                )
+                found = entries_of(one._replace(edits=placed), chain(*flags), listed)
+                entries.append((one.recording, found))
         contents[document.path] = Splicer(document, texts).rewritten(edits)
         if review:
             review.add_file(_saved_name(mirror, document.path), document, segments, entries)

@@ -36,7 +36,7 @@ class Rules:
             normalize(r.wrong): target(r.right, r.blockers) for r in rules if not r.is_pattern
         }
         found.pop("", None)
-        self._terms, self._targets = Terms(list(found)), list(found.values())
+        self.terms, self._targets = Terms(list(found)), list(found.values())
         self._patterns = [(re.compile(r.wrong), r.right) for r in rules if r.is_pattern]
         # A rule that changes nothing keeps every model and proposer from those words.
         self._kept = Terms(
@@ -76,7 +76,7 @@ class Rules:
         return is_allowed
 
     def _edits(self, recording: Recording) -> Iterator[Edit]:
-        for number, start, stop in self._terms.within(recording.spoken):
+        for number, start, stop in self.terms.within(recording.spoken):
             target, written = self._targets[number], recording.written(start, stop)
             if written == target.text or is_blocked(recording.spoken, start, stop, target.blockers):
                 continue

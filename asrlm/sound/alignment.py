@@ -65,7 +65,7 @@ def aligned_within(first: Units, ours: range, other: Units, theirs: range) -> li
     """All the units of both ranges. Only the stretches between equal syllables are searched."""
     pairs: list[Pair] = []
     if min(len(ours), len(theirs)) > _LONGEST_UNANCHORED:
-        return _unpaired(ours, theirs)
+        return unpaired(ours, theirs)
     sounds = first.syllables[ours.start : ours.stop], other.syllables[theirs.start : theirs.stop]
     done = other_done = 0
     for start, other_start, size in Levenshtein.opcodes(*sounds).as_matching_blocks():
@@ -80,13 +80,13 @@ def aligned_within(first: Units, ours: range, other: Units, theirs: range) -> li
     return pairs
 
 
-def _unpaired(ours: range, theirs: range) -> list[Pair]:
+def unpaired(ours: range, theirs: range) -> list[Pair]:
     return [*((at, NONE) for at in ours), *((NONE, at) for at in theirs)]
 
 
 def _searched(first: Units, ours: range, other: Units, theirs: range) -> list[Pair]:
     if not 0 < len(ours) * len(theirs) <= _MOST_CELLS:
-        return _unpaired(ours, theirs)
+        return unpaired(ours, theirs)
     found = cheapest_pairs([first.texts[at] for at in ours], [other.texts[at] for at in theirs])
     return [(NONE if a == NONE else ours[a], NONE if b == NONE else theirs[b]) for a, b in found]
 

@@ -11,7 +11,7 @@ from itertools import chain
 from rapidfuzz.distance import Levenshtein
 
 from asrlm.sound.lexicon import loose_syllables
-from asrlm.sound.sounds import SOUNDLESS, numbered, split_syllable
+from asrlm.sound.sounds import SOUNDLESS, numbered, sounds, split_syllable
 
 _FIRST_CODE = 0xF0000  # of a private plane
 
@@ -36,6 +36,12 @@ def _phones() -> list[str]:
 
 def phones_of(units: Iterable[str]) -> str:
     return "".join(readings_of(unit)[0] for unit in units)
+
+
+def letters_of(characters: str) -> str:
+    """Their usual pinyin, run together."""
+    syllables = sounds().readings.syllables[numbered([characters]), 0]
+    return "".join(sounds().spellings[syllable] for syllable in syllables.tolist())
 
 
 def unit_distance(first: str, other: str) -> float:

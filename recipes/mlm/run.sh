@@ -76,13 +76,27 @@ if in_stage 2 "a bare correct"; then
   for file in "$fleurs"/*.hyp; do correct "fleurs-$(basename "$file" .hyp)" "$file" "$fleurs/ref"; done
 fi
 
-if in_stage 3 "tuning on a few references"; then
+if in_stage 3 "the review page"; then
+  commentary=$recordings/commentary/test
+  step review-page asrlm correct "$commentary/hyp" --nj "$nj" -o exp/corrected/reviewed \
+    --report exp/corrected/review.html
+  step --keep review python3 "$recipe/local/judge_entries.py" "$commentary"/{ref,hyp} exp/corrected/review.html
+  for set in "${recording_sets[@]}"; do
+    for kind in hyp ref; do
+      # A rule that changes nothing makes it count the flags and do nothing else.
+      step --keep "flags-$set-$kind" asrlm correct "$recordings/$set/test/$kind" --hotwords data/no-rules.txt \
+        --json -o "exp/corrected/flags-$set-$kind"
+    done
+  done
+fi
+
+if in_stage 4 "tuning on a few references"; then
   for set in wenet whisper magicdata chat; do
     step --keep "few-$set" python3 "$recipe/local/few_references.py" "$onebest/$set"/test.{hyp,ref}
   done
 fi
 
-if in_stage 4 "n-best lists"; then
+if in_stage 5 "n-best lists"; then
   step untuned asrlm rescore "$aishell" "${mlm[@]}" --nj "$nj" -o exp/rescored/untuned
   compare untuned exp/rescored/untuned/text data/first-pass.text
   lists mlm data/first-pass.text
@@ -92,11 +106,11 @@ if in_stage 4 "n-best lists"; then
   tune_and_rescore english data/english.a.{jsonl,ref} data/english.b.{jsonl,ref} --mlm bert-base-uncased
 fi
 
-if [ -z "$model_dir" ] && in_stage 5 "train the plain model"; then
+if [ -z "$model_dir" ] && in_stage 6 "train the plain model"; then
   step train asrlm train "${train[@]}" -o exp/model --nj "$nj"
 fi
 
-if in_stage 6 "hotwords and tuning on single transcripts"; then
+if in_stage 7 "hotwords and tuning on single transcripts"; then
   wenet hotwords "${mlm[@]}" --hotwords "$names.txt"
   wenet model-hotwords -m "$model" --hotwords "$names.txt"
   wenet beside-model "${mlm[@]}" -m "$model"
@@ -106,13 +120,13 @@ if in_stage 6 "hotwords and tuning on single transcripts"; then
   tuned_wenet tuned-model-hotwords -m "$model" --hotwords "$names.txt"
 fi
 
-if in_stage 7 "what a trained model adds to the lists"; then
+if in_stage 8 "what a trained model adds to the lists"; then
   lists trigram exp/rescored/mlm.text -m "$model" --use trigram,cache
   lists unstructured exp/rescored/trigram.text -m "$model" --use trigram,char,low,cache
   lists structured exp/rescored/unstructured.text -m "$model"
 fi
 
-if in_stage 8 "speed and memory"; then
+if in_stage 9 "speed and memory"; then
   mkdir -p exp/timed
   measure import 3 python3 -c 'import torch, transformers'
   measure line 3 asrlm correct data/line.txt -o exp/timed/line
@@ -128,6 +142,6 @@ if in_stage 8 "speed and memory"; then
     -o exp/timed/lists
 fi
 
-if in_stage 9 "results"; then
+if in_stage 10 "results"; then
   write_results python3 "$recipe/local/results.py"
 fi

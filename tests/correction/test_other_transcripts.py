@@ -70,6 +70,7 @@ def test_two_outvote_the_first_and_one_does_not(combine):
         ("他住在100号房间", "他住在一零零号房间", None),
         ("今年的經濟發展很快", "今年的经济发展很快", None),
         ("我买了一部iPhone，很好用。", "我买了一部 I PHONE 很好用", None),
+        ("小镇改名为 Kalumida 以后", "小镇改名为卡鲁米达以后", None),
         ("会议室里来了25个人", "会议室里来了二十六个人", "会议室里来了26个人"),
         ("会议室里来了5个人", "会议室里来了十五个人", "会议室里来了15个人"),
         ("会议室里来了二十五个人", "会议室里来了26个人", "会议室里来了二十六个人"),
@@ -163,6 +164,7 @@ def test_a_source_that_fails_abstains_and_the_user_is_told(combine, caplog, fail
         "这家",
         SAID[2] + "机器" * 20,
         SAID[2] + "which translates to this factory makes machines",
+        "".join(f"Let me think about what I hear, take {n}: {SAID[2][n:]}" for n in range(8)),
     ],
 )
 @pytest.mark.parametrize("number", [0, 2, 5])

@@ -1,8 +1,4 @@
 import json
-import os
-import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
 
 import pytest
@@ -52,24 +48,11 @@ def test_users_text_stays_text(page):
     assert HOSTILE in texts and "施事" in texts
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
-def test_the_filter_works_in_a_browser(page, tmp_path):
-    choose = (
-        "<script>kind.value = 'broken'; kind.dispatchEvent(new Event('change'))</script></body>"
-    )
-    page.write_text(page.read_text("utf-8").replace("</body>", choose), "utf-8")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync dump-dom" + " no-sandbox" * (os.geteuid() == 0)
-    command = [
-        "chromium",
-        *(f"--{flag}" for flag in flags.split()),
-        f"--user-data-dir={tmp_path / 'profile'}",
-    ]
-    shown = subprocess.run(
-        [*command, page.as_uri()], capture_output=True, text=True, check=True
-    ).stdout
-    assert "<title>asrlm report</title>" in shown and ">1 shown<" in shown
-    assert re.search(r'<article data-kind="fixed"[^>]* hidden', shown)
+def test_the_filter_works_in_a_browser(page, open_page):
+    shown = open_page(page)
+    shown.select_option("#kind", "broken")
+    assert (shown.title(), shown.inner_text("#count")) == ("asrlm report", "1 shown")
+    assert shown.is_hidden("article[data-kind=fixed]")
 
 
 def test_each_column_is_explained_after_the_changes(page):

@@ -60,13 +60,29 @@ function loadChoices() {
   }
 }
 
-// Copies of one change, in the order of the first of each.
-function groupsOf(entries) {
+function groupBy(items, keyOf) {
   const groups = new Map();
-  for (const entry of entries) {
-    const key = JSON.stringify([entry.before, proposal(entry).text]);
+  for (const item of items) {
+    const key = keyOf(item);
     if (!groups.has(key)) groups.set(key, []);
-    groups.get(key).push(entry);
+    groups.get(key).push(item);
   }
+  return groups;
+}
+
+// The surest of these entries' proposals.
+function proposalFor(entries) {
+  return entries.map(proposal).reduce((best, one) => (one.confidence > best.confidence ? one : best));
+}
+
+// Copies of one change, in the order of the first of each. The model may guess differently at each
+// copy of a word that it does not know, so suggestions for one word all join its surest change.
+function groupsOf(entries) {
+  const byWord = groupBy(entries, (entry) => entry.before);
+  const surest = new Map([...byWord].map(([word, ofWord]) => [word, proposalFor(ofWord)]));
+  const groups = groupBy(entries, (entry) => {
+    const isGuess = kindOf(entry) === "suggestion" && entry.before.length > 1;
+    return JSON.stringify([entry.before, (isGuess ? surest.get(entry.before) : proposal(entry)).text]);
+  });
   return [...groups.values()];
 }

@@ -1,9 +1,10 @@
 """The entries of a review: each is a place in a recording, with the texts that it could have."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from asrlm.formats.transcripts.recording import Recording
@@ -11,11 +12,15 @@ from asrlm.formats.transcripts.segments import Segment
 from asrlm.report.review.flags import Flag
 from asrlm.text.edits import Edit, edited
 from asrlm.text.language import CHINESE
-from asrlm.text.scripts import has_han, to_simplified
+from asrlm.text.scripts import HAN, has_han, to_simplified
+from asrlm.text.terms import Terms
 
 Edits = Mapping[int, Sequence[Edit]]  # by the number of their segment
 SUGGESTED = 0.05  # the least confidence of a change that was not made, for an entry of its own
 _MOST_OPTIONS, _WORD_REACH = 5, 4
+_BREAK = re.compile(
+    f"(?<=[{HAN}]) (?=[{HAN}])"
+)  # between lines or words. It is no part of a change
 
 
 class Corrected(NamedTuple):
@@ -46,7 +51,7 @@ class Option(NamedTuple):
 
 
 class Part(NamedTuple):
-    """An entry's stretch of one segment."""
+    """A stretch of an entry within one segment, and within one line of that."""
 
     segment: Segment
     start: int
@@ -75,19 +80,28 @@ class Entry:
             segment = self.recording.segments[at]
             start, stop = max(self.start - offsets[at], 0), self.stop - offsets[at]
             if segment.number in numbers or start < min(stop, len(segment.text)):
-                parts.append(Part(segment, start, min(stop, len(segment.text))))
+                stop = min(stop, len(segment.text))
+                breaks = (
+                    at
+                    for found in _BREAK.finditer(segment.text, start, stop)
+                    for at in found.span()
+                )
+                edges = [start, *breaks, stop]
+                parts += (Part(segment, *span) for span in zip(edges[::2], edges[1::2]))
         return parts
 
     def text(self, option: Option | None = None) -> str:
         """As it was written, or under this option."""
-        edits = option.edits if option else {}
-        return "".join(
-            edited(part.segment.text, edits.get(part.segment.number, ()), part.start, part.stop)
-            for part in self.parts
-        )
+        texts = []
+        for segment, group in groupby(self.parts, lambda part: part.segment):
+            parts, edits = list(group), option.edits.get(segment.number, ()) if option else ()
+            texts.append(
+                _BREAK.sub("", edited(segment.text, edits, parts[0].start, parts[-1].stop))
+            )
+        return "".join(texts)
 
 
-def entries_of(corrected: Corrected, flags: Iterable[Flag]) -> list[Entry]:
+def entries_of(corrected: Corrected, flags: Iterable[Flag], listed: Terms | None) -> list[Entry]:
     """From left to right. Options that overlap or touch are one entry."""
     recording = corrected.recording
     offsets = {s.number: offset for s, offset in zip(recording.segments, recording.offsets)}
@@ -100,20 +114,23 @@ def entries_of(corrected: Corrected, flags: Iterable[Flag]) -> list[Entry]:
     options += map(option, filter(None, corrected.alternatives))
     options += (option({f.segment: [Edit(f.start, f.stop, "")]}, flag=f.kind) for f in flags)
     entries = [
-        entry for group in _groups(options) if _is_worth_a_look(entry := _entry(recording, group))
+        entry
+        for group in _groups(recording.text, options)
+        if _is_worth_a_look(entry := _entry(recording, group))
     ]
     for number, entry in enumerate(entries):
         left = entries[number - 1].stop if number else 0
         right = entries[number + 1].start if number + 1 < len(entries) else len(recording.text)
-        _widen_to_words(entry, left, right)
+        _widen_to_words(entry, left, right, listed)
     return entries
 
 
-def _groups(options: Iterable[Option]) -> Iterator[list[Option]]:
+def _groups(text: str, options: Iterable[Option]) -> Iterator[list[Option]]:
     """Flags on neighbouring cues stay apart, so that each cue can be kept or removed."""
     group, stop = list[Option](), 0
     for option in sorted(options, key=lambda option: (option.start, not option.flag, option.stop)):
-        is_beside = option.start == stop and not (option.flag or any(o.flag for o in group))
+        touches = option.start == stop or (option.start == stop + 1 and _BREAK.match(text, stop))
+        is_beside = touches and not (option.flag or any(o.flag for o in group))
         if group and option.start >= stop and not is_beside:
             yield group
             group = []
@@ -132,7 +149,9 @@ def _entry(recording: Recording, group: Sequence[Option]) -> Entry:
     flags = sorted((o for o in group if o.flag), key=lambda option: option.start - option.stop)
     others = sorted((o for o in group if not o.is_made and not o.flag), key=lambda o: -o.confidence)
     by_text: dict[str, Option] = {}
-    for option in [Option(entry.start, entry.stop, made, True)] * bool(made) + flags[:1] + others:
+    for option in [Option(entry.start, entry.stop, made, True)] * bool(made) + (
+        flags[:1] or others
+    ):
         if option.is_made or entry.text(option) != entry.text():
             by_text.setdefault(entry.text(option), option)
     entry.options = list(by_text.values())[:_MOST_OPTIONS]
@@ -143,7 +162,7 @@ def _is_worth_a_look(entry: Entry) -> bool:
     return any(option.is_made or option.confidence >= SUGGESTED for option in entry.options)
 
 
-def _widen_to_words(entry: Entry, first: int, last: int) -> None:
+def _widen_to_words(entry: Entry, first: int, last: int, listed: Terms | None) -> None:
     """A person thinks of 改格 and 改革, and not of 格 and 革. It stays within [first:last]."""
     parts = entry.parts
     if any(option.flag for option in entry.options):
@@ -152,9 +171,11 @@ def _widen_to_words(entry: Entry, first: int, last: int) -> None:
     left = left if entry.start > first else ""
     right = parts[-1].segment.text[parts[-1].stop :][: min(_WORD_REACH, last - entry.stop)]
     new = entry.text(entry.options[0])
-    words = CHINESE.first_segmentation(to_simplified(left + new + right).replace(" ", "，"))
-    edges = list(accumulate(map(len, words), initial=0))
-    if edges[-1] == len(left + new + right):
+    text = to_simplified(left + new + right).replace(" ", "，")
+    edges = list(accumulate(map(len, CHINESE.first_segmentation(text)), initial=0))
+    for _, start, stop in listed.within(text) if listed else ():
+        edges = [start, stop, *(edge for edge in edges if not start < edge < stop)]
+    if max(edges) == len(left + new + right):
         more_left = left[max(edge for edge in edges if edge <= len(left)) :]
         more_right = right[: min(e for e in edges if e >= len(left + new)) - len(left + new)]
         if all(map(has_han, more_left + more_right)):

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,7 @@ from asrlm.report.review.patches import Patcher, code_table
 from asrlm.report.review.patterns import Patterns
 
 _SCRIPTS = "phrases", "choices", "saving", "word_list", "player", "rows", "page"
-_CONTEXT = 16  # characters on each side
+_CONTEXT = 13  # characters on each side
 _LONG_CUE, _HEARD = 12.0, 4.0  # seconds. Of a longer cue, so much is played on each side
 
 
@@ -69,7 +71,7 @@ class Review:
 
 
 def _record(entry: Entry, patcher: Patcher) -> dict[str, Any]:
-    first, text = entry.parts[0], entry.recording.text
+    first = entry.parts[0]
     options = [
         {
             "text": entry.text(option),
@@ -82,10 +84,7 @@ def _record(entry: Entry, patcher: Patcher) -> dict[str, Any]:
         for option in entry.options
         if (patches := patcher.patches(option)) or option.is_made
     ]
-    left, right = (
-        text[max(entry.start - _CONTEXT, 0) : entry.start],
-        text[entry.stop : entry.stop + _CONTEXT],
-    )
+    left, right = _context(entry)
     return {
         "id": first.segment.id,
         "start": first.start,
@@ -100,6 +99,19 @@ def _record(entry: Entry, patcher: Patcher) -> dict[str, Any]:
     }
 
 
+def _context(entry: Entry) -> tuple[str, str]:
+    """A space shows where a cue ends."""
+    text, offsets = entry.recording.text, entry.recording.offsets
+
+    def shown(start: int, stop: int) -> str:
+        ends = offsets[bisect_left(offsets, max(start, 1)) : bisect_right(offsets, stop)]
+        return " ".join(text[a:b] for a, b in pairwise([start, *ends, stop]))
+
+    return shown(max(entry.start - _CONTEXT, 0), entry.start), shown(
+        entry.stop, entry.stop + _CONTEXT
+    )
+
+
 def _line(segment: Segment) -> int | str:
     line = segment.place.rpartition(":")[2]
     return int(line) if line.isdecimal() else segment.id
@@ -111,7 +123,7 @@ def _times(parts: Sequence[Part]) -> list[float] | None:
     if not first.segment.times or not last.segment.times:
         return None
     start, end = first.segment.times[0], last.segment.times[1]
-    if end - start > _LONG_CUE and len(parts) == 1:
+    if end - start > _LONG_CUE and first.segment is last.segment:
         at = start + (end - start) * first.start / max(len(first.segment.text), 1)
         start, end = max(at - _HEARD, start), min(at + _HEARD, end)
     return [round(start, 2), round(end, 2)]

@@ -7,6 +7,7 @@ the places of its copies.
 import functools
 from base64 import b64encode
 from collections.abc import Sequence
+from itertools import chain, pairwise
 from typing import Any
 
 from asrlm.core.errors import InputError
@@ -61,20 +62,24 @@ class Patcher:
     def slots(self, entry: Entry) -> list[list[list[Any]]]:
         """For each character but a space: a start, a stop and a style, in each copy that has it.
 
-        A style of None is for further bytes of the same character, which just go.
+        A style of None is for bytes that just go, such as the rest of a character that was cut.
         """
-        places = [
-            (part.segment.number, at, at + 1)
-            for part in entry.parts
-            for at in range(part.start, part.stop)
-            if part.segment.text[at] != " "
-        ]
         slots = []
-        for number, start, stop in places:
-            splices = self._splicer.splices({number: [Edit(start, stop, _PROBE)]})
-            slots.append([[*e[:2], self._style(copy) if e.text else None] for copy, e in splices])
-            self._spans += slots[-1]
+        for segment, start, stop in entry.parts:
+            places = [at for at in range(start, stop) if segment.text[at] != " "]
+            found = [self._slot(segment.number, at, at + 1) for at in places]
+            for number, (at, following) in enumerate(pairwise(places)):
+                if following > at + 1:  # the space after a Latin word goes with it
+                    wide = self._slot(segment.number, at, following + 1)
+                    others = [span[:2] for span in found[number + 1]]
+                    found[number] = [span for span in wide if span[:2] not in others]
+            slots += found
+        self._spans += chain.from_iterable(slots)
         return slots
+
+    def _slot(self, segment: int, start: int, stop: int) -> list[list[Any]]:
+        splices = self._splicer.splices({segment: [Edit(start, stop, _PROBE)]})
+        return [[*edit[:2], self._style(copy) if edit.text else None] for copy, edit in splices]
 
     def _style(self, copy: Copy) -> int:
         if (key := (copy.escape, copy.markup, copy.no_word)) not in self._style_of:

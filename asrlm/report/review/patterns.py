@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 from asrlm.formats.transcripts.recording import Recording
 from asrlm.report.review.entries import Entry, Part
+from asrlm.sound.lexicon import LONGEST, dictionary, keys_of
+from asrlm.sound.sounds import numbered
 from asrlm.text.normalize import normalize
 from asrlm.text.scripts import has_han
 from asrlm.text.terms import Terms
@@ -21,7 +23,7 @@ class Patterns:
     def __init__(self, recordings: Sequence[Recording], entries: Sequence[Entry]):
         texts = (segment.text for recording in recordings for segment in recording.segments)
         self._written = _EDGE.join(["", *texts, ""])
-        listed = Counter(normalize(entry.text()) for entry in entries if _is_a_word(entry.text()))
+        listed = Counter(normalize(entry.text()) for entry in entries if _is_telling(entry.text()))
         # A rule's right side is looked for too, and may hide a left side that it overlaps.
         new = {normalize(entry.text(option)) for entry in entries for option in entry.options}
         terms, said, found = Terms(list({*listed, *new} - {""})), Counter[str](), Counter[str]()
@@ -31,8 +33,8 @@ class Patterns:
         self._plain = {word for word, count in listed.items() if said[word] == found[word] == count}
 
     def is_plain(self, entry: Entry) -> bool:
-        """Whether its text is a word that stands nowhere but in entries of that word."""
-        return _is_a_word(entry.text()) and normalize(entry.text()) in self._plain
+        """Whether its text needs no context: it stands nowhere but in entries that have it."""
+        return _is_telling(entry.text()) and normalize(entry.text()) in self._plain
 
     def of(self, part: Part) -> tuple[str, bool]:
         """A regular expression for it, and whether that fits nowhere else."""
@@ -50,8 +52,11 @@ class Patterns:
         return before + _escaped(part.text) + after, is_unique
 
 
-def _is_a_word(text: str) -> bool:
-    return len(text) > 1 and all(map(has_han, text))
+def _is_telling(text: str) -> bool:
+    """An ordinary word, or a lone character, may well be right in the next recording."""
+    if len(text) < 2 or not all(map(has_han, text)):
+        return False
+    return len(text) > LONGEST or not dictionary().count_of(keys_of(numbered(normalize(text))))
 
 
 def _escaped(text: str) -> str:

@@ -12,8 +12,8 @@ const PHRASES = {
     "“修改”默认生效，拒绝后恢复原文；“建议”和“疑似幻觉”要接受后才生效。",
   ],
   keys: [
-    "J K or ↓ ↑ move · A accepts · R rejects · 1–5 pick · E types · P plays · U undoes · S saves",
-    "J K 或 ↓ ↑ 移动 · A 接受 · R 拒绝 · 1–5 选候选 · E 输入 · P 播放 · U 撤销 · S 保存",
+    "J K or ↓ ↑ move · A accepts · R rejects · 1–5 pick · E types · P plays · U undoes · S saves · W saves the word list",
+    "J K 或 ↓ ↑ 移动 · A 接受 · R 拒绝 · 1–5 选候选 · E 输入 · P 播放 · U 撤销 · S 保存 · W 保存词表",
   ],
   save: ["Save file", "保存文件"],
   saveZip: ["Save zip", "保存为 zip"],

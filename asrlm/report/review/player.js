@@ -34,7 +34,10 @@ function mediaFor(entry) {
 async function play(entry) {
   const file = mediaFor(entry);
   if (!file) return say("noMedia", { name: entry.recording });
-  if (player.src !== file.url) player.src = file.url;
+  if (player.src !== file.url) {
+    player.src = file.url;
+    await new Promise((done) => (player.onloadedmetadata = player.onerror = done));
+  }
   player.hidden = false;
   player.currentTime = Math.max(entry.times[0] - LEAD, 0);
   playUntil = entry.times[1] + LEAD;

@@ -21,7 +21,8 @@ function clock(seconds) {
 }
 
 function percent(option) {
-  return option.confidence === null ? "" : `${Math.round(100 * option.confidence)}%`;
+  if (option.confidence === null) return "";
+  return `${option.confidence === 1 ? 100 : Math.min(Math.round(100 * option.confidence), 99)}%`;
 }
 
 function reasons(option) {
@@ -36,10 +37,8 @@ function shortened(text) {
 
 // The row's options, each once, with the one that Accept takes first.
 function optionsOf(row) {
-  const all = [proposal(row.entries[0]), ...row.entries.flatMap((entry) => entry.options)];
-  return [...new Map(all.map((option) => [option.text, option]).reverse()).values()]
-    .sort((a, b) => all.indexOf(a) - all.indexOf(b))
-    .slice(0, 5);
+  const all = [proposalFor(row.entries), ...row.entries.flatMap((entry) => entry.options)];
+  return [...groupBy(all, (option) => option.text).values()].map(([first]) => first).slice(0, 5);
 }
 
 // The text that is in force is plain, and the other is struck out or greyed.
@@ -47,7 +46,7 @@ function change(entry, text) {
   const isKept = text === entry.before;
   const shown = isKept ? proposal(entry).text : text;
   const old = element(isKept ? "mark" : "del", {}, shortened(entry.before));
-  return [old, shown && element(isKept ? "s" : "ins", { className: isKept ? "offer" : "" }, shortened(shown))];
+  return [old, shown && element(isKept ? "span" : "ins", { className: isKept ? "offer" : "" }, shortened(shown))];
 }
 
 function whereAndWhy(entry) {
@@ -79,12 +78,12 @@ function controls(row) {
   });
   const text = choices.get(first.number);
   const isTyped = text !== undefined && isChosen(text) && text !== first.before && !options.some((one) => one.text === text);
-  return [
-    ...others,
+  const verdicts = [
     button("accept", label(yes), isChosen(options[0].text)),
     button("reject", label(no), isChosen(first.before)),
     button("type", say("type"), isTyped),
   ];
+  return [...others, element("span", { className: "verdicts" }, ...verdicts)];
 }
 
 function drawRow(row) {
@@ -92,7 +91,7 @@ function drawRow(row) {
   const text = element("p", { className: "text", lang: "zh" });
   const facts = element("p", { className: "facts" });
   if (row.isHead) {
-    text.append(shortened(first.before), " → ", proposal(first).text || say("empty"));
+    text.append(shortened(first.before), " → ", proposalFor(row.entries).text || say("empty"));
     facts.append(say("times", { count: row.entries.length }));
   } else {
     text.append(element("span", {}, first.left), ...change(first, textOf(first)), element("span", {}, first.right));

@@ -21,6 +21,14 @@ def agreement(link: Link) -> float:
     return _UNPAIRED_LATIN if any(unit and unit.text.isascii() for unit in link) else _UNPAIRED
 
 
+def is_chatter(ours: int, has_foreign: bool, theirs: int) -> bool:
+    """Whether an utterance of so many units is mostly talk about the speech, in another language.
+
+    That may quote the speech many times, so no alignment of it can be trusted.
+    """
+    return has_foreign and ours > 3 * theirs + 10
+
+
 def gaps_among(scores: Sequence[float]) -> list[range]:
     """The stretches to leave out, so that the other scores less the gaps' costs add up highest."""
     if min(scores, default=0.0) >= 0:

@@ -6,14 +6,18 @@ Spoken forms are compared, so 25 and 二十五 do not differ, nor do 100 and 一
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
+from rapidfuzz.distance import Levenshtein
+
 from asrlm.evaluation.chinese_numbers import chinese_readings
 from asrlm.rescoring.sources.speech import Unit, spelling_of, spoken_text
 from asrlm.sound.alignment import NONE, cheapest_pairs
+from asrlm.sound.phones import letters_of
 from asrlm.text.edits import Edit
 from asrlm.text.numbers import NUMERALS, in_figures
 from asrlm.text.scripts import has_han
 
 Link = tuple[Unit | None, Unit | None]  # of the first transcript, and of the other
+_SAME_NAME = 0.5  # the share of their letters that two spellings have in common
 
 
 def is_same(link: Link) -> bool:
@@ -29,7 +33,11 @@ def differences_in(links: Sequence[Link]) -> Iterator[Edit]:
         run = links[start:stop]
         if any(unit.figure for unit in (*ours, *theirs)):
             run = _with_numbers_read_alike(ours, theirs)
-        if all(map(is_same, run)) or _bare(ours) == _bare(theirs):
+        if (
+            all(map(is_same, run))
+            or _bare(ours) == _bare(theirs)
+            or _is_transliterated(ours, theirs)
+        ):
             continue
         if _changes_a_figure(run) or not all(has_han(unit.text) for unit in (*ours, *theirs)):
             yield from _as_one(ours, theirs, before, after)
@@ -39,6 +47,14 @@ def differences_in(links: Sequence[Link]) -> Iterator[Edit]:
 
 def _bare(units: Sequence[Unit]) -> str:
     return "".join(unit.text for unit in units)
+
+
+def _is_transliterated(ours: Sequence[Unit], theirs: Sequence[Unit]) -> bool:
+    """One has a name in Latin letters, and the other the same sounds in Chinese characters."""
+    latin, chinese = sorted(map(_bare, (ours, theirs)), key=has_han)
+    if not (latin.isascii() and latin.isalpha() and chinese and all(map(has_han, chinese))):
+        return False
+    return Levenshtein.normalized_similarity(latin, letters_of(chinese)) >= _SAME_NAME
 
 
 def _runs(links: Sequence[Link]) -> Iterator[tuple[int, int]]:
@@ -94,7 +110,7 @@ def _as_one(
         for place, units in _insertions(theirs, before, after):
             yield Edit(place, place, spoken_text(units), spelling=spelling_of(units))
     elif not any(unit.opens_clause for unit in ours[1:]):
-        has_figure = any(unit.figure for unit in ours)
+        has_figure = any(unit.figure or unit.text.isdigit() for unit in ours)
         spelling = _in_figures(theirs) if has_figure else spelling
         yield Edit(ours[0].start, ours[-1].stop, text, spelling=spelling)
 

@@ -15,11 +15,11 @@ from asrlm.formats.reading import ListFile
 from asrlm.formats.transcript_files import TranscriptFiles
 from asrlm.formats.transcripts.recording import Recording, recordings_of
 from asrlm.formats.transcripts.segments import Segment, single
-from asrlm.rescoring.sources.abstaining import agreement, gaps_among
+from asrlm.rescoring.sources.abstaining import agreement, gaps_among, is_chatter
 from asrlm.rescoring.sources.comparison import Comparison, Gap
 from asrlm.rescoring.sources.differences import Link, differences_in
 from asrlm.rescoring.sources.speech import Name, Speech, spelling_of
-from asrlm.sound.alignment import NONE, Pair, Units, aligned, aligned_within
+from asrlm.sound.alignment import NONE, Pair, Units, aligned, aligned_within, unpaired
 from asrlm.text.edits import Edit
 from asrlm.text.files import fallback_encoding, opening_lines
 from asrlm.text.normalize import Normalizer, checked_texts
@@ -126,7 +126,14 @@ class Source:
                 pairs = aligned(first, other)
             is_paired = recording.segments[0].is_whole and bool(theirs)
             links = self._links(pairs, speech, ours.start, theirs.start)
-            yield from (s._replace(is_paired=is_paired) for s in _stretches(links, starts[name]))
+            has_foreign = any(speech.units[at].is_foreign for at in ours)
+            if is_paired and is_chatter(len(ours), has_foreign, len(theirs)):
+                links = self._links(unpaired(ours, theirs), speech, 0, 0)
+                yield _Stretch(links, True, speech.units[ours.start].start, is_paired)
+            else:
+                yield from (
+                    s._replace(is_paired=is_paired) for s in _stretches(links, starts[name])
+                )
 
     def _in_whole(self, speech: Speech, part: range) -> list[_Stretch]:
         """A script may be read in another order, or twice, so each gap is looked for again."""

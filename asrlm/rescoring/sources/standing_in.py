@@ -9,15 +9,18 @@ from itertools import permutations
 from rapidfuzz import fuzz
 
 from asrlm.formats.transcripts.recording import MARKS, Recording
+from asrlm.rescoring.sources.abstaining import is_chatter
 from asrlm.rescoring.sources.comparison import Gap
 from asrlm.text.edits import Edit, clear_of
 from asrlm.text.inventions import loops, stock_lines
+from asrlm.text.scripts import units
 
 _ALIKE, _REPEATED = 70, 80  # percent
 _FEW = 2  # characters, that the edge of a gap may take in by chance
 _CHATTER = 3  # gaps in another language, which show a recognizer that makes things up
 _NEAR = 60  # characters on each side, of which a text may be a copy
 _ON_ONE_WITNESS, _ON_TWO = 0.7, 0.9  # confidences
+_MARKS_AS_SPACES = dict.fromkeys(map(ord, MARKS), " ")
 _NO_MARKS = dict.fromkeys(map(ord, f"{MARKS} "))
 
 
@@ -82,6 +85,9 @@ def _has_failed(recording: Recording, gap: Gap) -> bool:
     old = recording.spoken[gap.start : gap.stop]
     if len(old.translate(_NO_MARKS)) <= _FEW:
         return bool(gap.heard)
+    has_foreign = recording.mandarin[gap.start : gap.stop] != old
+    if is_chatter(len(units(old.translate(_MARKS_AS_SPACES))), has_foreign, len(gap.heard)):
+        return True
     mandarin = "".join(c for c in old if not c.isascii()).translate(_NO_MARKS)
     is_junk = len(mandarin) <= _FEW or _is_invented(recording, gap, mandarin)
     return is_junk and len(gap.heard) <= _FEW

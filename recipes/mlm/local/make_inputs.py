@@ -28,5 +28,6 @@ for name in ("commentary", "readings"):
 texts["long"] = whole["commentary"]
 texts["short"] = texts["long"][: int(SHORT * len(texts["long"]))]
 texts["line"] = "今年要加快经济体制改格。\n"
+texts["no-rules"] = "保持原样 -> 保持原样\n"
 for name, text in texts.items():
     Path(f"data/{name}.txt").write_text(text, "utf-8")

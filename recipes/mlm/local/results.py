@@ -73,6 +73,13 @@ def english_rows() -> Iterator[list[object]]:
             yield [title, *rates, *reduction(report["comparison"])]
 
 
+def review_rows() -> Iterator[list[object]]:
+    titles = {"first": "to accept or reject", "any": "among the alternatives too"}
+    for key, title in titles.items() if (found := figures("review")) else ():
+        counts = (f"{1000 * found[name] / found['characters']:.1f}" for name in ("entries", "made"))
+        yield [title, *counts, f"{100 - 100 * found[key] / found['before']:.1f}%"]
+
+
 def speed_rows() -> Iterator[list[object]]:
     for name, found in found_for(TIMED, "speed-"):
         peer = figures(f"peer-{name}")
@@ -96,6 +103,20 @@ section(
     (correction_row(name.removeprefix("fleurs-"), found) for name, found in found_for(FLEURS)),
 )
 calibration_section("A bare correct", bare)
+section(
+    "The review page of commentary, if a person accepted just the right entries",
+    ["choosing", "entries in 1,000 characters", "of them changes", "errors removed"],
+    review_rows(),
+)
+section(
+    "Loops, repeated cues and stock credits that are flagged",
+    ["set", "in transcripts", "in references"],
+    (
+        [name, figures(f"flags-{name}-hyp")["flagged"], found["flagged"]]
+        for name in RECORDINGS
+        if (found := figures(f"flags-{name}-ref"))
+    ),
+)
 section(
     "Errors in 1,000 utterances after tuning on a few others: the mean of five runs, and the worst",
     ["set", "before", "untuned", "tuned on 10", "on 30", "on 100"],
