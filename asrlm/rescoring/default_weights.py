@@ -112,7 +112,7 @@ def _matched(
                 f"the weights have a column {quoted(name)}, which this run lacks.\n"
                 "Give the same kind of lists, and the same --score and --lm, as when tuning."
             )
-    known = {column.name: 0.0 for column in active.columns if column.is_bonus}
+    known = {column.name: 0.0 for column in active.columns if column.is_bonus} | {NOVEL: 0.0}
     for proposer in active.proposers:
         if not any(name in weights for name in proposer.columns):
             log.info("The weights were tuned without %s, so it gets cautious ones.", proposer.flag)

@@ -59,7 +59,7 @@ def decided(
     work = site_work(active, sent, count=count)
     trust = votes and Trust(votes, chain(*trusted), lm_weight(active, ranker.weights))
     decide = partial(decisions, with_runners_up)
-    if votes and trust and votes.columns.keys().isdisjoint(active.weights or ()):
+    if votes and trust and not votes.are_weighed(active.weights or {}):
         results: Iterator = map(
             decide, _by_trust(engine, active, ranker, work, trust, len(trusted))
         )

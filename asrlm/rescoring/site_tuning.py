@@ -133,9 +133,9 @@ def _defaults(active: ActiveColumns, passages: Sequence[Passage]) -> dict[str, f
 
 
 def _without_votes(active: ActiveColumns, weights: Mapping[str, float]) -> dict[str, float]:
-    """Where the references taught nothing, `correct` does better to estimate its trust itself."""
+    """Where the references taught nothing, these zeros make `correct` estimate its trust."""
     votes = votes_of(active)
-    return {name: w for name, w in weights.items() if not votes or name not in votes.columns}
+    return {**weights, **{name: 0.0 for pair in (votes.votes if votes else ()) for name in pair}}
 
 
 def _said(recording: Recording, normalize: Normalizer) -> list[str]:

@@ -33,6 +33,16 @@ def edited(text: str, edits: Iterable[Edit], start: int = 0, stop: int | None = 
     return "".join(pieces) + text[start:stop]
 
 
+def trimmed(text: str, edit: Edit) -> tuple[int, int, str]:
+    """Its stretch and its new text, without the characters at the ends that it leaves alone."""
+    start, stop, new = edit[:3]
+    while new and start < stop and text[start] == new[0]:
+        start, new = start + 1, new[1:]
+    while new and start < stop and text[stop - 1] == new[-1]:
+        stop, new = stop - 1, new[:-1]
+    return start, stop, new
+
+
 def clear_of(settled: Sequence[Edit], others: Iterable[Edit]) -> Iterator[Edit]:
     """Those of the others that overlap no settled edit. `settled` runs from left to right."""
     starts = [edit.start for edit in settled]

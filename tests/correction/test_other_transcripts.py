@@ -254,7 +254,7 @@ def test_tuning_learns_whom_to_trust(tuned):
 @pytest.mark.parametrize(
     "others, message",
     [
-        ([], "2 other transcripts"),
+        ([], "for bad, good"),
         (["dev/good"], "this run has 1"),
         (["dev/good", "dev/bad"], "order"),
     ],

@@ -41,11 +41,7 @@ def looks_like_kaldi_text(files: Sequence[Path], lines: list[str]) -> bool:
 
 
 def looks_like_lines(files: Sequence[Path], lines: list[str]) -> bool:
-    path = files[0]
-    if not _are_sentences(lines) or {LINES, KALDI}.isdisjoint(likely_layouts(path)):
-        return False
-    log.info("%s is read as a transcript on each line, with no ids. --format settles it.", path)
-    return True
+    return _are_sentences(lines) and not {LINES, KALDI}.isdisjoint(likely_layouts(files[0]))
 
 
 def _are_sentences(lines: list[str]) -> bool:

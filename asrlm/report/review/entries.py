@@ -73,7 +73,7 @@ class Entry:
 
     @property
     def parts(self) -> list[Part]:
-        offsets, parts = self.recording.offsets, []
+        offsets, parts = self.recording.offsets, list[Part]()
         first, last = (bisect_right(offsets, at) - 1 for at in (self.start, self.stop))
         numbers = {number for option in self.options for number in option.edits}
         for at in range(max(first - 1, 0), last + 1):

@@ -59,8 +59,8 @@ def _check_as_tuned(tuned: object, names: list[str]) -> None:
     listed = ", ".join(tuned)
     if len(tuned) != len(names):
         raise InputError(
-            f"the weights were tuned with {len(tuned)} other transcripts ({listed}), and this run "
-            f"has {len(names)}.\nGive `asrlm correct` as many --with files, or tune again."
+            f"the weights were tuned with --with for {listed}, and this run has {len(names)} such "
+            "files.\nGive `asrlm correct` one --with for each, or tune again."
         )
     if tuned != names and sorted(tuned) == sorted(names):
         problem = f"the weights were tuned with the other transcripts in the order {listed}."

@@ -10,7 +10,7 @@ from asrlm.rescoring.sources.comparison import Comparison, joined, touching_runs
 from asrlm.sound.channel import channel_of
 from asrlm.sound.phones import unit_distance
 from asrlm.sound.sounds import numbered, sounds
-from asrlm.text.edits import Edit
+from asrlm.text.edits import SOUND, Edit, trimmed
 from asrlm.text.scripts import has_han, units
 
 _SOUND, _EDITS, _AGAINST = "script-sound", "script-edits", "script-against"
@@ -39,22 +39,30 @@ class Script(Proposer):
         return {name: scale * weight for name, (weight, _) in _COLUMNS.items()}
 
     def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
+        """That a search by sound doubts the same change says nothing against the script."""
         for passage, offered in zip(passages, edits):
-            recording = passage.recording
-            found = _comparison(recording).differences(passage.start, passage.stop)
-            # What the script adds or lacks is the speaker's own doing, for all that can be told.
-            within = [
-                e for e in found if passage.start <= e.start < e.stop <= passage.stop and e.text
+            found = {edit[:3]: edit for edit in self._offers(passage)}
+            spoken = passage.recording.spoken
+            offered[:] = [
+                edit
+                for edit in offered
+                if edit.sources != (SOUND,) or trimmed(spoken, edit) not in found
             ]
-            for run in touching_runs(within):
-                odds = [_odds(recording.spoken[edit.start : edit.stop], edit.text) for edit in run]
-                for part in _parts(odds):
-                    sound = sum(odds[part])
-                    if (gain := sound + _COLUMNS[_EDITS][0]) > _HOPELESS:
-                        edit, features = joined(recording, run[part]), {_SOUND: sound, _EDITS: 1.0}
-                        offered.append(
-                            edit._replace(gain=gain, features=features, sources=(self.name,))
-                        )
+            offered += found.values()
+
+    def _offers(self, passage: Passage) -> Iterator[Edit]:
+        """What the script adds or lacks is the speaker's own doing, for all that can be told."""
+        recording, first, last, _ = passage
+        found = _comparison(recording).differences(first, last)
+        for run in touching_runs(
+            [e for e in found if e.text and first <= e.start < e.stop <= last]
+        ):
+            odds = [_odds(recording.spoken[edit.start : edit.stop], edit.text) for edit in run]
+            for part in _parts(odds):
+                edit, sound = joined(recording, run[part]), sum(odds[part])
+                if (gain := sound + _COLUMNS[_EDITS][0]) > _HOPELESS:
+                    features = {_SOUND: sound, _EDITS: 1.0}
+                    yield edit._replace(gain=gain, features=features, sources=(self.name,))
 
     def site_marks(
         self, recording: Recording, rows: Sequence[Row]

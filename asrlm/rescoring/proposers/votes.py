@@ -11,7 +11,7 @@ from asrlm.rescoring.proposers.masked import JUDGE
 from asrlm.rescoring.proposers.proposer import Proposer, Row, weight_of_a_nat
 from asrlm.rescoring.sources.comparison import Comparison, joined, touching_runs
 from asrlm.sound.phones import phones_of
-from asrlm.text.edits import Edit, edited
+from asrlm.text.edits import Edit, edited, trimmed
 from asrlm.text.scripts import units
 
 EDITS, JUDGED, LENGTH = "source-edits", "source-judge", "source-length"
@@ -50,6 +50,9 @@ class Votes(Proposer):
         columns |= {name: summary for name, (_, summary) in _COLUMNS.items()}
         self.columns = columns  # type: ignore[misc]  # they alone depend on the run
 
+    def are_weighed(self, weights: Mapping[str, float]) -> bool:
+        return any(weights.get(name) for pair in self.votes for name in pair)
+
     def weight_of_a_nat(self, lm_weight: float) -> float:
         """It is 0 in a plain vote."""
         return weight_of_a_nat(lm_weight, self.has_mlm, _LM_NAT) if lm_weight or self.has_mlm else 0
@@ -69,9 +72,9 @@ class Votes(Proposer):
                     proposed[edit[:3]] = known._replace(sources=(*known.sources, name))
             judged: dict[Key, float] = {}
             for edit in offered if proposed else ():
-                odds, key = edit.features.get(JUDGE, HOPELESS), _trimmed(recording.spoken, edit)
+                odds, key = edit.features.get(JUDGE, HOPELESS), trimmed(recording.spoken, edit)
                 judged[key] = max(odds - HOPELESS, judged.get(key, 0.0))
-            offered[:] = [e for e in offered if _trimmed(recording.spoken, e) not in proposed]
+            offered[:] = [e for e in offered if trimmed(recording.spoken, e) not in proposed]
             offered += (self._weighed(recording, edit, judged) for edit in proposed.values())
 
     def _weighed(self, recording: Recording, edit: Edit, judged: Mapping[Key, float]) -> Edit:
@@ -120,13 +123,3 @@ def _offers(recording: Recording, comparison: Comparison, passage: Passage) -> I
         yield joined(recording, run)
         for size in range(1, min(_LONGEST_PART + 1, len(run))):
             yield from (joined(recording, run[at : at + size]) for at in range(len(run) - size + 1))
-
-
-def _trimmed(spoken: str, edit: Edit) -> Key:
-    """Without the characters at its ends that it leaves as they are."""
-    start, stop, text = edit[:3]
-    while text and start < stop and spoken[start] == text[0]:
-        start, text = start + 1, text[1:]
-    while text and start < stop and spoken[stop - 1] == text[-1]:
-        stop, text = stop - 1, text[:-1]
-    return start, stop, text

@@ -5,13 +5,16 @@ They are paired by id or by file name. Failing that, a recording is looked for i
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from enum import Enum, auto
 from itertools import chain, pairwise
 from typing import NamedTuple
 
 from asrlm.core.errors import InputError, StrPath, quoted
 from asrlm.core.lazy import lazy
+from asrlm.formats.lists.records import ReadOptions
 from asrlm.formats.reading import ListFile
+from asrlm.formats.registry import NAME_THE_FORMAT
 from asrlm.formats.transcript_files import TranscriptFiles
 from asrlm.formats.transcripts.recording import Recording, recordings_of
 from asrlm.formats.transcripts.segments import Segment, single
@@ -68,11 +71,23 @@ class Source:
             if not os.path.isdir(given.path) and not opening_lines(given.path, 1):
                 self.files.append(given.path)
                 return []  # a recognizer that gave nothing abstains
-            files = TranscriptFiles(given, "Write their best with `asrlm convert --to text`.")
+            files = self._files(given)
             files.name_passed_over("compared")
             self.files += files.files
             # Its own order stands, whoever speaks.
             return [[s._replace(speaker=None) for s in segments] for _, segments in files.read()]
+
+    def _files(self, given: ListFile) -> TranscriptFiles:
+        try:
+            return TranscriptFiles(given, "Write their best with `asrlm convert --to text`.")
+        except InputError as error:
+            if NAME_THE_FORMAT not in str(error):
+                raise
+            if self.is_script and not os.path.isdir(given.path):  # any text will do
+                return TranscriptFiles(replace(given, options=ReadOptions("lines")), "")
+            # --format is the first file's.
+            remedy = "Give a recognizer's output or subtitles, or save the speech as plain text."
+            raise InputError(str(error).replace(NAME_THE_FORMAT, remedy)) from None
 
     @lazy
     def _speech(self) -> Speech:
