@@ -15,6 +15,8 @@ Pair = tuple[int, int]  # a unit of the first transcript and one of the other. E
 _OTHER_CHARACTER, _UNPAIRED = 0.25, 0.8  # costs, beside 1 for a wholly different sound
 _MOST_CELLS = 600  # of the exact search
 _LONGEST_UNANCHORED = 5_000  # units in both. So many with no run in common are other speech
+_NEARLY_AS_LONG = 6  # units more at an end, where both may still end with the same speech
+_LONG_END = 200  # units with no anchor, which are hardly the same speech
 _SLACK = 20  # units that the other may have beyond the first's ends, and half as many again
 
 
@@ -42,8 +44,11 @@ def aligned(first: Units, other: Units) -> list[Pair]:
     if not chain:
         is_comparable = len(other) <= _reach(len(first))
         return aligned_within(first, range(len(first)), other, range(len(other) * is_comparable))
-    start = max(chain[0][1] - _reach(chain[0][0]), 0)
-    stop = min(chain[-1][1] + _reach(len(first) - chain[-1][0]), len(other))
+    (head, other_head), (tail, other_tail) = chain[0], chain[-1]
+    before = other.syllables[max(other_head - _reach(head), 0) : other_head][::-1]
+    after = other.syllables[other_tail : other_tail + _reach(len(first) - tail)]
+    start = other_head - _answering(first.syllables[:head][::-1], before)
+    stop = other_tail + _answering(first.syllables[tail:], after)
     pairs: list[Pair] = []
     for (left, other_left), (right, other_right) in pairwise(
         [(0, start), *chain, (len(first), stop)]
@@ -59,6 +64,17 @@ def aligned(first: Units, other: Units) -> list[Pair]:
 
 def _reach(units: int) -> int:
     return units + units // 2 + _SLACK
+
+
+def _answering(ours: list[int], theirs: list[int]) -> int:
+    """Beyond the outermost anchor: how many of their syllables stand for ours."""
+    if len(theirs) <= len(ours) + _NEARLY_AS_LONG or len(ours) > _LONG_END:
+        return len(theirs)
+
+    def misfit(count: int) -> tuple[int, int]:
+        return Levenshtein.distance(ours, theirs[:count]), abs(count - len(ours))
+
+    return min(range(len(theirs) + 1), key=misfit)
 
 
 def aligned_within(first: Units, ours: range, other: Units, theirs: range) -> list[Pair]:

@@ -264,6 +264,19 @@ def test_weights_want_their_sources(tuned, others, message):
         Corrector(weights="w.json", others=others)
 
 
+@given(st.lists(st.text("小猫毛在再花园元，。a B5零%\n發", max_size=30), min_size=4, max_size=4))
+def test_any_texts_give_changes_that_are_in_order_and_change_something(texts):
+    first, script, *others = texts
+    options = {"others": [[text] for text in others], "script": [script], "nj": 1}
+    done = 0
+    for change in Corrector(mlm="none", **options).correct(first).changes:
+        assert done <= change.start and first[change.start : change.stop] != change.after
+        done = change.stop
+    assert (
+        not Corrector(mlm="none", others=[[first]] * 2, script=[first], nj=1).correct(first).changes
+    )
+
+
 def test_wrong_files_are_refused(write):
     write("a", kaldi(SAID))
     write("b", kaldi(SAID))

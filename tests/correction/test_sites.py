@@ -182,9 +182,9 @@ def test_a_confidence_is_the_share_of_the_rows_that_make_the_change():
     ]
     shares = np.array([0.1, 0.5, 0.3, 0.1, 0.4, 0.6])
     ordered = replace(table, notes={POSTERIOR: shares}).take(np.array([1, 2, 0, 3, 5, 4]))
-    assert sites.chosen_edits(ordered) == {
-        0: [offered[0]._replace(confidence=0.8), offered[3]._replace(confidence=0.6)]
-    }
+    edits, runners_up = sites.decisions(True, ordered)[0]
+    assert edits == [offered[0]._replace(confidence=0.8), offered[3]._replace(confidence=0.6)]
+    assert [(row[0].text, row[0].confidence) for row in runners_up] == [("猫再", 0.3), ("茅", 0.1)]
 
 
 def test_calibration_finds_how_often_edits_help():

@@ -147,7 +147,8 @@ class Recording:
             for at, start, stop, text in self._parts(edit):
                 segment, offset = self.segments[at], self.offsets[at]
                 span = max(int(start) - offset, 0), min(int(stop) - offset, len(segment.text))
-                placed[segment.number].append(edit.moved(*span, text))
+                if text != segment.text[slice(*span)]:
+                    placed[segment.number].append(edit.moved(*span, text))
         return dict(placed)
 
     def _parts(self, edit: Edit) -> Iterator[tuple[int, int, int, str]]:

@@ -80,7 +80,7 @@ def _in_copy(located: _Located, offset: int, edit: Edit) -> Iterator[Edit]:
     elif not text and (room := copy.room()):
         yield edit.moved(room[0], room[0], room[1] + copy.escape(edit.text))
     elif start == stop:  # what is put in joins the word before it, or else the one after
-        follows = edit.start > 0 and text[start - 1].isalnum()
+        follows = edit.start > 0 and (text[start - 1].isalnum() or start not in places)
         if (place := places.get(start - follows)) is not None:
             beside = characters[place]
             at = max([beside[1:3], *beside.rest])[1] if follows else beside.start

@@ -1,7 +1,7 @@
 """The entries of a review: each is a place in a recording, with the texts that it could have."""
 
 import re
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, groupby
@@ -74,7 +74,7 @@ class Entry:
     @property
     def parts(self) -> list[Part]:
         offsets, parts = self.recording.offsets, list[Part]()
-        first, last = (bisect_right(offsets, at) - 1 for at in (self.start, self.stop))
+        first, last = bisect_left(offsets, self.start), bisect_right(offsets, self.stop) - 1
         numbers = {number for option in self.options for number in option.edits}
         for at in range(max(first - 1, 0), last + 1):
             segment = self.recording.segments[at]

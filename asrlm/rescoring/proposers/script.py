@@ -1,5 +1,6 @@
 """--script: the text that was read. Its spelling is taken where the transcript sounds like it."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -51,11 +52,10 @@ class Script(Proposer):
             offered += found.values()
 
     def _offers(self, passage: Passage) -> Iterator[Edit]:
-        """What the script adds or lacks is the speaker's own doing, for all that can be told."""
         recording, first, last, _ = passage
         found = _comparison(recording).differences(first, last)
         for run in touching_runs(
-            [e for e in found if e.text and first <= e.start < e.stop <= last]
+            [edit for edit in found if first <= edit.start <= edit.stop <= last]
         ):
             odds = [_odds(recording.spoken[edit.start : edit.stop], edit.text) for edit in run]
             for part in _parts(odds):
@@ -79,6 +79,8 @@ def _comparison(recording: Recording) -> Comparison:
 
 def _odds(written: str, scripted: str) -> float:
     old, new = units(written), units(scripted)
+    if not old or not new:  # the speaker's own doing, for all that can be told
+        return -math.inf
     if len(old) != len(new):
         return _UNLIKE * max(len(old), len(new))
     if not all(map(has_han, old + new)):
@@ -94,11 +96,12 @@ def _odds(written: str, scripted: str) -> float:
 
 
 def _parts(odds: Sequence[float]) -> Iterator[slice]:
-    """A run is cut on both sides of each doubtful pair. Its pieces may also be taken together."""
-    doubtful = [at for at, one in enumerate(odds) if one < _SAME_SOUND / 2]
-    edges = sorted({0, len(odds), *doubtful, *(at + 1 for at in doubtful)})
-    for number, start in enumerate(edges):
-        yield from (slice(start, stop) for stop in edges[number + 1 : number + 1 + _MOST_PIECES])
+    """The run, and its parts. A doubtful pair beside one that stays is of the same departure."""
+    is_sure = [one >= _SAME_SOUND / 2 for one in odds]
+    starts = [0, *(at for at in range(1, len(odds)) if is_sure[at] and not is_sure[at - 1])]
+    stops = [*(at for at in range(1, len(odds)) if is_sure[at - 1] and not is_sure[at]), len(odds)]
+    for start in starts:
+        yield from [slice(start, stop) for stop in stops if stop > start][:_MOST_PIECES]
 
 
 def _departures(recording: Recording, comparison: Comparison, edit: Edit) -> int:

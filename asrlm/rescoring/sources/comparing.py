@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from asrlm.formats.transcripts.recording import Recording
 from asrlm.rescoring.sources.comparison import Comparison
-from asrlm.rescoring.sources.source import Outcome, Source
+from asrlm.rescoring.sources.pairing import Outcome
+from asrlm.rescoring.sources.source import Source
 from asrlm.rescoring.sources.speech import Speech
 
 _MUCH = 0.1  # of the speech
@@ -28,7 +29,7 @@ class _Tally:
         self.outcomes, self.gaps = {outcome: _Count() for outcome in Outcome}, _Count()
 
     def compared(self, recording: Recording, speech: Speech) -> Comparison:
-        comparison, outcome = self.source.compare(recording, speech)
+        comparison, outcome = self.source.pairing.compare(recording, speech)
         if speech.units:
             self.outcomes[outcome].add(recording.segments[0].place)
         if outcome is not Outcome.UNRELATED:

@@ -28,14 +28,9 @@ def with_stand_ins(
     recording: Recording, judged: Sequence[Edit], names: Sequence[str], copy_of: Sequence[int]
 ) -> list[Edit]:
     """They replace the judged edits that they meet. Sources with one `copy_of` are one witness."""
-    by_segment: dict[int, list[tuple[int, Gap]]] = {}
-    for source, comparison in enumerate(recording.comparisons[: len(names)]):
-        for gap in comparison.gaps:
-            if gap.start == gap.stop or recording.segment_at(gap.stop - 1) == gap.segment:
-                by_segment.setdefault(gap.segment, []).append((source, gap))
     chatters = [sum(gap.is_foreign for gap in c.gaps) >= _CHATTER for c in recording.comparisons]
     edits: list[Edit] = []
-    for _, gaps in sorted(by_segment.items()):
+    for gaps in _near_one_another(recording, len(names)):
         chosen: list[Edit] = []
         for gap, witnesses in _failures(recording, gaps, copy_of, chatters):
             spelt = recording.spelt_as_listed(gap.heard, -1, gap.start, gap.stop)
@@ -46,6 +41,23 @@ def with_stand_ins(
                 chosen = sorted([*chosen, *clear_of(chosen, [edit])], key=lambda edit: edit[:2])
         edits += chosen
     return [*edits, *clear_of(edits, judged)]
+
+
+def _near_one_another(recording: Recording, sources: int) -> list[list[tuple[int, Gap]]]:
+    """The gaps that lie within one segment, each with its source."""
+    gaps = [
+        (source, gap)
+        for source, comparison in enumerate(recording.comparisons[:sources])
+        for gap in comparison.gaps
+        if gap.start == gap.stop or recording.segment_at(gap.stop - 1) == gap.segment
+    ]
+    groups: list[list[tuple[int, Gap]]] = []
+    for source, gap in sorted(gaps, key=lambda pair: pair[1].start):
+        last = groups[-1] if groups else []
+        if not any(other.segment == gap.segment and _meet(gap, other) for _, other in last):
+            groups.append([])
+        groups[-1].append((source, gap))
+    return [sorted(group) for group in groups]
 
 
 def _failures(
