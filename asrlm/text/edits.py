@@ -44,11 +44,11 @@ def trimmed(text: str, edit: Edit) -> tuple[int, int, str]:
 
 
 def clear_of(settled: Sequence[Edit], others: Iterable[Edit]) -> Iterator[Edit]:
-    """Those of the others that overlap no settled edit. `settled` runs from left to right."""
+    """Those that neither overlap a settled edit nor add to its end. `settled` is in order."""
     starts = [edit.start for edit in settled]
     for edit in others:
         before = bisect_left(starts, max(edit.stop, edit.start + 1))
-        if not before or settled[before - 1].stop <= edit.start:
+        if not before or settled[before - 1].stop <= edit.start - (edit.start == edit.stop):
             yield edit
 
 

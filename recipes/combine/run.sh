@@ -53,6 +53,13 @@ read_aloud() {
   step --keep "$1" python3 "$recipe/local/score.py" "$readings/ref" "exp/combined/$1" "$readings/hyp"
 }
 
+# measure LENGTH MLM RUNS
+measure() {
+  name_files "data/$1" "${sets[1]}"
+  step --keep "speed-$1-$2" python3 "$utils/measure.py" "$3" \
+    asrlm correct "${inputs[@]}" --mlm "$2" --nj 1 -o "exp/combined/$1"
+}
+
 if in_stage 0 "fit the weights for clause ends that the package bundles"; then
   step fit-ends python3 "$recipe/local/fit_clause_ends.py" "$corpus_dir" exp/bundled.ends
 fi
@@ -90,18 +97,8 @@ if in_stage 4 "scripts"; then
 fi
 
 if in_stage 5 "time against length"; then
-  for length in short long; do
-    name_files "data/$length" "${sets[1]}"
-    for mlm in none bert-base-chinese; do
-      step --keep "speed-$length-$mlm" python3 "$utils/measure.py" 1 \
-        asrlm correct "${inputs[@]}" --mlm "$mlm" --nj 1 -o "exp/combined/$length"
-    done
-  done
-  for length in hours ten-times; do
-    name_files "data/$length" "${sets[1]}"
-    step --keep "speed-$length-none" python3 "$utils/measure.py" 1 \
-      asrlm correct "${inputs[@]}" --mlm none --nj 1 -o "exp/combined/$length"
-  done
+  for length in short long; do measure "$length" bert-base-chinese 1; done
+  for length in short long hours ten-times; do measure "$length" none 2; done
 fi
 
 if in_stage 6 "results"; then

@@ -231,6 +231,20 @@ def test_a_listed_word_stands_whatever_the_others_heard():
     assert not corrector.correct("我们请来了柯岚舟老师").changes
 
 
+@pytest.mark.parametrize(
+    "rule, result", [("市场$ = 市场风险", "市场风险"), ("市场 -> 市场", "市场")]
+)
+def test_nothing_is_added_to_what_a_rule_has_settled(rule, result):
+    corrector = Corrector(hotwords=[rule], others=[["我们要防范市场风险"]] * 2, nj=1)
+    assert corrector.correct("我们要防范市场").text == f"我们要防范{result}"
+
+
+def test_jobs_change_nothing(combine, model):
+    said = toy.text(1500, seed=6).splitlines()
+    texts = [kaldi(line.replace(*slip) for line in said) for slip in list(toy.SLIPS.items())[:2]]
+    assert combine(*texts, model=model, nj=2) == combine(*texts, model=model) != texts[0]
+
+
 @pytest.fixture
 def tuned(write, run):
     """Only the second of the two others is any good, which no vote can tell."""

@@ -207,7 +207,7 @@ def test_it_offers_to_remove_what_was_invented(review, write, run):
     assert saved(page).decode() == srt([*said[:2], "", "", "", "", said[2]])
     write("words.txt", saved(page, "saveList"))
     asrlm.correct_file("in.srt", "again", hotwords="words.txt")
-    assert "leaves out 3" in page.inner_text("#message")
+    assert "from others: 3" in page.inner_text("#message")
     assert Path("again").read_text("utf-8") == srt([said[0], *texts[1:5], "", said[2]])
 
 

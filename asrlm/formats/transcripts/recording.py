@@ -98,7 +98,7 @@ class Recording:
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker proposes edits, and has no need of the segments."""
-        return vars(self) | {"segments": (), "offsets": ()}
+        return vars(self) | {"segments": (), "offsets": (), "_normalize": None}
 
     def written_span(self, start: int, stop: int) -> tuple[int, int]:
         """Where a stretch of `spoken` lies in `text`."""

@@ -67,7 +67,7 @@ const PHRASES = {
   noRoom: ["Only the texts on offer can be written here.", "这里只能从候选中选择。"],
   saved: ["Saved {name}.", "已保存 {name}。"],
   leftOut: [
-    "Saved {name}. It leaves out {count} decisions that no rule can tell apart from other places.",
+    "Saved {name}. Decisions left out, because no rule can tell their places from others: {count}.",
     "已保存 {name}。有 {count} 处无法用规则与别处区分，未写入词表。",
   ],
   noStorage: [
