@@ -102,7 +102,9 @@ def in_figures(spoken: str) -> str:
         return digits + fraction.translate(_DIGITS) + ("%" if percent else "")
 
     text = _SPELT_OUT.sub(written, spoken)
-    is_half_done = re.search("[0-9%][万亿点]?[零一二两三四五六七八九十百]|[0-9]点[0-9]+%", text)
+    is_half_done = re.search(
+        "[0-9%][万亿点]?[零一二两三四五六七八九十百]|[万亿][0-9]|[0-9]点[0-9]+%", text
+    )
     return spoken if is_half_done else text
 
 

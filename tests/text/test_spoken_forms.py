@@ -5,6 +5,7 @@ from toy import RELEASE
 
 import asrlm
 from asrlm.text.normalize import normalize
+from asrlm.text.numbers import in_figures
 from asrlm.text.scripts import SIMPLIFIED, _converter, is_simplified, units
 from asrlm.text.spoken_map import rewritten, spoken_spans
 
@@ -100,3 +101,19 @@ def test_a_model_keeps_the_normalization_that_it_was_trained_with(model):
 def test_traditional_text_trains_a_traditional_model(write, tmp_path):
     model = asrlm.train(write("text", "這個問題很難解決。\n" * 3), tmp_path / "m", use=[])
     assert model.language.name == "traditional-chinese" and model.knows("這")
+
+
+@pytest.mark.parametrize(
+    "spoken, written",
+    [
+        ("两千三百", "2300"),
+        ("二零一五年", "2015年"),
+        ("百分之三点五", "3.5%"),
+        ("十亿亩", "10亿亩"),
+        ("一个二十五岁的", "一个25岁的"),
+        ("一百二", "一百二"),
+        ("二万二千七百", "二万二千七百"),
+    ],
+)
+def test_numbers_get_digits_only_where_those_are_read_the_same(spoken, written):
+    assert in_figures(spoken) == written

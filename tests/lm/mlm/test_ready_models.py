@@ -6,9 +6,15 @@ import pytest
 import toy
 
 from asrlm import Corrector, Hypothesis, NBestList, Rescorer
+from asrlm.core.jobs import SERIAL
+from asrlm.formats.transcripts.recording import Recording
+from asrlm.formats.transcripts.segments import Segment, single
+from asrlm.lm.mlm.bert import opened_bert
 from asrlm.lm.mlm.sources import DEFAULT_MODEL
 from asrlm.lm.mlm.store import converted_model
+from asrlm.rescoring.masked.clause_ends import find_clause_ends
 from asrlm.rescoring.masked.network import bundled_networks
+from asrlm.text.normalize import normalize
 
 pytestmark = pytest.mark.skipif(not os.getenv("ASRLM_TEST_HUB"), reason="set ASRLM_TEST_HUB=1")
 SUBTITLES = """1
@@ -55,3 +61,28 @@ def test_right_text_stays(text):
 def test_a_close_call_is_settled(mlm, wrong, right):
     hyps = [Hypothesis(wrong, {"asr": -1.0}), Hypothesis(right, {"asr": -1.8})]
     assert next(Rescorer(mlm=mlm).rescore([NBestList("u", hyps)])).best == right
+
+
+def test_it_finds_where_clauses_end_though_the_lines_end_elsewhere():
+    clauses = [
+        "今天早上起了很大的雾",
+        "机场的航班都推迟了",
+        "我们只好先回到酒店休息",
+        "下午天气终于好了起来",
+        "大家才顺利登上了飞机",
+    ]
+    text = "".join(clauses)
+    lines = [Segment("talk", single(text[at : at + 10])) for at in range(0, len(text), 10)]
+    recording = Recording(lines, normalize)
+    find_clause_ends(opened_bert(converted_model("bert-base-chinese")), recording, SERIAL)
+    assert recording.spoken.split("，") == clauses and recording.text == text
+
+
+def test_it_takes_from_each_of_two_recognizers_what_that_heard_rightly():
+    first, other = (
+        "晚上的航班因为大雾推迟起费，图书馆周末开放。",
+        "晚上的航班因为大雾推迟起飞图书管周末开放",
+    )
+    corrected = Corrector(others=[[other]]).correct(first)
+    assert corrected.text == first.replace("费", "飞")
+    assert corrected.changes[0].sources == ("others[0]",)
