@@ -74,7 +74,9 @@ def correct_with(
     corrector = Corrector(**options)
     for other in corrector._active.sources:
         if other.path and real_path(other.path) == real_path(source.path):
-            problem = "this is the transcript to correct, and cannot be its own witness."
+            problem = (
+                "this is the transcript to correct, so it cannot also be compared with itself."
+            )
             raise located(other.path, None, problem, "Give --with and --script other files.")
     inputs = [*inputs, *corrector._engine.inputs(corrector._active.weights)]
     with fallback_encoding(source.encoding):
@@ -83,9 +85,8 @@ def correct_with(
         contents, corrected = _corrected(corrector, mirror, review)
     outputs = mirror.outputs(contents)
     if changes:
-        outputs[changes] = "".join(
-            _change_rows(corrected.corrections, bool(corrector._active.sources))
-        ).encode()
+        rows = _change_rows(corrected.corrections, has_sources=bool(corrector._active.sources))
+        outputs[changes] = "".join(rows).encode()
     if report and review:
         outputs[report] = review.page().encode()
     write_together(outputs)
@@ -142,15 +143,14 @@ def _corrected(
 
 def _change_rows(corrections: Mapping[str, Correction], has_sources: bool) -> Iterator[str]:
     """Only a run with other transcripts has the last column, so older scripts read the rest."""
-
-    def row(texts: list[str], numbers: list[Any], source: str) -> str:
-        line = format_row(texts, numbers)
-        return f"{line[:-1]}\t{format_row([source], [])}" if has_sources else line
-
-    yield row(["id", "left", "before", "after", "right", "start", "confidence"], [], "source")
+    header = ["id", "left", "before", "after", "right", "start", "confidence"]
+    yield format_row([*header, "source"] if has_sources else header, [])
     for name, correction in corrections.items():
         for change in correction.changes:
             left = correction.original[max(change.start - _CONTEXT, 0) : change.start]
             right = correction.original[change.stop : change.stop + _CONTEXT]
-            texts = [name, left, change.before, change.after, right]
-            yield row(texts, [change.start, change.confidence], ", ".join(change.sources))
+            texts, numbers = (
+                [name, left, change.before, change.after, right],
+                [change.start, change.confidence],
+            )
+            yield format_row(texts, numbers, [", ".join(change.sources)] if has_sources else [])

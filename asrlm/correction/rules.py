@@ -95,7 +95,7 @@ class Rules:
         edits: list[Edit] = []
         for pattern, replacement in self._patterns:
             matches = (match for match in pattern.finditer(text) if match[0].strip())
-            found = [_trimmed(m[0], Edit(*m.span(), m.expand(replacement))) for m in matches]
+            found = [_stripped(m[0], Edit(*m.span(), m.expand(replacement))) for m in matches]
             edits = sorted([*edits, *clear_of(edits, found)], key=lambda edit: edit[:2])
         return edits
 
@@ -113,7 +113,7 @@ def _respells(target: _Target, written: str, spelt: str, is_foreign: bool) -> bo
     return has_han(spelt) and not is_converted and not is_foreign
 
 
-def _trimmed(old: str, edit: Edit) -> Edit:
+def _stripped(old: str, edit: Edit) -> Edit:
     """No copy of the speech need have the spaces at its ends."""
     start = edit.start + len(old) - len(old.lstrip())
     return Edit(start, start + len(old.strip()), edit.text, sources=(RULE,))

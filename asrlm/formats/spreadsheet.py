@@ -4,7 +4,7 @@ import csv
 import io
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -150,11 +150,15 @@ class NumberStyle:
             )
 
 
-def format_row(texts: list[str], numbers: list[float]) -> str:
+def format_row(texts: list[str], numbers: list[float], last_texts: Sequence[str] = ()) -> str:
     line = io.StringIO()
-    guarded = [f"'{text}" if _FORMULA.match(text) else text for text in map(tidy, texts)]
-    csv.writer(line, delimiter="\t", lineterminator="\n").writerow([*guarded, *numbers])
+    cells = [*map(_guarded, texts), *numbers, *map(_guarded, last_texts)]
+    csv.writer(line, delimiter="\t", lineterminator="\n").writerow(cells)
     return line.getvalue()
+
+
+def _guarded(text: str) -> str:
+    return f"'{tidy(text)}" if _FORMULA.match(tidy(text)) else tidy(text)
 
 
 def _unguarded(cell: str) -> str:

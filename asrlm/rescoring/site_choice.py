@@ -57,12 +57,11 @@ def decided(
         check_fit(active, first_batch)
     active, ranker = for_sites(active, ranker_for(active, first_batch))
     work = site_work(active, sent, count=count)
-    trust = votes and Trust(votes, chain(*trusted), lm_weight(active, ranker.weights))
+    trust = Trust(votes, chain(*trusted), lm_weight(active, ranker.weights)) if votes else None
     decide = partial(decisions, with_runners_up)
-    if votes and trust and not votes.are_weighed(active.weights or {}):
-        results: Iterator = map(
-            decide, _by_trust(engine, active, ranker, work, trust, len(trusted))
-        )
+    results: Iterator[dict[int, Decision]]
+    if trust and not trust.votes.are_weighed(active.weights or {}):
+        results = map(decide, _by_trust(engine, active, ranker, work, trust, len(trusted)))
     else:
         results = engine.chosen(active, ranker, work, decide)
     pairs = zip(results, batches)
@@ -70,8 +69,7 @@ def decided(
     for recording, of_recording in groupby(by_passage, itemgetter(0)):
         found = [decision for _, decision in of_recording]
         edits = [edit for decision in found for edit in decision.edits]
-        if votes and trust:
-            edits = with_stand_ins(recording, edits, votes.names, trust.copy_of[1:])
+        edits = with_stand_ins(recording, edits, trust) if trust else edits
         yield recording, Decision(edits, [row for one in found for row in one.runners_up])
 
 

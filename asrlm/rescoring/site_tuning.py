@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
+from itertools import chain, compress
 
 from rapidfuzz.distance import Levenshtein
 
@@ -83,8 +83,8 @@ def tune_sites(engine: Engine, given: Referenced, segments: Sequence[Segment]) -
     outcomes = [(e, _helps(e, r.spoken, said[r], metric)) for r in chosen for e in chosen[r]]
     options = {**tuned_with.options, CALIBRATION: Calibration.fitted(outcomes)}
     if votes := votes_of(active):
-        copy_of = Trust(votes, passages, 0.0).copy_of[1:]
-        chosen = {r: with_stand_ins(r, edits, votes.names, copy_of) for r, edits in chosen.items()}
+        trust = Trust(votes, passages, 0.0)
+        chosen = {r: with_stand_ins(r, edits, trust) for r, edits in chosen.items()}
     is_prior = prior and all(prior.get(name, 0.0) == weight for name, weight in weights.items())
     found = {**(_without_votes(active, weights) if is_prior else weights)}
     found.setdefault(NOVEL, 0.0)
@@ -96,9 +96,8 @@ def _scored_sites(
     engine: Engine, given: Referenced, said: Said, passages: Sequence[Passage]
 ) -> tuple[TuningSet, list[Recording]] | None:
     """With the recording of each site."""
-    is_cautious = (
-        not given.active.sources
-    )  # else to keep the first text is no safer than to change it
+    # Between recognizers, keeping the first one's text is no safer than changing it.
+    is_cautious = not given.active.sources
     examples, metric = _examples(passages, said), replace(given.metric, normalized=True)
     parts, tables, recordings, whole = [], [], [], list(in_batches(given.active, passages))
     for is_kept, fold in folds(engine, given.active, examples):
@@ -135,7 +134,7 @@ def _defaults(active: ActiveColumns, passages: Sequence[Passage]) -> dict[str, f
 def _without_votes(active: ActiveColumns, weights: Mapping[str, float]) -> dict[str, float]:
     """Where the references taught nothing, these zeros make `correct` estimate its trust."""
     votes = votes_of(active)
-    return {**weights, **{name: 0.0 for pair in (votes.votes if votes else ()) for name in pair}}
+    return {**weights, **dict.fromkeys(chain(*votes.by_source) if votes else (), 0.0)}
 
 
 def _said(recording: Recording, normalize: Normalizer) -> list[str]:

@@ -47,8 +47,8 @@ def aligned(first: Units, other: Units) -> list[Pair]:
     (head, other_head), (tail, other_tail) = chain[0], chain[-1]
     before = other.syllables[max(other_head - _reach(head), 0) : other_head][::-1]
     after = other.syllables[other_tail : other_tail + _reach(len(first) - tail)]
-    start = other_head - _answering(first.syllables[:head][::-1], before)
-    stop = other_tail + _answering(first.syllables[tail:], after)
+    start = other_head - _matching_length(first.syllables[:head][::-1], before)
+    stop = other_tail + _matching_length(first.syllables[tail:], after)
     pairs: list[Pair] = []
     for (left, other_left), (right, other_right) in pairwise(
         [(0, start), *chain, (len(first), stop)]
@@ -66,7 +66,7 @@ def _reach(units: int) -> int:
     return units + units // 2 + _SLACK
 
 
-def _answering(ours: list[int], theirs: list[int]) -> int:
+def _matching_length(ours: list[int], theirs: list[int]) -> int:
     """Beyond the outermost anchor: how many of their syllables stand for ours."""
     if len(theirs) <= len(ours) + _NEARLY_AS_LONG or len(ours) > _LONG_END:
         return len(theirs)

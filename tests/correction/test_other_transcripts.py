@@ -296,7 +296,7 @@ def test_wrong_files_are_refused(write):
     write("b", kaldi(SAID))
     asrlm.write_lists(toy.pairs(3, 1), "lists.jsonl", "jsonl")
     for other, output, message in [
-        ("a", "out", "its own witness"),
+        ("a", "out", "compared with itself"),
         ("b", "b", "input"),
         ("lists.jsonl", "out", "n-best lists"),
         (5, "out", "no transcript"),

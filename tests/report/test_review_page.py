@@ -85,6 +85,10 @@ def test_a_folder_saves_as_a_zip(review, write):
             found = {name: archive.read(name) for name in archive.namelist()}
         assert found == {name: Path(folder, name).read_bytes() for name in names}
         page.click("button.rejectShown")
+    page.locator("article.head button.accept").click()
+    asrlm.correct_file("in", "mixed", hotwords=["科兰州 -> 柯岚舟"])
+    with zipfile.ZipFile(io.BytesIO(saved(page))) as archive:
+        assert all(archive.read(name) == Path("mixed", name).read_bytes() for name in names)
 
 
 def test_a_change_across_two_cues_is_one_entry(review):

@@ -2,25 +2,24 @@
 
 import re
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from asrlm.formats.transcripts.recording import Recording
 from asrlm.formats.transcripts.segments import Segment
+from asrlm.formats.transcripts.splicing import Edits
 from asrlm.report.review.flags import Flag
 from asrlm.text.edits import Edit, edited
 from asrlm.text.language import CHINESE
 from asrlm.text.scripts import HAN, has_han, to_simplified
 from asrlm.text.terms import Terms
 
-Edits = Mapping[int, Sequence[Edit]]  # by the number of their segment
 SUGGESTED = 0.05  # the least confidence of a change that was not made, for an entry of its own
 _MOST_OPTIONS, _WORD_REACH = 5, 4
-_BREAK = re.compile(
-    f"(?<=[{HAN}]) (?=[{HAN}])"
-)  # between lines or words. It is no part of a change
+# A space between two lines or two words is no part of a change.
+_BREAK = re.compile(f"(?<=[{HAN}]) (?=[{HAN}])")
 
 
 class Corrected(NamedTuple):
@@ -148,10 +147,9 @@ def _entry(recording: Recording, group: Sequence[Option]) -> Entry:
             made.setdefault(number, []).extend(edits)
     flags = sorted((o for o in group if o.flag), key=lambda option: option.start - option.stop)
     others = sorted((o for o in group if not o.is_made and not o.flag), key=lambda o: -o.confidence)
+    as_made = [Option(entry.start, entry.stop, made, is_made=True)] if made else []
     by_text: dict[str, Option] = {}
-    for option in [Option(entry.start, entry.stop, made, True)] * bool(made) + (
-        flags[:1] or others
-    ):
+    for option in as_made + (flags[:1] or others):  # invented text is not worth mending
         if option.is_made or entry.text(option) != entry.text():
             by_text.setdefault(entry.text(option), option)
     entry.options = list(by_text.values())[:_MOST_OPTIONS]

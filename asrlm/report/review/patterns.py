@@ -23,7 +23,9 @@ class Patterns:
     def __init__(self, recordings: Sequence[Recording], entries: Sequence[Entry]):
         texts = (segment.text for recording in recordings for segment in recording.segments)
         self._written = _EDGE.join(["", *texts, ""])
-        listed = Counter(normalize(entry.text()) for entry in entries if _is_telling(entry.text()))
+        listed = Counter(
+            normalize(entry.text()) for entry in entries if _needs_no_context(entry.text())
+        )
         # A rule's right side is looked for too, and may hide a left side that it overlaps.
         new = {normalize(entry.text(option)) for entry in entries for option in entry.options}
         terms, said, found = Terms(list({*listed, *new} - {""})), Counter[str](), Counter[str]()
@@ -34,7 +36,7 @@ class Patterns:
 
     def is_plain(self, entry: Entry) -> bool:
         """Whether its text needs no context: it stands nowhere but in entries that have it."""
-        return _is_telling(entry.text()) and normalize(entry.text()) in self._plain
+        return _needs_no_context(entry.text()) and normalize(entry.text()) in self._plain
 
     def of(self, part: Part) -> tuple[str, bool]:
         """A regular expression for it, and whether that fits nowhere else."""
@@ -52,7 +54,7 @@ class Patterns:
         return before + _escaped(part.text) + after, is_unique
 
 
-def _is_telling(text: str) -> bool:
+def _needs_no_context(text: str) -> bool:
     """An ordinary word, or a lone character, may well be right in the next recording."""
     if len(text) < 2 or not all(map(has_han, text)):
         return False

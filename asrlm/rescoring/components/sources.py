@@ -31,24 +31,22 @@ class OtherTranscripts(Component):
     def add_to(self, active: ActiveColumns) -> None:
         names, has_mlm = self.names_given, active.masked_model is not None
         if active.weights is not None:
-            _check_as_tuned(active.tuned_with.options.get(_SOURCES), _telling(names))
+            _check_as_tuned(active.tuned_with.options.get(_SOURCES), _short_names(names))
         active.sources = self._others + self._script
         for source in active.sources:
             source.normalize = mapping_normalizer(active.language)
         if names:
-            active.options[_SOURCES] = _telling(names)
+            active.options[_SOURCES] = _short_names(names)
             active.proposers.append(Votes(names, has_mlm))
         active.proposers += (Script(source.name, has_mlm) for source in self._script)
 
 
-def _telling(names: Sequence[str]) -> list[str]:
+def _short_names(paths: Sequence[str]) -> list[str]:
     """What tells the paths apart, such as `whisper` of dev/whisper.hyp. It holds for test too."""
-    parts = [re.split(r"[/\\.]", name) for name in names]
-    common = set.intersection(*map(set, parts)) if len(names) > 1 else set()
-    kept = ["/".join(part for part in of_name if part not in common) for of_name in parts]
-    return [
-        some if some and len(names) > 1 else os.path.basename(n) for some, n in zip(kept, names)
-    ]
+    parts = [re.split(r"[/\\.]", path) for path in paths]
+    common = set.intersection(*map(set, parts)) if parts else set()
+    names = ("/".join(part for part in of_path if part not in common) for of_path in parts)
+    return [name or os.path.basename(path) for name, path in zip(names, paths)]
 
 
 def _check_as_tuned(tuned: object, names: list[str]) -> None:

@@ -34,7 +34,7 @@ def distances(first: Sequence[str], other: Sequence[str]) -> np.ndarray:
 
 
 class Votes(Proposer):
-    """Its `votes` are a pair of columns for each source, by character and by sound.
+    """`by_source` has a pair of columns for each source: its vote by character, and by sound.
 
     The first file is source 1. Their default weights come from `sources.trust`.
     """
@@ -44,14 +44,14 @@ class Votes(Proposer):
     def __init__(self, names: Sequence[str], has_mlm: bool):
         """`names` are those of the other transcripts."""
         self.names, self.has_mlm = names, has_mlm
-        self.votes = [(f"source{n}", f"source{n}-sound") for n in range(1, len(names) + 2)]
+        self.by_source = [(f"source{n}", f"source{n}-sound") for n in range(1, len(names) + 2)]
         summary = "How much nearer a row is to this transcript than the first file's text is."
-        columns = {name: summary for pair in self.votes for name in pair}
+        columns = {name: summary for pair in self.by_source for name in pair}
         columns |= {name: summary for name, (_, summary) in _COLUMNS.items()}
         self.columns = columns  # type: ignore[misc]  # they alone depend on the run
 
     def are_weighed(self, weights: Mapping[str, float]) -> bool:
-        return any(weights.get(name) for pair in self.votes for name in pair)
+        return any(weights.get(name) for pair in self.by_source for name in pair)
 
     def weight_of_a_nat(self, lm_weight: float) -> float:
         """It is 0 in a plain vote."""
@@ -83,7 +83,7 @@ class Votes(Proposer):
             characters = enumerate(edit.text, edit.start)
             odds = max(odds, sum(judged.get((at, at + 1, new), 0.0) for at, new in characters))
         (marks,) = self.site_marks(recording, [(edit,)])
-        lead = sum(marks.get(by_character, 0.0) for by_character, _ in self.votes)
+        lead = sum(marks.get(by_character, 0.0) for by_character, _ in self.by_source)
         # A tie counts as likely, and the more so the more of the other's text it takes.
         gain = lead + _COLUMNS[JUDGED][0] * odds + 0.01 * (1 + edit.stop - edit.start)
         return edit._replace(gain=gain, features={EDITS: 1.0, JUDGED: odds})
@@ -108,7 +108,7 @@ class Votes(Proposer):
             marks = {
                 LENGTH: float(len(units(edited(spoken, contested, start, stop))) - len(written))
             }
-            for names, text, old, some in zip(self.votes, heard, before, [contested, *counted]):
+            for names, text, old, some in zip(self.by_source, heard, before, [contested, *counted]):
                 if some:
                     new = distances(units(edited(spoken, some, start, stop)), text)
                     marks.update(zip(names, (old - new).tolist()))

@@ -66,7 +66,7 @@ class Pairing:
             stretches = list(self._by_name(recording, speech, parts))
             if _is_same_speech(stretches, min(len(everything), size)):
                 return _comparison(recording, stretches), Outcome.ALIGNED
-        stretches = self._sought(speech, everything, self._whole, 0)
+        stretches = self._aligned_anywhere(speech, everything, self._whole, 0)
         if _is_same_speech(stretches, min(len(everything), len(self._whole) or len(everything))):
             return _comparison(recording, stretches), Outcome.MISNAMED if size else Outcome.ALIGNED
         nothing = _Stretch([(unit, None) for unit in speech.units], True, 0)
@@ -83,7 +83,9 @@ class Pairing:
                 found = self._of_utterance(speech, ours, theirs, starts[name])
                 yield from (stretch._replace(is_paired=bool(theirs)) for stretch in found)
             else:
-                yield from self._sought(speech, ours, self._speech.to_align(theirs), theirs.start)
+                yield from self._aligned_anywhere(
+                    speech, ours, self._speech.to_align(theirs), theirs.start
+                )
 
     def _of_utterance(
         self, speech: Speech, ours: range, theirs: range, place: int
@@ -98,7 +100,9 @@ class Pairing:
             pairs = aligned(first, other)
         return _stretches(self._links(pairs, speech, ours.start, theirs.start), place)
 
-    def _sought(self, speech: Speech, part: range, other: Units, offset: int) -> list[_Stretch]:
+    def _aligned_anywhere(
+        self, speech: Speech, part: range, other: Units, offset: int
+    ) -> list[_Stretch]:
         """`other` has the source's units from `offset` on.
 
         A script may be read in another order, or twice, so each gap is looked for again.

@@ -11,6 +11,7 @@ from rapidfuzz import fuzz
 from asrlm.formats.transcripts.recording import MARKS, Recording
 from asrlm.rescoring.sources.abstaining import is_chatter
 from asrlm.rescoring.sources.comparison import Gap
+from asrlm.rescoring.sources.trust import Trust
 from asrlm.text.edits import Edit, clear_of
 from asrlm.text.inventions import loops, stock_lines
 from asrlm.text.scripts import units
@@ -24,10 +25,9 @@ _MARKS_AS_SPACES = dict.fromkeys(map(ord, MARKS), " ")
 _NO_MARKS = dict.fromkeys(map(ord, f"{MARKS} "))
 
 
-def with_stand_ins(
-    recording: Recording, judged: Sequence[Edit], names: Sequence[str], copy_of: Sequence[int]
-) -> list[Edit]:
-    """They replace the judged edits that they meet. Sources with one `copy_of` are one witness."""
+def with_stand_ins(recording: Recording, judged: Sequence[Edit], trust: Trust) -> list[Edit]:
+    """They replace the judged edits that they meet. Copies of one source are one witness."""
+    names, copy_of = trust.votes.names, trust.copy_of[1:]
     chatters = [sum(gap.is_foreign for gap in c.gaps) >= _CHATTER for c in recording.comparisons]
     edits: list[Edit] = []
     for gaps in _near_one_another(recording, len(names)):

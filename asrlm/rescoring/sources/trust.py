@@ -41,7 +41,7 @@ class Trust:
     """Arrays go by source, with the first file first."""
 
     def __init__(self, votes: Votes, sample: Iterable[Passage], lm_weight: float):
-        self._votes, count = votes, len(votes.votes)
+        self.votes, count = votes, len(votes.by_source)
         self._scale = votes.weight_of_a_nat(lm_weight)
         self._compared, self._distances = np.zeros((count, count)), np.zeros((count, count, 2))
         for passage in sample:
@@ -70,11 +70,11 @@ class Trust:
         disputes = widest * self._compared
         certainty = disputes**2 / (disputes**2 + _TELLING_DISPUTES**2)
         likeness = (np.maximum(1 - rates / widest, 0) * certainty) ** 2
-        names = ["", *self._votes.names]
+        names = ["", *self.votes.names]
         return np.where(np.equal.outer(names, names), 1.0, likeness)
 
     def tell(self) -> None:
-        names = ["the first file", *self._votes.names]
+        names = ["the first file", *self.votes.names]
         for source, original in enumerate(self.copy_of):
             if source != original:
                 problem = "%s is nearly the same as %s, so the two share one vote."
@@ -99,7 +99,7 @@ class Trust:
         else:
             nats = np.outer(_PLAIN_VOTE * shares, [1.0, 0.0])
             nats[np.equal(self.copy_of, 0)] *= _FIRST_WINS_TIES
-        pairs = zip(self._votes.votes, nats.round(4).tolist())
+        pairs = zip(self.votes.by_source, nats.round(4).tolist())
         weights = {name: weight for names, two in pairs for name, weight in zip(names, two)}
         if close := ranker.of_close_calls:
             length = {LENGTH: _LENGTH_IN_CLOSE_CALLS * self._scale, EDITS: 0.0}
@@ -115,7 +115,7 @@ class Trust:
         common = np.average(lower, axis=0, weights=shares)
         slopes = _BY_OWN_RATE if self._has_majority else _BY_OWN_RATE_OF_TWO
         nats = _USUAL_NATS + slopes * (lower - common) + _BY_COMMON_RATE * common
-        nats += 0 if self._votes.has_mlm else _WITHOUT_MLM
+        nats += 0 if self.votes.has_mlm else _WITHOUT_MLM
         homophone = np.maximum(nats[:, 0], _LEAST_NATS)
         # Another sound is another character too, so it gets both weights.
         return shares[:, None] * np.column_stack([homophone, np.maximum(nats[:, 1] - homophone, 0)])
@@ -125,7 +125,9 @@ class Trust:
         errors = self._distances[0].copy()
         for table in decided:
             shares = table.notes[POSTERIOR]
-            errors -= [[shares @ table.scores[name] for name in two] for two in self._votes.votes]
+            errors -= [
+                [shares @ table.scores[name] for name in two] for two in self.votes.by_source
+            ]
         errors[:, 0] -= errors[:, 1]
         characters = np.append(self._compared[0].max(), self._compared[0, 1:])[:, None]
         errors = np.maximum(errors, 0) + _LEAST_RATE * characters + _USUAL_RATES * _PRIOR_CHARACTERS
