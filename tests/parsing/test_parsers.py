@@ -10,7 +10,12 @@ from asrlm.evaluation.attachment import score_attachment, score_roles
 from asrlm.formats.corpora.treebank import Sentence, format_sentence
 from asrlm.parsing.dependency.trees import is_tree
 from asrlm.parsing.parsers.kinds import load_parser, train_parser
-from asrlm.parsing.parsers.second_order import PartScores, best_second_order_tree, inner_sibling
+from asrlm.parsing.parsers.second_order import (
+    PartScores,
+    best_first_order_tree,
+    best_second_order_tree,
+    inner_sibling,
+)
 
 TRAIN, TEST = toy.treebank(200), toy.treebank(30, seed=1)
 BARE = [Sentence(sentence.words) for sentence in TEST]
@@ -59,6 +64,16 @@ def test_second_order_search_agrees_with_brute_force(length):
         heads, score = best_second_order_tree(parts)
         assert score == pytest.approx(max(totals), abs=1e-4)
         assert heads.tolist() == trees[np.argmax(totals)].tolist()
+
+
+@pytest.mark.parametrize("length", [1, 2, 3, 4, 5, 6])
+def test_first_order_search_agrees_with_brute_force(length):
+    trees, words = toy.projective_trees(length), range(1, length + 1)
+    for seed in range(10):
+        arcs = np.random.default_rng(seed).normal(size=(length + 1, length + 1))
+        heads, score = best_first_order_tree(arcs)
+        assert tuple(heads) == max(trees, key=lambda tree: arcs[tree, words].sum())
+        assert score == pytest.approx(arcs[heads, words].sum())
 
 
 def test_the_pos_parser_agrees_with_brute_force():

@@ -14,7 +14,7 @@ from asrlm.core.storage import Arrays
 from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.dependency.parser import Found, Parser, shared_parts
 from asrlm.parsing.dependency.trees import as_arrays, label_names
-from asrlm.parsing.parsers.second_order import PartScores, best_second_order_tree
+from asrlm.parsing.parsers.second_order import best_first_order_tree
 from asrlm.parsing.tagger.senses import BOUNDARY
 from asrlm.parsing.tagger.tag_search import POS
 from asrlm.parsing.tagger.tagger import Tagged, Tagger
@@ -64,11 +64,7 @@ class PosParser(Parser):
     def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> Found:
         trees = []
         for tokens in np.split(tagged.tokens, tagged.offsets[1:-1]):
-            # With no scores for pairs of arcs, the graph parser's search is exact for this model.
-            nothing = np.zeros((len(tokens) + 1,) * 3, np.float32)
-            heads, score = best_second_order_tree(
-                PartScores(self.arc_scores(tokens), nothing, nothing)
-            )
+            heads, score = best_first_order_tree(self.arc_scores(tokens))
             trees.append((heads, self.commonest_label[_arc_kinds(tokens)][_arcs(heads)], [score]))
         return Found(*map(np.concatenate, zip(*trees)))
 
