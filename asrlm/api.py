@@ -24,20 +24,22 @@ from asrlm.formats.reading import ListFile
 from asrlm.lm.decoder.decoder import decode_networks, read_pinyin
 from asrlm.lm.decoder.search import SearchSettings
 from asrlm.lm.kenlm_model import KenLM
+from asrlm.lm.mlm.sources import model_files
+from asrlm.lm.mlm.word_vectors import open_parsers
 from asrlm.lm.neural_settings import NeuralSettings
 from asrlm.lm.pretrained.files import names_pretrained
 from asrlm.lm.pretrained.llm import LLM
 from asrlm.parsing.analyzer.analyzer import bundled_analyzer, train_analyzer
 from asrlm.parsing.dependency.trees import usable_trees
-from asrlm.parsing.parsers.kinds import load_parser, tagger_for
+from asrlm.parsing.parsers.kinds import tagger_for
 from asrlm.parsing.parsers.running import parse_stream
 from asrlm.scoring.columns.registry import PLAIN_COLUMNS
 from asrlm.scoring.model import Model, opened_model
+from asrlm.scoring.parsers import parser_and_clauses
 from asrlm.scoring.training.train import Annotators, TrainSettings, check_training, train_model
 from asrlm.text.files import chosen_encoding, fallback_encoding, with_encoding
 from asrlm.text.language import LANGUAGES, detect_language
 from asrlm.text.normalize import checked_texts
-from asrlm.text.vocabulary import segment_clauses
 
 
 def train(
@@ -48,6 +50,7 @@ def train(
     cilin: StrPath | None = None,
     analyzer: str = "swt",
     teacher: StrPath | None = None,
+    mlm: StrPath | None = None,
     use: Sequence[str] | None = None,
     predictors: str = "tuned",
     min_count: int = 2,
@@ -78,7 +81,7 @@ def train(
         prune=prune,
         prune_entropy=prune_entropy,
     )
-    check_training(output, settings, [*paths, treebank, cilin, teacher])
+    check_training(output, settings, [*paths, treebank, cilin, teacher, *model_files(mlm)])
     if analyzer not in ("swt", "wst") or (cilin and not treebank):
         raise InputError(
             "the analyzer is swt or wst, and --cilin needs --treebank.\nCheck the options."
@@ -89,7 +92,7 @@ def train(
         files = TextFiles(paths, layout)
         spoken = LANGUAGES[language] if language else detect_language(files.opening())
         settings, chosen = replace(settings, language=spoken), None
-        teaching_parser, trees = load_parser(teacher) if teacher else None, list[Sentence]()
+        teachers, trees = open_parsers([teacher] if teacher else [], mlm), list[Sentence]()
         if treebank:
             sentences = list(read_treebank(treebank))
             trees = usable_trees(sentences)
@@ -101,7 +104,8 @@ def train(
                 "the text is not Chinese, so --teacher has no analyzer to teach.\nGive --treebank."
             )
         with open_jobs(nj, scheduler) as jobs:
-            train_model(files, output, Annotators(chosen, teaching_parser, trees), settings, jobs)
+            annotators = Annotators(chosen, teachers[0] if teachers else None, trees)
+            train_model(files, output, annotators, settings, jobs)
     return Model(output)
 
 
@@ -214,10 +218,18 @@ def perplexity(
         return measure_perplexity(model, model.predictors(use), lines, jobs, tokenized=tokenized)
 
 
-def parse(text: str, model: Model | StrPath | None = None) -> list[Sentence]:
-    """The senses and tree of each clause, by the model's analyzer or the bundled one."""
+def parse(
+    text: str,
+    model: Model | StrPath | None = None,
+    *,
+    parser: StrPath | None = None,
+    mlm: StrPath | None = None,
+) -> list[Sentence]:
+    """The senses and tree of each clause, by the model's analyzer or the bundled one.
+
+    `parser` is a file from `asrlm parser train`. `mlm` is the masked model of a biaffine parser;
+    alone, it selects the bundled one.
+    """
     checked_texts([text])
-    folder = opened_model(model).folder if model else None
-    analyzer = folder.analyzer if folder else bundled_analyzer()
-    clauses = folder.clauses(text) if folder else segment_clauses(text)
-    return list(parse_stream(analyzer, map(Sentence, clauses)))
+    chosen, clauses = parser_and_clauses(model, parser, mlm)
+    return list(parse_stream(chosen, map(Sentence, clauses(text))))

@@ -83,6 +83,10 @@ def model() -> Decorator:
     return click.option("-m", "--model", metavar="DIR", help="A folder from `train`.")
 
 
+def parser_mlm(help: str) -> Decorator:
+    return click.option("--mlm", metavar="MODEL", help=help)
+
+
 LAYOUT = click.Choice(["kaldi", "lines", "trn", "manifest", "table", "recognizer"])
 
 

@@ -7,12 +7,14 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
+from asrlm.core.errors import require
 from asrlm.core.outputs import check_file
 
 if TYPE_CHECKING:
     from asrlm.parsing.dependency.parser import Parser
 
-_KINDS = ("swt", "wst", "pos", "graph", "shift-reduce")
+_KINDS = ("swt", "wst", "pos", "graph", "shift-reduce", "biaffine")
+_MLM_HELP = "The masked model of a biaffine parser. With no parser, it selects the bundled one."
 
 
 def _search_options(command: options.Command) -> options.Command:
@@ -25,14 +27,9 @@ def _search_options(command: options.Command) -> options.Command:
     )(command)
 
 
-def _open_parser(
-    path: str | None, direction: str | None = None, top: int | None = None
-) -> "Parser":
-    from asrlm.parsing.analyzer.analyzer import BUNDLED_PATH
-    from asrlm.parsing.parsers.kinds import load_parser
+def _with_search(found: "Parser", direction: str | None, top: int | None) -> "Parser":
     from asrlm.parsing.parsers.shift_reduce import ShiftReduceParser
 
-    found = load_parser(path or BUNDLED_PATH)
     if isinstance(found, ShiftReduceParser):
         return replace(found, direction=direction or found.direction, top=top or found.top)
     if direction or top:
@@ -47,6 +44,7 @@ def _open_parser(
 @click.option(
     "--parser", "path", metavar="FILE", help="From `parser train`.  [default: the bundled analyzer]"
 )
+@options.parser_mlm(_MLM_HELP)
 @options.tokenized
 @click.option("--to", type=click.Choice(["conllu", "conll2008", "conll2009"]), default="conllu")
 @_search_options
@@ -56,6 +54,7 @@ def parse(
     layout: str | None,
     model: str | None,
     path: str | None,
+    mlm: str | None,
     tokenized: bool,
     to: str,
     direction: str | None,
@@ -66,16 +65,11 @@ def parse(
     """Parse text or CoNLL-U, and print CoNLL-U with senses and trees."""
     from asrlm.core.jobs import open_jobs
     from asrlm.parsing.parsers.running import format_parses, read_sentences
-    from asrlm.scoring.model import Model
-    from asrlm.text.vocabulary import segment_clauses
+    from asrlm.scoring.parsers import parser_and_clauses
 
-    if model and path:
-        raise click.UsageError("Give -m or --parser, not both.")
-    folder = Model(model).folder if model else None
-    chosen = folder.analyzer if folder else _open_parser(path, direction, top)
-    sentences = read_sentences(
-        file, layout, tokenized, folder.clauses if folder else segment_clauses
-    )
+    chosen, clauses = parser_and_clauses(model, path, mlm)
+    chosen = _with_search(chosen, direction, top)
+    sentences = read_sentences(file, layout, tokenized, clauses)
     with open_jobs(nj, scheduler) as jobs:
         for text in format_parses(chosen, sentences, to, jobs):
             click.echo(text, nl=False)
@@ -100,6 +94,9 @@ def parser() -> None:
 @click.option("--text", "texts", metavar="FILE", multiple=True, help="Plain text for --teacher.")
 @options.layout("--text")
 @click.option("--guide", metavar="PARSER", help="graph: add features from this parser's trees.")
+@options.parser_mlm(
+    "biaffine: the masked model that it reads. Also that of a biaffine --teacher or --guide."
+)
 @click.option("--roles", is_flag=True, help="shift-reduce: also label semantic roles.")
 @click.option(
     "--frames", metavar="PATH", help="PropBank frames for --roles: a folder or a tar file."
@@ -115,6 +112,7 @@ def train(
     texts: tuple[str, ...],
     layout: str | None,
     guide: str | None,
+    mlm: str | None,
     roles: bool,
     frames: str | None,
     nj: int | None,
@@ -125,9 +123,11 @@ def train(
     from asrlm.formats.corpora.propbank import frame_files, read_frames
     from asrlm.formats.corpora.running_text import TextFiles
     from asrlm.formats.corpora.treebank import read_treebank
+    from asrlm.lm.mlm.sources import NONE, model_files
+    from asrlm.lm.mlm.word_vectors import WordVectors, open_parsers
     from asrlm.parsing.analyzer.teaching import learn_from_teacher
     from asrlm.parsing.dependency.trees import usable_trees
-    from asrlm.parsing.parsers.kinds import load_parser, tagger_for, train_parser
+    from asrlm.parsing.parsers.kinds import tagger_for, train_parser
     from asrlm.text.vocabulary import segment_clauses
 
     misuses = {
@@ -140,37 +140,43 @@ def train(
         "--teacher needs the loglinear estimator.": teacher
         and estimator not in (None, "loglinear"),
         "--teacher and --text go together.": bool(teacher) != bool(texts),
+        "--kind biaffine needs --mlm, such as --mlm bert-base-chinese.": kind == "biaffine"
+        and mlm in (None, NONE),
     }
     for message in filter(misuses.get, misuses):
         raise click.UsageError(message)
-    check_file(output, [treebank, cilin, teacher, guide, *texts, *frame_files(frames)])
-    sentences = list(read_treebank(treebank))
-    if teacher:
-        files = TextFiles(texts, layout)
-        teaching_parser, trees = load_parser(teacher), usable_trees(sentences)
-        with open_jobs(nj, scheduler) as jobs:
-            learn_from_teacher(
-                tagger_for(sentences, kind, cilin),
-                trees,
-                teaching_parser,
-                files,
-                segment_clauses,
-                jobs,
-            ).save(output)
-        return
-    train_parser(
-        sentences,
-        kind,
-        cilin=cilin,
-        estimator=estimator or "loglinear",
-        guide=load_parser(guide) if guide else None,
-        frames=(read_frames(frames) if frames else {}) if roles else None,
-    ).save(output)
+    inputs = [treebank, cilin, teacher, guide, *texts, *frame_files(frames), *model_files(mlm)]
+    check_file(output, inputs)
+    sentences, encoder, helpers = list(read_treebank(treebank)), None, []
+    if mlm and kind == "biaffine":
+        require("torch", "neural", "--kind biaffine")
+        encoder = WordVectors.of(mlm)
+    else:
+        helpers = open_parsers([path for path in (teacher, guide) if path], mlm)
+    with open_jobs(nj, scheduler) as jobs:
+        trained: Parser
+        if teacher:
+            files, trees = TextFiles(texts, layout), usable_trees(sentences)
+            tagger = tagger_for(sentences, kind, cilin)
+            trained = learn_from_teacher(tagger, trees, helpers[0], files, segment_clauses, jobs)
+        else:
+            trained = train_parser(
+                sentences,
+                kind,
+                cilin=cilin,
+                estimator=estimator or "loglinear",
+                guide=helpers[0] if guide else None,
+                frames=(read_frames(frames) if frames else {}) if roles else None,
+                encoder=encoder,
+                jobs=jobs,
+            )
+    trained.save(output)
 
 
 @options.command
 @click.argument("files", metavar="[PARSER] TREEBANK", nargs=-1, required=True)
 @click.option("--parser", "path", metavar="FILE", help="Another way to name PARSER.")
+@options.parser_mlm(_MLM_HELP)
 @click.option("--words-only", is_flag=True, help="Hide the treebank's POS, senses and lemmas.")
 @click.option("--gold-trees", is_flag=True, help="Score roles alone, given trees and predicates.")
 @click.option("--baseline", metavar="PARSER", help="Compare with this parser, and give p-values.")
@@ -180,6 +186,7 @@ def train(
 def evaluate(
     files: tuple[str, ...],
     path: str | None,
+    mlm: str | None,
     words_only: bool,
     gold_trees: bool,
     baseline: str | None,
@@ -194,12 +201,15 @@ def evaluate(
     from asrlm.evaluation.attachment import score_attachment, score_roles, sentence_errors
     from asrlm.evaluation.significance import compare
     from asrlm.formats.corpora.treebank import read_treebank
+    from asrlm.lm.mlm.word_vectors import bundled_parser_path, open_parsers
     from asrlm.parsing.parsers.running import label_gold_trees, parse_stream, without_answers
 
     if len(files) + bool(path) > 2:
         raise click.UsageError("Give one parser and one treebank.")
-    chosen = _open_parser(files[0] if len(files) == 2 else path, direction, top)
     gold = list(read_treebank(files[-1]))
+    first = (files[0] if len(files) == 2 else path) or bundled_parser_path(mlm)
+    chosen, *baselines = open_parsers([first, baseline] if baseline else [first], mlm)
+    chosen = _with_search(chosen, direction, top)
     questions = [without_answers(sentence, words_only) for sentence in gold]
     with open_jobs(nj, scheduler) as jobs:
         parsed = (
@@ -207,7 +217,7 @@ def evaluate(
             if gold_trees
             else list(parse_stream(chosen, questions, jobs))
         )
-        other = list(parse_stream(_open_parser(baseline), questions, jobs)) if baseline else None
+        other = list(parse_stream(baselines[0], questions, jobs)) if baseline else None
     figures = {} if gold_trees else asdict(score_attachment(gold, parsed))
     if any(sentence.predicates for sentence in parsed):
         for name, score in score_roles(gold, parsed).items():

@@ -25,6 +25,7 @@ from asrlm.lm.neural_settings import NeuralSettings
 @click.option(
     "--teacher", metavar="PARSER", help="Retrain the analyzer on this parser's trees of TEXT."
 )
+@options.parser_mlm("The masked model of a biaffine --teacher.  [default: as in its training]")
 @options.use("Train only these, beside the trigram: htm, bsdm, char, low.")
 @click.option(
     "--predictors",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrlm.estimation.networks import lstm_step
 from asrlm.lm.history import symbol_columns
 from asrlm.parsing.analyzer.partial import Grammar
 from asrlm.text.corpus import BOS, EOS
@@ -71,15 +72,9 @@ def _read_prefixes(network: Network, prefixes: Prefixes, history: np.ndarray) ->
         read = np.hstack([network.inputs[rows[level]].sum(axis=1), state[parents]])
         gates = read @ network.gates
         gates += network.gate_bias
-        enter, forget, candidate, leave = np.hsplit(gates, 4)
-        cell = _sigmoid(forget) * cell[parents] + _sigmoid(enter) * np.tanh(candidate)
-        state = _sigmoid(leave) * np.tanh(cell)
+        state, cell = lstm_step(gates, cell[parents])
         summaries[level] = state @ network.projection
     return summaries
-
-
-def _sigmoid(values: np.ndarray) -> np.ndarray:
-    return np.asarray(0.5 + 0.5 * np.tanh(0.5 * values))
 
 
 def _log_normalizers(network: Network, summaries: np.ndarray, nodes: np.ndarray) -> np.ndarray:

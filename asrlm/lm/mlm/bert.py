@@ -3,6 +3,7 @@
 import functools
 import threading
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from asrlm.core.jobs import core_count, weighed_batches
 from asrlm.core.lazy import lazy
-from asrlm.core.storage import load_record
+from asrlm.core.storage import load_record, map_file
 from asrlm.lm.mlm.folder import Converted
 from asrlm.lm.mlm.sources import VOCABULARY
 from asrlm.text.scripts import has_han
@@ -18,6 +19,8 @@ from asrlm.text.scripts import has_han
 OUTPUT = "output"  # the subfolder of the output layer
 SPECIAL_TOKENS = "[UNK]", "[CLS]", "[SEP]", "[MASK]"
 Tokens = tuple[int, ...]
+Places = Sequence[int] | np.ndarray
+_WEIGHTS = "model.bin"  # CTranslate2's
 _BATCH_TOKENS = 400  # more are no faster
 _WORDS_KEPT = 50_000
 _opening = threading.Lock()
@@ -72,7 +75,7 @@ class Bert:
         # From version 1.0 of `tokenizers` on, only a compiled one encodes.
         self._tokenizer = tokenizer.compile() if hasattr(tokenizer, "compile") else tokenizer
         self.tokens = functools.lru_cache(_WORDS_KEPT)(self._tokens)
-        self._encoder: Any = None
+        self._encoders: dict[int | None, Any] = {}  # by their depth
 
     def __reduce__(self) -> tuple[Any, ...]:
         return opened_bert, (self.converted,)
@@ -96,31 +99,48 @@ class Bert:
         places[kept] = np.arange(len(kept))
         return self.output.only(np.array(kept)), places
 
+    @lazy
+    def layer_count(self) -> int:
+        with open(self.converted.path / _WEIGHTS, "rb") as file, map_file(file) as weights:
+            return next(number for number in count() if weights.find(_layer_name(number)) < 0)
+
     def vectors(
-        self, windows: Sequence[Sequence[int]], places: Sequence[Sequence[int]]
+        self, windows: Sequence[Sequence[int]], places: Sequence[Places], depth: int | None = None
     ) -> np.ndarray:
-        """The last layer's vectors at these places of each window, end to end."""
+        """The vectors at these places of each window, end to end: after `depth` layers, or all."""
         found = [np.empty((0, len(self.output.dense)), np.float32)]
         pairs = zip(windows, places)
         for batch in weighed_batches(pairs, lambda pair: len(pair[0]), _BATCH_TOKENS):
             inputs = [[self._first, *window, self._last] for window, _ in batch]
-            states = np.array(self._opened_encoder().forward_batch(inputs).last_hidden_state)
+            states = np.array(self._opened_encoder(depth).forward_batch(inputs).last_hidden_state)
             found += (state[1:][list(asked)] for state, (_, asked) in zip(states, batch))
         return np.concatenate(found)
 
-    def _opened_encoder(self) -> Any:
+    def _opened_encoder(self, depth: int | None) -> Any:
         """Each job that calls it gets one thread, and all of those share the weights."""
         with _opening:
-            if self._encoder is None:
+            if depth not in self._encoders:
                 import ctranslate2
 
-                self._encoder = ctranslate2.Encoder(
+                self._encoders[depth] = ctranslate2.Encoder(
                     str(self.converted.path),
+                    files=None if depth is None else _lower_layers(self.converted.path, depth),
                     compute_type="int8",
                     inter_threads=core_count(),
                     intra_threads=1,
                 )
-        return self._encoder
+        return self._encoders[depth]
+
+
+def _layer_name(number: int) -> bytes:
+    return b"encoder/layer_%d/" % number
+
+
+def _lower_layers(folder: Path, depth: int) -> dict[str, bytes]:
+    """CTranslate2 tells only its last layer's vectors, but stops at the first layer it lacks."""
+    files = {file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()}
+    files[_WEIGHTS] = files[_WEIGHTS].replace(_layer_name(depth), _layer_name(depth).upper())
+    return files
 
 
 @functools.lru_cache(maxsize=2)

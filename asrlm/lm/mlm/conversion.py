@@ -10,6 +10,7 @@ from safetensors import SafetensorError, safe_open
 
 from asrlm.core.errors import InputError, located, quoted
 from asrlm.core.storage import save_record
+from asrlm.estimation.networks import quantized
 from asrlm.formats.json_values import read_json
 from asrlm.lm.mlm.bert import OUTPUT, SPECIAL_TOKENS, OutputLayer, read_vocabulary
 from asrlm.lm.mlm.sources import CONFIG, REMEDY, TOKENIZER_CONFIG, VOCABULARY, WEIGHTS
@@ -18,7 +19,6 @@ Tensors = Callable[[str], np.ndarray]
 _GELUS = ("gelu", "gelu_new", "gelu_pytorch_tanh")
 _OLD_NAMES = {"LayerNorm.weight": "LayerNorm.gamma", "LayerNorm.bias": "LayerNorm.beta"}
 _EMBEDDINGS = "bert.embeddings.word_embeddings.weight"
-_INT8_MAX = 127
 _UNTIED = "cls.predictions.decoder.weight"
 
 
@@ -125,6 +125,4 @@ def _encoder(tensors: Tensors, config: dict[str, Any]) -> Any:
 
 def _fill_int8(layer: Any, weight: np.ndarray) -> None:
     """Each row gets its own scale. Layer by layer, the float weights are never all in memory."""
-    largest = np.abs(weight).max(axis=1)
-    layer.weight_scale = np.float32(_INT8_MAX) / np.where(largest > 0, largest, np.float32(1))
-    layer.weight = np.rint(weight * layer.weight_scale[:, None]).astype(np.int8)
+    layer.weight, layer.weight_scale = quantized(weight)

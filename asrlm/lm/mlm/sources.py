@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
-from asrlm.core.errors import located
+from asrlm.core.errors import StrPath, located
 
 HUB, NONE, DEFAULT_MODEL = "hf://", "none", "bert-base-chinese"
 CONFIG, VOCABULARY, WEIGHTS = "config.json", "vocab.txt", "model.safetensors"
@@ -59,3 +60,15 @@ def hub_model(name: str) -> HubModel | None:
         raise located(name, None, "this is no name of a model.", f"Write it as {HUB}OWNER/NAME.")
     ready = (model for model in READY.values() if model.repository == repository)
     return next(ready, HubModel(repository))
+
+
+def is_on_hub(model: StrPath) -> bool:
+    """A path object is never taken for a name on the hub."""
+    return isinstance(model, str) and hub_model(model) is not None
+
+
+def model_files(model: StrPath | None) -> list[Path]:
+    """Those of a user's folder, which no output may replace."""
+    if not model or model == NONE or is_on_hub(model):
+        return []
+    return [file for file in Path(model).rglob("*") if file.is_file()]

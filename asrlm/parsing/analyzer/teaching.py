@@ -1,5 +1,6 @@
 """Let a slower, better parser annotate plain text, and train the fast analyzer on its trees."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
@@ -13,9 +14,10 @@ from asrlm.parsing.dependency.parser import Parser
 from asrlm.parsing.tagger.tagger import Tagger
 
 Clauses = Callable[[str], list[tuple[str, ...]]]  # from running text to the words of each clause
-TAUGHT_CHARACTERS = 4_000_000
+TAUGHT_CHARACTERS = 5_000_000  # or up to twice as many, with their punctuation
 _BLOCK_CHARACTERS = 20_000
-_MAX_CLAUSE_WORDS = 30  # the teacher's time grows with the fourth power of this
+_MAX_CLAUSE_WORDS = 30  # a graph parser's time grows with the fourth power of this
+log = logging.getLogger(__name__)
 
 
 def learn_from_teacher(
@@ -33,12 +35,14 @@ def learn_from_teacher(
     if not taught:
         problem = f"there is no clause of at most {_MAX_CLAUSE_WORDS} words for the teacher."
         raise located(texts.paths[0], None, problem, "Give punctuated text.")
+    characters = sum(len(word) for tree in taught for word in tree.words)
+    log.info("The teacher parsed %d clauses, with %d characters.", len(taught), characters)
     return train_analyzer(tagger, treebank, taught)
 
 
 def _sample_blocks(texts: TextFiles, cut: Clauses) -> Iterator[list[Sentence]]:
     """Blocks of consecutive clauses, spread evenly over the text."""
-    stride = max(round(sum(map(len, texts)) / TAUGHT_CHARACTERS), 1)
+    stride = max(sum(map(len, texts)) // TAUGHT_CHARACTERS, 1)
     for number, lines in enumerate(weighed_batches(texts, len, _BLOCK_CHARACTERS)):
         if number % stride == 0:
             clauses = cut("。".join(lines))

@@ -21,9 +21,13 @@ from asrlm.core.storage import (
 )
 from asrlm.estimation.maxent.features import check_outcomes
 from asrlm.formats.corpora.treebank import Sentence
+from asrlm.parsing.dependency.encoder import Encoder
 from asrlm.parsing.tagger.tagger import Tagged, Tagger
 
-FORMAT_VERSION = 2  # its tables may have `pair_bounds`, and its tagger has `pos_counts`
+FORMAT_VERSION = 3  # it may need an encoder
+# Other parsers are written in version 2, so that 0.2.0 opens them. Beyond version 1, their tables
+# may have `pair_bounds`, and their tagger has `pos_counts`.
+_PLAIN_VERSION = 2
 JOINING_LABEL = "dep"  # ties together the pieces of an overlong sentence
 
 
@@ -43,6 +47,11 @@ class Parser(ABC):
     @property
     @abstractmethod
     def kind(self) -> str: ...
+
+    @property
+    def encoder(self) -> Encoder | None:
+        """The pretrained model that it runs, if any."""
+        return None
 
     @abstractmethod
     def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> Found:
@@ -84,7 +93,8 @@ class Parser(ABC):
         return {**shared, **nest("tagger", self.tagger.to_arrays()), **self.own_arrays()}
 
     def save(self, path: StrPath) -> None:
-        save_archive(path, stamp("parser", FORMAT_VERSION), self.to_arrays())
+        version = FORMAT_VERSION if self.encoder else _PLAIN_VERSION
+        save_archive(path, stamp("parser", version), self.to_arrays())
 
 
 def read_parser_arrays(path: StrPath, content: bytes | None = None) -> Arrays:

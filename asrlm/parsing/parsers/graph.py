@@ -29,6 +29,7 @@ from asrlm.estimation.maxent.learner import (
     reinforce,
 )
 from asrlm.formats.corpora.treebank import Sentence
+from asrlm.parsing.dependency.encoder import Encoder
 from asrlm.parsing.dependency.parser import Found, Parser, shared_parts
 from asrlm.parsing.dependency.trees import Trees, as_arrays, label_names
 from asrlm.parsing.parsers.graph_features import (
@@ -64,6 +65,10 @@ class GraphParser(Parser):
     @property
     def kind(self) -> str:
         return "graph"
+
+    @property
+    def encoder(self) -> Encoder | None:
+        return self.guide.encoder if self.guide else None
 
     def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> Found:
         corpus = Clause(tagged.tokens, *_guidance(self.guide, sentences))

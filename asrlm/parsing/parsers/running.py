@@ -71,7 +71,8 @@ def _parse_batches(
 ) -> Iterator[Output]:
     strange = overlong = 0
     tasks = weighed_batches(sentences, lambda sentence: len(sentence.words), _BATCH_WORDS)
-    results = jobs.map(partial(_parse_batch, parser, finish), tasks, holds_gil=True)
+    # An encoder's threads would not survive a fork, and it frees the GIL anyway.
+    results = jobs.map(partial(_parse_batch, parser, finish), tasks, holds_gil=not parser.encoder)
     for output, own_strange, own_overlong in track(results, "Parsing"):
         strange, overlong = strange + own_strange, overlong + own_overlong
         yield output

@@ -7,7 +7,6 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from asrlm.core.errors import InputError, StrPath, quoted
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.transcripts.recording import FULL_STOP
-from asrlm.lm.mlm.sources import DEFAULT_MODEL, NONE, REMEDY, hub_model
+from asrlm.lm.mlm.sources import DEFAULT_MODEL, NONE, REMEDY, is_on_hub, model_files
 from asrlm.rescoring.active_columns import ActiveColumns, Component
 from asrlm.rescoring.proposers.masked import JUDGE
 from asrlm.rescoring.sites import sites_of
@@ -46,9 +45,8 @@ class MaskedModel(Component):
         self.is_language_model = self._model is not None
 
     def inputs(self, tuned_with: TunedWith) -> list[StrPath | None]:
-        given = [] if self._model is None or _is_on_hub(self._model) else [self._model]
-        folders = filter(None, [*given, *super().inputs(tuned_with)])
-        return [file for folder in folders for file in Path(folder).rglob("*") if file.is_file()]
+        models = [self._model, *super().inputs(tuned_with)]
+        return [file for model in models for file in model_files(model)]
 
     def add_to(self, active: ActiveColumns) -> None:
         model, records = self._model, active.tuned_with.records(self.kind)
@@ -64,12 +62,8 @@ class MaskedModel(Component):
 
         active.masked_model = bert = opened_bert(converted_model(model))
         active.columns.append(_MlmColumn(bert))
-        hub_name = str(model) if _is_on_hub(model) else None
+        hub_name = str(model) if is_on_hub(model) else None
         active.record_pretrained(self.kind, hub_name, model, bert.converted.fingerprint)
-
-
-def _is_on_hub(model: StrPath) -> bool:
-    return isinstance(model, str) and hub_model(model) is not None
 
 
 @dataclass(eq=False)

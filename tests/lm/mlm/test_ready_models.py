@@ -5,8 +5,9 @@ import os
 import pytest
 import toy
 
-from asrlm import Corrector, Hypothesis, NBestList, Rescorer
+from asrlm import Corrector, Hypothesis, NBestList, Rescorer, parse
 from asrlm.core.jobs import SERIAL
+from asrlm.formats.corpora.treebank import format_sentence
 from asrlm.formats.transcripts.recording import Recording
 from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.lm.mlm.bert import opened_bert
@@ -86,3 +87,14 @@ def test_it_takes_from_each_of_two_recognizers_what_that_heard_rightly():
     corrected = Corrector(others=[[other]]).correct(first)
     assert corrected.text == first.replace("费", "飞")
     assert corrected.changes[0].sources == ("others[0]",)
+
+
+def test_the_bundled_biaffine_parser(run, write):
+    [tree] = parse("小猫在花园里追一只蝴蝶。", mlm=DEFAULT_MODEL)
+    arcs = {
+        word: (tree.words[head - 1], label)
+        for word, head, label in zip(tree.words, tree.heads, tree.labels)
+    }
+    assert (arcs["小猫"], arcs["蝴蝶"]) == (("追", "施事"), ("追", "受事"))
+    text = write("text.txt", "小猫在花园里追一只蝴蝶。\n")
+    assert run("parse", text, "--mlm", DEFAULT_MODEL) == format_sentence(tree)
