@@ -6,13 +6,15 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json
+from asrlm.cli.help import hiding
 
 if TYPE_CHECKING:
     from asrlm.formats.reading import ListFile
 
 
+@hiding("lmwt wip max-paths words manifest beam-size ignore-scores score-column scale")
 @options.command
-@options.output("The file to write, or the folder if LISTS is one.")
+@options.output("The file to write, or the folder if TRANSCRIPTS is one.")
 @options.mlm
 @options.model()
 @options.lm
@@ -22,16 +24,21 @@ if TYPE_CHECKING:
 @options.others
 @click.option("--script", metavar="FILE", help="The text that the speaker was reading from.")
 @click.option(
-    "--weights", metavar="FILE", help="From `tune --homophones`.  [default: the bundled ones]"
+    "--weights",
+    metavar="FILE",
+    help="Weights from `tune --homophones`.  [default: the bundled ones]",
 )
 @click.option(
-    "--min-confidence", type=options.Finite(0, 1), default=0.0, help="Make only changes this sure."
+    "--min-confidence",
+    type=options.Finite(0, 1),
+    default=0.0,
+    help="Make only the changes that are at least this sure, from 0 to 1.",
 )
 @click.option("--changes", metavar="FILE", help="List each change, as tab-separated values.")
-@click.option("--report", metavar="FILE", help="Write a page on which to review and finish it.")
+@click.option("--report", metavar="FILE", help="Write an HTML page on which to review the changes.")
 @options.jobs
 @options.as_json
-@options.lists
+@options.lists("TRANSCRIPTS")
 def correct(
     lists: "ListFile",
     output: str,
@@ -41,9 +48,10 @@ def correct(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    """Mend homophones and names in transcripts, and write them in the format that they came in.
+    """Mend homophones and names in subtitles and other transcripts.
 
-    With no model, hotwords or weights, it uses --mlm bert-base-chinese, and fetches that once.
+    TRANSCRIPTS is a file or a folder, and the output has the same format. With no model, hotwords
+    or weights, it uses --mlm bert-base-chinese, and fetches that once.
     """
     from asrlm.correction.files import correct_with
     from asrlm.rescoring.weights import opened_weights

@@ -31,7 +31,7 @@ from asrlm.core.outputs import check_file
 @click.option(
     "--layout",
     type=click.Choice(["kaldi", "lines"]),
-    help="With ids, or without.  [default: detect]",
+    help="Whether the lines have ids (kaldi) or not.  [default: detect]",
 )
 @click.option(
     "--scale",
@@ -40,7 +40,10 @@ from asrlm.core.outputs import check_file
 )
 @options.jobs
 def decode(lattices: str, model: str | None, output: str, **settings: Any) -> None:
-    """Decode pinyin, toned or not, plain or as confusion networks, to n-best lists."""
+    """Decode pinyin to n-best lists.
+
+    LATTICES has a sentence on each line: syllables, toned or not, or slots of scored candidates.
+    """
     from asrlm import api
     from asrlm.formats.lists.writing import write_lists
 
@@ -55,9 +58,11 @@ def decode(lattices: str, model: str | None, output: str, **settings: Any) -> No
 @options.texts
 @options.output("The folder for text, pinyin, lattices and utt2spk.")
 @click.option("--count", type=options.COUNT, help="Draw this many sentences.  [default: all]")
-@click.option("--noise", type=options.Finite(0), default=2.0, help="The deviation of the scores.")
+@click.option(
+    "--noise", type=options.Finite(0), default=2.0, help="The standard deviation of the scores."
+)
 @click.option("--tones", is_flag=True, help="Write toned syllables.")
-@click.option("--seed", type=click.IntRange(0), default=0)
+@click.option("--seed", type=click.IntRange(0), default=0, help="The same seed repeats a run.")
 def simulate(texts: tuple[str, ...], layout: str | None, output: str, **settings: Any) -> None:
     """Make noisy pinyin lattices and references from text."""
     from asrlm.formats.corpora.running_text import TextFiles

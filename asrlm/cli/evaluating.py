@@ -7,6 +7,7 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json, print_table
+from asrlm.cli.help import hiding
 from asrlm.core.outputs import check_file, is_stream
 
 _UNITS = {"char": "characters", "mixed": "characters, and Latin words whole", "word": "words"}
@@ -14,7 +15,9 @@ _transcript_options = options.all_of(
     click.argument("ref"),
     click.argument("hyp"),
     click.option(
-        "--baseline", metavar="HYP0", help="Also give the reduction from this, with a p-value."
+        "--baseline",
+        metavar="FILE",
+        help="Other transcripts. Also give the reduction from them, with a p-value.",
     ),
     click.option(
         "--mode",
@@ -27,7 +30,9 @@ _transcript_options = options.all_of(
     click.option("--ignore-erhua", is_flag=True, help="Leave out the 儿 of words such as 一点儿."),
     click.option("--details", metavar="FILE", help="Write each utterance, aligned."),
     options.layout("the files"),
-    click.option("--hyp-layout", type=options.LAYOUT, help="That of HYP, if it is another."),
+    click.option(
+        "--hyp-layout", type=options.LAYOUT, help="The layout of HYP, if it differs from REF's."
+    ),
     options.as_json,
 )
 
@@ -106,14 +111,20 @@ def _score(
     help="Latin words count by letter, as in Kaldi, or whole, as in WeNet.",
 )
 def cer(**arguments: Any) -> None:
-    """The character error rate of HYP. Spaces do not count."""
+    """Measure the character error rate.
+
+    REF has the references, and HYP the recognizer's transcripts. Spaces do not count.
+    """
     _score(**arguments)
 
 
 @options.command
 @_transcript_options
 def wer(**arguments: Any) -> None:
-    """The word error rate of HYP."""
+    """Measure the word error rate.
+
+    REF has the references, and HYP the recognizer's transcripts.
+    """
     _score(unit="word", **arguments)
 
 
@@ -138,7 +149,10 @@ def ppl(
     as_json: bool,
     **flags: Any,
 ) -> None:
-    """The perplexity of held-out text under each word predictor and their mixture."""
+    """Measure the perplexity of a text.
+
+    It is given for each word predictor, and for their mixture. TEXT should be new to the models.
+    """
     from asrlm.core.jobs import open_jobs
     from asrlm.evaluation.perplexity import llm_perplexity, measure_perplexity
     from asrlm.formats.corpora.running_text import TextFiles
@@ -168,14 +182,18 @@ def ppl(
         print_table(["predictor", "perplexity", "with unknown", "words", "unknown"], rows)
 
 
+@hiding("encoding")
 @options.command
 @click.argument("folder", metavar="DIR")
-@options.model()
+@options.model("Draw the trees with this model's words and analyzer.")
 @click.option(
     "-o", "--output", metavar="FILE", help="The page to write.  [default: DIR/report.html]"
 )
 def report(folder: str, model: str | None, output: str | None) -> None:
-    """Show what rescoring changed, as one self-contained HTML page."""
+    """Show what rescoring changed, as one HTML page.
+
+    DIR is the output folder of `rescore`.
+    """
     from asrlm.report.page import write_page
     from asrlm.scoring.model import Model
 

@@ -39,11 +39,13 @@ POSITIVE = Finite(0, min_open=True)
 COUNT = click.IntRange(1)
 
 
-def command(function: Command) -> click.Command:
+def command(function: Command) -> SectionedCommand:
     """A command that shows progress and takes --encoding."""
 
     @click.option(
-        "--encoding", metavar="NAME", help="Of input that is not Unicode.  [default: detect]"
+        "--encoding",
+        metavar="NAME",
+        help="The encoding of files that are not Unicode.  [default: detect]",
     )
     @functools.wraps(function)
     def wrapper(encoding: str | None, **arguments: Any) -> None:
@@ -79,8 +81,8 @@ def use(help: str) -> Decorator:
     return click.option("--use", metavar="A,B", callback=_comma_list, help=help)
 
 
-def model() -> Decorator:
-    return click.option("-m", "--model", metavar="DIR", help="A folder from `train`.")
+def model(help: str = "A model folder from `train`.") -> Decorator:
+    return click.option("-m", "--model", metavar="DIR", help=help)
 
 
 def parser_mlm(help: str) -> Decorator:
@@ -124,7 +126,7 @@ llm_budget = click.option(
 hotwords_and_domain = all_of(
     click.option("--hotwords", metavar="FILE", help="Names and terms to favour, one on each line."),
     click.option(
-        "--domain", metavar="TEXT", help="Sentences like the speech, to use beside the model."
+        "--domain", metavar="FILE", help="Sentences like the speech, to use beside the model."
     ),
 )
 others = click.option(
@@ -146,7 +148,7 @@ prune = click.option(
     "--prune",
     metavar="0,0,1",
     callback=_cutoffs,
-    help="By order, drop n-grams seen at most this often.",
+    help="Drop n-grams that were seen at most this often. Give a count for each order.",
 )
 jobs = all_of(
     click.option("--nj", type=COUNT, help="Parallel jobs.  [default: one per core]"),
@@ -158,10 +160,11 @@ normalize = click.option(
     help="Count no errors of case, punctuation, script or the spelling of numbers.",
 )
 _READING = all_of(
-    click.argument("lists"),
-    click.option("--format", metavar="NAME", help="The format of LISTS.  [default: detect]"),
+    click.option("--format", metavar="NAME", help="The format of the input.  [default: detect]"),
     click.option(
-        "--utt2spk", metavar="FILE", help="Speakers or recordings.  [default: the one beside LISTS]"
+        "--utt2spk",
+        metavar="FILE",
+        help="Each utterance's speaker or recording.  [default: the one beside the input]",
     ),
     click.option("--lmwt", type=POSITIVE, help="Kaldi's LM weight, for formats with two scores."),
     click.option("--wip", type=Finite(-1e6, 1e6), help="Kaldi's word insertion penalty."),
@@ -171,7 +174,9 @@ _READING = all_of(
     click.option("--beam-size", type=COUNT, help="Lines per utterance in NeMo's beams."),
     click.option("--ignore-scores", is_flag=True, help="Use ranks in place of the lists' scores."),
     click.option(
-        "--score-column", metavar="NAME", help="The recognizer's score.  [default: by its name]"
+        "--score-column",
+        metavar="NAME",
+        help="The column of the recognizer's score.  [default: by its name]",
     ),
     click.option(
         "--scale",
@@ -181,19 +186,22 @@ _READING = all_of(
 )
 
 
-def lists(function: Command) -> Command:
-    """Turn the argument LISTS and its reading options into one `ListFile`."""
+def lists(metavar: str = "LISTS") -> Decorator:
+    """Turn the argument and its reading options into one `ListFile`."""
 
-    @functools.wraps(function)
-    def wrapper(lists: str, **arguments: Any) -> None:
-        from asrlm.formats.reading import ListFile
+    def decorate(function: Command) -> Command:
+        @functools.wraps(function)
+        def wrapper(lists: str, **arguments: Any) -> None:
+            from asrlm.formats.reading import ListFile
 
-        options = ReadOptions(
-            **{field.name: arguments.pop(field.name) for field in fields(ReadOptions)}
-        )
-        function(lists=ListFile(lists, options), **arguments)
+            options = ReadOptions(
+                **{field.name: arguments.pop(field.name) for field in fields(ReadOptions)}
+            )
+            function(lists=ListFile(lists, options), **arguments)
 
-    return _READING(wrapper)
+        return all_of(click.argument("lists", metavar=metavar), _READING)(wrapper)
+
+    return decorate
 
 
 def named_files(

@@ -7,6 +7,7 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
+from asrlm.cli.help import RESEARCH, OrderedGroup, with_sections
 from asrlm.core.errors import require
 from asrlm.core.outputs import check_file
 
@@ -20,10 +21,12 @@ _MLM_HELP = "The masked model of a biaffine parser. With no parser, it selects t
 def _search_options(command: options.Command) -> options.Command:
     directions = click.Choice(["forward", "backward", "joined"])
     command = click.option(
-        "--direction", type=directions, help="Of shift-reduce.  [default: joined]"
+        "--direction", type=directions, help="shift-reduce: which way it reads.  [default: joined]"
     )(command)
     return click.option(
-        "--top", type=options.COUNT, help="Parses that roles choose among.  [default: 2]"
+        "--top",
+        type=options.COUNT,
+        help="shift-reduce: the parses that roles choose among.  [default: 2]",
     )(command)
 
 
@@ -37,16 +40,25 @@ def _with_search(found: "Parser", direction: str | None, top: int | None) -> "Pa
     return found
 
 
+@with_sections({RESEARCH: "direction top"})
 @options.command
 @click.argument("file")
 @options.layout("FILE, if it is text")
-@options.model()
+@options.model("Parse with this model folder's words and analyzer.")
 @click.option(
-    "--parser", "path", metavar="FILE", help="From `parser train`.  [default: the bundled analyzer]"
+    "--parser",
+    "path",
+    metavar="FILE",
+    help="A file from `parser train`.  [default: the bundled analyzer]",
 )
 @options.parser_mlm(_MLM_HELP)
 @options.tokenized
-@click.option("--to", type=click.Choice(["conllu", "conll2008", "conll2009"]), default="conllu")
+@click.option(
+    "--to",
+    type=click.Choice(["conllu", "conll2008", "conll2009"]),
+    default="conllu",
+    help="The format to print.",
+)
 @_search_options
 @options.jobs
 def parse(
@@ -62,7 +74,10 @@ def parse(
     nj: int | None,
     scheduler: str | None,
 ) -> None:
-    """Parse text or CoNLL-U, and print CoNLL-U with senses and trees."""
+    """Print the senses and the tree of each clause, as CoNLL-U.
+
+    FILE is plain text or CoNLL-U.
+    """
     from asrlm.core.jobs import open_jobs
     from asrlm.parsing.parsers.running import format_parses, read_sentences
     from asrlm.scoring.parsers import parser_and_clauses
@@ -75,14 +90,19 @@ def parse(
             click.echo(text, nl=False)
 
 
-@click.group()
+@click.group(cls=OrderedGroup)
 def parser() -> None:
-    """Train and score a parser alone."""
+    """Train or score a parser."""
 
 
 @options.command
 @click.argument("treebank")
-@click.option("--kind", type=click.Choice(_KINDS), default="swt")
+@click.option(
+    "--kind",
+    type=click.Choice(_KINDS),
+    default="swt",
+    help="swt and wst are the analyzer. biaffine is the most accurate, and needs --mlm.",
+)
 @options.output("The parser file to write.")
 @click.option("--cilin", metavar="FILE", help="Sense classes.  [default: the bundled ones]")
 @click.option(
@@ -173,6 +193,7 @@ def train(
     trained.save(output)
 
 
+@with_sections({RESEARCH: "direction top"})
 @options.command
 @click.argument("files", metavar="[PARSER] TREEBANK", nargs=-1, required=True)
 @click.option("--parser", "path", metavar="FILE", help="Another way to name PARSER.")
@@ -196,7 +217,10 @@ def evaluate(
     scheduler: str | None,
     as_json: bool,
 ) -> None:
-    """Score a parser, by default the bundled analyzer, against a treebank."""
+    """Score a parser against a treebank.
+
+    With no PARSER it is the bundled analyzer, or with --mlm the bundled biaffine parser.
+    """
     from asrlm.core.jobs import open_jobs
     from asrlm.evaluation.attachment import score_attachment, score_roles, sentence_errors
     from asrlm.evaluation.significance import compare

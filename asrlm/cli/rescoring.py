@@ -15,15 +15,19 @@ if TYPE_CHECKING:
 
 _scoring_options = options.all_of(
     options.model(),
-    click.option("--ref", metavar="TEXT", help="The references."),
+    click.option("--ref", metavar="FILE", help="The references: what was really said."),
     options.layout("--ref"),
-    options.use("The language models that count.  [default: the best set]"),
+    options.use("The language models that count.  [default: all that -m has]"),
     options.lm,
     options.mlm,
     options.llm,
     options.llm_budget,
     click.option(
-        "--score", "scores", multiple=True, metavar="NAME=FILE", help="Lines of `UTT-RANK score`."
+        "--score",
+        "scores",
+        multiple=True,
+        metavar="NAME=FILE",
+        help="Your own scores, as lines of `UTTERANCE-RANK score`.",
     ),
     click.option(
         "--homophones", is_flag=True, help="Propose what the recognizer may have misheard."
@@ -31,7 +35,9 @@ _scoring_options = options.all_of(
     options.hotwords_and_domain,
     options.weighting,
     click.option(
-        "--unit", type=click.Choice(["char", "mixed", "word"]), help="[default: char for Chinese]"
+        "--unit",
+        type=click.Choice(["char", "mixed", "word"]),
+        help="What errors are counted in.  [default: char for Chinese]",
     ),
     options.normalize,
     options.jobs,
@@ -50,7 +56,7 @@ def _rescorer(flags: dict[str, Any], weights: "Weights | None" = None) -> "Resco
 @options.output("The JSON file of weights to write.")
 @_scoring_options
 @options.others
-@options.lists
+@options.lists()
 def tune(
     lists: "ListFile",
     output: str,
@@ -61,7 +67,11 @@ def tune(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    """Tune the weights of all columns, on the utterances that --ref names."""
+    """Find the best weight for each score, from references.
+
+    LISTS are n-best lists, or single transcripts to tune `correct`. Only the utterances that --ref
+    names are used.
+    """
     from dataclasses import asdict
 
     from asrlm.formats.transcripts.references import references_for
@@ -84,13 +94,17 @@ def tune(
 
 @options.command
 @options.output("The folder for text, nbest.jsonl and report.json.")
-@click.option("--weights", metavar="FILE", help="From `tune`.  [default: cautious ones]")
-@click.option("--mbr", is_flag=True, help="Choose by minimum Bayes risk.")
+@click.option("--weights", metavar="FILE", help="Weights from `tune`.  [default: cautious ones]")
+@click.option(
+    "--mbr",
+    is_flag=True,
+    help="Choose the hypothesis with the fewest expected errors (minimum Bayes risk).",
+)
 @click.option(
     "--fast", is_flag=True, help="Score and write only the hypotheses that can still win."
 )
 @_scoring_options
-@options.lists
+@options.lists()
 def rescore(
     lists: "ListFile",
     output: str,
@@ -104,7 +118,10 @@ def rescore(
     as_json: bool,
     **settings: Any,
 ) -> None:
-    """Choose the best hypothesis of each list. With references, measure the gain."""
+    """Choose the best hypothesis of each n-best list.
+
+    LISTS is a file or a folder, as the recognizer wrote it. With --ref, the gain is measured too.
+    """
     from asrlm.evaluation.error_rates import Metric
     from asrlm.formats.transcripts.references import references_for
     from asrlm.rescoring.results import results_output, write_results
@@ -140,11 +157,16 @@ def _print_gain(figures: dict[str, Any]) -> None:
 
 
 @options.command
-@click.option("--to", type=click.Choice(["jsonl", "kaldi", "tsv", "text", "trn"]), default="jsonl")
+@click.option(
+    "--to",
+    type=click.Choice(["jsonl", "kaldi", "tsv", "text", "trn"]),
+    default="jsonl",
+    help="The format to write. text and trn hold the first hypothesis alone.",
+)
 @options.output("The file to write; for kaldi, the folder.")
-@options.lists
+@options.lists()
 def convert(lists: "ListFile", to: str, output: str) -> None:
-    """Write lists in another format. text and trn hold the first hypothesis alone."""
+    """Write lists or transcripts in another format."""
     from asrlm.formats.lists.writing import write_lists
 
     write_lists(lists, output, to)

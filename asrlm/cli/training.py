@@ -6,10 +6,17 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
+from asrlm.cli.help import NEURAL, RESEARCH, hiding, with_sections
 from asrlm.estimation.backoff.pruning import PRUNE_ENTROPY
 from asrlm.lm.neural_settings import NeuralSettings
 
 
+@with_sections(
+    {
+        NEURAL: "neural epochs minutes structure seed threads",
+        RESEARCH: "treebank cilin analyzer teacher mlm predictors",
+    }
+)
 @options.command
 @options.texts
 @options.output("The model folder to write.")
@@ -20,7 +27,10 @@ from asrlm.lm.neural_settings import NeuralSettings
     "--cilin", metavar="FILE", help="Sense classes for --treebank.  [default: the bundled ones]"
 )
 @click.option(
-    "--analyzer", type=click.Choice(["swt", "wst"]), default="swt", help="Tag first, or word first."
+    "--analyzer",
+    type=click.Choice(["swt", "wst"]),
+    default="swt",
+    help="Whether it predicts a word's tag first, or the word.",
 )
 @click.option(
     "--teacher", metavar="PARSER", help="Retrain the analyzer on this parser's trees of TEXT."
@@ -46,11 +56,11 @@ from asrlm.lm.neural_settings import NeuralSettings
 @click.option(
     "--language",
     type=click.Choice(["chinese", "traditional-chinese", "other"]),
-    help="Of TEXT.  [default: detect]",
+    help="The language of TEXT.  [default: detect]",
 )
 @click.option("--neural", is_flag=True, help="Also train the neural model. Needs torch.")
 @click.option(
-    "--epochs", type=options.COUNT, default=NeuralSettings.epochs, help="Of the neural model."
+    "--epochs", type=options.COUNT, default=NeuralSettings.epochs, help="Its passes over the text."
 )
 @click.option(
     "--minutes", type=options.POSITIVE, default=NeuralSettings.minutes, help="Its time budget."
@@ -62,7 +72,10 @@ from asrlm.lm.neural_settings import NeuralSettings
 @click.option("--threads", type=options.COUNT, default=1, help="Its PyTorch threads.")
 @options.jobs
 def train(texts: tuple[str, ...], output: str, **settings: Any) -> None:
-    """Train a model folder on raw or segmented text."""
+    """Train n-gram and structured language models on your text.
+
+    TEXT may be raw or segmented. The models are stored together, as one model folder.
+    """
     from asrlm.api import train
 
     train(texts, output, **settings)
@@ -71,7 +84,9 @@ def train(texts: tuple[str, ...], output: str, **settings: Any) -> None:
 @options.command
 @options.texts
 @options.output("The ARPA file to write; .gz and .xz are compressed.")
-@click.option("--order", type=click.IntRange(1, 6), default=3)
+@click.option(
+    "--order", type=click.IntRange(1, 6), default=3, help="The n of the n-grams, from 1 to 6."
+)
 @options.tokenized
 @click.option("--characters", is_flag=True, help="Model characters rather than words.")
 @options.prune
@@ -84,7 +99,7 @@ def ngram(
     scheduler: str | None,
     **settings: Any,
 ) -> None:
-    """Estimate a modified Kneser-Ney n-gram model."""
+    """Estimate a modified Kneser-Ney n-gram model, as an ARPA file."""
     from asrlm.core.jobs import open_jobs
     from asrlm.formats.corpora.running_text import TextFiles
     from asrlm.lm.ngram import write_ngram_model
@@ -95,6 +110,7 @@ def ngram(
         write_ngram_model(TextFiles(texts, layout), output, jobs=jobs, **settings)
 
 
+@hiding("encoding")
 @options.command
 @click.argument("model")
 @click.option("--verify", is_flag=True, help="Check every file against its checksum.")
@@ -123,6 +139,7 @@ def info(model: str, verify: bool, as_json: bool) -> None:
         print_table(["model", model], facts.items())
 
 
+@hiding("encoding")
 @options.command
 @click.argument("model")
 @click.option("-o", "--output", metavar="DIR", help="Also write a folder that serves as --mlm.")

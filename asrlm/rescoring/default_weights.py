@@ -115,7 +115,6 @@ def _matched(
     known = {column.name: 0.0 for column in active.columns if column.is_bonus} | {NOVEL: 0.0}
     for proposer in active.proposers:
         if not any(name in weights for name in proposer.columns):
-            log.info("The weights were tuned without %s, so it gets cautious ones.", proposer.flag)
             known |= dict.fromkeys(feature_columns([proposer]), 0.0)
             known |= proposer.default_weights(lm_weight(active, weights))
     known |= weights
@@ -155,8 +154,6 @@ def _note_untuned(
     recognizer: Sequence[str], active: ActiveColumns, first_batch: ListTable
 ) -> list[str]:
     """Say what a run without weights misses. Return the models' columns that must not count."""
-    if active.columns and not active.masked_model:
-        log.info("No weights were given, so cautious ones apply. `asrlm tune` finds better ones.")
     known = (RANK, *PARTS, *SCALE_OF)
     if unknown := [name for name in recognizer if plain_name(name) not in known]:
         log.warning(

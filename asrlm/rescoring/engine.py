@@ -197,7 +197,7 @@ def check_fit(active: ActiveColumns, first_batch: ListTable) -> None:
     for column in active.columns:
         column.check(first_batch)
     for model in active.language_models if len(first_batch) else ():
-        texts = Texts(first_batch.texts.written, model.language)
+        texts = Texts(first_batch.first_texts, model.language)
         if (share := model.unknown_share(texts)) > _MANY_UNKNOWN:
             log.warning(
                 "%s does not know %.0f%% of the words. Check that its text has the same "

@@ -43,7 +43,7 @@ class ModelRecord(NamedTuple):
                 f"the weights were tuned with {self.name}, which is not there.\n"
                 f"Give it as {flag}PATH."
             )
-        log.info("As in tuning: %s%s", flag, self.path)
+        log.debug("As in tuning: %s%s", flag, self.path)
         return self.path
 
 
@@ -73,7 +73,7 @@ class TunedWith:
     def model_named(self, kind: str) -> StrPath:
         """A pretrained model's name on the hub, or else its path."""
         if isinstance(name := self.options.get(kind), str):
-            log.info("As in tuning: --%s %s", kind, name)
+            log.debug("As in tuning: --%s %s", kind, name)
             return name
         return self.records(kind)[0].located(f"--{kind} ")
 
@@ -127,9 +127,9 @@ class TunedWith:
 
 
 def note_option(name: str, tuned: Any, given: Any) -> None:
-    """Say that an option comes from the weights, or else that it differs from theirs."""
+    """Warn of an option that differs from that of the weights."""
     if given is None:
-        log.info("As in tuning: %s", _as_flag(name, tuned))
+        log.debug("As in tuning: %s", _as_flag(name, tuned))
     elif given != tuned:
         log.warning(
             "The weights were tuned %s, and this run has %s. Tune again for the best result.",

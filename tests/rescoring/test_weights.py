@@ -69,10 +69,13 @@ def test_a_score_file_belongs_to_one_set_of_lists(run, here):
         run("rescore", KALDI, "--weights", "w", "-o", "out")
 
 
-def test_options_taken_from_the_weights_are_announced(run, here):
+def test_options_from_the_weights_apply_silently_and_others_get_a_warning(run, here):
     run("tune", KALDI, "--ref", REF, "--lm", ARPA, "--lmwt", 3, "-o", "w")
-    said = asrlm_process("rescore", KALDI, "--weights", "w", "-o", "out").stderr
-    assert "As in tuning: --lmwt 3" in said and "As in tuning: --lm trigram=" in said
+    rescoring = "rescore", KALDI, "--weights", "w"
+    assert "--lmwt" not in asrlm_process(*rescoring, "-o", "taken").stderr
+    run(*rescoring, "--lmwt", 3, "-o", "given")
+    assert (here / "taken/nbest.jsonl").read_bytes() == (here / "given/nbest.jsonl").read_bytes()
+    assert "tuned with --lmwt 3" in asrlm_process(*rescoring, "--lmwt", 4, "-o", "other").stderr
 
 
 def test_weights_of_format_1_see_the_scores_that_they_were_tuned_on(write, tmp_path):

@@ -155,9 +155,24 @@ def read_transcripts(
     hypotheses: bool = False,
     encoding: str | None = None,
 ) -> dict[str, str]:
-    """Texts by id, from Kaldi text, trn, a manifest, a table, or plain lines (utt1, utt2, ...).
+    """Read references or transcripts.
 
-    `hypotheses` takes the recognizer's text from a file that has references too.
+    Args:
+        path: Kaldi text, trn, a manifest, a table, plain lines or a recognizer's output.
+        layout: "kaldi", "trn", "manifest", "table", "lines" or "recognizer". By default it is
+            detected.
+        hypotheses: Whether to take the recognizer's text from a file that has references too.
+        encoding: The encoding of files that are not Unicode. By default it is detected.
+
+    Returns:
+        The texts by id. Plain lines are named utt1, utt2 and so on.
+
+    Raises:
+        InputError: The file cannot be read, or it repeats an id.
+
+    Examples:
+        >>> asrlm.read_transcripts("data/ref.txt")["utt2"]
+        '老师 喜欢 新 书'
     """
     with fallback_encoding(encoding):
         first = readings(path, layout, hypotheses=hypotheses)[0]
@@ -221,7 +236,7 @@ def paired(references: list[Reading], hypotheses: list[Reading]) -> tuple[Readin
         raise located(
             plain.path, None, problem, f"Give both ids, or as many lines. {NAME_THE_LAYOUT}"
         )
-    if ref.has_ids or hyp.has_ids or len(pairs) > 1:
+    if ref.has_ids or hyp.has_ids or (len(pairs) > 1 and len(ref.texts) > 1):
         log.warning(
             "%s and %s are paired line by line, and not by ids. %s",
             ref.path,

@@ -1,6 +1,5 @@
 """A masked model as the encoder of a parser, and the opening of parsers that need one."""
 
-import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +23,6 @@ from asrlm.text.corpus import offsets_of
 # The top layers of a BERT serve its own task. Those below them say more of a sentence's structure.
 _SHARE_OF_LAYERS = 2 / 3
 _MOST_TOKENS = 16  # of a word
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ def _encoder_for(path: StrPath, mlm: StrPath | None, wanted: EncoderRecord) -> W
     if mlm is None:
         if not is_on_hub(wanted.name) and not os.path.exists(wanted.name):
             raise located(parser, None, f"{needs}, which is not there.", "Give it as --mlm PATH.")
-        log.info("As in training: --mlm %s", mlm := wanted.name)
+        mlm = wanted.name
     if mlm != NONE and _may_be(mlm, wanted):
         found = WordVectors.of(mlm, wanted.depth)
         if found.record.fingerprint == wanted.fingerprint:

@@ -95,7 +95,7 @@ def damaged_manifest(folder: Path) -> InputError:
 
 def read_manifest(folder: Path) -> Manifest:
     """Read the manifest alone. The files that it lists are not looked at."""
-    remedy = "Give a folder from `asrlm train`. N-grams go to --lm, and pretrained models to --llm."
+    remedy = "Give a folder from `asrlm train`. N-grams go to --lm, and others to --mlm or --llm."
     if not (folder / MANIFEST).is_file():
         problem = f"this is no model folder: it has no {MANIFEST}."
         raise located(
