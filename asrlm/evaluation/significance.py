@@ -41,6 +41,8 @@ def compare(baseline: np.ndarray, errors: np.ndarray) -> Comparison:
     before, after = _resampled_sums(baseline, errors)
     low, high = np.percentile(100 * (before - after) / np.maximum(before, 1), [2.5, 97.5])
     rarer_side = min((after >= before).sum(), (after <= before).sum())
+    if len(errors) == 1:  # every sample is the same, which is no evidence
+        rarer_side = RESAMPLES
     return Comparison(
         reduction=float(100 * (baseline.sum() - errors.sum()) / max(baseline.sum(), 1)),
         low=float(low),

@@ -121,3 +121,7 @@ def test_totals_agree_with_sclite(write):
     _, length, _, _, _, _, wrong, _ = map(int, re.findall(r"\d+", totals))
     ours = asrlm.error_rate(references, best)
     assert (ours.errors, ours.length) == (wrong, length)
+
+
+def test_one_utterance_is_no_evidence():
+    assert compare(np.array([9]), np.array([1])).p_value == 1
