@@ -12,7 +12,6 @@ from asrlm.formats.registry import FORMATS, detect_format
 from asrlm.formats.transcripts.document import Document
 from asrlm.formats.transcripts.segments import Segment
 
-WRITABLE = [name for name, found in FORMATS.items() if found.transcripts]
 RECORD = ".asrlm-written"  # marks a folder that `correct` wrote
 # Beside other transcripts, these are more often a copy of those, or a list of files or changes.
 _BY_PRODUCTS = ".ass", ".ssa", ".lrc", ".csv", ".tsv"

@@ -19,7 +19,6 @@ from asrlm.formats.corpora.propbank import read_frames
 from asrlm.formats.mirror import Mirror
 from asrlm.formats.reading import ListFile
 from asrlm.formats.registry import FORMATS
-from asrlm.formats.transcript_files import WRITABLE
 from asrlm.formats.transcripts.splicing import Splicer
 from asrlm.text.edits import Edit
 
@@ -78,7 +77,7 @@ BEAMS = "rescore lists/nemo.tsv --manifest lists/nemo-manifest.jsonl -o -"
 def corrected(name):
     lists = ListFile(name)
     texts = {nbest.id: nbest.best for nbest in lists}
-    if lists.format in WRITABLE:
+    if FORMATS[lists.format].transcripts:
         for document, segments in Mirror(lists, "corrected", []).read():
             edits = {s.number: [Edit(0, min(len(s.text), 2), "书猫书")] for s in segments}
             Splicer(document, [segment.text for segment in segments]).rewritten(edits)

@@ -14,7 +14,7 @@ from asrlm import InputError
 from asrlm.formats.lists.records import ReadOptions
 from asrlm.formats.mirror import Mirror
 from asrlm.formats.reading import ListFile
-from asrlm.formats.transcript_files import WRITABLE
+from asrlm.formats.registry import FORMATS
 from asrlm.formats.transcripts.splicing import Splicer
 from asrlm.text.edits import Edit
 from asrlm.text.files import fallback_encoding
@@ -59,7 +59,9 @@ def written_back(lists, changes):
 
 
 def test_every_writer_is_tested():
-    assert {format for format, _, _ in FILES.values()} == set(WRITABLE)
+    assert {format for format, _, _ in FILES.values()} == {
+        name for name, found in FORMATS.items() if found.transcripts
+    }
 
 
 @pytest.mark.parametrize("kind", FILES)
