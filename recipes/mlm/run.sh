@@ -111,6 +111,7 @@ if [ -z "$model_dir" ] && in_stage 6 "train the plain model"; then
 fi
 
 if in_stage 7 "hotwords and tuning on single transcripts"; then
+  wenet bare
   wenet hotwords "${mlm[@]}" --hotwords "$names.txt"
   wenet model-hotwords -m "$model" --hotwords "$names.txt"
   wenet beside-model "${mlm[@]}" -m "$model"

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The tables of Ma 2004, Zhang 2012 and Chen 2008, and whether a better parser helps the LMs.
+# The tables of Ma 2004, Zhang 2012 and Chen 2008, and the two parsers that asrlm bundles.
 #
 #   run.sh --corpus-dir DIR    the corpora that docs/recipes.md lists
 set -euo pipefail
@@ -11,11 +11,12 @@ start "$@"
 
 [ -n "$corpus_dir" ] || die "--corpus-dir is needed. See --help."
 sdn=$corpus_dir/treebanks/sdn hit=$corpus_dir/treebanks/hit/dev.conll ud=$corpus_dir/treebanks/ud-zh
-roles=$corpus_dir/roles cilin=$corpus_dir/cilin/cilin_ex.txt sim=$corpus_dir/thsp-sim
-text=$corpus_dir/text/pd2020
-need_files "$sdn"/{train,dev}.conll "$hit" "$ud"/{train,test}.conll "$cilin" "$text".{train,dev}.txt.xz \
-  "$roles"/{en_ewt-up-{dev,test}.conllu,propbank-frames-3.1.tar.xz} "$sim"/{dev,test}/{text,lattices}
-need_module asrlm ""
+roles=$corpus_dir/roles cilin=$corpus_dir/cilin/cilin_ex.txt
+text=("$corpus_dir"/text/{pd2020.train,pd1998.seg}.txt.xz)
+need_files "${text[@]}" "$sdn"/{train,dev}.conll "$hit" "$ud"/{train,test}.conll "$cilin" \
+  "$roles"/{en_ewt-up-{dev,test}.conllu,propbank-frames-3.1.tar.xz}
+need_module asrlm "[neural]"
+need_module torch "[neural]"
 
 # train NAME TREEBANK OPTION...
 train() {
@@ -27,7 +28,7 @@ evaluate() {
   step --keep "$1" asrlm parser eval "exp/$2.parser" "$3" --nj "$nj" --json "${@:4}"
 }
 
-if in_stage 1 "the analyzer; exp/analyzer.parser is the file that asrlm bundles"; then
+if in_stage 1 "the analyzer, from the treebank alone"; then
   train analyzer "$sdn/train.conll" --kind swt
   evaluate analyzer analyzer "$sdn/dev.conll" --words-only
 fi
@@ -66,28 +67,19 @@ if in_stage 4 "Chen 2008"; then
   done
 fi
 
-if in_stage 5 "the graph parser as a teacher and as a column, on a slice of the text"; then
-  step slice python3 "$utils/split.py" "$text.train.txt.xz" data/slice.txt=0.92:1
-  shared=(data/slice.txt --use "htm,bsdm" --nj "$nj")
-  step train-plain asrlm train "${shared[@]}" -o exp/plain
-  step train-taught asrlm train "${shared[@]}" -o exp/taught \
-    --treebank "$sdn/train.conll" --cilin "$cilin" --teacher exp/graph.parser
-  step --keep taught asrlm parser eval exp/taught/analyzer "$sdn/dev.conll" --words-only --json
-  for set in dev test; do
-    step "decode-$set" asrlm decode "$sim/$set/lattices" -m exp/plain -n 20 --nj "$nj" -o "exp/$set.jsonl"
-  done
-  sets=(exp/dev.jsonl "$sim/dev/text" exp/test.jsonl "$sim/test/text")
-  for model in plain taught; do
-    step --keep "ppl-$model" asrlm ppl "$text.dev.txt.xz" -m "exp/$model" --use htm --nj "$nj" --json
-    tune_and_rescore "$model" "${sets[@]}" -m "exp/$model"
-  done
-  step tree-column python3 "$recipe/local/tree_column.py" exp/plain exp/graph.parser "${sets[@]::3}"
-  for system in plain taught tree; do
-    step --keep "cer-$system" asrlm cer "$sim/test/text" "exp/rescored/$system/text" \
-      --baseline exp/rescored/plain/text --json
-  done
+if in_stage 5 "the biaffine parser; exp/biaffine.parser is the file that asrlm bundles"; then
+  train biaffine "$sdn/train.conll" --kind biaffine --mlm bert-base-chinese
+  evaluate biaffine biaffine "$sdn/dev.conll" --words-only
+  step --keep hit-biaffine python3 "$recipe/local/biaffine_folds.py" "$hit" "$cilin"
 fi
 
-if in_stage 6 "results"; then
+if in_stage 6 "it teaches the analyzer; exp/taught/analyzer is the file that asrlm bundles"; then
+  # The teacher's text is cut into a model's words, as the analyzer will meet it in training.
+  step teach asrlm train "${text[@]}" --treebank "$sdn/train.conll" --cilin "$cilin" \
+    --teacher exp/biaffine.parser --use htm -o exp/taught --nj "$nj"
+  step --keep taught asrlm parser eval exp/taught/analyzer "$sdn/dev.conll" --words-only --json
+fi
+
+if in_stage 7 "results"; then
   write_results python3 "$recipe/local/results.py"
 fi

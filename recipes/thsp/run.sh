@@ -12,13 +12,14 @@ corpus_dir='' text='' treebank='' neural=true
 . "$(dirname "$0")/../utils/recipe.sh"
 start "$@"
 
-analyzer=() cilin=()
+analyzer=() cilin=() untaught=()
 if [ -n "$corpus_dir" ] && [ -z "$text$treebank" ]; then
   train=("$corpus_dir"/text/{pd2020.train,pd1998.seg}.txt.xz)
   held_out=("$corpus_dir"/text/pd2020.{dev,test}.txt.xz)
   trees=("$corpus_dir"/treebanks/sdn/{train,dev}.conll)
   cilin=("$corpus_dir/cilin/cilin_ex.txt")
   sets=$corpus_dir/thsp-sim
+  untaught=(--treebank "${trees[0]}" --cilin "${cilin[0]}")
   need_files "${train[@]}" "${held_out[@]}" "${trees[@]}" "${cilin[@]}" "$sets"/{dev,test}/{text,lattices,utt2spk}
 elif [ -n "$text" ] && [ -z "$corpus_dir" ]; then
   train=(data/train.txt) held_out=(data/{dev,test}.txt) trees=(data/{train,dev}.conllu) sets=data
@@ -83,9 +84,11 @@ if in_stage 4 "rescore with the default model"; then
   perplexity model
 fi
 
-if in_stage 5 "train the paper's models"; then
-  train_model swt --predictors paper --prune-entropy 0 --use htm,bsdm
-  train_model wst --predictors paper --prune-entropy 0 --use htm,bsdm --analyzer wst
+if in_stage 5 "train the paper's models, whose analyzers learn from the treebank alone"; then
+  for kind in swt wst; do
+    train_model "$kind" --predictors paper --prune-entropy 0 --use htm,bsdm --analyzer "$kind" \
+      ${untaught[@]+"${untaught[@]}"}
+  done
 fi
 
 if in_stage 6 "Li 2005's table 4"; then

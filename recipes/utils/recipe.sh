@@ -9,6 +9,7 @@ stop_stage=99
 nj=$(getconf _NPROCESSORS_ONLN)
 cmd=         # a launcher like Kaldi's run.pl or slurm.pl
 work_dir=$recipe
+asrlm=(asrlm) # what tunes and rescores; a recipe may put a wrapper here
 export PYTHONPATH=$utils${PYTHONPATH:+:$PYTHONPATH}
 
 die() {
@@ -108,9 +109,9 @@ tune_and_rescore() {
   local name=$1 tuning_lists=$2 tuning_ref=$3 lists=$4 ref=$5 option tuning=()
   shift 5
   for option; do [ "$option" = --fast ] || tuning+=("$option"); done
-  step "tune-$name" asrlm tune "$tuning_lists" --ref "$tuning_ref" --nj "$nj" "${tuning[@]}" \
+  step "tune-$name" "${asrlm[@]}" tune "$tuning_lists" --ref "$tuning_ref" --nj "$nj" "${tuning[@]}" \
     -o "exp/rescored/$name.weights.json"
-  step "rescore-$name" asrlm rescore "$lists" --ref "$ref" --nj "$nj" "$@" \
+  step "rescore-$name" "${asrlm[@]}" rescore "$lists" --ref "$ref" --nj "$nj" "$@" \
     --weights "exp/rescored/$name.weights.json" -o "exp/rescored/$name"
 }
 

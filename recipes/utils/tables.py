@@ -22,14 +22,13 @@ def section(title: str, header: Sequence[str], rows: Iterable[Sequence[object]])
         print_table(header, rows)
 
 
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
 def reduction(comparison: dict[str, float]) -> list[object]:
-    p_value = comparison["p_value"]
     interval = f"{comparison['low']:.1f} to {comparison['high']:.1f}"
-    return [
-        f"{comparison['reduction']:.1f}%",
-        interval,
-        "<0.001" if p_value < 0.001 else f"{p_value:.3f}",
-    ]
+    return [f"{comparison['reduction']:.1f}%", interval, p_value(comparison["p_value"])]
 
 
 REDUCTION = ["reduction", "95%", "p"]
@@ -70,8 +69,3 @@ def ablation_section(name: str, title: str) -> None:
 
 def beside(ours: float, published: float | None) -> str:
     return f"{ours:.2f}" if published is None else f"{ours:.2f} ({published:.2f})"
-
-
-def print_time() -> None:
-    seconds = sum(int(path.read_text()) for path in Path("exp/steps").glob("*.seconds"))
-    print(f"\nThe steps took {seconds / 60:.0f} minutes.")

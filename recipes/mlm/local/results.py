@@ -12,6 +12,7 @@ UTTERANCES = "wenet", "whisper", "weak", "magicdata", "chat"
 RECORDINGS = "commentary", "readings", "lectures", "clean"
 FLEURS = sorted(path.stem for path in Path("exp/figures").glob("fleurs-*"))
 WENET = {
+    "bare": "--mlm alone, untuned",
     "tuned": "--mlm, tuned on dev",
     "beside-model": "--mlm and -m, untuned",
     "tuned-beside-model": "--mlm and -m, tuned on dev",
@@ -93,7 +94,8 @@ print("""# Masked model recipe
 
 The model is bert-base-chinese, or bert-base-uncased for English. Transcripts are from the test
 sets, and their CER is with --normalize. "harmful" counts the changes that add an error, in 10,000
-characters. Intervals hold 95%, and are over utterances, or over whole recordings.""")
+characters, and "broken" is the share of right utterances that got an error.
+Intervals hold 95%, and are over utterances, or over whole recordings.""")
 header = ["set", "before", "after", *REDUCTION, "harmful"]
 bare = list(found_for([*UTTERANCES, *RECORDINGS]))
 section("A bare correct", header, (correction_row(*pair) for pair in bare))
@@ -127,10 +129,10 @@ section(
     ),
 )
 section(
-    "wenet with more than the masked model. The 400 names were drawn from the references",
-    ["system", "CER", *REDUCTION, "recall of names", "precision"],
+    "wenet with tuning, hotwords and a trained model. The 400 names were drawn from the references",
+    ["system", "CER", *REDUCTION, "broken", "recall of names", "precision"],
     (
-        [WENET[name], found["after"], *reduction(found["comparison"])]
+        [WENET[name], found["after"], *reduction(found["comparison"]), f"{found['broken']:.1f}%"]
         + [interval(figures(f"names-{name}")["both"][x], 1) for x in ("recall", "precision")]
         for name, found in found_for(WENET)
     ),

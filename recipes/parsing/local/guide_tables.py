@@ -6,19 +6,14 @@ Usage: guide_tables.py TREEBANK GUIDE CILIN
 import json
 import sys
 from collections import Counter, defaultdict
-from dataclasses import asdict
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from folds import compared, cross_validated
 
-from asrlm.evaluation.attachment import score_attachment, sentence_errors
-from asrlm.evaluation.significance import compare
 from asrlm.formats.corpora.treebank import Sentence, read_treebank
-from asrlm.parsing.parsers.kinds import load_parser, train_parser
-from asrlm.parsing.parsers.running import without_answers
+from asrlm.parsing.parsers.kinds import load_parser
 
-FOLDS = 3
 COMMON_PAIR = 60
 
 
@@ -44,19 +39,9 @@ def agreement(gold: list[Sentence], syntax: list[Sentence]) -> dict[str, Any]:
 
 def main(treebank: str, guide_path: str, cilin: str) -> None:
     gold, guide = list(read_treebank(treebank)), load_parser(guide_path)
-    edges = np.linspace(0, len(gold), FOLDS + 1).astype(int).tolist()
-    parsed: dict[str, list[Sentence]] = {"plain": [], "guided": []}
-    for start, stop in pairwise(edges):
-        for name, trees in parsed.items():
-            chosen = guide if name == "guided" else None
-            parser = train_parser(gold[:start] + gold[stop:], "graph", cilin=cilin, guide=chosen)
-            trees += parser.parse(
-                [without_answers(sentence, False) for sentence in gold[start:stop]]
-            )
-    results = {name: asdict(score_attachment(gold, trees)) for name, trees in parsed.items()}
-    for name, labelled in (("uas", False), ("las", True)):
-        errors = (sentence_errors(gold, trees, labelled=labelled) for trees in parsed.values())
-        results["guided"][f"{name}_p_value"] = compare(*errors).p_value
+    plain = cross_validated(gold, "graph", cilin=cilin)
+    guided = cross_validated(gold, "graph", cilin=cilin, guide=guide)
+    results = {"plain": compared(gold, plain), "guided": compared(gold, guided, plain)}
     print(json.dumps(results | agreement(gold, guide.parse([Sentence(s.words) for s in gold]))))
 
 

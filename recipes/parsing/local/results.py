@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tables import REDUCTION, beside, figures, reduction, section
+from tables import beside, figures, p_value, section
 
 
 def row(title: str, found: Any, names: str, published: tuple[float | None, ...] = ()) -> list[str]:
@@ -103,28 +103,22 @@ def chen() -> None:
     section("Chen 2008, table 5: the joint choice", ["N", "LAS", "mean of LAS and F1"], macro)
 
 
-def teaching() -> None:
+def biaffine() -> None:
+    hit = figures("hit-biaffine")
+    p_values = [p_value(hit["biaffine"][f"{score}_p_value"]) for score in ("uas", "las")]
     rows = [
-        [
-            *row(title, figures(analyzer), "uas las"),
-            figures(f"ppl-{model}")["htm"]["perplexity"],
-            cer["rate"],
-            *reduction(cer["comparison"]),
-        ]
-        for title, analyzer, model, system in (
-            ("bundled analyzer", "analyzer", "plain", "plain"),
-            ("taught by graph", "taught", "taught", "taught"),
-            ("bundled, + tree column", "analyzer", "plain", "tree"),
-        )
-        if (cer := figures(f"cer-{system}"))
+        [*row("graph, given POS", hit["graph"], "uas las"), "", ""],
+        [*row("biaffine, from words alone", hit["biaffine"], "uas las"), *p_values],
     ]
-    title = "A better parser for the LMs: 8% of the 2020 text, simulated 20-best lists"
-    section(title, ["", "UAS", "LAS", "HTM perplexity", "CER", *REDUCTION], rows)
+    section("HIT, 3 folds", ["parser", "UAS", "LAS", "p of UAS", "p of LAS"], rows)
 
 
 print("# Parsing recipe\n\nPublished figures, on the papers' own data, are in (brackets).")
+print("The last two quoted rows are from the README of PaddleNLP's DDParser example.")
 ours = {
-    "analyzer": "bundled analyzer, from words alone",
+    "analyzer": "untaught analyzer, from words alone",
+    "taught": "bundled analyzer, from words alone",
+    "biaffine": "bundled biaffine, from words alone",
     "extended-all": "pos",
     "joined": "shift-reduce",
     "graph": "graph",
@@ -132,17 +126,18 @@ ours = {
 }
 peers = [
     ["UDPipe 1.4, default settings (quoted)", 76.74, 66.28],
-    ["biaffine (quoted from PaddleNLP's DDParser README)", 83.28, 74.20],
+    ["biaffine over word and POS embeddings (quoted)", 83.28, 74.20],
+    ["fine-tuned ERNIE 1.0 (quoted)", 92.25, 84.77],
 ]
 measured = [
     row(title, found, "uas las") for name, title in ours.items() if (found := figures(name))
 ]
 section("SDN dev, given POS", ["parser", "UAS", "LAS"], [*measured, *peers])
 for last_step, print_tables in (
+    ("hit-biaffine", biaffine),
     ("extended-all", ma),
     ("hit", zhang),
     ("roles-top3", chen),
-    ("cer-tree", teaching),
 ):
     if figures(last_step):
         print_tables()

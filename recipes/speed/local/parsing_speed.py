@@ -6,6 +6,7 @@ Usage: parsing_speed.py train|time TREEBANK
 import json
 import sys
 import timeit
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,9 @@ from ufal import udpipe
 
 from asrlm.core.jobs import SERIAL
 from asrlm.formats.corpora.treebank import format_sentence, read_treebank
+from asrlm.lm.mlm.word_vectors import WordVectors, open_parsers
 from asrlm.parsing.analyzer.analyzer import bundled_analyzer
+from asrlm.parsing.biaffine.parser import BUNDLED_BIAFFINE
 from asrlm.parsing.dependency.parser import Parser
 from asrlm.parsing.dependency.trees import usable_trees
 from asrlm.parsing.parsers.kinds import load_parser
@@ -47,6 +50,15 @@ def parse(parser: Parser, path: str) -> None:
     "".join(format_parses(parser, read_treebank(path, trees=False), "conllu", SERIAL))
 
 
+def encoder_alone(encoder: WordVectors, sentences: list[tuple[str, ...]]) -> Callable[[], object]:
+    """CTranslate2's passes at their best: over ready tokens, sorted by length."""
+    bert = encoder.bert
+    windows = sorted(
+        ([t for word in words for t in bert.tokens(word)] for words in sentences), key=len
+    )
+    return partial(bert.vectors, windows, [[]] * len(windows), encoder.record.depth)
+
+
 def time_parsers(treebank: str) -> None:
     gold = list(read_treebank(treebank))
     words = sum(len(sentence.words) for sentence in gold)
@@ -57,10 +69,13 @@ def time_parsers(treebank: str) -> None:
         Path(f"data/{name}.conllu").write_text(text, "utf-8")
     model = udpipe.Model.load("exp/udpipe.model")
     peer = udpipe.Pipeline(model, "conllu", udpipe.Pipeline.NONE, udpipe.Pipeline.DEFAULT, "conllu")
+    [biaffine] = open_parsers([BUNDLED_BIAFFINE], None)
     runs = {
         "UDPipe, given POS": partial(peer.process, tagged),
         "graph, given POS": partial(parse, load_parser("exp/graph.parser"), "data/tagged.conllu"),
         "analyzer": partial(parse, bundled_analyzer(), "data/bare.conllu"),
+        "biaffine": partial(parse, biaffine, "data/bare.conllu"),
+        "its encoder alone": encoder_alone(biaffine.word_encoder, [s.words for s in gold]),
     }
     seconds = {name: min(timeit.repeat(run, number=1, repeat=2)) for name, run in runs.items()}
     print(json.dumps({name: words / taken for name, taken in seconds.items()}))

@@ -94,8 +94,10 @@ lengths = ([length, 1000 * seconds] for length, seconds in (figures("long") or {
 section("One hypothesis under every model, once loaded", ["characters", "milliseconds"], lengths)
 if speeds := figures("parsing"):
     peer = next(iter(speeds.values()))
-    rows = [[name, round(speed), f"{speed / peer:.1f}"] for name, speed in speeds.items()]
+    rows = [[name, round(speed), f"{speed / peer:.2f}"] for name, speed in speeds.items()]
     section("Parsing SDN dev, once loaded", ["", "words a second", "times UDPipe's"], rows)
+    share = speeds["its encoder alone"] / speeds["biaffine"] - 1
+    print(f"\nThe biaffine parser's own code adds {share:.0%} to the time of its encoder.")
 rows = []
 for size, text in ((1, "a tenth of the text"), (10, "the full text")):
     rows += measured(f"peer: lmplz, {text}", f"lmplz-{size}")

@@ -1,6 +1,6 @@
 """Print RESULTS."""
 
-from tables import REDUCTION, figures, reduction, section
+from tables import REDUCTION, figures, p_value, reduction, section
 
 SETS = {
     "thsp": "THSP-sim lists (simulated)",
@@ -16,6 +16,53 @@ RUNGS = {
     "trees": "+ trees",
     "all": "all four together",
 }
+TRIAL = {  # by baseline
+    "full-linear": {
+        "full-linear": "the control, which never parses",
+        "untaught": "trees of the untaught analyzer",
+        "full-trees": "trees of the taught analyzer",
+        "column": "the control + the tree column",
+    },
+    "untaught": {"full-trees": "taught, against untaught"},
+    "mlm": {
+        "mlm": "mlm alone",
+        "mlm-linear": "mlm + the control",
+        "mlm-trees": "mlm + trees of the taught analyzer",
+        "mlm-column": "mlm + the tree column",
+    },
+    "mlm-linear": {"mlm-trees": "mlm + taught, against mlm + the control"},
+}
+
+
+def trial_rows(name: str) -> list[list[object]]:
+    rows = []
+    for baseline, systems in TRIAL.items():
+        for system, label in systems.items():
+            if found := figures(f"{name}-{system}-against-{baseline}"):
+                gain = [""] * 3 if system == baseline else reduction(found["comparison"])
+                rows.append([label if system == baseline else f"  {label}", found["rate"], *gain])
+    return rows
+
+
+def print_trial() -> None:
+    print("""
+# The trial of a better parser
+
+The taught analyzer is the bundled one. Beside SDN, it learnt from the biaffine parser's trees of
+4.6M characters of the training text. The untaught one learnt from SDN alone.
+The tree column is the biaffine parser's own score, for the close calls.
+All the trained models have `char` and `low`. An indented row is compared with the nearest row above
+it that is not indented, unless it names its baseline.""")
+    rows = [["the control", "", "", "", figures("ppl-linear")["htm"]["perplexity"]]]
+    for model, label in ("untaught", "untaught"), ("trees", "taught"):
+        scores = figures(f"parse-{model}")
+        chance = p_value(scores["uas_p_value"]) if "uas_p_value" in scores else ""
+        perplexity = figures(f"ppl-{model}")["htm"]["perplexity"]
+        rows.append([label, scores["uas"], scores["las"], chance, perplexity])
+    header = ["analyzer", "UAS", "LAS", "p of UAS", "perplexity"]
+    section("SDN dev from words alone, and the HTM's test perplexity", header, rows)
+    for name, title in SETS.items():
+        section(title, ["", "CER", *REDUCTION], trial_rows(name))
 
 
 def cells(name: str, base: str, rung: str) -> list[object]:
@@ -43,3 +90,5 @@ for name, title in SETS.items():
             for rung, label in RUNGS.items()
         )
         section(title, ["", "CER", *REDUCTION, "with char, low", *REDUCTION], rows)
+if figures("parse-trees"):
+    print_trial()

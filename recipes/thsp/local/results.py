@@ -10,7 +10,6 @@ from tables import (
     ablation_section,
     beside,
     figures,
-    print_time,
     reduction,
     section,
     system_rows,
@@ -221,6 +220,7 @@ def main(folder: Path) -> None:
     print("# THSP recipe\n")
     print("Every CER is on simulated lattices. The papers' own figures are in (brackets).")
     print("Weights are tuned on dev. Reductions are relative to the tuned trigram.")
+    print("The papers' tables use analyzers that learnt from the treebank alone.")
     titles = {
         "trigram": "tuned trigram, with a floor",
         "structured": "trigram + HTM + BSDM",
@@ -238,7 +238,6 @@ def main(folder: Path) -> None:
     if found := figures("headword"):
         headword_tables(found)
     group_table(folder, references)
-    print_time()
 
 
 if __name__ == "__main__":
