@@ -68,9 +68,44 @@ def train(
     layout: str | None = None,
     encoding: str | None = None,
 ) -> Model:
-    """Train a model folder on files of raw or segmented text, and open it.
+    """Train language models on raw or segmented text, as `asrlm train` does.
 
-    The keywords are the flags of `asrlm train`.
+    Args:
+        texts: One text file, or several.
+        output: The model folder to write.
+        treebank: A CoNLL file to train the analyzer on, in place of the bundled analyzer.
+        cilin: A thesaurus of sense classes for `treebank`, in place of the bundled one.
+        analyzer: "swt" predicts a word's tag before the word, and "wst" after it.
+        teacher: A parser file. The analyzer is retrained on its trees of the text.
+        mlm: The masked model of a biaffine `teacher`, if it is no longer where it was.
+        use: The columns to train beside the trigram, out of htm, bsdm, char and low.
+        predictors: The headword model's contexts: "tuned", "paper", or one of the controls that
+            never parse, which are "linear", "tags" and "words".
+        min_count: Words that are seen less often than this are spelt in characters.
+        prune: For each order, n-grams that were seen at most this often are dropped.
+        prune_entropy: N-grams that predict less than this are dropped. 0 keeps them all.
+        language: "chinese", "traditional-chinese" or "other". By default it is detected.
+        neural: Whether to train the neural model too. That needs the `neural` extra.
+        epochs: The neural model's passes over the text.
+        minutes: The neural model's time budget.
+        structure: Whether the neural model reads heads and sense classes.
+        seed: The neural model's random seed.
+        threads: The neural model's PyTorch threads.
+        nj: The number of parallel jobs. The default is one for each core.
+        scheduler: The address of a Dask scheduler that should run the jobs.
+        layout: The layout of the text files, such as "lines" or "kaldi". By default it is detected.
+        encoding: The encoding of files that are not Unicode. By default it is detected.
+
+    Returns:
+        The new model, opened.
+
+    Raises:
+        InputError: A file cannot be read, an option is out of range, or `output` would replace
+            something that is no model.
+
+    Examples:
+        >>> asrlm.train("data/text.txt", "small", use=["char"]).columns
+        ['trigram', 'char']
     """
     paths = list(texts) if isinstance(texts, Sequence) and not isinstance(texts, str) else [texts]
     settings = TrainSettings(
@@ -125,9 +160,33 @@ def read_lists(
     score_column: str | None = None,
     encoding: str | None = None,
 ) -> Iterable[NBestList]:
-    """N-best lists in any known format. They stream from disk each time they are iterated.
+    """Open n-best lists, lattices or single transcripts, in any format that asrlm knows.
 
-    The keywords are the reading flags of `asrlm convert`.
+    Args:
+        path: A file or a folder, as the recognizer wrote it.
+        format: The format's name, such as "kaldi" or "srt". By default it is detected.
+        utt2spk: Kaldi's map from utterances to speakers. The default is the one beside `path`.
+        lmwt: Kaldi's LM weight, for formats that have an acoustic and a graph score.
+        wip: Kaldi's word insertion penalty, for the same formats.
+        max_paths: How many paths to take from each lattice. The default is 100.
+        words: Kaldi's words.txt, where the words are written as numbers.
+        manifest: The manifest that belongs to NeMo's beams.
+        beam_size: The number of lines for each utterance in NeMo's beams.
+        ignore_scores: Whether to use the hypotheses' ranks in place of their scores.
+        scale: What the recognizer's score is: "sum", "mean", "probability" or "cost".
+        score_column: The name of the column that has the recognizer's score.
+        encoding: The encoding of files that are not Unicode. By default it is detected.
+
+    Returns:
+        The lists. They stream from disk each time that they are iterated.
+
+    Raises:
+        InputError: The file is missing, or in no known format. A bad line raises it only when
+            the iteration reaches that line.
+
+    Examples:
+        >>> [nbest.id for nbest in asrlm.read_lists("data/lists/espnet2")]
+        ['utt1', 'utt2']
     """
     options = ReadOptions(
         format,
@@ -158,9 +217,29 @@ def decode(
     scale: str | None = None,
     encoding: str | None = None,
 ) -> Iterator[NBestList]:
-    """The `n` best distinct sentences of each line of a file of pinyin or confusion networks.
+    """Turn pinyin into n-best lists, as `asrlm decode` does.
 
-    `lm` is an ARPA file or a KenLM binary, in place of `model`.
+    Args:
+        lattices: A file with a sentence on each line, as syllables or as slots of candidates.
+        model: A model or its folder. Its trigram scores the sentences.
+        n: The most sentences that a list may have.
+        lm: An ARPA file or a KenLM binary, in place of `model`.
+        lm_weight: The language model's weight in the search.
+        nj: The number of parallel jobs. The default is one for each core.
+        scheduler: The address of a Dask scheduler that should run the jobs.
+        layout: "kaldi" if the lines have ids, or else "lines". By default it is detected.
+        scale: What the slots' scores are: "sum" for logs, "probability" or "cost".
+        encoding: The encoding of files that are not Unicode. By default it is detected.
+
+    Yields:
+        A list of distinct sentences for each line, best first.
+
+    Raises:
+        InputError: A line is no pinyin, or not exactly one of `model` and `lm` was given.
+
+    Examples:
+        >>> next(asrlm.decode("data/pinyin.txt", "model", n=5)).best
+        '小猫在花园里睡觉'
     """
     if (model is None) == (lm is None):
         raise InputError("decoding takes one language model.\nGive either -m or --lm.")
@@ -183,7 +262,29 @@ def error_rate(
     ignore_fillers: bool = False,
     ignore_erhua: bool = False,
 ) -> ErrorRate:
-    """Score transcripts by id. `unit` is char, mixed or word, and `mode` strict, present or all."""
+    """Count the errors of transcripts against their references, as `asrlm cer` does.
+
+    Args:
+        references: What was said, by the utterance's id.
+        hypotheses: What the recognizer wrote, by the same ids.
+        unit: "char", "word", or "mixed" for Chinese characters and whole Latin words.
+        normalize: Whether to forgive case, punctuation, script and the spelling of numbers.
+        mode: A missing hypothesis is an error under "strict". It is skipped under "present", and
+            counts as empty under "all".
+        ignore_fillers: Whether to leave out 嗯, 呃, uh, um and the like.
+        ignore_erhua: Whether to leave out the 儿 of words such as 一点儿.
+
+    Returns:
+        A record with the `rate` in percent, the counts of `errors`, `insertions`, `deletions` and
+            `substitutions`, and the `length` of the references. It prints as Kaldi's summary.
+
+    Raises:
+        InputError: A hypothesis is missing under "strict", or the references have no words.
+
+    Examples:
+        >>> asrlm.error_rate({"u1": "小猫在睡觉"}, {"u1": "小毛在睡觉"}).rate
+        20.0
+    """
     for texts in (references, hypotheses):
         if not isinstance(texts, Mapping):
             raise InputError(f"{quoted(texts)} has no ids.\nGive a dict of texts by id.")
@@ -205,9 +306,26 @@ def perplexity(
     nj: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Perplexity]:
-    """The perplexity of running text under each word predictor and their mixture.
+    """Measure how well a model predicts a text, as `asrlm ppl` does.
 
-    A path may be that of a model folder or of a pretrained model.
+    Args:
+        lines: Running text, which the model should not have been trained on.
+        model: A model folder or a pretrained model, opened or as a path.
+        use: The predictors to measure, such as "trigram" and "htm". The default is all.
+        tokenized: Whether to take each line as a sentence, and its words as they are.
+        nj: The number of parallel jobs. The default is one for each core.
+        scheduler: The address of a Dask scheduler that should run the jobs.
+
+    Returns:
+        A record for each predictor. Its `perplexity` leaves out unknown words, and `with_unknown`
+            counts them. It also has the numbers of `words` and `unknown_words`.
+
+    Raises:
+        InputError: The model cannot be opened, or it has no such predictor.
+
+    Examples:
+        >>> asrlm.perplexity(["小猫在花园里睡觉。"], "model")["trigram"].unknown_words
+        0
     """
     if not isinstance(model, Model | LLM):
         model = LLM(model) if names_pretrained(model) else opened_model(model)
@@ -225,10 +343,26 @@ def parse(
     parser: StrPath | None = None,
     mlm: StrPath | None = None,
 ) -> list[Sentence]:
-    """The senses and tree of each clause, by the model's analyzer or the bundled one.
+    """Find the sense classes and the dependency tree of each clause, as `asrlm parse` does.
 
-    `parser` is a file from `asrlm parser train`. `mlm` is the masked model of a biaffine parser;
-    alone, it selects the bundled one.
+    Args:
+        text: Running text. It is cut into clauses and words.
+        model: A model or its folder, whose analyzer parses. The default is the bundled analyzer.
+        parser: A file from `asrlm parser train`, in place of `model`.
+        mlm: The masked model of a biaffine parser. With no `parser`, "bert-base-chinese" selects
+            the bundled biaffine parser, which is far more accurate than the analyzer.
+
+    Returns:
+        A record for each clause, with its `words`, their parts of speech (`fine`), `senses`,
+            `heads` and `labels`. Heads count from 1, and 0 is the root.
+
+    Raises:
+        InputError: The parser cannot be opened, or `mlm` is not the model that it needs.
+
+    Examples:
+        >>> [clause] = asrlm.parse("老师喜欢新书。")
+        >>> clause.words, clause.heads
+        (('老师', '喜欢', '新书'), (2, 0, 2))
     """
     checked_texts([text])
     chosen, clauses = parser_and_clauses(model, parser, mlm)

@@ -13,7 +13,15 @@ StrPath = str | PathLike[str]
 
 
 class InputError(ValueError):
-    """Bad input. The message says where, what is wrong, and what to do about it."""
+    """Bad input. The message says where, what is wrong, and what to do about it.
+
+    Examples:
+        >>> try:
+        ...     asrlm.load_weights("data/hotwords.txt")
+        ... except asrlm.InputError as error:
+        ...     print(str(error).split(":")[0])
+        data/hotwords.txt
+    """
 
 
 def located(path: StrPath, line: int | None, problem: str, remedy: str) -> InputError:

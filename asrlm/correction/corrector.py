@@ -39,13 +39,34 @@ log = logging.getLogger(__name__)
 class Corrector:
     """Mends homophones and names in transcripts that have no n-best list.
 
-    With no arguments it uses the masked model "bert-base-chinese", which it fetches once. Or give
-    it an `mlm` (another such name, or a folder), a `model`, `lms` (ARPA or KenLM files, by the name
-    of their column), an `llm`, or `weights` that were tuned with one. Each may be a path. With
-    `hotwords` alone it goes by sound. `hotwords` and `domain` are each a file, or its lines.
-    `others` are other recognizers' transcripts of the same speech, and `script` is the text that
-    was read: each a file, a folder, or lines. With `mlm="none"`, they alone decide.
-    Changes below `min_confidence` are not made.
+    With no model, hotwords or weights, it uses `mlm="bert-base-chinese"`, and fetches that once.
+
+    Args:
+        model: A model from `train`, or its folder.
+        weights: Weights that were tuned with `homophones`, or their file. They bring along the
+            models and options that are not given here.
+        lms: Your own ARPA files or KenLM binaries, each by the name of its column.
+        llm: Any pretrained model, or its path.
+        mlm: A masked model's name or folder. With "none", `others` and `script` decide alone.
+        hotwords: Names, terms and rules, as a file or as its lines. Alone, they go by sound.
+        domain: Sentences like the speech, as a file or as its lines.
+        others: Other recognizers' transcripts of the same speech. Each is a path, a list of lines,
+            or what `read_lists` gives, which lets you name its format.
+        script: The text that the speaker was reading from, in any of the same forms.
+        min_confidence: Changes that are less sure than this are not made. It is from 0 to 1.
+        nj: The number of parallel jobs. The default is one for each core.
+        scheduler: The address of a Dask scheduler that should run the jobs.
+        encoding: The encoding of files that are not Unicode. By default it is detected.
+
+    Raises:
+        InputError: A model or a file cannot be opened or fetched, or nothing was given to correct
+            with.
+
+    Examples:
+        >>> asrlm.Corrector(hotwords=["柯岚舟"]).correct("科兰州在看书。").text
+        '柯岚舟在看书。'
+        >>> asrlm.Corrector().correct("今年要加快经济体制改格。").text  # doctest: +SKIP
+        '今年要加快经济体制改革。'
     """
 
     def __init__(
@@ -92,12 +113,34 @@ class Corrector:
         self._rules = active.word_list and Rules(active.word_list, self._normalize)
 
     def correct(self, text: str) -> Correction:
-        """One recording, of any ordinary length. For many, `stream` is much quicker."""
+        """Correct the transcript of one recording. For many, `stream` is much quicker.
+
+        Args:
+            text: The transcript, of up to two million characters.
+
+        Returns:
+            A record with the new `text`, the `original` and the `changes`. Each change has its
+                `start` and `stop` in the original, the text `before` and `after`, a `confidence`
+                from 0 to 1, and the `sources` that proposed it.
+
+        Raises:
+            InputError: `text` is no string, or is too long.
+        """
         (correction,) = self.stream([text])
         return correction
 
     def stream(self, texts: Iterable[str]) -> Iterator[Correction]:
-        """A correction for each text, in their order. It reads some hundreds of texts ahead."""
+        """Correct many transcripts, each by itself.
+
+        Args:
+            texts: The transcripts. Some hundreds of them are read ahead.
+
+        Returns:
+            An iterator over what `correct` gives for each, in their order.
+
+        Raises:
+            InputError: `texts` is one string, or holds something that is no string.
+        """
         if isinstance(texts, str) or not isinstance(texts, Iterable):
             checked_texts(texts)
         segments = (Segment("text", single(*checked_texts([text]))) for text in texts)

@@ -51,8 +51,27 @@ def correct_file(
 ) -> CorrectedFile:
     """Correct a file of transcripts, or a folder of them, as `asrlm correct` does.
 
-    `changes` and `report` are files to write too: a table of the changes, and a page for reviewing
-    them. The other keywords, such as `model`, `weights` and `hotwords`, are those of `Corrector`.
+    Args:
+        path: Subtitles or any other single transcripts, as a file or a folder.
+        output: The file or folder to write, in the same format.
+        changes: A file in which to list the changes, as tab-separated values.
+        report: An HTML page to write, on which to review the changes.
+        format: The format's name, such as "srt". By default it is detected.
+        utt2spk: Kaldi's map from utterances to speakers. The default is the one beside `path`.
+        **options: The keywords of `Corrector`, such as `model`, `weights` and `hotwords`.
+
+    Returns:
+        A record with the `corrections` of the utterances that changed, by id. It also counts the
+            `utterances`, the `characters` and the places that were `flagged` as invented, and
+            names the files of a folder that it `passed_over`.
+
+    Raises:
+        InputError: The input cannot be read, or an output would replace an input.
+
+    Examples:
+        >>> done = asrlm.correct_file("data/news.txt", "named.txt", hotwords="data/hotwords.txt")
+        >>> [change.after for change in done.corrections["utt1"].changes]
+        ['柯岚舟']
     """
     weights = options.get("weights")
     source = ListFile(path, ReadOptions(format, utt2spk), options.get("encoding"))

@@ -54,16 +54,37 @@ class Rescored(Iterator[NBestList]):
 class Rescorer:
     """Scores n-best lists with language models, tunes their weights and reorders the lists.
 
-    `model` is a `Model`, or the path of its folder.
-    `use` names the columns of `model` that count, and `cache`. `lms` are ARPA or KenLM files, and
-    `scorers` functions from texts to natural-log scores, each by the name of its column.
-    `mlm` is a masked model's name or folder, such as "bert-base-chinese", and `llm` any other
-    pretrained model or its path. They judge the close calls, and only those are kept.
-    `homophones` adds hypotheses that sound like the first, so the output may lie outside the list.
-    `hotwords` are names to favour, and `domain` is text like the speech: each a file, or its lines.
-    `others` are for tuning what `Corrector` takes under that name. They bring `homophones` along,
-    and with no other model, `mlm="bert-base-chinese"`.
-    `encoding` is that of the files that are not Unicode.
+    Args:
+        model: A model from `train`, or its folder.
+        use: The columns of `model` that count, and "cache". The default is all that it has.
+        lms: Your own ARPA files or KenLM binaries, each by the name of its column.
+        scorers: Functions from a list of texts to their natural-log scores, each by the name of
+            its column. They are called in the calling thread, with a few thousand hypotheses at
+            a time, as the recognizer wrote them.
+        score_files: Files with lines of `UTTERANCE-RANK score`, each by the name of its column.
+        llm: Any pretrained model, or its path. It scores the close calls, and only those are kept.
+        mlm: A masked model's name or folder, such as "bert-base-chinese". It does the same.
+        homophones: Whether to add hypotheses that sound like the first. The output may then lie
+            outside the recognizer's list.
+        hotwords: Names and terms to favour, as a file or as its lines.
+        domain: Sentences like the speech, as a file or as its lines.
+        others: Other recognizers' transcripts, to tune weights for a `Corrector` that has them.
+            They bring `homophones` along, and with no other model, `mlm="bert-base-chinese"`.
+        nj: The number of parallel jobs. The default is one for each core.
+        scheduler: The address of a Dask scheduler that should run the jobs.
+        encoding: The encoding of files that are not Unicode. By default it is detected.
+
+    Raises:
+        InputError: A model or a file cannot be opened, or two columns have the same name.
+
+    Examples:
+        >>> lists = asrlm.read_lists("data/lists/espnet2")
+        >>> rescorer = asrlm.Rescorer("model")
+        >>> tuned = rescorer.tune(lists, asrlm.read_transcripts("data/ref.txt"))
+        >>> tuned.errors_after < tuned.errors_before
+        True
+        >>> next(rescorer.rescore(lists, tuned.weights)).best
+        '小猫 在 花园 里 睡觉'
     """
 
     def __init__(
@@ -108,7 +129,17 @@ class Rescorer:
         self._engine = Engine(components, nj, scheduler, chosen_encoding(encoding))
 
     def score(self, lists: Iterable[NBestList]) -> Iterator[NBestList]:
-        """The lists in their own order, with the new columns."""
+        """Add the models' scores to the lists.
+
+        Args:
+            lists: The lists to score.
+
+        Yields:
+            Each list in its own order, with a new score for each column.
+
+        Raises:
+            InputError: A list is malformed, or a scorer gives no finite number for each text.
+        """
         source = Source.of(lists, self._engine.activate().language)
         first_batch = with_first_batch(source.preview())[0]
         active = self._engine.activate(tuning_on=first_batch)
@@ -125,9 +156,22 @@ class Rescorer:
         unit: str | None = None,
         normalize: bool = False,
     ) -> Tuned:
-        """Tune on the utterances that `references` names, or else on those that carry a `ref`.
+        """Find the weights that give the fewest errors.
 
-        Single transcripts with `homophones` or `hotwords` are tuned site by site, for `Corrector`.
+        Single transcripts with `homophones` or `hotwords` are tuned for `Corrector`.
+
+        Args:
+            lists: The lists to tune on.
+            references: What was said, by id. Only these utterances count. The default is each
+                list's own `ref`.
+            unit: "char", "mixed" or "word". By default it suits the language.
+            normalize: Whether to forgive case, punctuation, script and the spelling of numbers.
+
+        Returns:
+            A record with the `weights`, and the `errors_before` and `errors_after` on these lists.
+
+        Raises:
+            InputError: No list has a reference.
         """
         given = referenced(self._engine, lists, references, unit, normalize)
         if segments := single_transcripts(given, lists):
@@ -143,10 +187,21 @@ class Rescorer:
         mbr: bool = False,
         fast: bool = False,
     ) -> Rescored:
-        """The lists, best first. `mbr` puts first the hypothesis with fewest expected errors.
+        """Order each list by the weighted sum of its scores.
 
-        `fast` leaves out the hypotheses that cannot win, and spares the costly models from them.
-        Weights from `tune`, or their file, bring along the models and options not given here.
+        Args:
+            lists: The lists to rescore.
+            weights: Weights from `tune`, or their file. They bring along the models and options
+                that were not given here. The default is cautious weights.
+            references: What was said, by id. Each list gets its own as `ref`.
+            mbr: Whether to put first the hypothesis with the fewest expected errors.
+            fast: Whether to drop the hypotheses that cannot win before the costly models see them.
+
+        Returns:
+            An iterator over the lists, each best first. Its `weights` are those that were used.
+
+        Raises:
+            InputError: A list is malformed, or the weights name a column that this run lacks.
         """
         given = opened_weights(weights)
         active = self._engine.activate(given)

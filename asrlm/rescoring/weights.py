@@ -42,7 +42,19 @@ class Weights(dict[str, float]):
 
 
 def save_weights(weights: Mapping[str, float], path: StrPath, **notes: object) -> None:
-    """Write weights as JSON. `notes` record how they were found, and are not read back."""
+    """Write weights as JSON. Tuned weights take along their models and options.
+
+    Args:
+        weights: A number for each column.
+        path: The file to write.
+        **notes: How the weights were found. They are written, and never read back.
+
+    Raises:
+        InputError: A weight is no finite number.
+
+    Examples:
+        >>> asrlm.save_weights({"asr": 1.0, "trigram": 0.3}, "weights.json")
+    """
     checked = Weights.of(weights)
     record = stamp("weights", FORMAT_VERSION) | {"weights": checked} | notes
     record["tuned_with"] = _as_record(checked.tuned_with, _home(path))
@@ -50,7 +62,23 @@ def save_weights(weights: Mapping[str, float], path: StrPath, **notes: object) -
 
 
 def load_weights(path: StrPath) -> dict[str, float]:
-    """Read what `save_weights` wrote, or a plain JSON object of names and numbers."""
+    """Read a weights file, or a plain JSON object of names and numbers.
+
+    Args:
+        path: The file that `asrlm tune` or `save_weights` wrote.
+
+    Returns:
+        A dict of weights that also carries their models and options. A copy that is made with
+            `dict()` or `|` carries none.
+
+    Raises:
+        InputError: The file has no weights, is damaged, or is from a newer asrlm.
+
+    Examples:
+        >>> asrlm.save_weights({"asr": 1.0, "trigram": 0.3}, "weights.json")
+        >>> asrlm.load_weights("weights.json")
+        {'asr': 1.0, 'trigram': 0.3}
+    """
     weights = record = read_json(path)
     if is_stamped := isinstance(record, dict) and "format" in record:
         check_stamp(record, "weights", FORMAT_VERSION, path, _REMEDY)

@@ -33,10 +33,23 @@ DEFAULT_WEIGHTING = "normalised"
 
 
 class Model:
-    """A model folder that `train` wrote. Opening it is quick: its tables are memory-mapped.
+    """A model folder that `train` wrote. Opening it is quick, since its tables are memory-mapped.
 
-    `weighting` is how the headword model weighs partial parses: normalised, eq16 or eq17.
-    By default it is the one that the weights were tuned with, or else normalised.
+    It goes on reading the version that it opened, even if the folder is trained again.
+
+    Args:
+        path: The model folder.
+        weighting: How the headword model weighs partial parses: "normalised", "eq16" or "eq17".
+            The default is the one that the weights were tuned with, or else "normalised".
+
+    Raises:
+        InputError: The folder is no model, is damaged, or is from a newer asrlm.
+
+    Examples:
+        >>> model = asrlm.Model("model")
+        >>> right, wrong = model.score(["小猫在睡觉", "小毛在水饺"])["trigram"]
+        >>> right > wrong
+        True
     """
 
     def __init__(self, path: StrPath, *, weighting: str | None = None):
@@ -63,7 +76,18 @@ class Model:
     def score(
         self, texts: Sequence[str], use: Sequence[str] | None = None
     ) -> dict[str, list[float]]:
-        """The natural-log score of each text under each language model in `use`."""
+        """Score sentences under each language model.
+
+        Args:
+            texts: The sentences, segmented or not.
+            use: The names of the language models. The default is `columns`.
+
+        Returns:
+            For each name, the natural-log score of each text.
+
+        Raises:
+            InputError: The folder has no such language model.
+        """
         names = self.columns if use is None else use
         self.check_columns(names)
         texts = checked_texts(texts)
@@ -75,7 +99,14 @@ class Model:
         return scores
 
     def segment(self, text: str) -> list[str]:
-        """Normalize a sentence, and cut it into this model's words."""
+        """Normalize a sentence, and cut it into this model's words.
+
+        Args:
+            text: The sentence.
+
+        Returns:
+            Its words, without punctuation.
+        """
         return self.folder.words.segment(Texts(checked_texts([text]), self.language).spoken)[0]
 
     def weighted(self, weighting: str | None) -> "Model":

@@ -37,7 +37,17 @@ _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 
 @dataclass(frozen=True, slots=True)
 class Hypothesis:
-    """A transcript with its named scores: natural logs, higher is better."""
+    """One of a recognizer's guesses at an utterance.
+
+    Args:
+        text: The transcript, segmented or not.
+        scores: Natural logs by name, where higher is better. The recognizer's own is "asr".
+        extra: Any other keys of a hypothesis in JSONL. They are passed through.
+
+    Examples:
+        >>> asrlm.Hypothesis("小猫在睡觉", {"asr": -1.5}).scores["asr"]
+        -1.5
+    """
 
     text: str
     scores: Mapping[str, float] = field(default_factory=dict)
@@ -66,7 +76,23 @@ class Utterance(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class NBestList:
-    """The hypotheses of one utterance, the recognizer's choice first."""
+    """The hypotheses of one utterance, with the recognizer's choice first.
+
+    Nothing is checked until a function takes the list. That raises `InputError` for an id with
+    white space in it, or for a score that is not finite.
+
+    Args:
+        id: The utterance's name.
+        hyps: Its hypotheses.
+        ref: What was really said, if that is known.
+        speaker: The speaker or the recording, if that is known.
+        extra: Any other keys of a JSONL line. They are passed through.
+        place: The file and line that it came from, for messages.
+
+    Examples:
+        >>> asrlm.NBestList("u1", [asrlm.Hypothesis("小猫"), asrlm.Hypothesis("小毛")]).best
+        '小猫'
+    """
 
     id: str
     hyps: Sequence[Hypothesis]

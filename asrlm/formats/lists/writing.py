@@ -107,7 +107,19 @@ _LINES: dict[str, Callable[[Iterable[NBestList]], Iterable[str]]] = {
 
 
 def write_lists(lists: Iterable[NBestList], path: StrPath, format: str = "jsonl") -> None:
-    """Write lists atomically as jsonl, kaldi (a folder) or tsv, or their best as text or trn."""
+    """Write n-best lists. The output appears only once it is whole.
+
+    Args:
+        lists: The lists to write.
+        path: The file to write, or for "kaldi" the folder.
+        format: "jsonl", "kaldi" or "tsv", or "text" or "trn" for the first hypotheses alone.
+
+    Raises:
+        InputError: A list is malformed, or `path` would replace the file that it is read from.
+
+    Examples:
+        >>> asrlm.write_lists(asrlm.read_lists("data/lists/kaldi"), "lists.jsonl")
+    """
     inputs = lists.files if isinstance(lists, ListFile) else []
     lists = map(check_list, lists)
     if format == "kaldi":

@@ -25,12 +25,22 @@ _CHUNK_CHARACTERS = 5000  # some seconds' work, which an interrupt may lose
 
 
 class LLM:
-    """A causal or masked model: a Hugging Face folder, a GGUF file, or `hf://owner/name`.
+    """A pretrained causal or masked language model, for `llm=` and for `perplexity`.
 
-    `prompt` is text like the speech, which comes before each sentence. With a `budget` of N, it
-    scores at most N hypotheses of a list: those that the other columns find likeliest.
-    `device` is a name of PyTorch's, and by default a GPU where there is one. Options that are not
-    given come from the weights.
+    It needs the `llm` extra. Options that are not given come from the weights.
+
+    Args:
+        path: A Hugging Face folder, a GGUF file, or "hf://OWNER/NAME".
+        prompt: Text like the speech, which the model reads before each sentence.
+        budget: The most hypotheses of a list that it scores. The default is 5.
+        device: A device of PyTorch's. The default is a GPU where there is one.
+
+    Raises:
+        InputError: There is no such model, or its weights are pickled.
+
+    Examples:
+        >>> llm = asrlm.LLM("hf://openai-community/gpt2", budget=3)  # doctest: +SKIP
+        >>> rescorer = asrlm.Rescorer(llm=llm)  # doctest: +SKIP
     """
 
     def __init__(
@@ -55,7 +65,18 @@ class LLM:
             check_count("budget", budget, 2, MAX_LIST_SIZE)
 
     def score(self, texts: Iterable[str], *, nj: int | None = None) -> np.ndarray:
-        """The natural-log probability of each text as a sentence, on `nj` threads."""
+        """Score sentences.
+
+        Args:
+            texts: The sentences.
+            nj: The model's threads. The default is one for each core.
+
+        Returns:
+            The natural-log probability of each.
+
+        Raises:
+            InputError: The `llm` extra is missing, or the model cannot be loaded or run.
+        """
         questions = [
             Question(as_sentence(normalize(text)), as_lead(self.prompt))
             for text in checked_texts(texts)
