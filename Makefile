@@ -1,7 +1,7 @@
 VENV ?= .venv
 PYTEST = PATH="$(abspath $(VENV))/bin:$$PATH" pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: test test-bounds lint
+.PHONY: test test-bounds lint docs
 
 test:
 	recipes/utils/make_venv.sh $(VENV) test
@@ -18,3 +18,7 @@ lint:
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/shellcheck --external-sources .ci/run $$(git ls-files '*.sh')
+
+docs:
+	recipes/utils/make_venv.sh $(VENV) docs
+	$(VENV)/bin/mkdocs build --strict
