@@ -7,7 +7,7 @@ import importlib
 import logging
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 logging.getLogger(__name__).addHandler(logging.NullHandler())  # the program decides what prints
 
 if TYPE_CHECKING:

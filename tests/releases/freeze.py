@@ -12,16 +12,21 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
+import tiny_bert
 import toy
 
 import asrlm
 from asrlm import api
 from asrlm.formats.corpora.treebank import format_sentence
+from asrlm.lm.mlm.word_vectors import WordVectors
+from asrlm.parsing.biaffine import training
+from asrlm.parsing.parsers.kinds import train_parser
 
 TEXTS = ["小猫在花园里睡觉", "老师今天看新的书学生种树", "树的在看", "鲸鱼 wifi 3只", ""]
 COLUMNS = list(json.loads((Path(__file__).parent / "0.1.0/scores.json").read_bytes())["scores"])
@@ -42,6 +47,31 @@ def noisy_lists(count):
         scored = [(-2 * rng.random(), text) for text in [said] * (number % 5 > 0) + slips]
         hyps = [asrlm.Hypothesis(text, {"asr": score}) for score, text in sorted(scored)[::-1]]
         yield asrlm.NBestList(f"u{number}", hyps, said, f"s{number % 2}", {"audio": "u.wav"})
+
+
+def freeze_masked_model(scratch):
+    """A converted masked model, and the parser and the weights that need it."""
+    command("download", tiny_bert.write_bert(scratch / "bert"), "-o", "mlm")
+    encoder = WordVectors.of("mlm")
+    encoder = replace(
+        encoder, record=encoder.record._replace(name="mlm")
+    )  # not this machine's path
+    training._HIDDEN = training._ARC = training._LABEL = 16  # the usual network takes 3 MB
+    train_parser(toy.treebank(120), "biaffine", encoder=encoder).save("biaffine.parser")
+    trees = command("parse", "sentences.txt", "--parser", "biaffine.parser")
+    Path("biaffine.conllu").write_text(trees, "utf-8")
+    pairs = toy.pairs(40, seed=3)
+    for name, texts in {
+        "said": [pair.ref for pair in pairs],
+        "heard": [pair.hyps[0].text for pair in pairs],
+        "other": [pair.ref.replace("猫", "毛") for pair in pairs],
+    }.items():
+        lines = (f"{pair.id} {text}\n" for pair, text in zip(pairs, texts))
+        Path(f"{name}.txt").write_text("".join(lines), "utf-8")
+    for name, flags in {"mlm": [], "with": ["--with", "other.txt"]}.items():
+        given, weights = ["heard.txt", "--mlm", "mlm", *flags], f"{name}.weights.json"
+        command("tune", *given, "--ref", "said.txt", "--homophones", "-o", weights)
+        command("correct", *given, "--weights", weights, "-o", f"{name}.corrected.txt")
 
 
 def main(scratch):
@@ -73,6 +103,7 @@ def main(scratch):
     Path("scores.json").write_text(json.dumps(figures, indent=1, ensure_ascii=False), "utf-8")
     shutil.make_archive("model", "zip", base_dir="model")  # its weights are megabytes of zeros
     shutil.rmtree("model")
+    freeze_masked_model(scratch)
 
 
 if __name__ == "__main__":

@@ -73,6 +73,26 @@ def test_the_parsers_parse_as_they_did(run, release, kind):
     assert trees == (release / f"{kind}.conllu").read_text("utf-8")
 
 
+@pytest.fixture
+def masked(release, monkeypatch):
+    if not (release / "mlm").exists():
+        pytest.skip("this release had no masked models")
+    monkeypatch.chdir(release)
+
+
+def test_the_biaffine_parser_parses_as_it_did(run, masked):
+    trees = run("parse", "sentences.txt", "--parser", "biaffine.parser", "--mlm", "mlm")
+    assert trees == Path("biaffine.conllu").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("name", "flags"), [("mlm", []), ("with", ["--with", "other.txt"])])
+def test_the_masked_models_weights_correct_as_they_did(run, masked, name, flags):
+    run("correct", "heard.txt", "--weights", f"{name}.weights.json", *flags, "-o", "found.txt")
+    corrected = Path("found.txt").read_text("utf-8")
+    assert corrected == Path(f"{name}.corrected.txt").read_text("utf-8")
+    assert corrected != Path("heard.txt").read_text("utf-8")
+
+
 def test_the_lists_open_whole(release, tmp_path):
     lists = release / "plain/nbest.jsonl"
     asrlm.write_lists(asrlm.read_lists(lists), tmp_path / "again")
