@@ -64,7 +64,7 @@ def test_a_tiny_text_gets_no_warning_about_internal_tables(caplog, here):
     "command",
     [
         "correct talk.srt --hotwords hotwords.txt -o OUT",
-        "tune talk.srt --ref talk.corrected.srt --mlm MLM --homophones -o OUT",
+        "tune transcripts/kaldi.txt --ref ref.txt --mlm MLM --homophones --normalize -o OUT",
         "correct transcripts/talk.srt --mlm MLM -o OUT",
         "rescore lists/espnet2 -m MODEL -o OUT",
     ],

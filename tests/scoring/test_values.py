@@ -151,7 +151,8 @@ def test_scoring_takes_its_constants_from_the_manifest(model, tmp_path, setting,
     assert record["version"] == 2 and setting in record
     manifest.write_text(json.dumps(record | {setting: value}))
     changed = Model(manifest.parent)
-    assert changed.score(TEXTS, [column]) != model.score(TEXTS, [column])
+    texts = [*TEXTS, "老师在厨房里包老的水饺"]  # its words have several senses
+    assert changed.score(texts, [column]) != model.score(texts, [column])
     assert changed.folder.manifest.fingerprint != model.folder.manifest.fingerprint
 
 
