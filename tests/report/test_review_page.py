@@ -215,19 +215,54 @@ def test_it_offers_to_remove_what_was_invented(review, write, run):
     assert Path("again").read_text("utf-8") == srt([said[0], *texts[1:5], "", said[2]])
 
 
-def test_it_plays_the_persons_own_audio(review):
-    with wave.open("in.wav", "wb") as sound:
+def write_silence(name):
+    with wave.open(name, "wb") as sound:
         sound.setparams((1, 1, 8000, 0, "NONE", ""))
         sound.writeframes(b"\x80" * 80_000)
+    return name
+
+
+def stretch_played(page):
+    """Wait until the player has started and stopped again, and return from where to where."""
+    page.locator("video").evaluate(
+        """v => new Promise((done, fail) => {
+            setInterval(() => v.played.length && v.paused && done(), 20);
+            setTimeout(fail, 60_000, new Error("it never played, or never stopped"));
+        })"""
+    )
+    return page.locator("video").evaluate(
+        "v => [v.played.start(v.played.length - 1), v.currentTime]"
+    )
+
+
+def test_it_plays_the_persons_own_audio(review):
     page = review(srt(HEARD))
     row(page, "往西楼").locator("button.play").click()
     assert "Open the audio" in page.inner_text("#message")
-    page.set_input_files("input[type=file]", "in.wav")
+    page.set_input_files("input[type=file]", write_silence("in.wav"))
     row(page, "往西楼").locator("button.play").click()
-    page.locator("video").evaluate("v => v.paused || new Promise(done => v.onpause = done)")
-    start, end = page.locator("video").evaluate(
-        "v => [v.played.start(v.played.length - 1), v.currentTime]"
-    )
+    start, end = stretch_played(page)
+    assert 2.5 < start <= 3 and 3.9 <= end < 9
+
+
+def test_of_two_clicks_while_the_audio_loads_the_later_counts(review):
+    page = review(srt(HEARD))
+    page.set_input_files("input[type=file]", write_silence("in.wav"))
+    page.locator("button.play").evaluate_all("all => [all[0].click(), all.at(-1).click()]")
+    start, end = stretch_played(page)
+    assert 2.5 < start <= 3 and 3.9 <= end < 9
+
+
+def test_it_names_a_file_that_it_cannot_play_and_takes_another(review):
+    page = review(srt(HEARD))
+    page.set_input_files("input[type=file]", "in.srt")
+    for _ in range(2):  # the second time, the file has already failed to load
+        page.locator("#message").evaluate("message => message.replaceChildren()")
+        row(page, "往西楼").locator("button.play").click()
+        page.locator("#message.problem", has_text="in.srt").wait_for()
+    page.set_input_files("input[type=file]", write_silence("in.wav"))
+    row(page, "往西楼").locator("button.play").click()
+    start, end = stretch_played(page)
     assert 2.5 < start <= 3 and 3.9 <= end < 9
 
 

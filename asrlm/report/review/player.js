@@ -34,8 +34,9 @@ function mediaFor(entry) {
 async function play(entry) {
   const file = mediaFor(entry);
   if (!file) return say("noMedia", { name: entry.recording });
-  if (player.src !== file.url) {
-    player.src = file.url;
+  if (player.src !== file.url) player.src = file.url;
+  if (player.readyState === player.HAVE_NOTHING && !player.error) {
+    // A later click replaces these handlers, so that only the last one plays.
     await new Promise((done) => (player.onloadedmetadata = player.onerror = done));
   }
   player.hidden = false;
