@@ -82,23 +82,27 @@ def train_moves(
 def derive(heads: np.ndarray) -> np.ndarray:
     """The moves that build a projective forest, each merge as early as it can be made."""
     missing = np.bincount(heads, minlength=len(heads) + 1)
-    moves, stack = [], [0]
+    # Not a list: under Python 3.14, numba fails to compile `np.array` of one list beside another.
+    moves, count = np.empty(2 * len(heads), np.int64), 0
+    stack = [0]
     for word in range(1, len(heads) + 1):
         stack.append(word)
         while len(stack) > 2:
             older, newer = stack[-2], stack[-1]
             if heads[older - 1] == newer:
-                moves.append(RIGHT_IS_HEAD)
+                moves[count] = RIGHT_IS_HEAD
                 stack.pop(-2)
                 missing[newer] -= 1
             elif heads[newer - 1] == older and missing[newer] == 0:
-                moves.append(LEFT_IS_HEAD)
+                moves[count] = LEFT_IS_HEAD
                 stack.pop()
                 missing[older] -= 1
             else:
                 break
-        moves.append(WAIT)
-    return np.array(moves)
+            count += 1
+        moves[count] = WAIT
+        count += 1
+    return moves[:count]
 
 
 @kernel
