@@ -28,7 +28,7 @@ def p_value(value: float) -> str:
 
 def reduction(comparison: dict[str, float]) -> list[object]:
     interval = f"{comparison['low']:.1f} to {comparison['high']:.1f}"
-    return [f"{comparison['reduction']:.1f}%", interval, p_value(comparison["p_value"])]
+    return [f"{comparison['reduction']:z.1f}%", interval, p_value(comparison["p_value"])]
 
 
 REDUCTION = ["reduction", "95%", "p"]
