@@ -1,5 +1,6 @@
 """Commands that train, run and score parsers."""
 
+import logging
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _KINDS = ("swt", "wst", "pos", "graph", "shift-reduce", "biaffine")
 _MLM_HELP = "The masked model of a biaffine parser. With no parser, it selects the bundled one."
+log = logging.getLogger(__name__)
 
 
 def _search_options(command: options.Command) -> options.Command:
@@ -83,7 +85,10 @@ def parse(
     from asrlm.scoring.parsers import parser_and_clauses
 
     chosen, clauses = parser_and_clauses(model, path, mlm)
-    chosen = _with_search(chosen, direction, top)
+    if not model:
+        chosen = _with_search(chosen, direction, top)
+    elif direction or top:  # no error, since a release took them
+        log.warning("--direction and --top do nothing beside -m. Leave them out.")
     sentences = read_sentences(file, layout, tokenized, clauses)
     with open_jobs(nj, scheduler) as jobs:
         for text in format_parses(chosen, sentences, to, jobs):

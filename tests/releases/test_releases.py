@@ -67,6 +67,11 @@ def test_the_weights_choose_as_they_did(run, release, tmp_path, name, flags):
         assert report[system]["errors"] == expected[system]["errors"]
 
 
+def test_parse_still_takes_search_flags_beside_a_model(run, release):
+    command = ["parse", release / "sentences.txt", "-m", release / "model"]
+    assert run(*command, "--direction", "forward", "--top", 3) == run(*command) != ""
+
+
 @pytest.mark.parametrize("kind", ["swt", "pos", "graph", "shift-reduce"])
 def test_the_parsers_parse_as_they_did(run, release, kind):
     trees = run("parse", release / "sentences.txt", "--parser", release / f"{kind}.parser")
