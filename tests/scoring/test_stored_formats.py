@@ -8,6 +8,7 @@ from asrlm.lm.neural import INPUTS
 from asrlm.parsing.analyzer import loglinear, moves
 from asrlm.parsing.parsers import role_features, transitions
 from asrlm.parsing.parsers.graph_features import graph_templates
+from asrlm.parsing.tagger.lexicon import _is_numeric
 
 
 def test_hashes():
@@ -32,6 +33,14 @@ def test_feature_templates():
     assert (
         text_hash(str([INPUTS, *(rows[:, 0].tolist() for rows in templates)]))
         == -3495087846997925215
+    )
+
+
+def test_the_taggers_numerals_are_the_same_in_every_python():
+    numerals = filter(_is_numeric, map(chr, range(0x4E00, 0xA000)))
+    assert "".join(numerals) == (
+        "一七万三九二五亖亿什仟仨伍佰億兆兩八六十千卄卅卌叁参參叄四壱"
+        "壹幺廾廿弌弍弎弐拾捌柒漆玖百肆萬貮貳贰阡陆陌陸零"
     )
 
 

@@ -25,6 +25,7 @@ from asrlm.text.scripts import has_han
 
 MAX_TAGS = 4
 _WEAKEST_TAG = 0.01  # of the likeliest tag's probability
+_LATER_NUMERALS = frozenset("两京俩倆拐洞皕秭鈎钩")  # to Python 3.13, but not to 3.11
 _CLUES = ("first", "last", "ending", "length", "shape", "jieba", "sense", "middle", "tops")
 _GUESS = compile_templates(
     _CLUES,
@@ -83,11 +84,16 @@ def _clues(senses: Senses, words: list[str]) -> np.ndarray:
     clues: list[str] = []
     for word in words:
         names = [senses.names[sense] for sense in senses.classes_of.get(word, [])] or [""]
-        shape = f"{word.isalpha()} {word.isnumeric()} {word[0].isnumeric()} {word.isascii()}"
+        shape = f"{word.isalpha()} {_is_numeric(word)} {_is_numeric(word[0])} {word.isascii()}"
         jieba = " ".join(tag for _, tag in rjieba.tag(word, False)[-2:]) if has_han(word) else ""
         clues += [word[0], word[-1], word[-3 if word.isascii() else -2 :], str(min(len(word), 5))]
         clues += [shape, jieba, names[0], names[0][:2], "".join(sorted({n[:1] for n in names}))]
     return text_hashes(clues).reshape(len(words), len(_CLUES))
+
+
+def _is_numeric(text: str) -> bool:
+    """Stored weights depend on this, so it must not change with Python's version of Unicode."""
+    return text.isnumeric() and _LATER_NUMERALS.isdisjoint(text)
 
 
 def rank_tags(words: list[str], tags: Sequence[dict[tuple[int, int], float]]) -> Words:
