@@ -28,9 +28,10 @@ evaluate() {
   step --keep "$1" asrlm parser eval "exp/$2.parser" "$3" --nj "$nj" --json "${@:4}"
 }
 
-if in_stage 1 "the analyzer, from the treebank alone"; then
+if in_stage 1 "the analyzer, from the treebank alone and as it is bundled"; then
   train analyzer "$sdn/train.conll" --kind swt
   evaluate analyzer analyzer "$sdn/dev.conll" --words-only
+  step --keep bundled asrlm parser eval "$sdn/dev.conll" --words-only --json
 fi
 
 if in_stage 2 "Ma 2004"; then
@@ -73,7 +74,7 @@ if in_stage 5 "the biaffine parser; exp/biaffine.parser is the file that asrlm b
   step --keep hit-biaffine python3 "$recipe/local/biaffine_folds.py" "$hit" "$cilin"
 fi
 
-if in_stage 6 "it teaches the analyzer; exp/taught/analyzer is the file that asrlm bundles"; then
+if in_stage 6 "it teaches the analyzer; exp/taught/analyzer can replace the bundled one"; then
   # The teacher's text is cut into a model's words, as the analyzer will meet it in training.
   step teach asrlm train "${text[@]}" --treebank "$sdn/train.conll" --cilin "$cilin" \
     --teacher exp/biaffine.parser --use htm -o exp/taught --nj "$nj"

@@ -117,7 +117,8 @@ print("# Parsing recipe\n\nPublished figures, on the papers' own data, are in (b
 print("The last two quoted rows are from the README of PaddleNLP's DDParser example.")
 ours = {
     "analyzer": "untaught analyzer, from words alone",
-    "taught": "bundled analyzer, from words alone",
+    "bundled": "bundled analyzer, from words alone",
+    "taught": "the same, taught anew by this recipe",
     "biaffine": "bundled biaffine, from words alone",
     "extended-all": "pos",
     "joined": "shift-reduce",
