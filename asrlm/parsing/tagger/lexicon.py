@@ -25,7 +25,7 @@ from asrlm.text.scripts import has_han
 
 MAX_TAGS = 4
 _WEAKEST_TAG = 0.01  # of the likeliest tag's probability
-_LATER_NUMERALS = frozenset("两京俩倆拐洞皕秭鈎钩")  # to Python 3.13, but not to 3.11
+_LATER_NUMERALS = frozenset("两京俩倆拐洞皕秭鈎钩")  # `str.isnumeric` has them from 3.13
 _CLUES = ("first", "last", "ending", "length", "shape", "jieba", "sense", "middle", "tops")
 _GUESS = compile_templates(
     _CLUES,
