@@ -6,13 +6,11 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json
-from asrlm.cli.help import hiding
 
 if TYPE_CHECKING:
     from asrlm.formats.reading import ListFile
 
 
-@hiding("lmwt wip max-paths words manifest beam-size ignore-scores score-column scale")
 @options.command
 @options.output("The file to write, or the folder if TRANSCRIPTS is one.")
 @options.mlm
@@ -38,7 +36,7 @@ if TYPE_CHECKING:
 @click.option("--report", metavar="FILE", help="Write an HTML page on which to review the changes.")
 @options.jobs
 @options.as_json
-@options.lists("TRANSCRIPTS")
+@options.transcripts
 def correct(
     lists: "ListFile",
     output: str,

@@ -7,7 +7,6 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json, print_table
-from asrlm.cli.help import hiding
 from asrlm.core.outputs import check_file, is_stream
 
 _UNITS = {"char": "characters", "mixed": "characters, and Latin words whole", "word": "words"}
@@ -182,8 +181,7 @@ def ppl(
         print_table(["predictor", "perplexity", "with unknown", "words", "unknown"], rows)
 
 
-@hiding("encoding")
-@options.command
+@options.plain_command
 @click.argument("folder", metavar="DIR")
 @options.model("Draw the trees with this model's words and analyzer.")
 @click.option(

@@ -77,18 +77,6 @@ def with_sections(sections: Mapping[str, str]) -> Layout:
     return lay_out
 
 
-def hiding(flags: str) -> Layout:
-    """For flags that a command cannot use. It goes on taking them, since a release did."""
-
-    def hide(command: SectionedCommand) -> SectionedCommand:
-        for option in command.params:
-            if isinstance(option, click.Option) and option.opts[-1][2:] in flags.split():
-                option.hidden = True
-        return command
-
-    return hide
-
-
 class OrderedGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)

@@ -10,6 +10,7 @@ import click
 
 from asrlm import __version__
 from asrlm.cli import correcting, decoding, evaluating, parsing, rescoring, training
+from asrlm.cli.display import show_progress_and_warnings
 from asrlm.cli.help import OrderedGroup
 from asrlm.core.errors import InputError
 from asrlm.core.forking import allow_forking
@@ -21,6 +22,7 @@ from asrlm.core.forking import allow_forking
 @click.version_option(__version__, prog_name="asrlm")
 def main() -> None:
     """Make a speech recognizer's transcripts and n-best lists more accurate."""
+    show_progress_and_warnings()
 
 
 for command in (

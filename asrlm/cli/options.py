@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from asrlm.cli.display import show_progress_and_warnings
 from asrlm.cli.help import SectionedCommand
 from asrlm.formats.lists.records import DEFAULT_PATHS, SCALES, ReadOptions
 
@@ -37,10 +36,11 @@ class Finite(click.FloatRange):
 
 POSITIVE = Finite(0, min_open=True)
 COUNT = click.IntRange(1)
+plain_command = click.command(cls=SectionedCommand)
 
 
 def command(function: Command) -> SectionedCommand:
-    """A command that shows progress and takes --encoding."""
+    """Make a command that reads text, and so takes --encoding."""
 
     @click.option(
         "--encoding",
@@ -51,11 +51,10 @@ def command(function: Command) -> SectionedCommand:
     def wrapper(encoding: str | None, **arguments: Any) -> None:
         from asrlm.text.files import fallback_encoding
 
-        show_progress_and_warnings()
         with fallback_encoding(encoding):
             function(**arguments)
 
-    made = click.command(cls=SectionedCommand)(wrapper)
+    made = plain_command(wrapper)
     made.params.append(made.params.pop(0))  # --encoding goes last in the help
     return made
 
@@ -159,13 +158,15 @@ normalize = click.option(
     is_flag=True,
     help="Count no errors of case, punctuation, script or the spelling of numbers.",
 )
-_READING = all_of(
+_READING_TRANSCRIPTS = all_of(
     click.option("--format", metavar="NAME", help="The format of the input.  [default: detect]"),
     click.option(
         "--utt2spk",
         metavar="FILE",
         help="Each utterance's speaker or recording.  [default: the one beside the input]",
     ),
+)
+_READING_SCORES = all_of(
     click.option("--lmwt", type=POSITIVE, help="Kaldi's LM weight, for formats with two scores."),
     click.option("--wip", type=Finite(-1e6, 1e6), help="Kaldi's word insertion penalty."),
     click.option("--max-paths", type=COUNT, help=f"Paths per lattice.  [default: {DEFAULT_PATHS}]"),
@@ -186,22 +187,24 @@ _READING = all_of(
 )
 
 
-def lists(metavar: str = "LISTS") -> Decorator:
-    """Turn the argument and its reading options into one `ListFile`."""
+def _as_list_file(function: Command) -> Command:
+    """Turn the argument `lists` and its reading options into one `ListFile`."""
 
-    def decorate(function: Command) -> Command:
-        @functools.wraps(function)
-        def wrapper(lists: str, **arguments: Any) -> None:
-            from asrlm.formats.reading import ListFile
+    @functools.wraps(function)
+    def wrapper(lists: str, **arguments: Any) -> None:
+        from asrlm.formats.reading import ListFile
 
-            options = ReadOptions(
-                **{field.name: arguments.pop(field.name) for field in fields(ReadOptions)}
-            )
-            function(lists=ListFile(lists, options), **arguments)
+        names = arguments.keys() & {field.name for field in fields(ReadOptions)}
+        options = ReadOptions(**{name: arguments.pop(name) for name in names})
+        function(lists=ListFile(lists, options), **arguments)
 
-        return all_of(click.argument("lists", metavar=metavar), _READING)(wrapper)
+    return wrapper
 
-    return decorate
+
+lists = all_of(click.argument("lists"), _READING_TRANSCRIPTS, _READING_SCORES, _as_list_file)
+transcripts = all_of(
+    click.argument("lists", metavar="TRANSCRIPTS"), _READING_TRANSCRIPTS, _as_list_file
+)
 
 
 def named_files(

@@ -1,6 +1,5 @@
 """Commands that train, run and score parsers."""
 
-import logging
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
@@ -17,7 +16,6 @@ if TYPE_CHECKING:
 
 _KINDS = ("swt", "wst", "pos", "graph", "shift-reduce", "biaffine")
 _MLM_HELP = "The masked model of a biaffine parser. With no parser, it selects the bundled one."
-log = logging.getLogger(__name__)
 
 
 def _search_options(command: options.Command) -> options.Command:
@@ -85,10 +83,7 @@ def parse(
     from asrlm.scoring.parsers import parser_and_clauses
 
     chosen, clauses = parser_and_clauses(model, path, mlm)
-    if not model:
-        chosen = _with_search(chosen, direction, top)
-    elif direction or top:  # no error, since a release took them
-        log.warning("--direction and --top do nothing beside -m. Leave them out.")
+    chosen = _with_search(chosen, direction, top)
     sentences = read_sentences(file, layout, tokenized, clauses)
     with open_jobs(nj, scheduler) as jobs:
         for text in format_parses(chosen, sentences, to, jobs):
@@ -201,7 +196,6 @@ def train(
 @with_sections({RESEARCH: "direction top"})
 @options.command
 @click.argument("files", metavar="[PARSER] TREEBANK", nargs=-1, required=True)
-@click.option("--parser", "path", metavar="FILE", help="Another way to name PARSER.")
 @options.parser_mlm(_MLM_HELP)
 @click.option("--words-only", is_flag=True, help="Hide the treebank's POS, senses and lemmas.")
 @click.option("--gold-trees", is_flag=True, help="Score roles alone, given trees and predicates.")
@@ -211,7 +205,6 @@ def train(
 @options.as_json
 def evaluate(
     files: tuple[str, ...],
-    path: str | None,
     mlm: str | None,
     words_only: bool,
     gold_trees: bool,
@@ -233,10 +226,10 @@ def evaluate(
     from asrlm.lm.mlm.word_vectors import bundled_parser_path, open_parsers
     from asrlm.parsing.parsers.running import label_gold_trees, parse_stream, without_answers
 
-    if len(files) + bool(path) > 2:
+    if len(files) > 2:
         raise click.UsageError("Give one parser and one treebank.")
     gold = list(read_treebank(files[-1]))
-    first = (files[0] if len(files) == 2 else path) or bundled_parser_path(mlm)
+    first = files[0] if len(files) == 2 else bundled_parser_path(mlm)
     chosen, *baselines = open_parsers([first, baseline] if baseline else [first], mlm)
     chosen = _with_search(chosen, direction, top)
     questions = [without_answers(sentence, words_only) for sentence in gold]

@@ -56,7 +56,7 @@ def _rescorer(flags: dict[str, Any], weights: "Weights | None" = None) -> "Resco
 @options.output("The JSON file of weights to write.")
 @_scoring_options
 @options.others
-@options.lists()
+@options.lists
 def tune(
     lists: "ListFile",
     output: str,
@@ -104,7 +104,7 @@ def tune(
     "--fast", is_flag=True, help="Score and write only the hypotheses that can still win."
 )
 @_scoring_options
-@options.lists()
+@options.lists
 def rescore(
     lists: "ListFile",
     output: str,
@@ -164,7 +164,7 @@ def _print_gain(figures: dict[str, Any]) -> None:
     help="The format to write. text and trn hold the first hypothesis alone.",
 )
 @options.output("The file to write; for kaldi, the folder.")
-@options.lists()
+@options.lists
 def convert(lists: "ListFile", to: str, output: str) -> None:
     """Write lists or transcripts in another format."""
     from asrlm.formats.lists.writing import write_lists

@@ -6,7 +6,7 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
-from asrlm.cli.help import NEURAL, RESEARCH, hiding, with_sections
+from asrlm.cli.help import NEURAL, RESEARCH, with_sections
 from asrlm.estimation.backoff.pruning import PRUNE_ENTROPY
 from asrlm.lm.neural_settings import NeuralSettings
 
@@ -110,8 +110,7 @@ def ngram(
         write_ngram_model(TextFiles(texts, layout), output, jobs=jobs, **settings)
 
 
-@hiding("encoding")
-@options.command
+@options.plain_command
 @click.argument("model")
 @click.option("--verify", is_flag=True, help="Check every file against its checksum.")
 @options.as_json
@@ -139,8 +138,7 @@ def info(model: str, verify: bool, as_json: bool) -> None:
         print_table(["model", model], facts.items())
 
 
-@hiding("encoding")
-@options.command
+@options.plain_command
 @click.argument("model")
 @click.option("-o", "--output", metavar="DIR", help="Also write a folder that serves as --mlm.")
 def download(model: str, output: str | None) -> None:

@@ -21,7 +21,6 @@ from asrlm.rescoring.components.mlm import MaskedModel
 from asrlm.rescoring.components.ngram_files import NgramFiles
 from asrlm.rescoring.components.sources import OtherTranscripts
 from asrlm.rescoring.engine import Engine
-from asrlm.rescoring.proposers.proposer import mapping_normalizer
 from asrlm.rescoring.site_choice import decided
 from asrlm.rescoring.sources.source import Given
 from asrlm.rescoring.weights import opened_weights
@@ -108,7 +107,7 @@ class Corrector:
                 "correcting needs a language model.\n"
                 "Give --mlm, -m, --lm or --llm, or else --hotwords, --with or --script alone."
             )
-        self._normalize = mapping_normalizer(active.language)
+        self._normalize = active.language.normalize
         self._calibration = Calibration.of(active)
         self._rules = active.word_list and Rules(active.word_list, self._normalize)
 

@@ -104,8 +104,7 @@ def correct_with(
         contents, corrected = _corrected(corrector, mirror, review)
     outputs = mirror.outputs(contents)
     if changes:
-        rows = _change_rows(corrected.corrections, has_sources=bool(corrector._active.sources))
-        outputs[changes] = "".join(rows).encode()
+        outputs[changes] = "".join(_change_rows(corrected.corrections)).encode()
     if report and review:
         outputs[report] = review.page().encode()
     write_together(outputs)
@@ -160,16 +159,11 @@ def _corrected(
     return contents, CorrectedFile(utterances, characters, corrections, mirror.passed_over, flagged)
 
 
-def _change_rows(corrections: Mapping[str, Correction], has_sources: bool) -> Iterator[str]:
-    """Only a run with other transcripts has the last column, so older scripts read the rest."""
-    header = ["id", "left", "before", "after", "right", "start", "confidence"]
-    yield format_row([*header, "source"] if has_sources else header, [])
+def _change_rows(corrections: Mapping[str, Correction]) -> Iterator[str]:
+    yield format_row(["id", "left", "before", "after", "right", "start", "confidence", "source"])
     for name, correction in corrections.items():
         for change in correction.changes:
             left = correction.original[max(change.start - _CONTEXT, 0) : change.start]
             right = correction.original[change.stop : change.stop + _CONTEXT]
-            texts, numbers = (
-                [name, left, change.before, change.after, right],
-                [change.start, change.confidence],
-            )
-            yield format_row(texts, numbers, [", ".join(change.sources)] if has_sources else [])
+            texts = name, left, change.before, change.after, right
+            yield format_row([*texts, change.start, change.confidence, ", ".join(change.sources)])

@@ -4,7 +4,7 @@ import csv
 import io
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -150,10 +150,11 @@ class NumberStyle:
             )
 
 
-def format_row(texts: list[str], numbers: list[float], last_texts: Sequence[str] = ()) -> str:
+def format_row(cells: Iterable[str | float]) -> str:
+    """Return a line of TSV in which no text can be taken for a formula."""
     line = io.StringIO()
-    cells = [*map(_guarded, texts), *numbers, *map(_guarded, last_texts)]
-    csv.writer(line, delimiter="\t", lineterminator="\n").writerow(cells)
+    guarded = (_guarded(cell) if isinstance(cell, str) else cell for cell in cells)
+    csv.writer(line, delimiter="\t", lineterminator="\n").writerow(guarded)
     return line.getvalue()
 
 

@@ -52,7 +52,7 @@ def ranker_for(active: ActiveColumns, first_batch: ListTable) -> Ranker:
     scale = active.tuned_with.inverse_temperature
     if not scale and any(proposer.is_in_log_odds for proposer in active.proposers):
         scale = 1.0
-    elif not scale and any(proposer.gives_confidence for proposer in active.proposers):
+    elif not scale and active.proposers:
         scale = 1 / (lm_weight(active, final) or 1.0)  # the default penalties are in these units
     return Ranker(final, guard_of(active), weights is None, scale, of_close_calls)
 

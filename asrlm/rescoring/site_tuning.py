@@ -24,7 +24,7 @@ from asrlm.rescoring.default_weights import (
 )
 from asrlm.rescoring.engine import Engine, unchanged
 from asrlm.rescoring.minimum_risk import ScoreTable
-from asrlm.rescoring.proposers.proposer import NOVEL, mapping_normalizer
+from asrlm.rescoring.proposers.proposer import NOVEL
 from asrlm.rescoring.selection import Ranker, choose
 from asrlm.rescoring.site_choice import beside_sources, votes_of
 from asrlm.rescoring.sites import in_batches, passage_table, site_work, sites_of, winners
@@ -65,7 +65,7 @@ def tune_sites(engine: Engine, given: Referenced, segments: Sequence[Segment]) -
     """If the proposers find nothing to decide, the default weights stand."""
     if not any(given.metric.tokens(segment.ref or "") for segment in segments):
         raise nothing_to_score("--ref")
-    normalize = mapping_normalizer(given.active.language)
+    normalize = given.active.language.normalize
     recordings = beside_sources(given.active, recordings_of(segments, normalize))
     said = {recording: _said(recording, normalize) for recording in recordings}
     passages = [passage for recording in said for passage in recording.passages()]

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.core.jobs import weighed_batches
-from asrlm.formats.lists.list_table import ListTable, posteriors
-from asrlm.formats.lists.records import ASR, POSTERIOR, RANK, TOTAL, Utterance
+from asrlm.formats.lists.list_table import ListTable
+from asrlm.formats.lists.records import ASR, POSTERIOR, RANK, Utterance
 from asrlm.formats.transcripts.recording import Passage, Recording
 from asrlm.rescoring.active_columns import ActiveColumns
 from asrlm.rescoring.engine import Work
@@ -232,9 +232,7 @@ def _undecided() -> Decision:
 
 def _shares(table: ListTable) -> Iterator[tuple[Site, list[int], list[float]]]:
     """Each site, with the ranks and the probabilities of its rows, best first."""
-    shares = table.notes.get(POSTERIOR)
-    if shares is None:  # there is no site, or the weights are from 0.1.0
-        shares = posteriors(table.notes.get(TOTAL, np.zeros(0)), table.list_of)
+    shares = table.notes.get(POSTERIOR, np.zeros(0))  # a table with no site has no notes
     return zip(sites_of(table), table.by_list(table.ranks.tolist()), table.by_list(shares.tolist()))
 
 

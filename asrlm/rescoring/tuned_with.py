@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from asrlm.core.errors import InputError, StrPath
 from asrlm.core.outputs import real_path
-from asrlm.formats.lists.records import SUM, ReadOptions
+from asrlm.formats.lists.records import ReadOptions
 from asrlm.formats.reading import ListFile
 from asrlm.sound.confusions import Confusions
 
@@ -63,8 +63,6 @@ class TunedWith:
     options: Mapping[str, Any] = field(default_factory=dict)  # those of the components
     unit: str | None = None
     normalize: bool = False
-    # Before format 2, the scores of a table or a network were taken for sums, whatever they were.
-    scores_as_written: bool = False
     reading: ReadOptions = field(default_factory=ReadOptions)
     confusions: Confusions | None = None
     inverse_temperature: float | None = None  # the factor that makes totals log probabilities
@@ -109,8 +107,6 @@ class TunedWith:
                 taken[name] = tuned[name]
             if self.reading.format:
                 note_option(name, tuned[name], None if name in taken else given[name])
-        if self.scores_as_written and lists.format in ("table", "confusion"):
-            taken["scale"] = given["scale"] or SUM
         return replace(lists, options=replace(lists.options, format=lists.format, **taken))
 
     def compare(self, models: Sequence[ModelRecord]) -> None:

@@ -24,7 +24,7 @@ from asrlm.rescoring.default_weights import guard_of, prior_weights, ranker_for
 from asrlm.rescoring.engine import Engine, check_fit
 from asrlm.rescoring.first_pass import trust_asr
 from asrlm.rescoring.minimum_risk import ScoreTable, fit_inverse_temperature, tune_weights
-from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, mapping_normalizer
+from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT
 from asrlm.rescoring.selection import Ranker
 from asrlm.rescoring.streams import Source, list_work, only_referenced, with_first_batch
 from asrlm.rescoring.tuned_with import CloseCalls, TunedWith
@@ -167,7 +167,7 @@ def _ties(active: ActiveColumns) -> list[Mapping[str, float]]:
 
 def _examples(tables: Sequence[ListTable], language: Language) -> list[Example]:
     """Folds follow the speakers and the ids. Equal sentences share one."""
-    normalize, utterances = mapping_normalizer(language), [u for t in tables for u in t.utterances]
+    normalize, utterances = language.normalize, [u for t in tables for u in t.utterances]
     references = [first_reading(utterance.ref or "") for utterance in utterances]
     said, written = list(map(normalize, references)), (x for t in tables for x in t.first_texts)
     keys = [(utterance.speaker or "", natural_key(utterance.id)) for utterance in utterances]

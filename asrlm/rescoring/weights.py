@@ -12,14 +12,15 @@ from asrlm.core.limits import MAX_SCORE
 from asrlm.core.outputs import is_stream, real_path
 from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
-from asrlm.formats.lists.records import ASR, ReadOptions, parse_score
+from asrlm.formats.lists.records import ReadOptions, parse_score
+from asrlm.migrations import upgrade_weights
 from asrlm.rescoring.tuned_with import READING, CloseCalls, ModelRecord, TunedWith
 from asrlm.sound.confusions import Confusions
 
-FORMAT_VERSION = 2
-_FIELDS = ("unit", "normalize", "scores_as_written")
+FORMAT_VERSION = 3
+_FIELDS = ("unit", "normalize")
 _KEYS = ("models", *_FIELDS, "format", *READING, "sharpness", "judging", "confusions")
-_SWITCHES = ("normalize", "scores_as_written", "ignore_scores")
+_SWITCHES = ("normalize", "ignore_scores")
 _NAMES = ("unit", "format", "score_column")
 _REMEDY = "Give the file that `asrlm tune` wrote."
 
@@ -90,12 +91,10 @@ def load_weights(path: StrPath) -> dict[str, float]:
     ):
         raise located(path, None, "these are not weights.", _REMEDY)
     numbers = {name: parse_score(value, path, None) for name, value in weights.items()}
-    if not is_stamped:
-        return Weights.of(numbers)
-    if record["version"] == 1:
-        return Weights.of(numbers, TunedWith(scores_as_written=ASR in numbers))
     try:
-        return Weights.of(numbers, _from_record(record["tuned_with"], _home(path)))
+        record = upgrade_weights((record if is_stamped else {"version": 0}) | {"weights": numbers})
+        stored = _as_record(TunedWith(), None) | record["tuned_with"]
+        return Weights.of(record["weights"], _from_record(stored, _home(path)))
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise located(path, None, 'its "tuned_with" is damaged.', _REMEDY) from error
 
@@ -118,7 +117,7 @@ def _as_record(tuned_with: TunedWith, home: Path | None) -> dict[str, Any]:
     picking = tuned_with.close_calls
     return {
         "models": [model._asdict() | {"path": as_text(model.path)} for model in tuned_with.models],
-        "homophones": False,  # version 2 always has these two options
+        "homophones": False,
         "weighting": None,
         **tuned_with.options,
         **{name: getattr(tuned_with, name) for name in _FIELDS},

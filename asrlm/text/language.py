@@ -1,11 +1,10 @@
 """How the text of a language is normalized, cut and pronounced. A model's manifest names one."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
-from asrlm.text.normalize import NORMALIZATION, Normalizer, normalize
-from asrlm.text.normalize_v1 import normalize_v1
+from asrlm.text.normalize import Normalizer, normalize
 from asrlm.text.pinyin import Readings, word_readings
 from asrlm.text.scripts import UNSPACED, compiled, has_han, is_traditional, units
 
@@ -21,7 +20,7 @@ class Language:
     """Any language. Its words stand between spaces, or else are its characters."""
 
     name: str
-    normalize: Callable[[str], str]
+    normalize: Normalizer
     has_bundled_analyzer = False
 
     def first_segmentation(self, text: str) -> list[str]:
@@ -61,12 +60,6 @@ CHINESE = Chinese("chinese", normalize)
 TRADITIONAL = Chinese("traditional-chinese", Normalizer(simplifies=False))
 OTHER = Language("other", Normalizer(read_number=None, simplifies=False))
 LANGUAGES = {language.name: language for language in (CHINESE, TRADITIONAL, OTHER)}
-
-
-def language_of(name: str, normalization: int) -> Language:
-    if normalization == NORMALIZATION:
-        return LANGUAGES[name]
-    return replace(LANGUAGES[name], normalize=normalize_v1)
 
 
 def detect_language(lines: Iterable[str]) -> Language:

@@ -15,7 +15,6 @@ from asrlm.core.errors import InputError, quoted
 from asrlm.text.numbers import NUMBER, Number, in_chinese
 from asrlm.text.scripts import HAN, compiled, has_han, is_simplified, to_simplified
 
-NORMALIZATION = 2  # its version, which a model's manifest records
 # Stands for a recognizer's <unk>: a word that no vocabulary has.
 UNKNOWN_MARK = "\ufffd"
 _TIME = r"[0-9:]+[.,][0-9]+"

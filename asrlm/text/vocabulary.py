@@ -12,8 +12,8 @@ from asrlm.core.lazy import lazy
 from asrlm.core.search.trie import ROOT, build_trie, child_of
 from asrlm.core.storage import as_array, save_array
 from asrlm.text.corpus import BOS, EOS, SPECIAL_WORDS, UNK, Encoded, code_points, join_sentences
-from asrlm.text.language import CHINESE, Language, language_of
-from asrlm.text.normalize import NORMALIZATION, UNKNOWN_MARK
+from asrlm.text.language import TRADITIONAL, Language
+from asrlm.text.normalize import UNKNOWN_MARK
 from asrlm.text.scripts import has_characters, has_han, units
 
 _UNKNOWN_COST = 40.0
@@ -48,13 +48,9 @@ class SpellingCosts(NamedTuple):
 
 
 class Vocabulary:
-    """Words by id, starting with <unk>, <s> and </s>.
+    """Words by id, starting with <unk>, <s> and </s>."""
 
-    Under normalization 1, runs of kana, Thai and Hangul are never cut.
-    """
-
-    def __init__(self, words: list[str], costs: np.ndarray, normalization: int = NORMALIZATION):
-        self._cuts_only_han = normalization == 1
+    def __init__(self, words: list[str], costs: np.ndarray):
         self.words = words
         self.costs = costs
 
@@ -67,14 +63,9 @@ class Vocabulary:
         return cls([*SPECIAL_WORDS, *words], costs.astype(np.float32))
 
     @classmethod
-    def load(
-        cls,
-        folder: Path,
-        read: Callable[[Path], bytes] = Path.read_bytes,
-        normalization: int = NORMALIZATION,
-    ) -> "Vocabulary":
+    def load(cls, folder: Path, read: Callable[[Path], bytes] = Path.read_bytes) -> "Vocabulary":
         words = read(folder / "words.txt").decode().split("\n")[:-1]
-        return cls(words, as_array(read(folder / "costs.npy")), normalization)
+        return cls(words, as_array(read(folder / "costs.npy")))
 
     def save(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
@@ -118,7 +109,7 @@ class Vocabulary:
             np.zeros(size + 1),
             *np.zeros((2, size), bool),
         )
-        _viterbi(self._spellings, text, self._cuts_only_han, cuts)
+        _viterbi(self._spellings, text, cuts)
         starts = np.flatnonzero(cuts.is_chosen)
         return cuts.word[starts], starts, cuts.end[starts]
 
@@ -144,10 +135,9 @@ class Vocabulary:
 
 
 def segment_clauses(
-    text: str, vocabulary: Vocabulary | None = None, language: Language | None = None
+    text: str, vocabulary: Vocabulary | None = None, language: Language = TRADITIONAL
 ) -> list[tuple[str, ...]]:
-    """Running text as the analyzer's treebank has it: the words of each normalized clause."""
-    language = language or language_of(CHINESE.name, 1)  # as in parsers' lexicons
+    """Cut running text into normalized clauses of words. By default it keeps its script."""
     clauses = language.clauses(text)
     cut = vocabulary.segment(clauses) if vocabulary else map(language.first_segmentation, clauses)
     return list(map(tuple, cut))
@@ -198,21 +188,21 @@ def _is_other_character(code: int) -> bool:
 
 
 @leaf
-def _can_cut(text: np.ndarray, position: int, only_han: bool) -> bool:
+def _can_cut(text: np.ndarray, position: int) -> bool:
     """A run of letters is never cut."""
     before, after = text[position - 1], text[position]
     if _is_han(after) or _is_han(before) or before <= _SPACE:
         return True
-    return not only_han and (_is_other_character(after) or _is_other_character(before))
+    return _is_other_character(after) or _is_other_character(before)
 
 
 @kernel
-def _viterbi(spellings: _Spellings, text: np.ndarray, only_han: bool, cuts: _Cuts) -> None:
+def _viterbi(spellings: _Spellings, text: np.ndarray, cuts: _Cuts) -> None:
     """Find the best word at each character, from the right, and then follow them from the left."""
     cost = cuts.cost
     for start in range(len(text) - 1, -1, -1):
         # Nothing spans a space, so what follows it does not matter.
-        cuts.may_cut[start] = text[start] <= _SPACE or start == 0 or _can_cut(text, start, only_han)
+        cuts.may_cut[start] = text[start] <= _SPACE or start == 0 or _can_cut(text, start)
         if text[start] <= _SPACE or not cuts.may_cut[start]:
             continue
         best_end = start + 1

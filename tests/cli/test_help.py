@@ -47,11 +47,9 @@ def test_flags_stand_under_true_headings(run):
     assert training["--seed"] == training["--structure"] == "The neural model"
 
 
-def test_correct_hides_the_flags_for_lists_and_still_takes_them(run):
+def test_correct_has_no_flags_for_lists(run):
     text = run("correct", "--help")
     assert "TRANSCRIPTS" in text and "LISTS" not in text and "--lmwt" not in text
-    flags = "--hotwords", SAMPLES / "hotwords.txt", "--lmwt", 10, "-o", "-"
-    assert "云杉谷" in run("correct", SAMPLES / "talk.srt", *flags)
 
 
 def test_a_tiny_text_gets_no_warning_about_internal_tables(caplog, here):

@@ -6,6 +6,7 @@ from toy import ROOT
 LAYERS = [
     "core",
     "text",
+    "migrations",
     "estimation",
     "formats",
     "sound",

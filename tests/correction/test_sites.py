@@ -158,7 +158,7 @@ def test_a_file_is_read_whole_only_once(here, monkeypatch):
 
 
 class Offering(Proposer):
-    columns = {}  # noqa: RUF012
+    columns = {}
     default_weights = propose = None
 
     def __init__(self, *edits):

@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 
 import asrlm
 from asrlm import InputError
-from asrlm.core.storage import load_archive
 from asrlm.evaluation.attachment import score_attachment
 from asrlm.formats.corpora.treebank import Sentence, format_sentence
 from asrlm.lm.mlm import store
@@ -50,14 +49,6 @@ def test_it_learns_and_is_stored(parser, files, mlm):
     for given_model in None, mlm:
         assert open_parsers(["biaffine.parser"], given_model)[0].parse(BARE) == parsed
     assert pickle.loads(pickle.dumps(parser)).parse(BARE) == parsed
-
-
-def test_only_a_parser_with_an_encoder_needs_the_new_format(files, analyzer):
-    analyzer.save("swt.parser")
-    versions = [
-        load_archive(f"{k}.parser", "parser", 3, "")[0]["version"] for k in ("swt", "biaffine")
-    ]
-    assert versions == [2, 3]
 
 
 def test_numpy_gives_the_scores_of_torch():

@@ -63,14 +63,15 @@ def test_the_model_decodes_as_it_did(run, release, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "flags"), [("plain", []), ("homophones", ["--homophones"])])
-def test_the_weights_choose_as_they_did(run, release, tmp_path, name, flags):
+def test_the_weights_gain_what_they_did(run, release, tmp_path, caplog, name, flags):
     scoring = ["-m", release / "model", "--weights", release / f"{name}.weights.json", *flags]
     run("rescore", release / "lists.jsonl", *scoring, "-o", tmp_path)
+    assert "another model" not in caplog.text
     assert_close_lists(tmp_path / "nbest.jsonl", release / name / "nbest.jsonl")
     report, expected = stored(tmp_path / "report.json"), stored(release / name / "report.json")
     assert report["before"] == expected["before"]
-    assert report["after"]["errors"] <= expected["after"]["errors"] + 1
-    assert report["after"]["errors"] < report["before"]["errors"]
+    gain, old_gain = (r["before"]["errors"] - r["after"]["errors"] for r in (report, expected))
+    assert gain >= 0.8 * old_gain > 0
 
 
 @pytest.mark.parametrize("kind", ["swt", "pos", "graph", "shift-reduce"])

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from toy import RELEASE, SAMPLES
+from toy import SAMPLES
 
 import asrlm
 from asrlm import Hypothesis, InputError, NBestList, Rescorer
@@ -101,11 +101,12 @@ def test_awkward_lists_all_get_an_answer(run, model, write, tmp_path):
     run("report", tmp_path)
 
 
-def test_a_script_mismatch_is_reported(model, caplog):
+def test_a_script_mismatch_is_reported(model, text_file, tmp_path, caplog):
     lists = [NBestList("u", [Hypothesis("小貓在花園裡睡覺")])]
     list(Rescorer(model).score(lists))
     assert not caplog.text
-    list(Rescorer(asrlm.Model(RELEASE / "model")).score(lists))  # it converts no script
+    keeps_script = asrlm.train(text_file, tmp_path / "m", use=[], language="traditional-chinese")
+    list(Rescorer(keeps_script).score(lists))
     assert "traditional" in caplog.text
 
 
@@ -136,9 +137,10 @@ def test_the_cache_favours_what_the_same_speaker_says_nearby():
 
 def test_a_homophone_from_outside_the_list_can_win(model):
     lists = [NBestList("u", [Hypothesis("小毛 在 花园 里 睡觉", {"asr": -1.0})])]
-    weights = {"asr": 1.0, "trigram": 1.0, "edits": -1.0}
+    weights = {"asr": 1.0, "trigram": 1.0, "homophone-edits": -1.0}
     [rescored] = Rescorer(model, homophones=True).rescore(lists, weights)
     assert rescored.best.replace(" ", "") == "小猫在花园里睡觉" and " " in rescored.best
-    assert [rescored.hyps[0].scores[name] for name in ("asr", "novel", "edits")] == [-1, 1, 1]
-    with pytest.raises(InputError, match="'edits'"):
+    scores = rescored.hyps[0].scores
+    assert [scores[name] for name in ("asr", "novel", "homophone-edits")] == [-1, 1, 1]
+    with pytest.raises(InputError, match="'homophone-edits'"):
         Rescorer(model).rescore(lists, weights)

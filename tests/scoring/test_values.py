@@ -148,7 +148,7 @@ def test_bsdm_and_fsdm(either):
 def test_scoring_takes_its_constants_from_the_manifest(model, tmp_path, setting, value, column):
     manifest = shutil.copytree(model.path, tmp_path / "model") / "manifest.json"
     record = json.loads(manifest.read_text("utf-8"))
-    assert record["version"] == 2 and setting in record
+    assert record["version"] == 3 and setting in record
     manifest.write_text(json.dumps(record | {setting: value}))
     changed = Model(manifest.parent)
     texts = [*TEXTS, "老师在厨房里包老的水饺"]  # its words have several senses

@@ -1,9 +1,14 @@
+import json
+import shutil
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from toy import RELEASE
 
 import asrlm
+from asrlm.migrations import upgrade_manifest
+from asrlm.text.language import LANGUAGES
 from asrlm.text.normalize import normalize
 from asrlm.text.numbers import in_figures
 from asrlm.text.scripts import SIMPLIFIED, _converter, is_simplified, units
@@ -93,9 +98,13 @@ def test_rewriting(text, spoken, expected):
     assert rewritten(text, spoken, normalize) == expected
 
 
-def test_a_model_keeps_the_normalization_that_it_was_trained_with(model):
-    old = asrlm.Model(RELEASE / "model")
-    assert ["".join(m.segment("2个書")) for m in (old, model)] == ["二个書", "两个书"]
+@pytest.mark.parametrize(("word", "read"), [("书", "两个书"), ("書貓園裡覺師歡" * 9, "两个書")])
+def test_a_model_of_the_first_release_keeps_the_script_of_its_vocabulary(tmp_path, word, read):
+    folder = shutil.copytree(RELEASE / "model", tmp_path / "model")
+    record = json.loads((folder / "manifest.json").read_bytes())
+    (folder / "words/words.txt").write_text(f"{word}\n", "utf-8")
+    language = upgrade_manifest(record, folder)["language"]
+    assert LANGUAGES[language].normalize("2个書") == read
 
 
 def test_traditional_text_trains_a_traditional_model(write, tmp_path):

@@ -25,7 +25,7 @@ class HashedTable(NamedTuple):
     unigrams: np.ndarray  # float32 (words,), natural log
     bounds: np.ndarray  # int64 (shards + 1,): where the slots of each shard of bigrams start
     slots: np.ndarray  # int64
-    # The same for longer n-grams. Without any, as in format 1, they lie among the bigrams.
+    # The same for longer n-grams. Without any, they lie among the bigrams.
     pair_bounds: np.ndarray = np.zeros(0, np.int64)
 
     def log_probabilities(self, events: np.ndarray) -> np.ndarray:

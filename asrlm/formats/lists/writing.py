@@ -57,11 +57,11 @@ def _tsv_lines(lists: Iterable[NBestList]) -> Iterator[str]:
     columns = [
         name for nbest in opening for hyp in nbest.hyps[:1] for name in hyp.scores if name != RANK
     ]
-    yield format_row(["id", "text", "ref", "speaker", "rank", *columns], [])
+    yield format_row(["id", "text", "ref", "speaker", "rank", *columns])
     for nbest in chain(opening, stream):
         for rank, hyp in enumerate(_rows_of(nbest), 1):
             texts = [nbest.id, hyp.text, nbest.ref or "", nbest.speaker or ""]
-            yield format_row(texts, [rank, *(hyp.scores.get(name, 0.0) for name in columns)])
+            yield format_row([*texts, rank, *(hyp.scores.get(name, 0.0) for name in columns)])
 
 
 def _earlier_kaldi_lists(folder: Path) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ from asrlm.parsing.analyzer.moves import MoveModel
 from asrlm.parsing.analyzer.partial import Grammar
 from asrlm.parsing.tagger.lexicon import Words
 from asrlm.parsing.tagger.tag_search import TagModel
-from asrlm.text.language import language_of
+from asrlm.text.language import LANGUAGES
 from asrlm.text.pinyin import Readings
 from asrlm.text.vocabulary import SpellingCosts, Vocabulary, segment_clauses
 
@@ -39,7 +39,7 @@ class Folder:
         self.manifest: Manifest = read_manifest(path)
         self.files = ModelFiles(self.path, self.manifest)
         self._tables: dict[str, BackoffTable] = {}
-        self.language = language_of(self.manifest.language, self.manifest.normalization)
+        self.language = LANGUAGES[self.manifest.language]
         self.spelling = SpellingCosts(self.manifest.letter_cost, self.manifest.character_cost)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -64,11 +64,11 @@ class Folder:
 
     @cached_property
     def words(self) -> Vocabulary:
-        return Vocabulary.load(self.path / WORDS, self.files.read, self.manifest.normalization)
+        return Vocabulary.load(self.path / WORDS, self.files.read)
 
     @cached_property
     def characters(self) -> Vocabulary:
-        return Vocabulary.load(self.path / CHARACTERS, self.files.read, self.manifest.normalization)
+        return Vocabulary.load(self.path / CHARACTERS, self.files.read)
 
     @cached_property
     def analyzer(self) -> "Analyzer":
@@ -85,7 +85,7 @@ class Folder:
     def grammar(self) -> Grammar:
         if self.files.has(self.path / MOVE_MODEL / "moves.npy"):
             tags, moves = self._record(TagModel, TAG_MODEL), self._record(MoveModel, MOVE_MODEL)
-        else:  # format 1
+        else:  # the analyzer has them too, but is slower to open
             tags, moves = self.analyzer.tagger.model, self.analyzer.moves
         tags = tags._replace(affinity_weight=float(self.manifest.affinity_weight))
         return Grammar(tags, moves, self._record(Words, TAGS))

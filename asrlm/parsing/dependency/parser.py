@@ -21,13 +21,11 @@ from asrlm.core.storage import (
 )
 from asrlm.estimation.maxent.features import check_outcomes
 from asrlm.formats.corpora.treebank import Sentence
+from asrlm.migrations import upgrade_parser
 from asrlm.parsing.dependency.encoder import Encoder
 from asrlm.parsing.tagger.tagger import Tagged, Tagger
 
-FORMAT_VERSION = 3  # it may need an encoder
-# Other parsers are written in version 2, so that 0.2.0 opens them. Beyond version 1, their tables
-# may have `pair_bounds`, and their tagger has `pos_counts`.
-_PLAIN_VERSION = 2
+FORMAT_VERSION = 3
 JOINING_LABEL = "dep"  # ties together the pieces of an overlong sentence
 
 
@@ -93,13 +91,12 @@ class Parser(ABC):
         return {**shared, **nest("tagger", self.tagger.to_arrays()), **self.own_arrays()}
 
     def save(self, path: StrPath) -> None:
-        version = FORMAT_VERSION if self.encoder else _PLAIN_VERSION
-        save_archive(path, stamp("parser", version), self.to_arrays())
+        save_archive(path, stamp("parser", FORMAT_VERSION), self.to_arrays())
 
 
 def read_parser_arrays(path: StrPath, content: bytes | None = None) -> Arrays:
     remedy = "Give a file that `asrlm parser train` wrote."
-    return load_archive(path, "parser", FORMAT_VERSION, remedy, content)[1]
+    return upgrade_parser(load_archive(path, "parser", FORMAT_VERSION, remedy, content)[1])
 
 
 def stored_kind(arrays: Arrays) -> str:

@@ -20,7 +20,7 @@ from asrlm.estimation.maxent.features import (
 from asrlm.estimation.maxent.learner import compact, expand, fit_classifier, new_learner
 from asrlm.parsing.tagger.senses import BOUNDARY, Senses
 from asrlm.text.corpus import SPECIAL_WORDS
-from asrlm.text.normalize_v1 import normalize_v1
+from asrlm.text.language import OTHER, TRADITIONAL
 from asrlm.text.scripts import has_han
 
 MAX_TAGS = 4
@@ -52,8 +52,8 @@ def check_pos_names(names: list[str]) -> None:
 
 
 def lexical_form(word: str) -> str:
-    """Treebank words are looked up without case, punctuation or digits."""
-    return normalize_v1(word) or word
+    """Return the form under which a word is looked up: normalized, but in its own script."""
+    return (TRADITIONAL if has_han(word) else OTHER).normalize(word) or word
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class TagModel(NamedTuple):
     word_first: bool  # WST, as opposed to SWT
     # The classes come from EM, so their bigram is trusted less than the POS.
     affinity_weight: float = 0.5
-    # For eq. 6: rows of (`pos_key`, count), sorted. Files of format 1 have none.
+    # For eq. 6: rows of (`pos_key`, count), sorted.
     pos_counts: np.ndarray = np.empty((0, 2), np.int32)
 
 
@@ -62,7 +62,7 @@ def _pos_count(counts: np.ndarray, key: int) -> int:
             low = middle + 1
         else:
             high = middle
-    return counts[low, 1] if counts[low, 0] == key else 0
+    return counts[low, 1] if len(counts) and counts[low, 0] == key else 0
 
 
 @leaf
@@ -99,12 +99,11 @@ def score_tags(
     """From the log probability of each tag's POS in context to its score, up to a shared term.
 
     SWT predicts the tag and then the word, whose P(word | tag) follows from the lexicon by Bayes.
-    WST predicts the tag from the word. In format 1, it normalised SWT's terms over the word's tags.
+    WST predicts the tag from the word.
     """
-    if model.word_first and len(model.pos_counts):
+    if model.word_first:
         _score_word_first(model.pos_counts, words, word, previous_pos, scores)
         return
-    total = 0.0
     for tag in range(len(scores)):
         pos, middle = words.pos[word, tag], model.middle_of[words.sense[word, tag]]
         scores[tag] += (
@@ -112,11 +111,6 @@ def score_tags(
         )
         scores[tag] += words.score[word, tag]
         scores[tag] -= model.pos_prior[pos]
-        if model.word_first:
-            total += np.exp(scores[tag])
-    if model.word_first:
-        for tag in range(len(scores)):
-            scores[tag] -= np.log(total)
 
 
 @kernel

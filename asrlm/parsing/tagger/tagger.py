@@ -107,7 +107,7 @@ class Tagger:
         trigram = HashedTable(**unnest("pos_trigram", arrays))
         word_first = bool(arrays["word_first"])
         model = _model(lexicon, trigram, arrays["pos_prior"], arrays["affinity"], word_first)
-        return cls(lexicon, model._replace(pos_counts=arrays.get("pos_counts", model.pos_counts)))
+        return cls(lexicon, model._replace(pos_counts=arrays["pos_counts"]))
 
 
 def _restrict(words: Words, column: np.ndarray, given: np.ndarray) -> None:

@@ -12,7 +12,6 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.rescoring.active_columns import ActiveColumns, Component
 from asrlm.rescoring.proposers.homophones import Homophones
 from asrlm.rescoring.proposers.masked import MaskedHomophones
-from asrlm.rescoring.proposers.redecoding import Redecoding
 from asrlm.rescoring.tuned_with import TunedWith, note_option
 from asrlm.scoring.columns.column import Column
 
@@ -44,8 +43,6 @@ class HomophoneSearch(Component):
             if active.search_model and (has_weights or active.tuning_on is not None):
                 active.proposers.append(Homophones(active.search_model, domain, confusions))
             active.proposers.append(MaskedHomophones(active.masked_model, confusions))
-        elif active.model and Redecoding.columns.keys() & (active.weights or ()):
-            active.proposers.append(Redecoding(active.model.folder))
         elif active.search_model:
             active.proposers.append(Homophones(active.search_model, domain, confusions))
         elif active.slow:  # too slow to search with, and can only score what another proposes

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from asrlm.core.errors import InputError, quoted
 from asrlm.formats.reading import ListFile
 from asrlm.rescoring.active_columns import ActiveColumns, Component
-from asrlm.rescoring.proposers.proposer import mapping_normalizer
 from asrlm.rescoring.proposers.script import Script
 from asrlm.rescoring.proposers.votes import Votes
 from asrlm.rescoring.sources.source import Given, Source
@@ -34,7 +33,7 @@ class OtherTranscripts(Component):
             _check_as_tuned(active.tuned_with.options.get(_SOURCES), _short_names(names))
         active.sources = self._others + self._script
         for source in active.sources:
-            source.normalize = mapping_normalizer(active.language)
+            source.normalize = active.language.normalize
         if names:
             active.options[_SOURCES] = _short_names(names)
             active.proposers.append(Votes(names, has_mlm))

@@ -18,12 +18,7 @@ from asrlm.core.lazy import lazy
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.transcripts.recording import COMMA, Passage
 from asrlm.rescoring.proposers.disagreement import Disagreement
-from asrlm.rescoring.proposers.proposer import (
-    UNTUNED_LM_WEIGHT,
-    Proposals,
-    Proposer,
-    mapping_normalizer,
-)
+from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, Proposals, Proposer
 from asrlm.sound.candidates import GAP, ORDER, Candidates, Paths, Slots
 from asrlm.sound.channel import channel_of
 from asrlm.sound.confusion_counts import ConfusionCounts
@@ -94,7 +89,7 @@ class Homophones(Proposer):
     def propose(self, table: ListTable) -> Proposals:
         from asrlm.sound.search import search
 
-        normalize, written = mapping_normalizer(table.texts.language), table.texts.written
+        normalize, written = table.texts.language.normalize, table.texts.written
         spoken = list(map(normalize, written))
         rows = [row for row in table.starts[:-1][table.sizes > 0].tolist() if has_han(spoken[row])]
         if not rows:

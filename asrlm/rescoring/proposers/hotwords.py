@@ -19,13 +19,7 @@ from asrlm.formats.lists.list_table import Columns, ListTable
 from asrlm.formats.transcripts.recording import COMMA, Passage
 from asrlm.rescoring.proposers.disagreement import Disagreement
 from asrlm.rescoring.proposers.name_matches import Match, NameMatcher
-from asrlm.rescoring.proposers.proposer import (
-    NOVEL,
-    UNTUNED_LM_WEIGHT,
-    Proposals,
-    Proposer,
-    mapping_normalizer,
-)
+from asrlm.rescoring.proposers.proposer import NOVEL, UNTUNED_LM_WEIGHT, Proposals, Proposer
 from asrlm.sound.confusions import Confusions
 from asrlm.sound.lexicon import dictionary, keys_of
 from asrlm.sound.sounds import numbered
@@ -87,7 +81,7 @@ class Hotwords(Proposer):
         has_mlm: bool = False,
     ):
         self._hotwords, self._has_mlm = hotwords, has_mlm
-        self._normalize = mapping_normalizer(language)
+        self._normalize = language.normalize
         self._names = NameMatcher(hotwords, confusions, self._normalize)
         self.terms = self._names.terms
         self._characters = set("".join(self.terms.terms))

@@ -21,7 +21,7 @@ from asrlm.rescoring.masked.network import bundled_networks
 from asrlm.rescoring.masked.stretch import Stretch, alphabet_of
 from asrlm.rescoring.masked.unsettled import unsettled
 from asrlm.rescoring.proposers.disagreement import Disagreement
-from asrlm.rescoring.proposers.proposer import NOVEL, Proposals, Proposer, mapping_normalizer
+from asrlm.rescoring.proposers.proposer import NOVEL, Proposals, Proposer
 from asrlm.rescoring.stretches import in_stretches, spans_of
 from asrlm.sound.confusion_counts import UNSEEN_RATE, ConfusionCounts
 from asrlm.sound.confusions import Confusions, Mistake
@@ -117,7 +117,7 @@ class MaskedHomophones(Proposer):
             Segment(u.place, single(text), is_whole=True, speaker=u.speaker, number=number)
             for number, (u, text) in enumerate(zip(table.utterances, table.first_texts))
         ]
-        recordings = recordings_of(segments, mapping_normalizer(table.texts.language))
+        recordings = recordings_of(segments, table.texts.language.normalize)
         by_list = defaultdict(list)
         for batch in in_stretches(p for recording in recordings for p in recording.passages()):
             for recording, edits in self._edits(batch).items():

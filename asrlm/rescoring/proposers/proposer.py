@@ -11,8 +11,6 @@ from asrlm.core.errors import InputError
 from asrlm.formats.lists.list_table import Columns, ListTable
 from asrlm.formats.transcripts.recording import Passage, Recording
 from asrlm.text.edits import Edit
-from asrlm.text.language import Language
-from asrlm.text.normalize import Normalizer
 from asrlm.text.texts import Texts
 
 NOVEL = "novel"  # the column that is 1 for a proposed hypothesis, and 0 for the recognizer's
@@ -32,7 +30,6 @@ class Proposals(NamedTuple):
 class Proposer(ABC):
     flag: ClassVar[str]
     columns: ClassVar[Mapping[str, str]] = {}  # the features of its proposals, with their summaries
-    gives_confidence = True
     is_in_log_odds = False  # under its default weights, whatever language models count too
     is_tuned_as_one = False  # its columns keep the ratios of their default weights
 
@@ -91,11 +88,6 @@ def as_scored(proposers: Sequence[Proposer], table: ListTable) -> ListTable:
     for proposer in proposers:
         table = replace(table, texts=proposer.as_scored(table.texts))
     return table
-
-
-def mapping_normalizer(language: Language) -> Normalizer:
-    """The map back to the written text needs the steps of today's normalization."""
-    return language.normalize if isinstance(language.normalize, Normalizer) else Normalizer()
 
 
 def add_proposals(proposers: Sequence[Proposer], table: ListTable) -> ListTable:

@@ -27,4 +27,4 @@ class DictionaryWords(Bonus):
     def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
         if manifest is None or tuning_on is None:
             return False
-        return manifest.counts_own_words and isinstance(LANGUAGES[manifest.language], Chinese)
+        return isinstance(LANGUAGES[manifest.language], Chinese)

@@ -13,7 +13,7 @@ class Words(Bonus):
     summary = "The number of words."
 
     def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
-        if batch and batch.folder.manifest.counts_own_words:
+        if batch:
             return np.diff(np.flatnonzero(batch.words.words == EOS), prepend=-1) - 1.0
         return dictionary_word_counts(table)
 

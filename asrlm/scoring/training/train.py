@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from msgspec import structs
 
 from asrlm.core.atomic import folder_output, scratch_for
 from asrlm.core.checksums import read_checksum, remember_checksum
@@ -57,7 +59,6 @@ from asrlm.scoring.training.annotation import annotate_text
 from asrlm.text.chunks import Chunks, prepare_chunks
 from asrlm.text.corpus import UNK
 from asrlm.text.language import CHINESE, Language
-from asrlm.text.normalize import NORMALIZATION
 from asrlm.text.texts import BATCH_CHARACTERS
 from asrlm.text.vocabulary import choose_vocabulary, segment_clauses
 
@@ -156,7 +157,7 @@ def train_model(
             part.learn(spools[part.name], training)
             spools[part.name].remove()
         model = _open_draft(draft, model.folder.manifest, jobs)
-        manifest = replace(
+        manifest = structs.replace(
             model.folder.manifest,
             mixtures=_fit_mixtures(model.folder.manifest, _predict_held_out(model, held_out)),
             corpus={
@@ -190,7 +191,7 @@ def _open_draft(draft: Path, manifest: Manifest, jobs: Jobs) -> Model:
     """List the files so far in the manifest, and open them as a model."""
     files = sorted(file for file in draft.rglob("*") if file.is_file() and file.name != MANIFEST)
     names = [file.relative_to(draft).as_posix() for file in files]
-    manifest = replace(
+    manifest = structs.replace(
         manifest,
         sizes={name: file.stat().st_size for name, file in zip(names, files)},
         sha256=dict(zip(names, jobs.map(read_checksum, files))),
@@ -238,7 +239,7 @@ def _start_folder(
         "neural": settings.neural and asdict(settings.neural),
     }
     manifest = _first_manifest(settings, analyzer.kind if analyzer else None)
-    return _open_draft(draft, replace(manifest, training=dict(record)), jobs)
+    return _open_draft(draft, structs.replace(manifest, training=dict(record)), jobs)
 
 
 def _save_analyzer(draft: Path, analyzer: Analyzer, words: list[str]) -> None:
@@ -250,7 +251,7 @@ def _save_analyzer(draft: Path, analyzer: Analyzer, words: list[str]) -> None:
     save_array(draft / parts.TAG_NUMBERS, tag_numbers(tags))
 
 
-def _first_manifest(settings: TrainSettings, analyzer: str | None) -> Manifest:
+def _first_manifest(settings: TrainSettings, analyzer: Any) -> Manifest:
     """The settings, with even mixtures until those are fitted."""
     beam = BeamSettings() if settings.predictors == "paper" else _NARROW_BEAM
     wanted = {Trigram.name, *settings.columns, *[Neural.name] * bool(settings.neural)}
@@ -263,11 +264,9 @@ def _first_manifest(settings: TrainSettings, analyzer: str | None) -> Manifest:
         beam_merges=settings.predictors not in CONTROLS,
         analyzer=analyzer,
         language=settings.language.name,
-        normalization=NORMALIZATION,
-        counts_own_words=True,
     )
     tables = [part for part in parts_of(manifest) if isinstance(part, Table)]
-    return replace(
+    return structs.replace(
         manifest,
         mixtures=_fit_mixtures(manifest, {name: np.empty(0) for name in predictors_of(manifest)}),
         packed_tables=[table.name for table in tables if table.is_packed],
