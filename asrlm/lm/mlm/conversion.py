@@ -1,9 +1,11 @@
 """From a BERT's safetensors to CTranslate2's int8 encoder, and an output layer for numpy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 from ctranslate2 import specs
 from safetensors import SafetensorError, safe_open
@@ -13,7 +15,7 @@ from asrlm.core.storage import save_record
 from asrlm.estimation.networks import quantized
 from asrlm.formats.json_values import read_json
 from asrlm.lm.mlm.bert import OUTPUT, SPECIAL_TOKENS, OutputLayer, read_vocabulary
-from asrlm.lm.mlm.sources import CONFIG, REMEDY, TOKENIZER_CONFIG, VOCABULARY, WEIGHTS
+from asrlm.lm.mlm.sources import CONFIG, REMEDY, TOKENIZER_CONFIG, VOCABULARY, Checkpoint
 
 Tensors = Callable[[str], np.ndarray]
 _GELUS = ("gelu", "gelu_new", "gelu_pytorch_tanh")
@@ -22,33 +24,47 @@ _EMBEDDINGS = "bert.embeddings.word_embeddings.weight"
 _UNTIED = "cls.predictions.decoder.weight"
 
 
-def convert(source: Path, target: Path, name: str) -> dict[str, Any]:
+def convert(source: Checkpoint, target: Path, name: str) -> dict[str, Any]:
     """Fill the folder `target`, and return the settings that its manifest must hold."""
-    config, vocabulary = read_json(source / CONFIG), read_vocabulary(source / VOCABULARY)
+    config, vocabulary = read_json(source.config), _vocabulary(source.vocabulary)
     check_config(config, name)
     if missing := [token for token in SPECIAL_TOKENS if token not in vocabulary]:
-        raise located(name, None, f"its {VOCABULARY} lacks {missing[0]}.", REMEDY)
+        raise located(name, None, f"its vocabulary lacks {missing[0]}.", REMEDY)
     try:
-        with safe_open(source / WEIGHTS, "numpy") as file:
-            tensors = _reader(file, name)
-            output = _output_layer(tensors, _UNTIED if _UNTIED in set(file.keys()) else _EMBEDDINGS)
+        with ExitStack() as stack:
+            files = [stack.enter_context(safe_open(path, "numpy")) for path in source.weights]
+            file_of = {key: file for file in files for key in file.keys()}  # noqa: SIM118
+            tensors = _reader(file_of, name)
+            output = _output_layer(tensors, _UNTIED if _UNTIED in file_of else _EMBEDDINGS)
             if len(vocabulary) > len(output.biases):
-                raise located(name, None, f"its {VOCABULARY} is not that of its weights.", REMEDY)
+                raise located(name, None, "its vocabulary is not that of its weights.", REMEDY)
             save_record(target / OUTPUT, output)
             spec = _encoder(tensors, config)
     except (SafetensorError, TypeError) as error:  # numpy has no bfloat16
         remedy = "Give whole weights, in float32 or float16."
-        raise located(name, None, f"its {WEIGHTS} cannot be read ({error}).", remedy) from error
+        raise located(name, None, f"its weights cannot be read ({error}).", remedy) from error
     spec.register_vocabulary(list(map(str, range(len(output.biases)))))  # it is given numbers
     spec.config.unk_token, spec.config.layer_norm_epsilon = "0", config.get("layer_norm_eps", 1e-12)
     longest = len(spec.encoder.position_encodings.encodings)
     spec.validate()
     spec.optimize()
     spec.save(str(target))
-    (target / VOCABULARY).write_bytes((source / VOCABULARY).read_bytes())
-    options = read_json(source / TOKENIZER_CONFIG) if (source / TOKENIZER_CONFIG).exists() else {}
+    (target / VOCABULARY).write_bytes("".join(f"{token}\n" for token in vocabulary).encode())
+    options_file = source.config.with_name(TOKENIZER_CONFIG)
+    options = read_json(options_file) if options_file.exists() else {}
     is_cased = isinstance(options, dict) and options.get("do_lower_case") is False
     return {"lowercase": not is_cased, "longest": longest}
+
+
+def _vocabulary(path: Path) -> list[str]:
+    if path.name == VOCABULARY:
+        return read_vocabulary(path)
+    try:
+        model = msgspec.json.decode(path.read_bytes())["model"]
+        ids = msgspec.convert(model["vocab"], dict[str, int])
+    except (LookupError, TypeError, msgspec.DecodeError) as error:
+        raise located(path, None, "this is not the tokenizer of a BERT.", REMEDY) from error
+    return sorted(ids, key=ids.__getitem__)
 
 
 def check_config(config: Any, name: str) -> None:
@@ -65,18 +81,17 @@ def check_config(config: Any, name: str) -> None:
         raise located(name, None, f"its {CONFIG} is not that of a plain BERT.", REMEDY)
 
 
-def _reader(file: Any, name: str) -> Tensors:
-    keys = set(file.keys())
+def _reader(file_of: Mapping[str, Any], name: str) -> Tensors:
 
     def tensor(key: str) -> np.ndarray:
         for new, old in _OLD_NAMES.items():
-            key = key if key in keys else key.replace(new, old)
-        if key not in keys:
+            key = key if key in file_of else key.replace(new, old)
+        if key not in file_of:
             raise InputError(
                 f"{name}: its weights lack {key}.\n"
                 "Give a BERT that was saved with its masked-language-model head."
             )
-        return np.asarray(file.get_tensor(key), np.float32)
+        return np.asarray(file_of[key].get_tensor(key), np.float32)
 
     return tensor
 

@@ -24,8 +24,9 @@ class Converted(NamedTuple):
     longest: int  # tokens of an input
 
 
-def fingerprint_of(weights: Path) -> str:
-    return checksum(weights, weights.stat())[:16]
+def fingerprint_of(*files: Path) -> str:
+    sums = [checksum(file, file.stat()) for file in files]
+    return (sums[0] if len(sums) == 1 else hashlib.sha256("".join(sums).encode()).hexdigest())[:16]
 
 
 def write_manifest(folder: Path, **fields: Any) -> None:

@@ -1,28 +1,20 @@
 """The names that --mlm takes: a ready model, any other on the hub, or a folder."""
 
-import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located
+from asrlm.lm.hub import HUB, REPOSITORY, HubModel, refuse_pickles
 
-HUB, NONE, DEFAULT_MODEL = "hf://", "none", "bert-base-chinese"
+NONE, DEFAULT_MODEL = "none", "bert-base-chinese"
 CONFIG, VOCABULARY, WEIGHTS = "config.json", "vocab.txt", "model.safetensors"
-TOKENIZER_CONFIG = "tokenizer_config.json"  # a model may lack it
-FILES = CONFIG, VOCABULARY, TOKENIZER_CONFIG, WEIGHTS  # no code, and no pickles
+TOKENIZER, TOKENIZER_CONFIG = "tokenizer.json", "tokenizer_config.json"  # a model may lack these
+SHARDS = "model-*-of-*.safetensors"
+FILES = CONFIG, VOCABULARY, TOKENIZER, TOKENIZER_CONFIG, WEIGHTS, SHARDS  # no code, and no pickles
 REMEDY = (
     f"Give --mlm {DEFAULT_MODEL}, bert-base-uncased, {HUB}OWNER/NAME, a folder from "
-    f"`asrlm download`, or a folder with {CONFIG}, {VOCABULARY} and {WEIGHTS}."
+    "`asrlm download`, or a BERT that `transformers` has saved."
 )
-REPOSITORY = re.compile(r"\w[\w.-]*/\w[\w.-]*", re.ASCII)
-
-
-class HubModel(NamedTuple):
-    repository: str
-    revision: str = "main"
-    licence: str = ""
-    checksums: Mapping[str, str] = {}  # SHA-256, by file
 
 
 READY = {
@@ -72,3 +64,22 @@ def model_files(model: StrPath | None) -> list[Path]:
     if not model or model == NONE or is_on_hub(model):
         return []
     return [file for file in Path(model).rglob("*") if file.is_file()]
+
+
+class Checkpoint(NamedTuple):
+    """The files of a BERT, as `transformers` saves it."""
+
+    config: Path
+    vocabulary: Path  # vocab.txt, or else tokenizer.json
+    weights: list[Path]
+
+    @classmethod
+    def in_folder(cls, folder: Path, name: str) -> "Checkpoint":
+        refuse_pickles(name, folder.iterdir())
+        found = []
+        for options in ([CONFIG], [VOCABULARY, TOKENIZER], [WEIGHTS, SHARDS]):
+            files = next(filter(None, (sorted(folder.glob(option)) for option in options)), None)
+            if not files:
+                raise located(name, None, f"it has no {options[0]}.", REMEDY)
+            found.append(files)
+        return cls(found[0][0], found[1][0], found[2])

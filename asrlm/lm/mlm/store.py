@@ -8,10 +8,18 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from asrlm.core.atomic import folder_output
-from asrlm.core.cache import cache_root
+from asrlm.core.cache import cache_root, can_write_cache
 from asrlm.core.errors import InputError, StrPath, located
 from asrlm.core.outputs import Contents
 from asrlm.core.scratch import DRAFT_PATTERN, scratch_folder
+from asrlm.formats.json_values import read_json
+from asrlm.lm.hub import (
+    HubModel,
+    download,
+    list_files,
+    no_such_model,
+    refuse_pickles,
+)
 from asrlm.lm.mlm.folder import (
     FORMAT_VERSION,
     MANIFEST,
@@ -21,38 +29,32 @@ from asrlm.lm.mlm.folder import (
     open_converted,
     write_manifest,
 )
-from asrlm.lm.mlm.sources import CONFIG, HUB, REMEDY, REPOSITORY, VOCABULARY, WEIGHTS, hub_model
-from asrlm.lm.pretrained.files import refuse_pickles
+from asrlm.lm.mlm.sources import CONFIG, FILES, REMEDY, Checkpoint, hub_model
 
 log = logging.getLogger(__name__)
 
 
 def converted_model(model: StrPath) -> Converted:
-    """A path object is never taken for a name on the hub."""
+    """Open a model by its name or folder. A path object is never taken for a name on the hub."""
     name = os.fspath(model)
-    if on_hub := isinstance(model, str) and hub_model(name):
+    on_hub = hub_model(name) if isinstance(model, str) else None
+    if on_hub:
         key = f"{on_hub.repository.replace('/', '--')}-{on_hub.revision[:8]}"
     elif name and Path(name, MANIFEST).is_file():
         return open_converted(Path(name))
     else:
-        key = "-".join(fingerprint_of(file) for file in _original_files(name))
-    home = _models_folder() / key
-    target = home / f"int8-{FORMAT_VERSION}"
+        config, vocabulary, weights = _local_checkpoint(name)
+        key = f"{fingerprint_of(config)}-{fingerprint_of(vocabulary)}-{fingerprint_of(*weights)}"
+    target = cache_root() / "models" / key / f"int8-{FORMAT_VERSION}"
     with suppress(InputError, OSError):
         return open_converted(target)
-    with _alone_in(home):
+    with _locked(target.parent):
         if target.exists():
             with suppress(InputError, OSError):  # another run may just have made it
                 return open_converted(target)
             log.warning("%s has damaged files. They are made anew.", target)
             shutil.rmtree(target)
-        source = Path(name)
-        if on_hub:
-            from asrlm.lm.mlm.fetching import fetch  # slow to import
-
-            source = fetch(on_hub, name, home / "download")
-        _convert(source, target, name)
-        shutil.rmtree(home / "download", ignore_errors=True)
+        _convert(_fetch(on_hub, name) if on_hub else _local_checkpoint(name), target, name)
     return open_converted(target)
 
 
@@ -66,57 +68,53 @@ def copy_model(model: StrPath, output: StrPath) -> None:
             shutil.copyfile(source / name, draft / name)
 
 
-def _original_files(name: str) -> list[Path]:
+def _local_checkpoint(name: str) -> Checkpoint:
     if not name or not Path(name).exists():
-        hint = f"Check the path. To download a model of that name, write {HUB}{name}"
-        remedy = hint if REPOSITORY.fullmatch(name) else REMEDY
-        raise located(name, None, "there is no such model.", remedy)
+        raise no_such_model(name, REMEDY)
     if not Path(name).is_dir():
         raise located(name, None, "this is a file, and a model is a folder.", REMEDY)
-    refuse_pickles(Path(name), name)
-    files = [Path(name, file) for file in (CONFIG, VOCABULARY, WEIGHTS)]
-    if missing := [file.name for file in files if not file.is_file()]:
-        raise located(name, None, f"there is no {missing[0]} here.", REMEDY)
-    return files
+    return Checkpoint.in_folder(Path(name), name)
 
 
-def _models_folder() -> Path:
-    if (root := cache_root()) is None:
-        raise InputError(
-            "the cache folder is not writable, so the model cannot be kept.\n"
-            "Set ASRLM_CACHE to another folder, or give --mlm a folder from `asrlm download`."
-        )
-    return root / "models"
+def _fetch(model: HubModel, name: str) -> Checkpoint:
+    from asrlm.lm.mlm.conversion import check_config
+
+    licence = f"the {model.licence} licence" if model.licence else "the licence on its page"
+    log.info("Fetching %s, under %s. This happens once.", model.repository, licence)
+    elsewhere = (
+        f"Or run `asrlm download {name} -o DIR` on another machine, copy DIR here, "
+        "and give --mlm DIR."
+    )
+    if not model.checksums:  # an unknown model is judged before its weights, which take long
+        refuse_pickles(name, list_files(model.repository))
+        if (config := download(model, [CONFIG], name, elsewhere) / CONFIG).exists():
+            check_config(read_json(config), name)
+    return Checkpoint.in_folder(download(model, [*model.checksums] or FILES, name, elsewhere), name)
 
 
 @contextmanager
-def _alone_in(home: Path) -> Iterator[None]:
-    """The system releases the lock when a run ends, however it ends."""
-    from filelock import FileLock, Timeout
+def _locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a model's folder. The system releases the lock if this one dies."""
+    from filelock import FileLock  # slow to import
 
-    home.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(home / "lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        log.info("Another run is getting this model. Waiting for it.")
-        lock.acquire()
-    try:
-        for draft in home.glob(DRAFT_PATTERN):  # of a run that was killed
+    if not can_write_cache():
+        remedy = "Set ASRLM_CACHE to another folder, or give --mlm a folder from `asrlm download`."
+        raise located(cache_root(), None, "this is not writable, and lacks the model.", remedy)
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / "lock"):
+        for draft in folder.glob(DRAFT_PATTERN):  # of a run that was killed
             shutil.rmtree(draft, ignore_errors=True)
         yield
-    finally:
-        lock.release()
 
 
-def _convert(source: Path, target: Path, name: str) -> None:
+def _convert(source: Checkpoint, target: Path, name: str) -> None:
     from asrlm.lm.mlm.conversion import convert  # slow to import
 
     log.info("Converting %s to int8, in %s. This happens once.", name, target)
     with scratch_folder(target.parent, target.name) as draft:
         try:
             settings = convert(source, draft, name)
-            write_manifest(draft, fingerprint=fingerprint_of(source / WEIGHTS), **settings)
+            write_manifest(draft, fingerprint=fingerprint_of(*source.weights), **settings)
         except OSError as error:
             error.filename = error.filename or str(target)
             raise

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from asrlm.core.cache import cache_root
+from asrlm.core.cache import cache_root, can_write_cache
 from asrlm.core.errors import gist, located, require
 from asrlm.core.interrupts import cleaning_up
 from asrlm.core.scratch import scratch_folder
@@ -27,20 +27,19 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def converted(gguf: Path, fingerprint: str) -> Iterator[Path]:
-    """With no cache folder, the copy lasts as long as the block."""
-    root = cache_root()
-    copy = root and root / "models" / fingerprint
-    if not copy or not copy.is_dir():
+    """Yield the unpacked copy. If the cache cannot keep it, it lasts as long as the block."""
+    copy = cache_root() / "models" / fingerprint
+    if not copy.is_dir():
         for module in ("gguf", "accelerate"):
             require(module, "llm", "a GGUF file")
         log.info("Unpacking %s. Later runs find it in the cache folder.", gguf)
-        with scratch_folder(copy and copy.parent, "gguf") as scratch:
-            _convert_apart(gguf, draft := scratch / "model")
-            if not copy:
-                yield draft
+        with scratch_folder(copy.parent if can_write_cache() else None, "gguf") as scratch:
+            _convert_apart(gguf, scratch / "model")
+            if not can_write_cache():
+                yield scratch / "model"
                 return
             with suppress(OSError):  # another run was quicker
-                draft.rename(copy)
+                (scratch / "model").rename(copy)
     yield copy
 
 

@@ -2,21 +2,17 @@
 
 import hashlib
 import os
-import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from asrlm.core.checksums import checksum
-from asrlm.core.errors import InputError, StrPath, gist, located, require
+from asrlm.core.errors import InputError, StrPath, located
 from asrlm.formats.json_values import read_json
+from asrlm.lm.hub import HUB, HubModel, download, list_files, no_such_model, refuse_pickles
 
-HUB = "hf://"
 REMEDY = "Give --llm a folder with config.json and .safetensors weights, or a .gguf file."
-_HUB_NAME = re.compile(r"\w[\w.-]*/[\w.-]+", re.ASCII)
 _READ = ("*.json", "*.safetensors", "*.txt", "*.model", "*.tiktoken")  # no code, and no pickles
-_PICKLED = (".bin", ".pt", ".pth", ".ckpt", ".pkl")
 _FILES_NAMED = 20
 
 
@@ -40,13 +36,11 @@ def names_pretrained(name: object) -> bool:
 
 
 def find_model(name: StrPath) -> ModelFiles:
-    """Only a name that starts with hf:// is downloaded, so a mistyped path never is."""
+    """Find a model's files, download them if they are on the hub, and check that they are safe."""
     given = os.fspath(name)
     path = _downloaded(given) if given.startswith(HUB) else Path(given)
     if not given or not path.exists():
-        hint = f"Check the path. To download a model of that name, write {HUB}{given}"
-        is_hub_name = _HUB_NAME.fullmatch(given) and not given.endswith(".gguf")
-        raise located(given, None, "there is no such model.", hint if is_hub_name else REMEDY)
+        raise no_such_model(given, REMEDY)
     if path.is_dir():
         _check_folder(path, given)
         return ModelFiles(path, [file for pattern in _READ for file in path.glob(pattern)])
@@ -56,22 +50,10 @@ def find_model(name: StrPath) -> ModelFiles:
     return ModelFiles(path, [path])
 
 
-def refuse_pickles(folder: Path, given: str) -> None:
-    _refuse_pickled(given, [file.name for file in folder.iterdir()])
-
-
-def _refuse_pickled(given: str, files: Sequence[str]) -> None:
-    """Where there are no other weights."""
-    suffixes = {Path(file).suffix for file in files}
-    if ".safetensors" not in suffixes and not suffixes.isdisjoint(_PICKLED):
-        problem = "its weights are pickled, and opening a pickle can run code."
-        raise located(given, None, problem, "Give a copy with .safetensors weights.")
-
-
 def _check_folder(folder: Path, given: str) -> None:
     if not (folder / "config.json").is_file():
         raise located(given, None, "there is no config.json here.", REMEDY)
-    refuse_pickles(folder, given)
+    refuse_pickles(given, folder.iterdir())
     if not any(folder.glob("*.safetensors")):
         raise located(given, None, "there are no .safetensors weights here.", REMEDY)
     # An index, or the configuration, can send `transformers` to weights of any kind, anywhere.
@@ -92,34 +74,17 @@ def _record(path: Path) -> dict[str, Any]:
 
 def _downloaded(name: str) -> Path:
     """hf://OWNER/NAME is a folder, or its only GGUF file. /FILE.gguf picks one of several."""
-    hub = require("huggingface_hub", "llm", "--llm")
     parts = name.removeprefix(HUB).split("/")
-    repository, file = "/".join(parts[:2]), "/".join(parts[2:])
+    model, file = HubModel("/".join(parts[:2])), "/".join(parts[2:])
     if file and not file.endswith(".gguf"):
         raise located(name, None, "this is no GGUF file.", f"Write {HUB}OWNER/NAME[/FILE.gguf].")
-    try:
-        files = [] if file else _listing(hub, repository)
-        if not any(other.endswith(".safetensors") and "/" not in other for other in files):
-            file = file or _only_gguf(name, files)
-        if file:
-            return Path(hub.hf_hub_download(repository, file))
-        _refuse_pickled(name, files)
-        # Its patterns match across slashes, and nothing in a subfolder is ever read.
-        return Path(
-            hub.snapshot_download(repository, allow_patterns=list(_READ), ignore_patterns="*/*")
-        )
-    except InputError:
-        raise
-    except Exception as error:  # its HTTP library's errors come through too
-        remedy = "Check the name, your connection, and your access to the model."
-        raise located(name, None, f"it cannot be downloaded ({gist(error)}).", remedy) from error
-
-
-def _listing(hub: Any, repository: str) -> list[str]:
-    """It is empty with no network, where the hub's cache may still have the model."""
-    with suppress(Exception):
-        return list(hub.list_repo_files(repository))
-    return []
+    files = [] if file else list_files(model.repository)
+    if not any(other.endswith(".safetensors") and "/" not in other for other in files):
+        file = file or _only_gguf(name, files)
+    if file:
+        return download(model, [file], name) / file
+    refuse_pickles(name, files)
+    return download(model, _READ, name)
 
 
 def _only_gguf(name: str, files: Sequence[str]) -> str:

@@ -10,8 +10,9 @@ from asrlm.core.jobs import core_count, weighed_batches
 from asrlm.core.lazy import lazy
 from asrlm.core.limits import MAX_LIST_SIZE
 from asrlm.core.progress import track
+from asrlm.lm.hub import HUB
 from asrlm.lm.pretrained.conversion import converted
-from asrlm.lm.pretrained.files import HUB, find_model, too_little_memory
+from asrlm.lm.pretrained.files import find_model, too_little_memory
 from asrlm.lm.pretrained.phrasing import Question, as_lead, as_sentence
 from asrlm.lm.pretrained.score_cache import ScoreCache
 from asrlm.text.normalize import checked_texts, normalize

@@ -5,6 +5,7 @@ import logging
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Generic, TypeVar
 
 from asrlm.core.cache import cache_root
@@ -19,8 +20,7 @@ class ScoreCache(Generic[Key]):
     """Where the file cannot be used, a run goes on without it."""
 
     def __init__(self, name: str):
-        root = cache_root()
-        self._path = root and root / "scores" / f"{name}.sqlite"
+        self._path: Path | None = cache_root() / "scores" / f"{name}.sqlite"
 
     def find(self, keys: Iterable[Key]) -> dict[Key, float]:
         found: dict[Key, float] = {}
@@ -50,7 +50,7 @@ class ScoreCache(Generic[Key]):
 
     def _connected(self) -> sqlite3.Connection:
         if self._path:
-            self._path.parent.mkdir(exist_ok=True)
+            self._path.parent.mkdir(parents=True, exist_ok=True)
         database = sqlite3.connect(self._path or ":memory:", _WAIT_SECONDS)
         database.execute(_TABLE)
         return database

@@ -35,15 +35,12 @@ def on_hub(monkeypatch):
     fetched = []
 
     def serve(files, path):
-        def snapshot(repository, **patterns):
+        def snapshot(repository, revision, etag_timeout, **patterns):
             fetched.extend(filter_repo_objects(files, **patterns))
-            return path
+            return path if path.is_dir() else path.parent
 
         monkeypatch.setattr("huggingface_hub.list_repo_files", lambda repository: files)
         monkeypatch.setattr("huggingface_hub.snapshot_download", snapshot)
-        monkeypatch.setattr(
-            "huggingface_hub.hf_hub_download", lambda _, f: fetched.append(f) or path
-        )
         return fetched
 
     return serve
@@ -61,6 +58,7 @@ def test_a_hub_model_may_be_a_gguf_file(on_hub, write):
     assert asrlm.LLM("hf://owner/name").path == path
     on_hub(["q4.gguf", "q8.gguf"], path)
     assert "Name one, as in hf://owner/name/q4.gguf" in refusal("hf://owner/name")
+    write("q8.gguf", "GGUF")
     asrlm.LLM("hf://owner/name/q8.gguf")
     assert fetched == ["q4.gguf", "q8.gguf"]
 
