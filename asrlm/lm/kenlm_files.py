@@ -18,8 +18,7 @@ from asrlm.core.errors import StrPath, located
 from asrlm.core.scratch import scratch_folder
 from asrlm.formats.corpora.arpa import LOG10_ZERO, Entry, read_arpa, read_arpa_counts
 from asrlm.text.corpus import SPECIAL_WORDS
-from asrlm.text.encodings import UNDECODED_BYTE
-from asrlm.text.files import encoding_of, open_bytes, rereadable
+from asrlm.text.files import UNDECODED_BYTE, encoding_of, open_bytes, rereadable
 
 MAX_ORDER = 6
 _BINARY_MAGIC = b"mmap lm "
@@ -104,7 +103,7 @@ def _load_arpa(path: StrPath) -> tuple[Any, list[str]]:
     if "<unk>" not in words and "<UNK>" not in words:  # KenLM would add it, and print a complaint
         entries = chain([Entry(["<unk>"], LOG10_ZERO, 0.0)], entries)
         counts[0] += 1
-    elif encoding_of(path, "utf-8") == "utf-8" and _could_hold(path, counts):
+    elif encoding_of(path) == "utf-8" and _could_hold(path, counts):
         # KenLM is strict. Where it fails, our reader mends the file or names the broken line.
         with suppress(OSError, UnicodeError):
             return _open(rereadable(path)), words

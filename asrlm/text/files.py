@@ -4,12 +4,14 @@ import atexit
 import codecs
 import gzip
 import io
+import logging
 import lzma
 import os
+import re
 import shutil
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from itertools import islice
 from pathlib import Path
@@ -18,10 +20,16 @@ from typing import IO, Any, TypeVar
 from asrlm.core.errors import InputError, StrPath, located, quoted
 from asrlm.core.limits import MAX_BLANK_LINES, MAX_JSON_CHARACTERS, MAX_LINE_CHARACTERS
 from asrlm.core.scratch import scratch_folder
-from asrlm.text.encodings import detect_encoding
+
+log = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 _OPENING_CHARACTERS = 1 << 20
+UNDECODED_BYTE = re.compile("[\udc80-\udcff]")  # as Python's surrogateescape leaves it
+_SAMPLE_BYTES, _MAX_ASCII_BYTES = 1 << 16, 1 << 26
+_UNICODE = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
+# With more to choose from, chardet takes UTF-8 that has lost a byte for some other encoding.
+_ENCODINGS = *_UNICODE, "gb18030", "big5hkscs"
 _fallback: ContextVar[str | None] = ContextVar("fallback_encoding", default=None)
 _copies: dict[str, Path] = {}
 _until_exit = ExitStack()
@@ -90,6 +98,7 @@ def open_bytes(path: StrPath) -> Iterator[IO[bytes]]:
     if Path(path).is_dir():
         raise located(path, None, "this is a folder, where a file is needed.", "Name the file.")
     try:
+        # xopen does the same, but importing it adds over a tenth to the time of a short command.
         with open(rereadable(path), "rb") as file:
             magic = file.peek(6)[:6]
             stream: Any = file
@@ -116,9 +125,39 @@ def rereadable(path: StrPath) -> StrPath:
     return _copies.get(name, name)
 
 
-def encoding_of(path: StrPath, if_unclear: str | None = None) -> str:
+def encoding_of(path: StrPath) -> str:
+    """Return a file's encoding. If it is unclear, this is UTF-8, and reading names the bad line."""
     with open_bytes(path) as file:
-        return detect_encoding(path, file, _fallback.get(), if_unclear)
+        sample = file.read(_SAMPLE_BYTES)
+        while sample.isascii() and b"\0" not in sample and file.tell() < _MAX_ASCII_BYTES:
+            if not (sample := file.read(_SAMPLE_BYTES)):
+                return "utf-8"
+        sample += file.readline(_SAMPLE_BYTES)
+    named = _fallback.get()
+    # chardet would add a quarter to the time of a short command, and most files are UTF-8.
+    with suppress(UnicodeError):
+        if "\0" not in (text := codecs.getincrementaldecoder("utf-8")().decode(sample)):
+            return named if named and _is_utf8_by_chance(text, named) else "utf-8"
+    import chardet
+
+    found = chardet.detect(
+        sample, include_encodings=_ENCODINGS, no_match_encoding=None, compat_names=False
+    )
+    if found["encoding"] in _UNICODE:
+        return found["encoding"]
+    if found["mime_type"] not in ("text/plain", "application/octet-stream", None):
+        problem = f"this is {found['mime_type']}, where text is needed."
+        raise located(path, None, problem, "Save it as CSV or as text, or unpack it.")
+    if found["encoding"] and not named:
+        log.info("%s is read as %s. If that is wrong, give --encoding.", path, found["encoding"])
+    return named or found["encoding"] or "utf-8"
+
+
+def _is_utf8_by_chance(text: str, named: str) -> bool:
+    """The two bytes of a Chinese character may spell a Greek or Cyrillic letter in UTF-8."""
+    as_named = text.encode().decode(named, "replace")
+    is_shorter = len(as_named) < len(text.encode()) and "\ufffd" not in as_named
+    return is_shorter and max(text) < "\u0800" and "\n".encode(named) == b"\n"
 
 
 def read_lines(
@@ -128,7 +167,7 @@ def read_lines(
 
     `keep_bytes` passes bytes that are not UTF-8 as lone surrogates, where they would be an error.
     """
-    encoding = encoding_of(path, "utf-8" if keep_bytes else None)
+    encoding = encoding_of(path)
     errors = "surrogateescape" if keep_bytes and encoding.startswith("utf-8") else "asrlm.mark"
     with open_bytes(path) as file, io.TextIOWrapper(file, encoding, errors) as text:
         number = last_content = 0
@@ -144,8 +183,9 @@ def read_lines(
                 problem = f"this line is longer than {limit:,} characters."
                 raise located(path, number, problem, "Check that the file has its line ends.")
             if "\x00" in line:
-                problem = f"this line is damaged, or is not {encoding} text like the rest."
-                raise located(path, number, problem, "Mend the line, and save the file as UTF-8.")
+                problem = f"this line is damaged, or is not {encoding} text."
+                remedy = "Mend the line, or name the file's encoding with --encoding."
+                raise located(path, number, problem, remedy)
             # Files joined with `cat` keep their byte-order marks, and DOS tools end with Ctrl-Z.
             yield number, line.lstrip("\ufeff\x1a")
 

@@ -124,7 +124,8 @@ def test_an_edit_of_any_length_reads_back(here, kind):
 
 
 def test_correct_mends_subtitles_and_leaves_the_rest(run, model, write, here):
-    weights = write("weights", '{"rank": 1, "trigram": 1, "homophone-sound": 1, "homophone-edits": -4, "homophone-gaps": -12}')
+    penalties = {"homophone-sound": 1, "homophone-edits": -4, "homophone-gaps": -12}
+    weights = write("weights", json.dumps({"rank": 1, "trigram": 1} | penalties))
     for name in ("talk.srt", "talk.vtt", "whisper.json", "funasr.json", "kaldi.txt", "lines.txt"):
         path = SAMPLES / "transcripts" / name
         printed = run("correct", path, "-m", model.path, "--weights", weights, "-o", name)

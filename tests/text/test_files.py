@@ -2,7 +2,9 @@ import gzip
 import lzma
 
 import pytest
+from toy import SAMPLES
 
+import asrlm
 from asrlm import InputError
 from asrlm.text.files import content_lines, fallback_encoding, read_lines
 
@@ -75,3 +77,15 @@ def test_a_workbook_is_named(write):
 def test_endless_blank_lines_are_refused_at_the_limit(write):
     with pytest.raises(InputError, match=r"f:100002: .*blank lines"):
         lines(write("f", gzip.compress(b"a\n" + b"\n" * 200_000)))
+
+
+def test_a_stray_nul_does_not_turn_utf8_into_utf16(write, here):
+    path = write("in.ass", SAMPLES.joinpath("transcripts/talk.ass").read_bytes() + b"\0")
+    with pytest.raises(InputError, match=r"in\.ass:\d+: .*damaged"):
+        asrlm.correct_file(path, "out.ass", hotwords=["小毛 -> 小猫"])
+
+
+def test_a_detected_legacy_encoding_is_named(write, caplog):
+    with caplog.at_level("INFO"):
+        lines(write("f", SIMPLIFIED, "gbk"))
+    assert "gb18030" in caplog.text

@@ -65,7 +65,7 @@ def marked_cue(document: Document, line: int, span: tuple[int, int], pieces: "Pi
     text, marked = "".join(c.value for c in characters()), document.text[slice(*span)]
     if has_broken_character(text):
         problem = "this cue is damaged, or is not in the encoding of the rest."
-        raise located(document, line, problem, "Mend it, and save the file as UTF-8.")
+        raise located(document, line, problem, "Mend it, or name the encoding with --encoding.")
     is_plain = tidy(marked) == tidy(text)
     marked = "" if is_plain else marked
     return Cue(line, text, characters, marked=marked, escape=pieces.escape, markup=pieces.markup)

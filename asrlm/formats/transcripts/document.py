@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from asrlm.core.errors import located, quoted
 from asrlm.core.lazy import lazy
-from asrlm.text.files import HeldFile, encoding_of
+from asrlm.core.limits import MAX_JSON_CHARACTERS
+from asrlm.text.files import HeldFile, encoding_of, read_lines
 
 _LINE = re.compile(r"\ufeff*([^\r\n]*)(?:\r\n|\r|\n|\Z)")
 _BYTE_ORDERS = {
@@ -59,11 +60,9 @@ class Document(HeldFile):
     @lazy
     def text(self) -> str:
         """With the byte-order mark and the line ends, and stray bytes as lone surrogates."""
-        try:
-            return self.hold().decode(self.encoding, "surrogateescape")
-        except UnicodeError as error:
-            problem = f"this is damaged, or is not {self.encoding} text throughout."
-            raise located(self, None, problem, "Save it as UTF-8.") from error
+        for _ in read_lines(self, MAX_JSON_CHARACTERS, keep_bytes=True):
+            pass  # this names the first damaged line
+        return self.hold().decode(self.encoding, "surrogateescape")
 
     @lazy
     def lines(self) -> list[tuple[int, int]]:

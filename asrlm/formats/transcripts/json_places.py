@@ -8,7 +8,7 @@ from itertools import groupby
 
 from asrlm.core.lazy import lazy
 from asrlm.formats.transcripts.document import Character, Copy, Document
-from asrlm.text.encodings import UNDECODED_BYTE
+from asrlm.text.files import UNDECODED_BYTE
 
 # The number of a record in the file, and then keys and indices within it.
 JsonPath = tuple[str | int, ...]
