@@ -17,7 +17,7 @@ from asrlm.core.outputs import check_file
     "-n",
     "--nbest",
     "n",
-    type=click.IntRange(1, MAX_LIST_SIZE),
+    type=options.Whole(1, MAX_LIST_SIZE),
     default=100,
     help="Sentences per list.",
 )
@@ -62,7 +62,7 @@ def decode(lattices: str, model: str | None, output: str, **settings: Any) -> No
     "--noise", type=options.Finite(0), default=2.0, help="The standard deviation of the scores."
 )
 @click.option("--tones", is_flag=True, help="Write toned syllables.")
-@click.option("--seed", type=click.IntRange(0), default=0, help="The same seed repeats a run.")
+@click.option("--seed", type=options.Whole(0), default=0, help="The same seed repeats a run.")
 def simulate(texts: tuple[str, ...], layout: str | None, output: str, **settings: Any) -> None:
     """Make noisy pinyin lattices and references from text."""
     from asrlm.formats.corpora.running_text import TextFiles

@@ -29,9 +29,7 @@ _transcript_options = options.all_of(
     click.option("--ignore-erhua", is_flag=True, help="Leave out the 儿 of words such as 一点儿."),
     click.option("--details", metavar="FILE", help="Write each utterance, aligned."),
     options.layout("the files"),
-    click.option(
-        "--hyp-layout", type=options.LAYOUT, help="The layout of HYP, if it differs from REF's."
-    ),
+    options.layout("HYP, if it differs from REF's", "--hyp-layout"),
     options.as_json,
 )
 

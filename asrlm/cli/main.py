@@ -11,7 +11,7 @@ import click
 from asrlm import __version__
 from asrlm.cli import correcting, decoding, evaluating, parsing, rescoring, training
 from asrlm.cli.display import show_progress_and_warnings
-from asrlm.cli.help import OrderedGroup
+from asrlm.cli.options import OrderedGroup
 from asrlm.core.errors import InputError
 from asrlm.core.forking import allow_forking
 

@@ -2,13 +2,14 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import click
+import rich_click
 
-from asrlm.cli.help import SectionedCommand
 from asrlm.formats.lists.records import DEFAULT_PATHS, SCALES, ReadOptions
 
 if TYPE_CHECKING:
@@ -24,8 +25,14 @@ def all_of(*decorators: Decorator) -> Decorator:
     )
 
 
+class Whole(click.IntRange):
+    name = "n"  # as --help shows it
+
+
 class Finite(click.FloatRange):
     """click's own range lets nan through."""
+
+    name = "x"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
@@ -35,11 +42,49 @@ class Finite(click.FloatRange):
 
 
 POSITIVE = Finite(0, min_open=True)
-COUNT = click.IntRange(1)
-plain_command = click.command(cls=SectionedCommand)
+COUNT = Whole(1)
+# --help shows the flags under these headings, and all others first.
+_HEADINGS = {
+    "Any other pretrained model": "llm prompt llm-budget device",
+    "The papers' variants": "weighting direction top",
+    "Reading the input": """format layout hyp-layout encoding utt2spk scale score-column
+        ignore-scores lmwt wip max-paths words manifest beam-size""",
+    "Jobs": "nj scheduler",
+}
 
 
-def command(function: Command) -> SectionedCommand:
+def plain_command(function: Command, headings: Mapping[str, str] = {}) -> click.Command:
+    """Make a command. `headings` has those that only this one needs, with their flags."""
+    made = rich_click.command()(function)
+    flags = {
+        title: [f"--{name}" for name in names.split()]
+        for title, names in {**headings, **_HEADINGS}.items()
+    }
+    options = [param.opts[-1] for param in made.params if isinstance(param, click.Option)]
+    everyday = [flag for flag in options if flag not in chain(*flags.values())]
+    sections = {"Options": [*everyday, "--help"]} | flags
+    groups: Any = [{"name": title, "options": names} for title, names in sections.items()]
+    made.context_settings["rich_help_config"] = {
+        "theme": "plain-slim",
+        "default_string": r" \[default: {}]",
+        "options_panel_title": "",  # or every flag would be listed under it once more
+        "option_groups": {"*": groups},
+        "options_table_column_types": ["opt_all", "help"],
+        "options_table_help_sections": ["metavar_short", "help", "default", "required"],
+    }
+    return made
+
+
+class OrderedGroup(click.Group):
+    """A group whose help lists its commands in their order, each with its whole summary."""
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            commands = self.commands.items()
+            formatter.write_dl([(name, c.get_short_help_str(limit=200)) for name, c in commands])
+
+
+def command(function: Command, headings: Mapping[str, str] = {}) -> click.Command:
     """Make a command that reads text, and so takes --encoding."""
 
     @click.option(
@@ -54,9 +99,7 @@ def command(function: Command) -> SectionedCommand:
         with fallback_encoding(encoding):
             function(**arguments)
 
-    made = plain_command(wrapper)
-    made.params.append(made.params.pop(0))  # --encoding goes last in the help
-    return made
+    return plain_command(wrapper, headings)
 
 
 def _comma_list(
@@ -88,11 +131,9 @@ def parser_mlm(help: str) -> Decorator:
     return click.option("--mlm", metavar="MODEL", help=help)
 
 
-LAYOUT = click.Choice(["kaldi", "lines", "trn", "manifest", "table", "recognizer"])
-
-
-def layout(of: str) -> Decorator:
-    return click.option("--layout", type=LAYOUT, help=f"The layout of {of}.  [default: detect]")
+def layout(of: str, flag: str = "--layout") -> Decorator:
+    layouts = click.Choice(["kaldi", "lines", "trn", "manifest", "table", "recognizer"])
+    return click.option(flag, type=layouts, help=f"The layout of {of}.  [default: detect]")
 
 
 texts = all_of(click.argument("texts", metavar="TEXT...", nargs=-1, required=True), layout("TEXT"))
@@ -118,7 +159,7 @@ llm = all_of(
 )
 llm_budget = click.option(
     "--llm-budget",
-    type=click.IntRange(2),
+    type=Whole(2),
     metavar="N",
     help="--llm judges at most N hypotheses of a list. More is slower and better.  [default: 5]",
 )

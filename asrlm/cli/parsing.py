@@ -7,7 +7,7 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
-from asrlm.cli.help import RESEARCH, OrderedGroup, with_sections
+from asrlm.cli.options import OrderedGroup
 from asrlm.core.errors import require
 from asrlm.core.outputs import check_file
 
@@ -40,7 +40,6 @@ def _with_search(found: "Parser", direction: str | None, top: int | None) -> "Pa
     return found
 
 
-@with_sections({RESEARCH: "direction top"})
 @options.command
 @click.argument("file")
 @options.layout("FILE, if it is text")
@@ -193,7 +192,6 @@ def train(
     trained.save(output)
 
 
-@with_sections({RESEARCH: "direction top"})
 @options.command
 @click.argument("files", metavar="[PARSER] TREEBANK", nargs=-1, required=True)
 @options.parser_mlm(_MLM_HELP)

@@ -94,6 +94,7 @@ def tune(
 
 @options.command
 @options.output("The folder for text, nbest.jsonl and report.json.")
+@_scoring_options
 @click.option("--weights", metavar="FILE", help="Weights from `tune`.  [default: cautious ones]")
 @click.option(
     "--mbr",
@@ -103,7 +104,6 @@ def tune(
 @click.option(
     "--fast", is_flag=True, help="Score and write only the hypotheses that can still win."
 )
-@_scoring_options
 @options.lists
 def rescore(
     lists: "ListFile",

@@ -1,23 +1,22 @@
 """Commands that make or fetch language models."""
 
+from functools import partial
 from typing import Any
 
 import click
 
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
-from asrlm.cli.help import NEURAL, RESEARCH, with_sections
 from asrlm.estimation.backoff.pruning import PRUNE_ENTROPY
 from asrlm.lm.neural_settings import NeuralSettings
 
+_TRAINING_HEADINGS = {
+    "The neural model": "neural epochs minutes structure seed threads",
+    "The analyzer": "treebank cilin analyzer teacher mlm predictors",
+}
 
-@with_sections(
-    {
-        NEURAL: "neural epochs minutes structure seed threads",
-        RESEARCH: "treebank cilin analyzer teacher mlm predictors",
-    }
-)
-@options.command
+
+@partial(options.command, headings=_TRAINING_HEADINGS)
 @options.texts
 @options.output("The model folder to write.")
 @click.option(
@@ -68,7 +67,7 @@ from asrlm.lm.neural_settings import NeuralSettings
 @click.option(
     "--structure/--no-structure", default=True, help="Whether it reads heads and classes."
 )
-@click.option("--seed", type=click.IntRange(0), default=0, help="Its random seed.")
+@click.option("--seed", type=options.Whole(0), default=0, help="Its random seed.")
 @click.option("--threads", type=options.COUNT, default=1, help="Its PyTorch threads.")
 @options.jobs
 def train(texts: tuple[str, ...], output: str, **settings: Any) -> None:
@@ -85,7 +84,7 @@ def train(texts: tuple[str, ...], output: str, **settings: Any) -> None:
 @options.texts
 @options.output("The ARPA file to write; .gz and .xz are compressed.")
 @click.option(
-    "--order", type=click.IntRange(1, 6), default=3, help="The n of the n-grams, from 1 to 6."
+    "--order", type=options.Whole(1, 6), default=3, help="The n of the n-grams, from 1 to 6."
 )
 @options.tokenized
 @click.option("--characters", is_flag=True, help="Model characters rather than words.")

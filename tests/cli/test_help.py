@@ -16,7 +16,7 @@ COMMANDS |= {
 
 
 def headings_by_flag(text):
-    sections = re.findall(r"^(\S.*):\n((?:  .*\n)+)", text, re.MULTILINE)
+    sections = re.findall(r"^(\S.*): *\n((?:  .*\S.*\n)+)", text, re.MULTILINE)
     flag = re.compile(r"^  (?:-\w, )?(--[\w-]+)", re.MULTILINE)
     return {name: heading for heading, body in sections for name in flag.findall(body)}
 
@@ -33,7 +33,7 @@ def test_each_flag_is_explained_in_plain_words(name, run):
     shown = [o for o in options if isinstance(o, click.Option) and not o.hidden]
     assert all(re.match(r"[^\[].*\.", option.help or "") for option in shown)
     assert {*headings_by_flag(text)} == {"--help", *(option.opts[-1] for option in shown)}
-    assert not re.search(r"RANGE|x[<>]", text)
+    assert not re.search(r"RANGE|x[<>]=|…", text)
 
 
 def test_no_summary_is_cut_off(run):
