@@ -1,26 +1,28 @@
-"""The folder that `asrlm rescore` wrote, read back and checked."""
+"""Read back the folder that `asrlm rescore` wrote, and check it."""
 
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Literal, TypedDict
 
+import msgspec
 import numpy as np
+from msgspec import Meta, Struct
 from rapidfuzz.distance import Levenshtein
 
 from asrlm.core.errors import located
 from asrlm.core.limits import MAX_SCORE
 from asrlm.core.storage import check_stamp
-from asrlm.evaluation.error_rates import UNITS, Metric
+from asrlm.evaluation.error_rates import Metric
 from asrlm.evaluation.significance import Comparison
 from asrlm.formats.json_values import read_json
 from asrlm.formats.lists.records import FIRST_PASS_RANK, POSTERIOR, TOTAL, NBestList
 from asrlm.formats.reading import ListFile
 from asrlm.report.alignment import align
-from asrlm.rescoring.results import NBEST, REPORT, REPORT_VERSION, SYSTEMS, Outcome, system_counts
+from asrlm.rescoring.results import NBEST, REPORT, REPORT_VERSION, Outcome, system_counts
 from asrlm.rescoring.selection import first_pass
 from asrlm.text.changes import Correction, correction_of
 from asrlm.text.edits import Edit
@@ -28,46 +30,88 @@ from asrlm.text.edits import Edit
 _TOKEN = re.compile(r"[A-Za-z0-9']+|.", re.DOTALL)
 
 
+# A total may be a product of the largest weight and the largest score.
+_MAX_TOTAL = MAX_SCORE**3
+_Number = Annotated[float, Meta(ge=-_MAX_TOTAL, le=_MAX_TOTAL)]
+_Count = Annotated[int, Meta(ge=0, le=2**62)]
+
+
+class _SystemFigures(Struct):
+    rate: _Number
+    length: _Count
+    interval: tuple[_Number, _Number]
+
+
+class _HotwordFigures(TypedDict):
+    said: _Count
+    recall: _Number | None
+    precision: _Number | None
+
+
+class _HotwordsBySystem(TypedDict):
+    before: _HotwordFigures
+    after: _HotwordFigures
+
+
+class Figures(Struct):
+    """The part of report.json that the page shows."""
+
+    utterances: _Count
+    scored: _Count
+    unit: Literal["char", "mixed", "word"]
+    normalized: bool
+    weights: dict[str, _Number]
+    before: _SystemFigures
+    after: _SystemFigures
+    oracle: _SystemFigures
+    comparison: Comparison
+    hotwords: _HotwordsBySystem | None = None
+
+
 @dataclass(frozen=True)
-class Run:
-    figures: dict[str, Any]
+class StoredResults:
+    figures: Figures
     metric: Metric
-    lists: list[NBestList]  # those with references
-    counts: np.ndarray
+    lists: list[NBestList]  # only those with references
+    counts: np.ndarray  # as `system_counts` gives them
 
     def aligned(self, nbest: NBestList) -> list[list[str]]:
+        """Return the tokens of the reference, the first pass and the choice, in equal rows."""
         reference, after = self.metric.pair(nbest.ref or "", nbest.best)
-        return align(
-            reference, [self.metric.pair(nbest.ref or "", first_pass(nbest).text)[1], after]
-        )
+        _, before = self.metric.pair(nbest.ref or "", first_pass(nbest).text)
+        return align(reference, [before, after])
 
 
-def read_run(folder: Path) -> Run:
+def read_results(folder: Path) -> StoredResults:
     remedy = "Give the folder of `asrlm rescore`."
     if not (folder / REPORT).is_file():
         raise located(folder, None, f"there is no {REPORT} or {NBEST} here.", remedy)
-    figures = read_json(folder / REPORT)
-    check_stamp(figures, "report", REPORT_VERSION, folder / REPORT, remedy)
-    if not _is_whole(figures):
-        raise located(folder / REPORT, None, "the figures are damaged.", "Rescore again.")
+    record = read_json(folder / REPORT)
+    check_stamp(record, "report", REPORT_VERSION, folder / REPORT, remedy)
+    try:
+        figures = msgspec.convert(record, Figures)
+    except msgspec.ValidationError as error:
+        problem = f"the figures are damaged ({error})."
+        raise located(folder / REPORT, None, problem, "Rescore again.") from error
     lists = [nbest for nbest in ListFile(folder / NBEST) if nbest.ref is not None]
-    if len(lists) != figures["scored"] or not all(
-        hyp.scores.keys() >= figures["weights"].keys()
+    has_all_scores = all(
+        hyp.scores.keys() >= figures.weights.keys()
         and all(_is_number((hyp.extra or {}).get(key)) for key in (TOTAL, FIRST_PASS_RANK))
         for nbest in lists
         for hyp in nbest.hyps
-    ):
+    )
+    if not lists or len(lists) != figures.scored or not has_all_scores:
         raise located(folder / NBEST, None, f"this does not match {REPORT}.", "Rescore again.")
-    metric = Metric(figures["unit"], figures["normalized"])
+    metric = Metric(figures.unit, figures.normalized)
     outcomes = (
         Outcome(n.ref or "", first_pass(n).text, n.best, [hyp.text for hyp in n.hyps])
         for n in lists
     )
-    return Run(figures, metric, lists, system_counts(outcomes, metric))
+    return StoredResults(figures, metric, lists, system_counts(outcomes, metric))
 
 
 def read_changes(path: Path) -> tuple[dict[str, Correction], int]:
-    """The utterances that changed, by id, and the number of all."""
+    """Return the utterances that changed, by id, and the number of all utterances."""
     changed, count = {}, 0
     for nbest in ListFile(path):
         notes = [hyp.extra or {} for hyp in nbest.hyps]
@@ -85,7 +129,10 @@ def read_changes(path: Path) -> tuple[dict[str, Correction], int]:
 
 
 def _correction_of(original: str, texts: Sequence[str], shares: Sequence[float]) -> Correction:
-    """Stored lists have whole texts, the choice first. So here alone, edits are found by a diff."""
+    """Find the changes from `original` to the first text, each with its confidence.
+
+    Stored lists have only whole texts, so here alone edits are found by comparing texts.
+    """
     if not texts or texts[0] == original:
         return Correction(original)
     edits, changes = [{edit[:3] for edit in _edits(original, text)} for text in texts], []
@@ -97,7 +144,7 @@ def _correction_of(original: str, texts: Sequence[str], shares: Sequence[float])
 
 
 def _edits(old: str, new: str) -> Iterator[Edit]:
-    """Of a character each, or of a whole Latin word."""
+    """Yield the edits from `old` to `new`, each of one character or one Latin word."""
     before, after = _TOKEN.findall(old), _TOKEN.findall(new)
     places = [0, *accumulate(map(len, before))]
     for edit in Levenshtein.editops(before, after):
@@ -105,29 +152,5 @@ def _edits(old: str, new: str) -> Iterator[Edit]:
         yield Edit(start, stop, "" if edit.tag == "delete" else after[edit.dest_pos])
 
 
-def _is_whole(figures: dict[str, Any]) -> bool:
-    try:
-        numbers = [figures["utterances"], *figures["weights"].values()]
-        numbers += astuple(Comparison(**figures["comparison"]))
-        for system in SYSTEMS:
-            low, high = figures[system]["interval"]
-            numbers += [figures[system]["rate"], figures[system]["length"], low, high]
-        for counts in figures.get("hotwords", {}).values():
-            numbers += [
-                counts["recall"] or 0,
-                counts["precision"] or 0,
-                figures["hotwords"]["after"]["said"],
-            ]
-        return (
-            all(map(_is_number, numbers))
-            and figures["scored"] > 0
-            and figures["unit"] in UNITS
-            and isinstance(figures["normalized"], bool)
-        )
-    except (AttributeError, LookupError, TypeError, ValueError):
-        return False
-
-
 def _is_number(value: object) -> bool:
-    """A total may be a product of the largest weight and the largest score."""
-    return isinstance(value, int | float) and abs(value) <= MAX_SCORE**3
+    return isinstance(value, int | float) and abs(value) <= _MAX_TOTAL

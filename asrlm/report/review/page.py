@@ -5,19 +5,16 @@ import json
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
+from asrlm.core.pages import render_page
 from asrlm.formats.transcripts.document import Document
 from asrlm.formats.transcripts.recording import Recording
 from asrlm.formats.transcripts.segments import Segment, recording_name
-from asrlm.report.frame import html_page
-from asrlm.report.markup import Html, tag
 from asrlm.report.review.entries import Entry, Part
 from asrlm.report.review.patches import Patcher, code_table
 from asrlm.report.review.patterns import Patterns
 
-_SCRIPTS = "phrases", "choices", "saving", "word_list", "player", "rows", "page"
 _CONTEXT = 13  # characters on each side
 _LONG_CUE, _HEARD = 12.0, 4.0  # seconds. Of a longer cue, so much is played on each side
 
@@ -58,16 +55,7 @@ class Review:
         data = self._data | {"entries": [record for _, record in self._entries]}
         # Choices are stored under this key, so the page of another run starts afresh.
         data["key"] = hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]
-        text = json.dumps(data, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
-        text = text.encode(errors="backslashreplace").decode()
-        assets = Path(__file__).parent
-        script = "\n".join((assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
-        body = (
-            tag("noscript", "This page needs JavaScript. 此页面需要 JavaScript。"),
-            tag("script", Html(text), type="application/json", id="data"),
-            tag("script", Html(script), type="module"),
-        )
-        return html_page(self._data["title"], assets / "page.css", body)
+        return render_page("report/review/page.html", title=data["title"], data=data)
 
 
 def _record(entry: Entry, patcher: Patcher) -> dict[str, Any]:
