@@ -70,7 +70,21 @@ def upgrade_weights(record: dict[str, Any]) -> dict[str, Any]:
     has_folder = any(model["kind"] == "folder" for model in tuned_with.get("models", ()))
     if (record["version"] == 1 or has_folder) and "dictionary-words" not in weights:
         weights = {"dictionary-words" if n == "words" else n: w for n, w in weights.items()}
-    return record | {"weights": weights, "tuned_with": tuned_with}
+    if judging := tuned_with.get("judging"):
+        tuned_with["judging"] = judging | {"weights": _with_one_search(judging["weights"])}
+    return record | {"weights": _with_one_search(weights), "tuned_with": tuned_with}
+
+
+def _with_one_search(weights: dict[str, float]) -> dict[str, float]:
+    """Drop the n-gram's search beside BERT, and the dictionary's beside an LLM. BERT proposes."""
+    if "dictionary" in weights and "homophone-sound" in weights:
+        weights = {name: w for name, w in weights.items() if name not in ("dictionary", "novel")}
+    elif "mlm-alone" in weights:  # it charged for each change that only BERT proposed
+        weights = dict(weights)
+        weights["mlm-edits"] = weights.get("mlm-edits", 0.0) + weights.pop("mlm-alone")
+    else:
+        return weights
+    return {name: weight for name, weight in weights.items() if not name.startswith("homophone-")}
 
 
 def upgrade_parser(arrays: Arrays) -> Arrays:

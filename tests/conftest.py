@@ -1,5 +1,6 @@
 import logging
 
+import numpy as np
 import pytest
 import tiny_bert
 import toy
@@ -10,6 +11,8 @@ import asrlm
 from asrlm.cli.main import main
 from asrlm.lm.mlm import store
 from asrlm.parsing.parsers.kinds import train_parser
+from asrlm.rescoring.masked.network import Network, Networks
+from asrlm.rescoring.proposers import masked
 
 settings.register_profile(
     "quick",
@@ -90,3 +93,11 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def plain_judge(monkeypatch):
+    """It suspects each character that the model finds unlikely, and believes large gains."""
+    detector = Network(["written"], [np.array([[-1.0], [-10.0]])])
+    judge = Network(["alone-gain"], [np.array([[1.0], [-3.0]])])
+    monkeypatch.setattr(masked, "bundled_networks", lambda: Networks(detector, judge, ""))

@@ -277,8 +277,8 @@ def model_keywords(flags: dict[str, Any], weights: "Weights | None" = None) -> d
     from asrlm.lm.pretrained.llm import LLM
 
     def path_of(kind: str, flag: str, given: str | None) -> Any:
-        records = weights.tuned_with.records(kind) if weights and given is None else ()
-        return records[0].located(flag) if records else given
+        record = weights.tuned_with.record(kind) if weights and given is None else None
+        return record.existing_path(flag) if record else given
 
     flags = flags | {
         "lms": named_lms(flags["lms"], bool(flags["model"]) or "lm1" in (weights or ()))

@@ -78,7 +78,7 @@ def tune(
     from asrlm.rescoring.weights import save_weights
 
     rescorer = _rescorer(settings)
-    check_file(output, [ref, *lists.files, *rescorer._engine.inputs()])
+    check_file(output, [ref, *lists.files, *rescorer._input_files()])
     references = references_for(lists, ref, layout) if ref else None
     tuned = rescorer.tune(lists, references, unit=unit, normalize=normalize)
     save_weights(path=output, **vars(tuned))
@@ -125,13 +125,15 @@ def rescore(
     from asrlm.evaluation.error_rates import Metric
     from asrlm.formats.transcripts.references import references_for
     from asrlm.rescoring.results import results_output, write_results
-    from asrlm.rescoring.weights import opened_weights
+    from asrlm.rescoring.weights import note_option, opened_weights
 
     given = opened_weights(weights or None)
     if given:
-        unit, normalize = given.tuned_with.metric_options(unit, normalize)
+        tuned = given.tuned_with
+        note_option("unit", tuned.unit or unit, unit)
+        unit, normalize = unit or tuned.unit, normalize or tuned.normalize
     rescorer = _rescorer(settings, given)
-    inputs = [weights, ref, *lists.files, *rescorer._engine.inputs(given)]
+    inputs = [weights, ref, *lists.files, *rescorer._input_files(given)]
     with results_output(output, inputs) as draft:
         references = references_for(lists, ref, layout) if ref else None
         rescored = rescorer.rescore(lists, given, references=references, mbr=mbr, fast=fast)

@@ -11,18 +11,11 @@ from asrlm.formats.transcripts.recording import Recording
 from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.lm.mlm.sources import DEFAULT_MODEL
 from asrlm.report.review.entries import Corrected
-from asrlm.rescoring.calibration import Calibration
-from asrlm.rescoring.components.domain import DomainText
-from asrlm.rescoring.components.folder import BuiltInColumns, ModelFolder
-from asrlm.rescoring.components.homophones import HomophoneSearch
-from asrlm.rescoring.components.hotwords import HotwordFile
-from asrlm.rescoring.components.llm import Pretrained
-from asrlm.rescoring.components.mlm import MaskedModel
-from asrlm.rescoring.components.ngram_files import NgramFiles
-from asrlm.rescoring.components.sources import OtherTranscripts
-from asrlm.rescoring.engine import Engine
-from asrlm.rescoring.site_choice import decided
-from asrlm.rescoring.sources.source import Given
+from asrlm.rescoring.calibration import UNTUNED_NGRAMS, Calibration
+from asrlm.rescoring.run import Run
+from asrlm.rescoring.settings import Models, Settings, read_domain, read_word_list
+from asrlm.rescoring.site_choice import choose_edits
+from asrlm.rescoring.sources.source import Given, OtherTranscript, read_others
 from asrlm.rescoring.weights import opened_weights
 from asrlm.text.changes import Correction, correction_of
 from asrlm.text.files import chosen_encoding, fallback_encoding
@@ -91,25 +84,35 @@ class Corrector:
         given, self._min_confidence = opened_weights(weights), min_confidence
         if not lms and all(x is None for x in (model, weights, llm, mlm, hotwords)):
             mlm = DEFAULT_MODEL
+        recorded = given.tuned_with.models if given else []
         with fallback_encoding(encoding):
-            models = [ModelFolder(model), NgramFiles(lms), DomainText(domain)]
-            models += MaskedModel(mlm), Pretrained(llm)
-            sources, names = OtherTranscripts(others, script), HotwordFile(hotwords)
-        recorded = given.tuned_with.models if given else ()
-        has_model = any(c.is_language_model for c in models) or any(r.columns for r in recorded)
-        components = [*models, HomophoneSearch(has_model), sources, names]
-        if model is not None or lms or llm is not None or domain is not None or given:
-            components.append(BuiltInColumns())
-        self._engine = Engine(components, nj, scheduler, chosen_encoding(encoding))
-        self._active = active = self._engine.activate(given)
-        if not has_model and (domain is not None or not (active.proposers or active.word_list)):
+            models = Models.open(model, lms, mlm, llm)
+            has_model = not models.is_empty or any(record.columns for record in recorded)
+            settings = Settings(
+                homophones=has_model,
+                hotwords=read_word_list(hotwords),
+                domain=read_domain(domain, models.language),
+                others=read_others(others),
+                script=None
+                if script is None
+                else OtherTranscript(script, "script", is_script=True),
+                nj=nj,
+                scheduler=scheduler,
+                encoding=chosen_encoding(),
+            )
+        with_built_ins = bool(models.ngram_model or models.llm or settings.domain or given)
+        self._run = run = Run.of(models, settings, given, with_built_ins=with_built_ins)
+        word_list = run.settings.hotwords
+        if not has_model and (domain is not None or not (run.engine.proposers or word_list)):
             raise InputError(
                 "correcting needs a language model.\n"
                 "Give --mlm, -m, --lm or --llm, or else --hotwords, --with or --script alone."
             )
-        self._normalize = active.language.normalize
-        self._calibration = Calibration.of(active)
-        self._rules = active.word_list and Rules(active.word_list, self._normalize)
+        self._normalize = run.engine.language.normalize
+        self._rules = word_list and Rules(word_list, self._normalize)
+        self._calibration = Calibration(*(run.tuned_with.calibration or ()))
+        if given is None and models.ngram_model and not run.engine.slow_columns:
+            self._calibration = Calibration(*UNTUNED_NGRAMS)
 
     def correct(self, text: str) -> Correction:
         """Correct the transcript of one recording. For many, `stream` is much quicker.
@@ -151,9 +154,8 @@ class Corrector:
         self, recordings: Iterable[Recording], *, has_end: bool = False, suggests: bool = False
     ) -> Iterator[Corrected]:
         foreign: Counter[str] = Counter()
-        for recording, (edits, runners_up) in decided(
-            self._engine, self._active, recordings, has_end=has_end, with_runners_up=suggests
-        ):
+        decisions = choose_edits(self._run, recordings, has_end=has_end, with_runners_up=suggests)
+        for recording, (edits, runners_up) in decisions:
             foreign.update(stretch.language for stretch in recording.foreign)
             rules, calibrated = self._rules, self._calibration.apply
             is_allowed = rules.allows(recording) if rules else lambda edit: True
@@ -163,6 +165,6 @@ class Corrector:
             rows += (list(map(calibrated, row)) for row in runners_up if all(map(is_allowed, row)))
             placed = rules.placed(recording, sure) if rules else recording.placed(sure)
             yield Corrected(recording, placed, list(map(recording.placed, rows)))
-        if foreign and self._active.columns:
+        if foreign and self._run.engine.columns:
             counts = ", ".join(f"{count} in {name}" for name, count in foreign.most_common())
             log.info("Stretches in other languages were left alone, but for hotwords: %s.", counts)

@@ -22,6 +22,7 @@ from asrlm.formats.transcripts.splicing import Splicer
 from asrlm.report.review.entries import entries_of
 from asrlm.report.review.flags import flags_in
 from asrlm.report.review.page import Review
+from asrlm.rescoring.settings import input_files
 from asrlm.text.changes import Correction, correction_of
 from asrlm.text.files import fallback_encoding
 
@@ -91,13 +92,14 @@ def correct_with(
     if not Path(source.path).is_dir():  # the commonest slips must not wait for a model's download
         check_file(output, source.files)
     corrector = Corrector(**options)
-    for other in corrector._active.sources:
+    run = corrector._run
+    for other in run.settings.transcripts:
         if other.path and real_path(other.path) == real_path(source.path):
             problem = (
                 "this is the transcript to correct, so it cannot also be compared with itself."
             )
             raise located(other.path, None, problem, "Give --with and --script other files.")
-    inputs = [*inputs, *corrector._engine.inputs(corrector._active.weights)]
+    inputs = [*inputs, *input_files(run.models, run.settings, run.weights)]
     with fallback_encoding(source.encoding):
         mirror = Mirror(source, output, inputs, [p for p in (changes, report) if p is not None])
         review = Review(Path(source.path).name, _archive(mirror, output)) if report else None

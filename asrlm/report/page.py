@@ -19,8 +19,8 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import TOTAL, NBestList
 from asrlm.parsing.analyzer.analyzer import bundled_analyzer
 from asrlm.parsing.parsers.running import parse_stream
-from asrlm.report.glossary import summary_of
 from asrlm.report.run import StoredResults, read_changes, read_results
+from asrlm.rescoring.catalog import summary_of
 from asrlm.rescoring.guard import Guard
 from asrlm.rescoring.minimum_risk import ScoreTable
 from asrlm.rescoring.results import NBEST, PAGE, REPORT, SYSTEMS, TEXT, earlier_results
@@ -108,7 +108,7 @@ def _weight_sweeps(results: StoredResults) -> dict[str, tuple[list[float], list[
     weights, lists = results.figures.weights, ListTable.of(results.lists)
     if not len(lists) or not weights:
         return {}
-    scores = ScoreTable.of(list(weights), results.metric, Guard(), lists)
+    scores = ScoreTable.of(results.metric, Guard(), (), False, list(weights), lists)
     length = max(results.figures.after.length, 1)
     empty = (nbest for nbest in results.lists if not nbest.hyps)
     unreachable = sum(results.metric.distances(nbest.ref or "", [""])[0] for nbest in empty)

@@ -9,12 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.core.errors import InputError, is_finite, quoted
-from asrlm.rescoring.active_columns import ActiveColumns
 from asrlm.text.edits import Edit
 
-CALIBRATION = "calibration"  # its key in the weights file
-_UNTUNED = 0.5, 1.2  # fitted on the five dev sets of recipes/correct together
+UNTUNED_NGRAMS = 0.5, 1.2  # fitted on the five dev sets of recipes/correct together
 _LIMIT = 1e-4  # on how near a probability comes to 0 or 1
 _RIDGE = 1.0  # draws a fit on few edits towards no change
 
@@ -26,18 +23,7 @@ class Calibration(NamedTuple):
     offset: float = 0.0
 
     @classmethod
-    def of(cls, active: ActiveColumns) -> "Calibration":
-        if active.weights is None and active.search_model and not active.slow:
-            return cls(*_UNTUNED)
-        stored = active.tuned_with.options.get(CALIBRATION, cls())
-        if not isinstance(stored, list | tuple) or list(map(is_finite, stored)) != [True, True]:
-            raise InputError(
-                f"the weights have {quoted(stored)} as their calibration.\nTune again."
-            )
-        return cls(*stored)
-
-    @classmethod
-    def fitted(cls, outcomes: Sequence[tuple[Edit, bool]]) -> "Calibration":
+    def fit(cls, outcomes: Sequence[tuple[Edit, bool]]) -> "Calibration":
         """From edits that were made, each with whether it lowered the error count."""
         from scipy.optimize import minimize  # slow to import
 

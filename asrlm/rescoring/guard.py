@@ -5,9 +5,8 @@ costs more than its absence, or than <unk>. Such a hypothesis may still win on t
 scores, but asrlm's own columns give it no more than they give its sound candidate.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -16,9 +15,6 @@ from asrlm.formats.lists.list_table import ListTable, first_best
 from asrlm.text.normalize import UNKNOWN_MARK
 from asrlm.text.scripts import units
 from asrlm.text.texts import Units
-
-if TYPE_CHECKING:
-    from asrlm.lm.protocol import LanguageModel
 
 _SHORTEST_LOOP = 2  # units; one doubled character or word is ordinary language
 _MIXER = 0x2545F4914F6CDD1D
@@ -29,7 +25,7 @@ class Guard:
     """`columns` are those whose weighted sum is capped."""
 
     columns: Sequence[str] = ()
-    models: Sequence["LanguageModel"] = ()
+    vocabularies: Sequence[Callable[[str], bool]] = ()  # whether each model knows a word
 
     def ceilings(self, table: ListTable) -> np.ndarray:
         """For each row, the row that caps it: as a rule, itself."""
@@ -60,7 +56,7 @@ class Guard:
     ) -> list[int]:
         spoken, deleting = table.texts.spoken, []
         has_words = len(table.texts.units.words) > 0
-        for row, candidate in zip(rows.tolist(), first[rows].tolist()) if self.models else ():
+        for row, candidate in zip(rows.tolist(), first[rows].tolist()) if self.vocabularies else ():
             pair: Sequence[Sequence[str]] = spoken[candidate], spoken[row]
             if has_words:
                 pair = units(spoken[candidate]), units(spoken[row])
@@ -70,7 +66,7 @@ class Guard:
         return deleting
 
     def _knows(self, word: str) -> bool:
-        return word == UNKNOWN_MARK or all(model.knows(word) for model in self.models)
+        return word == UNKNOWN_MARK or all(knows(word) for knows in self.vocabularies)
 
 
 def capped_totals(

@@ -42,12 +42,12 @@ class ScoreTable:
     @classmethod
     def of(
         cls,
-        columns: Sequence[str],
         metric: Metric,
         guard: Guard,
+        proposers: Sequence[Proposer],
+        is_cautious: bool,
+        columns: Sequence[str],
         table: ListTable,
-        proposers: Sequence[Proposer] = (),
-        is_cautious: bool = False,
     ) -> "ScoreTable":
         """From lists with references. Empty lists offer no choice, and have no rows.
 
@@ -70,7 +70,7 @@ class ScoreTable:
         return cls(list(columns), scores, counts, starts, length, guard.columns, ceilings, alarms)
 
     @classmethod
-    def joined(cls, parts: Sequence["ScoreTable"]) -> "ScoreTable":
+    def join(cls, parts: Sequence["ScoreTable"]) -> "ScoreTable":
         offsets = np.cumsum([0, *(len(part.errors) for part in parts)])
         return replace(
             parts[0],
@@ -87,9 +87,11 @@ class ScoreTable:
         """Those with a row that has fewer errors than their first."""
         return int((np.minimum.reduceat(self.errors, self.starts) < self.errors[self.starts]).sum())
 
-    def only(self, columns: Sequence[str]) -> "ScoreTable":
-        places = [self.columns.index(name) for name in columns]
-        return replace(self, columns=list(columns), scores=self.scores[:, places])
+    def without(self, *names: str) -> "ScoreTable":
+        places = [at for at, name in enumerate(self.columns) if name not in names]
+        return replace(
+            self, columns=[self.columns[at] for at in places], scores=self.scores[:, places]
+        )
 
     def follows_order(self, column: str) -> bool:
         """Whether the column never rises within a list, but for proposed hypotheses."""

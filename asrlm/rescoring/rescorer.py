@@ -12,23 +12,24 @@ from asrlm.formats.lists.records import RANK, NBestList
 from asrlm.formats.reading import ListFile
 from asrlm.lm.mlm.sources import DEFAULT_MODEL
 from asrlm.lm.pretrained.llm import LLM
-from asrlm.rescoring.active_columns import ActiveColumns
-from asrlm.rescoring.components.domain import DomainText
-from asrlm.rescoring.components.folder import BuiltInColumns, ModelFolder
-from asrlm.rescoring.components.homophones import HomophoneSearch
-from asrlm.rescoring.components.hotwords import HotwordFile
-from asrlm.rescoring.components.llm import Pretrained
-from asrlm.rescoring.components.mlm import MaskedModel
-from asrlm.rescoring.components.ngram_files import NgramFiles
-from asrlm.rescoring.components.sources import OtherTranscripts
-from asrlm.rescoring.components.user_scores import Scorer, UserScores
-from asrlm.rescoring.default_weights import ranker_for
-from asrlm.rescoring.engine import Engine, check_fit, unchanged
+from asrlm.rescoring.catalog import check_column_names
+from asrlm.rescoring.default_weights import list_ranker
+from asrlm.rescoring.engine import unchanged
+from asrlm.rescoring.run import Run
+from asrlm.rescoring.settings import (
+    Models,
+    Settings,
+    input_files,
+    read_domain,
+    read_word_list,
+    refuse_other_transcripts,
+)
 from asrlm.rescoring.site_tuning import single_transcripts, tune_sites
-from asrlm.rescoring.sources.source import Given
-from asrlm.rescoring.streams import Source, list_work, with_first_batch
-from asrlm.rescoring.tuning import Tuned, referenced, tune_lists
-from asrlm.rescoring.weights import opened_weights
+from asrlm.rescoring.sources.source import Given, read_others
+from asrlm.rescoring.streams import ListStream, list_work
+from asrlm.rescoring.tuning import Tuned, read_tuning_input, tune_lists
+from asrlm.rescoring.user_columns import ScoreFileColumn, Scorer, ScorerColumn
+from asrlm.rescoring.weights import Weights, opened_weights
 from asrlm.scoring.model import Model
 from asrlm.text.files import chosen_encoding, fallback_encoding
 
@@ -40,12 +41,12 @@ class Rescored(Iterator[NBestList]):
     weights: dict[str, float]
     # For `write_results`, which takes the tables and makes no lists of them.
     first_batch: ListTable
-    active: ActiveColumns
-    run: Callable[[Callable[[ListTable], Any]], Iterator[Any]]  # once, as `Engine.chosen` does
+    run: Run
+    map_tables: Callable[[Callable[[ListTable], Any]], Iterator[Any]]  # it can be called once
 
     @cached_property
     def _lists(self) -> Iterator[NBestList]:
-        return (nbest for table in self.run(unchanged) for nbest in table.lists())
+        return (nbest for table in self.map_tables(unchanged) for nbest in table.lists())
 
     def __next__(self) -> NBestList:
         return next(self._lists)
@@ -106,27 +107,30 @@ class Rescorer:
         encoding: str | None = None,
     ):
         with fallback_encoding(encoding):
-            sources = OtherTranscripts(others)
-            if (
-                sources.names_given
-                and not lms
-                and all(x is None for x in (model, llm, mlm, hotwords))
-            ):
+            transcripts, encoding = read_others(others), chosen_encoding()
+            if transcripts and not lms and all(x is None for x in (model, llm, mlm, hotwords)):
                 mlm = DEFAULT_MODEL
-            models = [folder := ModelFolder(model), NgramFiles(lms), DomainText(domain)]
-            models += MaskedModel(mlm), Pretrained(llm)
-            has_model = any(component.is_language_model for component in models)
-            components = [
-                *models,
-                HomophoneSearch(homophones or (bool(sources.names_given) and has_model)),
-                sources,
-                HotwordFile(hotwords),
-                UserScores(scorers, score_files),
-                BuiltInColumns(use),
+            self._models = models = Models.open(model, lms, mlm, llm)
+            user_columns = [
+                *(ScorerColumn(*named) for named in (scorers or {}).items()),
+                *(ScoreFileColumn(*named, encoding) for named in (score_files or {}).items()),
             ]
-        names = [name for component in components for name in component.names]
-        BuiltInColumns.check_names(folder.model, names, use or ())  # reported now, not at first use
-        self._engine = Engine(components, nj, scheduler, chosen_encoding(encoding))
+            self._settings = Settings(
+                use=use,
+                homophones=homophones or bool(transcripts and not models.is_empty),
+                hotwords=read_word_list(hotwords),
+                domain=read_domain(domain, models.language),
+                others=transcripts,
+                user_columns=user_columns,
+                nj=nj,
+                scheduler=scheduler,
+                encoding=encoding,
+            )
+        taken = [*models.ngrams, *(column.name for column in user_columns)]
+        check_column_names(models.folder, taken, use or ())  # now, and not at the first call
+
+    def _input_files(self, weights: Weights | None = None) -> list[StrPath | None]:
+        return input_files(self._models, self._settings, weights)
 
     def score(self, lists: Iterable[NBestList]) -> Iterator[NBestList]:
         """Add the models' scores to the lists.
@@ -140,12 +144,13 @@ class Rescorer:
         Raises:
             InputError: A list is malformed, or a scorer gives no finite number for each text.
         """
-        source = Source.of(lists, self._engine.activate().language)
-        first_batch = with_first_batch(source.preview())[0]
-        active = self._engine.activate(tuning_on=first_batch)
-        check_fit(active, first_batch)
-        work = list_work(source.tables(None, previews=active.previews), source, with_ranks=False)
-        for table in self._engine.scored(active, work, unchanged):
+        refuse_other_transcripts(self._settings)
+        stream = ListStream(lists, self._models.language)
+        first_batch = stream.first_batch()
+        run = Run.of(self._models, self._settings, tuning_on=first_batch)
+        run.check_fit(first_batch)
+        tables = stream.tables(None, reads_ahead=run.engine.reads_ahead)
+        for table in run.engine.score(list_work(tables, stream, with_ranks=False), unchanged):
             yield from table.lists()
 
     def tune(
@@ -173,10 +178,9 @@ class Rescorer:
         Raises:
             InputError: No list has a reference.
         """
-        given = referenced(self._engine, lists, references, unit, normalize)
-        if segments := single_transcripts(given, lists):
-            return tune_sites(self._engine, given, segments)
-        return tune_lists(self._engine, given)
+        given = read_tuning_input(self._models, self._settings, lists, references, unit, normalize)
+        segments = single_transcripts(given, lists)
+        return tune_sites(given, segments) if segments else tune_lists(given)
 
     def rescore(
         self,
@@ -203,21 +207,22 @@ class Rescorer:
         Raises:
             InputError: A list is malformed, or the weights name a column that this run lacks.
         """
-        given = opened_weights(weights)
-        active = self._engine.activate(given)
-        if given is not None and isinstance(lists, ListFile):
-            lists = given.tuned_with.reread(lists)
-        source = Source.of(lists, active.language)
-        first_batch = with_first_batch(source.preview())[0]
-        check_fit(active, first_batch)
-        if active.word_list and active.word_list.rules:
+        run = Run.of(self._models, self._settings, opened_weights(weights))
+        refuse_other_transcripts(run.settings)
+        if run.weights is not None and isinstance(lists, ListFile):
+            lists = run.tuned_with.reread(lists)
+        stream, hotwords = ListStream(lists, run.engine.language), run.settings.hotwords
+        first_batch = stream.first_batch()
+        run.check_fit(first_batch)
+        if hotwords and hotwords.rules:
             problem = "only `correct` applies rules. Here, write this as: right | wrong"
-            active.word_list.warn(active.word_list.rules[0].line, problem)
-        ranker = ranker_for(active, first_batch)
+            hotwords.warn(hotwords.rules[0].line, problem)
+        ranker = list_ranker(run, first_batch)
         with_ranks = RANK in {*ranker.weights, *(ranker.of_close_calls or ranker).weights}
-        tables = source.tables(references, previews=active.previews)
-        work = list_work(tables, source, with_ranks=with_ranks)
-        work = work._replace(batch_count=source.count()) if active.masked_model else work
+        tables = stream.tables(references, reads_ahead=run.engine.reads_ahead)
+        work = list_work(tables, stream, with_ranks=with_ranks)
+        if run.models.bert:  # it takes long enough to want the time left
+            work = work._replace(batch_count=stream.count())
         metric = Metric.suited_to(first_batch.first_texts, None, True) if mbr else None
-        run = partial(self._engine.chosen, active, ranker, work, mbr=metric, fast=fast)
-        return Rescored(dict(ranker.weights), first_batch, active, run)
+        map_tables = partial(run.engine.choose, ranker, work, mbr=metric, fast=fast)
+        return Rescored(dict(ranker.weights), first_batch, run, map_tables)

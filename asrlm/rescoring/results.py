@@ -133,12 +133,12 @@ def write_results(
 ) -> dict[str, Any]:
     """Write reranked lists. Returns their figures, with error rates if there are references."""
     tallies, blocks = Counter(utterances=0, changed=0, empty=0), []
-    hotwords = next((p for p in rescored.active.proposers if isinstance(p, Hotwords)), None)
+    hotwords = rescored.run.proposer(Hotwords)
     names = np.zeros((2, 3), int)
     with ExitStack() as stack:
         text = stack.enter_context(text_output(draft / TEXT if draft else output))
         jsonl = stack.enter_context(binary_output(draft / NBEST)) if draft else None
-        for written in rescored.run(partial(_write_table, metric, hotwords, bool(draft))):
+        for written in rescored.map_tables(partial(_write_table, metric, hotwords, bool(draft))):
             text.write(written.text)
             if jsonl:
                 jsonl.write(written.jsonl)

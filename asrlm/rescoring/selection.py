@@ -19,9 +19,11 @@ from asrlm.formats.lists.records import (
 )
 from asrlm.rescoring.guard import Guard, capped_totals
 from asrlm.rescoring.proposers.proposer import NOVEL
-from asrlm.scoring.columns.column import Column
+from asrlm.scoring.columns.column import CostlyColumn, SlowColumn
 
 _MBR_SIZE = 100  # risk costs the square of this, and later hypotheses have almost no mass
+
+_NATS_PER_CLOSE_CALL = 0.4  # each one in a budget lets a row lie this much further behind the best
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,9 @@ class Ranker:
     keeps_order: bool = False
     inverse_temperature: float | None = None  # given this, each hypothesis gets a posterior
     of_close_calls: "Ranker | None" = None  # picks the rows for the slow columns, if there are any
+
+    def with_weights(self, changes: Mapping[str, float]) -> "Ranker":
+        return replace(self, weights={**self.weights, **changes})
 
     def totals(self, table: ListTable, ceilings: np.ndarray) -> np.ndarray:
         scores = dict(table.scores)
@@ -53,9 +58,9 @@ def _in_order(table: ListTable) -> np.ndarray:
     return scores
 
 
-def shortlist(ranker: Ranker, columns: Sequence[Column], table: ListTable) -> ListTable:
+def shortlist(ranker: Ranker, columns: Sequence[CostlyColumn], table: ListTable) -> ListTable:
     """Keep the rows that could still win, once the costly columns replace their estimates."""
-    margin = sum(c.reach * abs(ranker.weights[c.name]) for c in columns if c.is_costly)
+    margin = sum(column.reach * abs(ranker.weights[column.name]) for column in columns)
     ceilings = ranker.guard.ceilings(table)
     totals = ranker.totals(table, ceilings)
     return only_rows(table, totals >= totals[first_best(totals, table.list_of)] - margin, ceilings)
@@ -99,3 +104,21 @@ def first_pass(nbest: NBestList) -> Hypothesis:
         nbest.hyps, key=lambda hyp: (hyp.extra or {}).get(FIRST_PASS_RANK, 0), default=None
     )
     return ranked or Hypothesis("")
+
+
+def close_calls(ranker: Ranker, slow: Sequence[SlowColumn], table: ListTable) -> ListTable:
+    """Keep as many texts of a list as the budget allows, of those near its best, and the first.
+
+    The budget is that of the last column, which is the slowest.
+    """
+    budget, ceilings = slow[-1].budget, ranker.guard.ceilings(table)
+    totals = (ranker.inverse_temperature or 1.0) * ranker.totals(table, ceilings)
+    is_kept, spoken = np.zeros(len(table), bool), table.texts.spoken
+    for rows in table.by_list(best_first(totals, table.list_of).tolist()):
+        texts = set()
+        for row in rows:
+            texts.add(spoken[row])
+            if len(texts) > budget or totals[row] < totals[rows[0]] - budget * _NATS_PER_CLOSE_CALL:
+                break
+            is_kept[row] = True
+    return only_rows(table, is_kept, ceilings)

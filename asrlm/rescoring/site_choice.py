@@ -1,126 +1,131 @@
-"""Decide the sites of recordings, from their passages to the edits that win."""
+"""Take recordings through the engine, from their passages to the edits that win their sites."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain, groupby, islice, tee
 from operator import itemgetter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from asrlm.core.jobs import open_jobs
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.transcripts.recording import Passage, Recording
-from asrlm.rescoring.active_columns import ActiveColumns
-from asrlm.rescoring.default_weights import for_sites, lm_weight, ranker_for
-from asrlm.rescoring.engine import Engine, Work, check_fit
+from asrlm.lm.mlm.bert import Bert
+from asrlm.rescoring.default_weights import site_ranker
+from asrlm.rescoring.engine import Engine, Work
 from asrlm.rescoring.masked.clause_ends import find_clause_ends
 from asrlm.rescoring.proposers.votes import Votes
+from asrlm.rescoring.run import Run
 from asrlm.rescoring.selection import Ranker, choose
-from asrlm.rescoring.sites import Decision, decisions, in_batches, passage_table, site_work
-from asrlm.rescoring.sources.comparing import compared
+from asrlm.rescoring.sites import (
+    Decision,
+    passage_batches,
+    passage_table,
+    read_decisions,
+    site_work,
+)
+from asrlm.rescoring.sources.comparing import compare_all
 from asrlm.rescoring.sources.standing_in import with_stand_ins
 from asrlm.rescoring.sources.trust import Trust
+from asrlm.rescoring.stretches import in_stretches
 
-if TYPE_CHECKING:
-    from asrlm.lm.mlm.bert import Bert
-
-_SAMPLED_BATCHES = 50
-_TRUST_SAMPLE = 20_000  # characters
+_MOST_SAMPLED_BATCHES = 50  # that are read ahead in search of Mandarin
+_TRUST_SAMPLE = 20_000  # characters that show how often each recognizer errs
 
 
-def decided(
-    engine: Engine,
-    active: ActiveColumns,
-    recordings: Iterable[Recording],
-    *,
-    has_end: bool,
-    with_runners_up: bool,
+def choose_edits(
+    run: Run, recordings: Iterable[Recording], *, has_end: bool, with_runners_up: bool
 ) -> Iterator[tuple[Recording, Decision]]:
-    """Recordings that have an end may be read ahead to it."""
-    if not active.proposers:  # the word list has only rules
+    """Yield each recording with its decision. If the stream `has_end`, all may be read ahead."""
+    if not run.engine.proposers:  # the word list has only rules
         yield from ((recording, Decision([], [])) for recording in recordings)
         return
-    recordings, count = beside_sources(active, recordings), None
-    passages = (passage for recording in recordings for passage in recording.passages())
-    batches: Iterable[list[Passage]] = in_batches(active, passages)
-    if has_end and active.masked_model:  # it takes long enough to want the time left
-        count = len(batches := list(batches))
-    batches, sent, opening, for_trust = tee(batches, 4)
-    if not (sample := _sample(opening)):
+    passages = (p for one in with_comparisons(run, recordings) for p in one.passages())
+    batches: Iterator[list[Passage]] = batches_for(run, passages)
+    votes, count = run.proposer(Votes), None
+    if has_end and run.models.bert:  # it takes long enough to want the time left
+        whole = list(batches)
+        batches, count = iter(whole), len(whole)
+    opening = _read_opening(batches, _TRUST_SAMPLE if votes else 0)
+    if not opening:
         return
-    votes = votes_of(active)
-    trusted = _trust_sample(for_trust) if votes else []
-    del opening, for_trust  # or they would hold every batch
-    first_batch = passage_table(active, sample)
+
+    # Other languages are left alone, so the models' fit is judged on the first Mandarin.
+    mandarin = ([passage for passage in batch if passage.is_mandarin] for batch in opening)
+    sample = next(filter(None, mandarin), opening[0])
     if sample[0].is_mandarin or not sample[0].recording.foreign:
-        check_fit(active, first_batch)
-    active, ranker = for_sites(active, ranker_for(active, first_batch))
-    work = site_work(active, sent, count=count)
-    trust = Trust(votes, chain(*trusted), lm_weight(active, ranker.weights)) if votes else None
-    decide = partial(decisions, with_runners_up)
+        run.check_fit(passage_table(sample, run.engine.language))
+    engine, ranker = site_ranker(run, sample)
+    trust = Trust(votes, chain(*opening), engine.lm_weight(ranker.weights)) if votes else None
+
+    batches, sent = tee(chain(opening, batches))
+    work, decide = site_work(engine, sent, count=count), partial(read_decisions, with_runners_up)
     results: Iterator[dict[int, Decision]]
-    if trust and not trust.votes.are_weighed(active.weights or {}):
-        results = map(decide, _by_trust(engine, active, ranker, work, trust, len(trusted)))
+    if trust and not trust.votes.are_weighed(run.weights or {}):
+        results = map(decide, _choose_by_trust(engine, ranker, work, trust, len(opening)))
     else:
-        results = engine.chosen(active, ranker, work, decide)
-    pairs = zip(results, batches)
-    by_passage = ((p.recording, found[at]) for found, batch in pairs for at, p in enumerate(batch))
-    for recording, of_recording in groupby(by_passage, itemgetter(0)):
-        found = [decision for _, decision in of_recording]
-        edits = [edit for decision in found for edit in decision.edits]
-        edits = with_stand_ins(recording, edits, trust) if trust else edits
-        yield recording, Decision(edits, [row for one in found for row in one.runners_up])
+        results = engine.choose(ranker, work, decide)
+    for recording, decision in _by_recording(results, batches):
+        if trust:
+            decision = decision._replace(edits=with_stand_ins(recording, decision.edits, trust))
+        yield recording, decision
 
 
-def beside_sources(active: ActiveColumns, recordings: Iterable[Recording]) -> Iterator[Recording]:
-    """Each is compared with the other transcripts, if there are any."""
+def batches_for(run: Run, passages: Iterable[Passage]) -> Iterator[list[Passage]]:
+    return in_stretches(passages) if run.models.bert else passage_batches(passages)
 
-    def with_ends(bert: "Bert") -> Iterator[Recording]:
-        with open_jobs(active.nj) as jobs:
+
+def with_comparisons(run: Run, recordings: Iterable[Recording]) -> Iterator[Recording]:
+    """Compare each recording with the other transcripts of the run, if there are any."""
+
+    def with_clause_ends(bert: Bert) -> Iterator[Recording]:
+        with open_jobs(run.settings.nj) as jobs:
             for recording in recordings:
                 find_clause_ends(bert, recording, jobs)
                 yield recording
 
-    bert = active.masked_model if votes_of(active) else None
-    return compared(with_ends(bert) if bert else recordings, active.sources)
+    bert = run.models.bert if run.settings.others else None
+    return compare_all(with_clause_ends(bert) if bert else recordings, run.settings.transcripts)
 
 
-def votes_of(active: ActiveColumns) -> Votes | None:
-    return next((proposer for proposer in active.proposers if isinstance(proposer, Votes)), None)
-
-
-def _trust_sample(batches: Iterable[list[Passage]]) -> list[list[Passage]]:
-    sample, characters = [], 0
+def _read_opening(batches: Iterator[list[Passage]], characters: int) -> list[list[Passage]]:
+    """Take batches until they have some Mandarin, and at least so many characters."""
+    opening, has_mandarin = [], False
     for batch in batches:
-        sample.append(batch)
-        if (characters := characters + sum(len(p.core) for p in batch)) >= _TRUST_SAMPLE:
+        opening.append(batch)
+        characters -= sum(len(passage.core) for passage in batch)
+        has_mandarin = has_mandarin or any(passage.is_mandarin for passage in batch)
+        if characters <= 0 and (has_mandarin or len(opening) >= _MOST_SAMPLED_BATCHES):
             break
-    return sample
+    return opening
 
 
-def _by_trust(
-    engine: Engine, active: ActiveColumns, ranker: Ranker, work: Work, trust: Trust, sampled: int
+def _choose_by_trust(
+    engine: Engine, ranker: Ranker, work: Work, trust: Trust, sampled: int
 ) -> Iterator[ListTable]:
-    """The first tables show how often each source errs. All are then decided again by that."""
-    trust.tell()
+    """Learn from the first tables how often each recognizer errs, and decide all tables by that."""
+    trust.warn()
     ranker = trust.ranker(ranker)
-    tables = engine.chosen(active, ranker, work, _as_proposed)
+    tables = engine.choose(ranker, work, _in_proposed_order)
     first = list(islice(tables, sampled))
-    ranker = trust.refined(ranker, first)
+    ranker = trust.refine(ranker, first)
     for table in chain(first, tables):
         yield choose(ranker, None, table) if len(table) else table
 
 
-def _as_proposed(table: ListTable) -> ListTable:
+def _in_proposed_order(table: ListTable) -> ListTable:
     return table.take(np.lexsort((table.ranks, table.list_of)))
 
 
-def _sample(batches: Iterable[list[Passage]]) -> Sequence[Passage]:
-    """To judge the models' fit by: the first Mandarin, since other languages are left alone."""
-    first: list[Passage] = []
-    for batch in islice(batches, _SAMPLED_BATCHES):
-        if mandarin := [passage for passage in batch if passage.is_mandarin]:
-            return mandarin
-        first = first or batch
-    return first
+def _by_recording(
+    results: Iterable[dict[int, Decision]], batches: Iterable[list[Passage]]
+) -> Iterator[tuple[Recording, Decision]]:
+    """Join the decisions of a recording whose passages lie in several batches."""
+    parts = (
+        (recording, found.get(recording.serial, Decision([], [])))
+        for found, batch in zip(results, batches)
+        for recording in dict.fromkeys(passage.recording for passage in batch)
+    )
+    for recording, group in groupby(parts, itemgetter(0)):
+        edits, runners_up = zip(*(decision for _, decision in group))
+        yield recording, Decision(list(chain(*edits)), list(chain(*runners_up)))

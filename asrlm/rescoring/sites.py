@@ -4,11 +4,10 @@ The first row of a site is the text as it is written, and each other row makes s
 All have the same context on either side, whichever cues that comes from.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice, pairwise
+from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -17,54 +16,34 @@ import numpy as np
 from asrlm.core.jobs import weighed_batches
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import ASR, POSTERIOR, RANK, Utterance
-from asrlm.formats.transcripts.recording import Passage, Recording
-from asrlm.rescoring.active_columns import ActiveColumns
-from asrlm.rescoring.engine import Work
-from asrlm.rescoring.proposers.proposer import NOVEL, Proposer, Row, feature_columns, with_marks
-from asrlm.rescoring.stretches import in_stretches
-from asrlm.scoring.columns.column import Column
-from asrlm.text.edits import Edit, edited
+from asrlm.formats.transcripts.recording import Passage
+from asrlm.rescoring.engine import Engine, Work
+from asrlm.rescoring.proposers.proposer import (
+    Proposer,
+    add_text_features,
+    feature_columns,
+    offered_edits,
+    sum_features,
+)
+from asrlm.scoring.columns.column import SlowColumn
+from asrlm.text.edits import Edit, EditSet, Site, edited
 from asrlm.text.language import Language
-from asrlm.text.texts import Texts
 
-_LONGEST = 12  # characters of a site
+_LONGEST_SITE = 12  # characters
 _MOST_EDITS = 24  # of a site
-_MOST_RUNNERS_UP, _LEAST_SHARE = 4, 0.01
-_BATCH_CHARACTERS, _LONG_PASSAGE, _LONG_RECORDING = 8_000, 150, 500_000
+_MOST_RUNNERS_UP = 4  # of a site
+_LEAST_SHARE = 0.01  # the probability below which a row is no runner-up
+_BATCH_CHARACTERS = 8_000
+_LONG_PASSAGE = 150  # characters, beyond which a passage counts for no more in a batch
+_LONG_RECORDING = 500_000  # characters, for each of which its batches grow once more
 
 
-class Site(NamedTuple):
-    """What a table's list does not say of itself."""
+def passage_batches(passages: Iterable[Passage]) -> Iterator[list[Passage]]:
+    """Cut passages into tasks.
 
-    passage: int  # its number in the batch
-    recording: str  # its spoken text
-    window: slice  # of that: the site with its context
-    rows: Sequence[Row]  # by their rank
-
-    def changes(self, row: Row) -> set[tuple[int, int, str]]:
-        """Character by character, where an edit keeps the length."""
-        changes = set[tuple[int, int, str]]()
-        for start, stop, text, *_ in row:
-            old = self.recording[start:stop]
-            if len(old) == len(text):
-                pairs = enumerate(zip(old, text), start)
-                changes.update((at, at + 1, new) for at, (was, new) in pairs if was != new)
-            else:
-                changes.add((start, stop, text))
-        return changes
-
-
-def sites_of(table: ListTable) -> list[Site]:
-    return [utterance.extra["site"] for utterance in table.utterances if utterance.extra]
-
-
-def in_batches(active: ActiveColumns, passages: Iterable[Passage]) -> Iterator[list[Passage]]:
-    """A task takes its whole recording along, so a very long one gets fewer and larger tasks.
-
-    Long passages count for less, because the search is slow with few passages to a step.
+    A task takes its whole recording along, so a very long one gets fewer and larger tasks. Long
+    passages count for less, because the search is slow with few passages to a step.
     """
-    if active.masked_model:
-        return in_stretches(passages)
 
     def weight(passage: Passage) -> int:
         size = min(len(passage.core), _LONG_PASSAGE)
@@ -74,185 +53,156 @@ def in_batches(active: ActiveColumns, passages: Iterable[Passage]) -> Iterator[l
 
 
 def site_work(
-    active: ActiveColumns,
+    engine: Engine,
     batches: Iterable[list[Passage]],
     whole: Sequence[list[Passage]] = (),
     count: int | None = None,
 ) -> Work:
-    """A column that first reads all the speech gets the `whole` of it, or else these batches."""
-    if active.previews and not whole:
+    """A column that reads ahead gets the `whole` of the speech, or else these batches."""
+    if engine.reads_ahead and not whole:
         batches = whole = list(batches)
-    context = max([column.context for column in active.columns], default=Column.context)
-    propose = partial(_site_table, active.language, context)
-    return Work(batches, propose, lambda: (passage_table(active, batch) for batch in whole), count)
+    context = max([SlowColumn.context, *(column.context for column in engine.slow_columns)])
+    propose = partial(site_table, engine.language, context)
+    return Work(batches, propose, lambda: (passage_table(b, engine.language) for b in whole), count)
 
 
-def passage_table(active: ActiveColumns, passages: Sequence[Passage]) -> ListTable:
-    """Each passage as a list of one. Weights may have `asr`, which is 0 throughout."""
+def passage_table(passages: Sequence[Passage], language: Language) -> ListTable:
+    """Return a table in which each passage is a list of one row."""
     utterances = [Utterance(p.id, speaker=p.recording.speaker) for p in passages]
-    texts, recognizer = [p.spoken for p in passages], [RANK, *{ASR} & {*(active.weights or ())}]
-    scores = dict.fromkeys(recognizer, np.zeros(len(texts)))
-    table = ListTable.of_rows(utterances, [1] * len(texts), texts, scores)
-    return replace(table, texts=Texts(texts, active.language))
+    texts, scores = [passage.spoken for passage in passages], {RANK: np.zeros(len(passages))}
+    return ListTable.of_rows(utterances, [1] * len(texts), texts, scores, language=language)
 
 
-def _site_table(
+def site_table(
     language: Language, context: int, proposers: Sequence[Proposer], batch: list[Passage]
 ) -> ListTable:
-    utterances, sizes, texts, rows = [], [], list[str](), list[Row]()
-    features: list[dict[str, float]] = []
-    numbers, passages = _cut_at_likely_ends(proposers, batch)
-    offers: list[list[Edit]] = [[] for _ in passages]
-    for proposer in proposers:
-        proposer.add_edits(passages, offers)
-    for number, passage, offered in zip(numbers, passages, offers):
-        spoken = passage.recording.spoken
-        for start, stop, edits in _grouped(_pooled(offered) if len(proposers) > 1 else offered):
-            if start in passage.core:
-                window = max(start - context, passage.start), min(stop + context, passage.stop)
-                by_text: dict[str, Row] = {}
-                for row in _rows(edits):
-                    by_text.setdefault(edited(spoken, row, *window), row)
-                site = Site(number, spoken, slice(*window), list(by_text.values()))
-                utterances.append(Utterance(batch[number].id, extra={"site": site}))
-                sizes.append(len(by_text))
-                texts += by_text
-                rows += site.rows
-                features += _features(proposers, passage.recording, site.rows)
-    scores = {name: np.zeros(len(rows)) for name in (ASR, RANK)}
-    for name in feature_columns(proposers):
-        scores[name] = np.array([sums.get(name, 0.0) for sums in features], float)
-    table = ListTable.of_rows(utterances, sizes, texts, scores)
-    return with_marks(proposers, replace(table, texts=Texts(texts, language)))
+    """Return a table with a list for each site of the passages. In tuning, each has a reference."""
+    utterances, sites, texts, features = [], [], list[str](), list[dict[str, float]]()
+    passages = _cut_at_likely_ends(proposers, batch)
+    for passage, offered in zip(passages, offered_edits(proposers, passages)):
+        recording = passage.recording
+        for start, stop, edits in _group_edits(offered):
+            if start not in passage.core:
+                continue
+            window = slice(max(start - context, passage.start), min(stop + context, passage.stop))
+            by_text: dict[str, EditSet] = {}
+            for row in _edit_sets(edits):
+                by_text.setdefault(edited(recording.spoken, row, window.start, window.stop), row)
+            rows = list(by_text.values())
+            reference = "".join(recording.said[window]) if recording.said else None
+            utterances.append(Utterance(passage.id, reference))
+            sites.append(Site(recording.serial, recording.spoken, window, rows))
+            texts += by_text
+            features += map(
+                sum_features, rows, *(p.site_features(recording, rows) for p in proposers)
+            )
+    # Weights that were tuned on lists have `asr`, which says nothing about a site.
+    scores = {
+        name: np.array([sums.get(name, 0.0) for sums in features], float)
+        for name in (ASR, RANK, *feature_columns(proposers))
+    }
+    sizes = [len(site.rows) for site in sites]
+    table = ListTable.of_rows(utterances, sizes, texts, scores, language=language)
+    return add_text_features(proposers, replace(table, sites=sites))
 
 
-def _cut_at_likely_ends(
-    proposers: Sequence[Proposer], batch: Sequence[Passage]
-) -> tuple[list[int], list[Passage]]:
-    """Without punctuation, the proposers say which cues end a sentence. Parts keep its number."""
+def _cut_at_likely_ends(proposers: Sequence[Proposer], batch: Sequence[Passage]) -> list[Passage]:
+    """Cut unpunctuated passages at those cue ends where the proposers expect a sentence to end."""
     by_passage = [p.recording.cue_ends_in(p.start, p.stop) for p in batch]
     ends = [(passage, end) for passage, found in zip(batch, by_passage) for end in found]
-    lefts = [p.recording.spoken[max(end - _LONGEST, p.start) : end] for p, end in ends]
-    rights = [p.recording.spoken[end : min(end + _LONGEST, p.stop)] for p, end in ends]
+    lefts = [p.recording.spoken[max(end - _LONGEST_SITE, p.start) : end] for p, end in ends]
+    rights = [p.recording.spoken[end : min(end + _LONGEST_SITE, p.stop)] for p, end in ends]
     odds = iter(np.sum([p.end_odds(lefts, rights) for p in proposers], axis=0) if ends else [])
-    numbers, parts = [], []
-    for number, passage in enumerate(batch):
-        likely = [end for end in by_passage[number] if next(odds) > 0]
+    parts = []
+    for passage, cue_ends in zip(batch, by_passage):
+        likely = [end for end in cue_ends if next(odds) > 0]
         for start, stop in pairwise([passage.start, *likely, passage.stop]):
-            numbers.append(number)
             parts.append(passage._replace(start=start, stop=stop))
-    return numbers, parts
+    return parts
 
 
-def _pooled(edits: list[Edit]) -> list[Edit]:
-    """An edit that two proposers offer has the features of both."""
-    pooled: dict[tuple[int, int, str], Edit] = {}
-    for edit in edits:
-        if (known := pooled.setdefault(edit[:3], edit)).features.keys().isdisjoint(edit.features):
-            pooled[edit[:3]] = edit._replace(
-                gain=max(known.gain, edit.gain),
-                features={**known.features, **edit.features},
-                sources=tuple(dict.fromkeys(known.sources + edit.sources)),
-                spelling=edit.spelling or known.spelling,
-            )
-        elif edit.gain > known.gain:
-            pooled[edit[:3]] = edit
-    return list(pooled.values())
+class _Group(NamedTuple):
+    start: int
+    stop: int
+    edits: list[Edit]
 
 
-def _grouped(edits: list[Edit]) -> list[tuple[int, int, list[Edit]]]:
-    """Edits that overlap or touch are one site. One that stretches a site too far goes."""
-    site_at: dict[int, tuple[int, int, list[Edit]]] = {}  # by each place between characters
+def _group_edits(edits: list[Edit]) -> list[_Group]:
+    """Group the edits that overlap or touch. One that would make a site too long is dropped."""
+    group_at: dict[int, _Group] = {}  # by each place between two characters
     for edit in sorted(edits, key=attrgetter("gain"), reverse=True):
-        site = site_at.get(edit.start)
-        if site and edit.stop <= site[1]:
-            site[2].append(edit)
+        group = group_at.get(edit.start)
+        if group and edit.stop <= group.stop:
+            group.edits.append(edit)
             continue
-        met = filter(None, map(site_at.get, range(edit.start, edit.stop + 1)))
-        near = {other[0]: other for other in met}
-        start, stop = min([edit.start, *near]), max([edit.stop, *(s[1] for s in near.values())])
-        if not near or stop - start <= _LONGEST:
-            site = start, stop, [*(member for s in near.values() for member in s[2]), edit]
-            site_at.update(dict.fromkeys(range(start, stop + 1), site))
-    return sorted({site[0]: site for site in site_at.values()}.values())
-
-
-def _rows(site: list[Edit]) -> Iterator[Row]:
-    """No edit, and each alone. Then the likeliest that fit beside each, with it and without."""
-    edits = sorted(site, key=attrgetter("gain"), reverse=True)[:_MOST_EDITS]
-    likeliest: list[Edit] = []
-    yield ()
-    for edit in edits:
-        yield (edit,)
-        if edit.gain > 0 and not any(_clash(edit, other) for other in likeliest):
-            likeliest.append(edit)
-    for edit in edits if likeliest else ():
-        if others := [other for other in likeliest if not _clash(edit, other)]:
-            for row in ([edit, *others], others):
-                yield tuple(sorted(row, key=attrgetter("start")))
-
-
-def _clash(first: Edit, second: Edit) -> bool:
-    return first.start == second.start or (first.start < second.stop and second.start < first.stop)
-
-
-def _features(
-    proposers: Sequence[Proposer], recording: Recording, rows: Sequence[Row]
-) -> list[dict[str, float]]:
-    """A row's are the sums of its edits', and of the proposers' marks."""
-    by_row = []
-    for row, *marks in zip(rows, *(p.site_marks(recording, rows) for p in proposers)):
-        by_row.append(sums := {NOVEL: float(bool(row))})
-        for features in (*(edit.features for edit in row), *marks):
-            for name, value in features.items():
-                sums[name] = sums.get(name, 0.0) + value
-    return by_row
+        met = filter(None, map(group_at.get, range(edit.start, edit.stop + 1)))
+        near = list({other.start: other for other in met}.values())
+        start = min([edit.start, *(other.start for other in near)])
+        stop = max([edit.stop, *(other.stop for other in near)])
+        if not near or stop - start <= _LONGEST_SITE:
+            group = _Group(start, stop, [*(member for g in near for member in g.edits), edit])
+            group_at.update(dict.fromkeys(range(start, stop + 1), group))
+    return sorted({group.start: group for group in group_at.values()}.values())
 
 
 class Decision(NamedTuple):
     """The edits that win some sites, and the rows that come next, each with its probability."""
 
     edits: list[Edit]
-    runners_up: list[Row]
+    runners_up: list[EditSet]
 
 
-def decisions(with_runners_up: bool, table: ListTable) -> dict[int, Decision]:
-    """By the number of their passage in its batch."""
-    found: dict[int, Decision] = defaultdict(_undecided)
-    for site, edits in zip(sites_of(table), winners(table)):
-        found[site.passage].edits.extend(edits)
-    for site, rows in zip(sites_of(table), _runners_up(table) if with_runners_up else ()):
-        found[site.passage].runners_up.extend(rows)
-    return found
-
-
-def _undecided() -> Decision:
-    return Decision([], [])
-
-
-def _shares(table: ListTable) -> Iterator[tuple[Site, list[int], list[float]]]:
-    """Each site, with the ranks and the probabilities of its rows, best first."""
-    shares = table.notes.get(POSTERIOR, np.zeros(0))  # a table with no site has no notes
-    return zip(sites_of(table), table.by_list(table.ranks.tolist()), table.by_list(shares.tolist()))
-
-
-def _runners_up(table: ListTable) -> Iterator[list[Row]]:
-    for site, order, shares in _shares(table):
-        rows = ((site.rows[rank], share) for rank, share in zip(order[1:], shares[1:]) if rank)
-        yield [
-            tuple(edit._replace(confidence=share) for edit in row)
-            for row, share in islice(rows, _MOST_RUNNERS_UP)
-            if share >= _LEAST_SHARE
-        ]
-
-
-def winners(table: ListTable) -> Iterator[list[Edit]]:
-    """For each site, the edits of its first row, which is its best.
+def read_decisions(with_runners_up: bool, table: ListTable) -> dict[int, Decision]:
+    """Return the outcome of a table whose sites are ordered best first, by recording.
 
     An edit's confidence is the probability of all the rows that make its changes.
     """
-    for site, order, probabilities in _shares(table):
-        best = [site.changes((edit,)) for edit in site.rows[order[0]]]
-        rows = [(site.changes(site.rows[r]), p) for r, p in zip(order, probabilities) if p and best]
-        sums = (sum(p for changes, p in rows if wanted <= changes) for wanted in best)
-        yield [edit._replace(confidence=total) for edit, total in zip(site.rows[order[0]], sums)]
+    decisions: dict[int, Decision] = {}
+    ranks = table.by_list(table.ranks.tolist())
+    shares = table.by_list(table.notes[POSTERIOR].tolist()) if table.sites else []
+    for site, order, probabilities in zip(table.sites, ranks, shares):
+        decision = decisions.setdefault(site.recording, Decision([], []))
+        rows = [(site.rows[rank], share) for rank, share in zip(order, probabilities)]
+        best = rows[0][0]
+        made = [(_changes(site.spoken, row), share) for row, share in rows if share and best]
+        for edit in best:
+            wanted = _changes(site.spoken, [edit])
+            confidence = sum(share for changes, share in made if wanted <= changes)
+            decision.edits.append(edit._replace(confidence=confidence))
+        others = [(row, share) for row, share in rows[1:] if row] if with_runners_up else []
+        for row, share in others[:_MOST_RUNNERS_UP]:
+            if share >= _LEAST_SHARE:
+                decision.runners_up.append(tuple(e._replace(confidence=share) for e in row))
+    return decisions
+
+
+def _changes(spoken: str, edits: Iterable[Edit]) -> set[tuple[int, int, str]]:
+    """Return what the edits change, character by character wherever an edit keeps the length."""
+    changes = set[tuple[int, int, str]]()
+    for edit in edits:
+        old = spoken[edit.start : edit.stop]
+        if len(old) == len(edit.text):
+            pairs = enumerate(zip(old, edit.text), edit.start)
+            changes.update((at, at + 1, new) for at, (was, new) in pairs if was != new)
+        else:
+            changes.add(edit.key)
+    return changes
+
+
+def _edit_sets(edits: Iterable[Edit]) -> Iterator[EditSet]:
+    """Yield the sets of edits to score in a site.
+
+    They are: none, each edit alone, and the likeliest edits that do not overlap it, both with it
+    and without it.
+    """
+    best = sorted(edits, key=attrgetter("gain"), reverse=True)[:_MOST_EDITS]
+    likeliest: list[Edit] = []
+    yield ()
+    for edit in best:
+        yield (edit,)
+        if edit.gain > 0 and not any(map(edit.overlaps, likeliest)):
+            likeliest.append(edit)
+    for edit in best if likeliest else ():
+        others = [other for other in likeliest if not edit.overlaps(other)]
+        for chosen in ([edit, *others], others) if others else ():
+            yield tuple(sorted(chosen, key=attrgetter("start")))

@@ -1,9 +1,8 @@
-"""The stage that reads: tables of lists, a look ahead at them, and their references."""
+"""A stream of n-best lists as tables, with a look ahead at them, and with their references."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
 from itertools import chain, count, islice
 
 import numpy as np
@@ -14,7 +13,7 @@ from asrlm.formats.lists.records import NBestList
 from asrlm.formats.reading import tables_of
 from asrlm.rescoring.engine import Work
 from asrlm.rescoring.first_pass import as_first_pass
-from asrlm.rescoring.proposers.proposer import add_proposals
+from asrlm.rescoring.hypotheses import add_hypotheses
 from asrlm.text.language import Language
 from asrlm.text.texts import Texts
 
@@ -23,20 +22,16 @@ _MAX_HELD_ROWS = 1_000_000  # about 200 MB; what lies beyond them is read twice
 log = logging.getLogger(__name__)
 
 
-class Source:
-    """Lists that can be read any number of times, also while another reading is under way."""
+class ListStream:
+    """Lists that can be previewed any number of times, also while the run reads them."""
 
-    def __init__(self, read: Callable[[], Iterator[ListTable]], language: Language, is_once: bool):
-        """Where `read` works only once, all that is previewed is held."""
-        self._tables, self._language, self._is_once = read, language, is_once
+    def __init__(self, lists: Iterable[NBestList], language: Language):
+        self._lists, self._language = lists, language
+        self._is_once = isinstance(lists, Iterator)  # then all that is previewed must be held
         self._unread, self._held, self._held_rows = self._read(), list[ListTable](), 0
 
-    @classmethod
-    def of(cls, lists: Iterable[NBestList], language: Language) -> "Source":
-        return cls(partial(tables_of, lists), language, isinstance(lists, Iterator))
-
     def _read(self) -> Iterator[ListTable]:
-        for table in self._tables():
+        for table in tables_of(self._lists):
             yield replace(table, texts=Texts(table.texts.written, self._language))
 
     def preview(self) -> Iterator[ListTable]:
@@ -45,37 +40,40 @@ class Source:
                 if self._held_rows >= _MAX_HELD_ROWS and not self._is_once:
                     yield from islice(self._read(), number, None)
                     return
-                if (table := next(self._unread, None)) is None:
+                table = next(self._unread, None)
+                if table is None:
                     return
                 self._held.append(table)
                 self._held_rows += len(table)
             yield self._held[number]
 
-    def tables(
-        self, references: Mapping[str, str] | None, *, previews: bool
-    ) -> Iterator[ListTable]:
-        """For the run itself. `previews` is whether a column will read the lists as well."""
-        tables = self.preview() if previews else self._last_reading()
-        return with_references(tables, references) if references else tables
+    def first_batch(self) -> ListTable:
+        return with_first_batch(self.preview())[0]
 
     def count(self) -> int | None:
-        """Of the tables, where that holds no more of them than a preview would."""
+        """Count the tables, unless that would mean holding them all."""
         return None if self._is_once else sum(1 for _ in self.preview())
 
+    def tables(
+        self, references: Mapping[str, str] | None, *, reads_ahead: bool
+    ) -> Iterator[ListTable]:
+        """Yield the tables for the run itself. They are held only if a column `reads_ahead`."""
+        tables = self.preview() if reads_ahead else self._last_reading()
+        return with_references(tables, references) if references else tables
+
     def _last_reading(self) -> Iterator[ListTable]:
-        """It holds nothing back for another."""
         while self._held:
             yield self._held.pop(0)
         yield from self._unread
 
 
-def list_work(tables: Iterable[ListTable], source: Source, *, with_ranks: bool) -> Work:
+def list_work(tables: Iterable[ListTable], stream: ListStream, *, with_ranks: bool) -> Work:
     batches = (as_first_pass(check_lengths(table), with_ranks=with_ranks) for table in tables)
-    return Work(batches, add_proposals, source.preview)
+    return Work(batches, add_hypotheses, stream.preview)
 
 
 def with_first_batch(tables: Iterator[ListTable]) -> tuple[ListTable, Iterator[ListTable]]:
-    """Enough of the first lists to show their columns and language, and the whole stream again."""
+    """Return enough lists to show their columns and language, and the whole stream again."""
     first: list[ListTable] = []
     lists = 0
     for table in tables:

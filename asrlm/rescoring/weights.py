@@ -1,32 +1,164 @@
-"""A weight per score column, and the file that holds them."""
+"""A weight for each column, what the weights were tuned with, and the file that holds both."""
 
 import json
+import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal, Self
+
+import msgspec
+from msgspec import Meta, Struct, structs
 
 from asrlm.core.atomic import write_text
 from asrlm.core.errors import InputError, StrPath, is_finite, located, quoted
-from asrlm.core.limits import MAX_SCORE
+from asrlm.core.limits import MAX_LIST_SIZE, MAX_SCORE
 from asrlm.core.outputs import is_stream, real_path
 from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.json_values import read_json
 from asrlm.formats.lists.records import ReadOptions, parse_score
+from asrlm.formats.reading import ListFile
+from asrlm.lm.pretrained.llm import DEFAULT_BUDGET
 from asrlm.migrations import upgrade_weights
-from asrlm.rescoring.tuned_with import READING, CloseCalls, ModelRecord, TunedWith
 from asrlm.sound.confusions import Confusions
 
+log = logging.getLogger(__name__)
+
 FORMAT_VERSION = 3
-_FIELDS = ("unit", "normalize")
-_KEYS = ("models", *_FIELDS, "format", *READING, "sharpness", "judging", "confusions")
-_SWITCHES = ("normalize", "ignore_scores")
-_NAMES = ("unit", "format", "score_column")
 _REMEDY = "Give the file that `asrlm tune` wrote."
+
+# The kinds of model that weights record, besides "mlm" and "llm".
+FOLDER, NGRAM, HOTWORDS, DOMAIN = "folder", "ngram", "hotwords", "domain"
+# The reading options that change scores. The others name the files of one set of lists.
+READING_OPTIONS = "lmwt", "wip", "max_paths", "ignore_scores", "scale", "score_column"
+_FORMAT_OPTIONS = "scale", "score_column"  # these mean nothing for lists of another format
+
+_Number = Annotated[float, Meta(ge=-MAX_SCORE, le=MAX_SCORE)]
+_Positive = Annotated[float, Meta(gt=0, le=MAX_SCORE)]
+
+
+class ModelRecord(Struct, frozen=True):
+    kind: str
+    path: str | None  # a pipe has none, nor has a model of the hub or a program's own list
+    fingerprint: str
+    columns: list[str]  # those that it filled
+
+    @classmethod
+    def of(cls, kind: str, path: StrPath | None, fingerprint: str, columns: list[str]) -> Self:
+        lasts = path is not None and (os.path.isfile(path) or os.path.isdir(path))
+        return cls(kind, str(real_path(path)) if path and lasts else None, fingerprint, columns)
+
+    def __str__(self) -> str:
+        return f"{self.path or 'a pipe'} (fingerprint {self.fingerprint})"
+
+    def existing_path(self, flag: str) -> Path:
+        """Return its path, or else say that it must be given with `flag`."""
+        if self.path is None or not os.path.exists(self.path):
+            problem = f"the weights were tuned with {self}, which is not there."
+            raise InputError(f"{problem}\nGive it as {flag}PATH.")
+        return Path(self.path)
+
+
+class CloseCalls(Struct, frozen=True):
+    """The weights that pick the rows for the slow columns, and the options of --llm."""
+
+    weights: dict[str, _Number]
+    inverse_temperature: _Positive = msgspec.field(name="sharpness")
+    prompt: str = ""
+    budget: Annotated[int, Meta(ge=2, le=MAX_LIST_SIZE)] = DEFAULT_BUDGET
+
+
+class TunedWith(Struct, frozen=True, kw_only=True, dict=True):
+    """The models and options of the run that tuned some weights. Most are flags of `tune`."""
+
+    models: list[ModelRecord] = []
+    homophones: bool = False
+    weighting: str | None = None
+    mlm: str | None = None  # this and the next are names on the hub
+    llm: str | None = None
+    sources: list[str] | None = None  # the short names of --with, in their order
+    unit: str | None = None
+    normalize: bool = False
+    format: str | None = None
+    lmwt: _Positive | None = None
+    wip: _Number | None = None
+    max_paths: Annotated[int, Meta(ge=1)] | None = None
+    ignore_scores: bool = False
+    scale: Literal["sum", "mean", "probability", "cost"] | None = None
+    score_column: str | None = None
+    calibration: tuple[_Number, _Number] | None = None
+    # The factor that turns totals into log probabilities.
+    inverse_temperature: _Positive | None = msgspec.field(default=None, name="sharpness")
+    close_calls: CloseCalls | None = msgspec.field(default=None, name="judging")
+    confusion_counts: dict[str, Any] | None = msgspec.field(default=None, name="confusions")
+
+    @cached_property
+    def confusions(self) -> Confusions | None:
+        counts = self.confusion_counts
+        return None if counts is None else Confusions.from_record(counts)
+
+    def records(self, kind: str) -> list[ModelRecord]:
+        return [model for model in self.models if model.kind == kind]
+
+    def record(self, kind: str) -> ModelRecord | None:
+        return next(iter(self.records(kind)), None)
+
+    def with_paths(self, change: Callable[[str], StrPath]) -> Self:
+        models = [structs.replace(m, path=m.path and str(change(m.path))) for m in self.models]
+        return structs.replace(self, models=models)
+
+    def reread(self, lists: ListFile) -> ListFile:
+        """Return the lists under the reading options of tuning, but for those that were given."""
+        is_same_format = self.format in (None, lists.format)
+        if not is_same_format:
+            log.warning(
+                "The weights were tuned on %s lists, and these are %s. "
+                "Tune again unless their scores have the same scale.",
+                *(self.format, lists.format),
+            )
+        taken = {}
+        for name in READING_OPTIONS:
+            tuned, given = getattr(self, name), getattr(lists.options, name)
+            if name in _FORMAT_OPTIONS and not is_same_format:
+                continue
+            if given is getattr(ReadOptions, name):  # it is still at its default
+                taken[name] = tuned
+            elif self.format:
+                note_option(name, tuned, given)
+        return replace(lists, options=replace(lists.options, format=lists.format, **taken))
+
+    def warn_of_other_models(self, models: Sequence[ModelRecord]) -> None:
+        """Warn of each column that now comes from another model than in tuning."""
+        for old, new in product(self.models, models):
+            if old.fingerprint != new.fingerprint and set(old.columns) & set(new.columns):
+                log.warning(
+                    "The weights were tuned with another model: %s, where this is %s. "
+                    "Tune again for the best result.",
+                    *(old, new),
+                )
+
+
+def note_option(name: str, tuned: object, given: object) -> None:
+    """Warn if an option was given, and differs from the one that the weights were tuned with."""
+
+    def as_flag(value: object) -> str:
+        flag = "--" + name.replace("_", "-")
+        return flag if value is True else f"{flag} {value}".removesuffix(".0")
+
+    if given is not None and given != tuned:
+        was_unset = tuned is None or tuned is False
+        log.warning(
+            "The weights were tuned %s, and this run has %s. Tune again for the best result.",
+            f"without {as_flag(True)}" if was_unset else f"with {as_flag(tuned)}",
+            as_flag(given),
+        )
 
 
 class Weights(dict[str, float]):
-    """A plain dict to programs. Those from tuning also carry what they were tuned with."""
+    """To programs, weights are a plain dict. Tuned ones also carry what they were tuned with."""
 
     tuned_with = TunedWith()
 
@@ -58,7 +190,10 @@ def save_weights(weights: Mapping[str, float], path: StrPath, **notes: object) -
     """
     checked = Weights.of(weights)
     record = stamp("weights", FORMAT_VERSION) | {"weights": checked} | notes
-    record["tuned_with"] = _as_record(checked.tuned_with, _home(path))
+    tuned_with = checked.tuned_with
+    if not is_stream(path):  # paths start from the file, so that an experiment can be moved whole
+        tuned_with = tuned_with.with_paths(partial(os.path.relpath, start=real_path(path).parent))
+    record["tuned_with"] = msgspec.to_builtins(tuned_with)
     write_text(path, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
 
 
@@ -93,8 +228,11 @@ def load_weights(path: StrPath) -> dict[str, float]:
     numbers = {name: parse_score(value, path, None) for name, value in weights.items()}
     try:
         record = upgrade_weights((record if is_stamped else {"version": 0}) | {"weights": numbers})
-        stored = _as_record(TunedWith(), None) | record["tuned_with"]
-        return Weights.of(record["weights"], _from_record(stored, _home(path)))
+        home = "" if is_stream(path) else real_path(path).parent
+        tuned_with = msgspec.convert(record.get("tuned_with", {}), TunedWith)
+        tuned_with = tuned_with.with_paths(lambda stored: real_path(Path(home, stored)))
+        _ = tuned_with.confusions  # damaged counts are found now, while the file is known
+        return Weights.of(record["weights"], tuned_with)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise located(path, None, 'its "tuned_with" is damaged.', _REMEDY) from error
 
@@ -103,62 +241,3 @@ def opened_weights(weights: Mapping[str, float] | StrPath | None) -> Weights | N
     if isinstance(weights, str | os.PathLike):
         weights = load_weights(weights)
     return None if weights is None else Weights.of(weights)
-
-
-def _home(path: StrPath) -> Path | None:
-    """Models are found from the file's own folder, so that an experiment can be moved whole."""
-    return None if is_stream(path) else real_path(path).parent
-
-
-def _as_record(tuned_with: TunedWith, home: Path | None) -> dict[str, Any]:
-    def as_text(path: Path | None) -> str | None:
-        return None if path is None else os.path.relpath(path, home) if home else str(path)
-
-    picking = tuned_with.close_calls
-    return {
-        "models": [model._asdict() | {"path": as_text(model.path)} for model in tuned_with.models],
-        "homophones": False,
-        "weighting": None,
-        **tuned_with.options,
-        **{name: getattr(tuned_with, name) for name in _FIELDS},
-        **{name: getattr(tuned_with.reading, name) for name in ("format", *READING)},
-        "sharpness": tuned_with.inverse_temperature,
-        "judging": picking
-        and {**picking.options, "weights": picking.weights, "sharpness": picking[1]},
-        "confusions": tuned_with.confusions and tuned_with.confusions.as_record(),
-    }
-
-
-def _from_record(record: dict[str, Any], home: Path | None) -> TunedWith:
-    models = []
-    for fields in record["models"]:
-        model = ModelRecord(**fields)
-        if not all(
-            isinstance(name, str) for name in (model.kind, model.fingerprint, *model.columns)
-        ):
-            raise ValueError(fields)
-        models.append(model._replace(path=model.path and real_path(Path(home or "", model.path))))
-    if not all(isinstance(record[name], bool) for name in _SWITCHES) or not all(
-        isinstance(record[name], str | None) for name in _NAMES
-    ):
-        raise ValueError(record)
-    sharpness, counts = record.get("sharpness"), record.get("confusions")
-    return TunedWith(
-        models,
-        {name: value for name, value in record.items() if name not in _KEYS},
-        **{name: record[name] for name in _FIELDS},
-        reading=ReadOptions(**{name: record[name] for name in ("format", *READING)}),
-        confusions=None if counts is None else Confusions.from_record(counts),
-        inverse_temperature=None if sharpness is None else _positive(sharpness),
-        close_calls=_close_calls(**record["judging"]) if record.get("judging") else None,
-    )
-
-
-def _positive(number: Any) -> float:
-    if not (is_finite(number) and 0 < number <= MAX_SCORE):
-        raise ValueError(number)
-    return float(number)
-
-
-def _close_calls(weights: Any, sharpness: Any, **options: Any) -> CloseCalls:
-    return CloseCalls(Weights.of(weights), _positive(sharpness), options)

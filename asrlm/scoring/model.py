@@ -11,6 +11,7 @@ import numpy as np
 from asrlm.core.errors import InputError, StrPath, check_choice, located, quoted
 from asrlm.core.jobs import weighed_batches
 from asrlm.core.lazy import lazy
+from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.characters import (
     CharacterModel,
     CharacterTable,
@@ -23,6 +24,8 @@ from asrlm.lm.protocol import Predictions
 from asrlm.parsing.analyzer.beam import WEIGHTINGS
 from asrlm.scoring.columns.batch import Batch
 from asrlm.scoring.columns.char import Char
+from asrlm.scoring.columns.column import Column
+from asrlm.scoring.columns.model_column import ModelColumn
 from asrlm.scoring.columns.registry import MIXTURE, MODEL_COLUMNS, fits_columns, predictors_of
 from asrlm.text.corpus import EOS, UNK, Encoded
 from asrlm.text.language import Language
@@ -173,6 +176,13 @@ class Model:
     def batch(self, sentences: Sequence[str]) -> Batch:
         predictors = predictors_of(self.folder.manifest)
         return Batch(self.folder, sentences, predictors, self.weighting or DEFAULT_WEIGHTING)
+
+    def batch_of(self, table: ListTable) -> Batch:
+        return self.batch(table.texts.spoken)
+
+    def columns_among(self, columns: Sequence[Column]) -> list[str]:
+        """Return the names of those columns that a model folder computes."""
+        return [column.name for column in columns if isinstance(column, ModelColumn)]
 
     def predict_batch(self, sentences: Sequence[str], names: Sequence[str]) -> Predictions:
         return _predictions(self.batch(sentences), names)

@@ -44,27 +44,23 @@ class _Trace(NamedTuple):
     counts: np.ndarray  # how many of each of those two are in use
 
 
-def search(
-    slots: Slots, predict: Predict, width: int, margin: float, *, is_local: bool = False
-) -> Paths:
-    """At most `width` paths for each text, within `margin` of its best. There must be a text.
+def search(slots: Slots, predict: Predict, width: int, margin: float) -> Paths:
+    """Return short paths of edits all along each text. There must be at least one text.
 
-    Where it `is_local`, a path ends as soon as the model has forgotten its last edit, and is scored
-    against the best of that moment. Only the best of those that end goes on. So the beam is never
-    taken up by what lies further back, and a text of any length gets short paths all along it.
+    A beam holds at most `width` paths, within `margin` of its best. A path ends as soon as the
+    model has forgotten its last edit, and is scored against the best of that moment. Only the best
+    of those that end goes on, so the beam is never taken up by what lies further back.
     """
     parts: list[Paths] = []
     for first in range(0, len(slots.starts) - 1, _TEXTS_AT_ONCE):
         some = slots._replace(starts=slots.starts[first : first + _TEXTS_AT_ONCE + 1])
-        found = _search_together(some, predict, width, margin, is_local)
+        found = _search_together(some, predict, width, margin)
         paths = sum(len(part.text) for part in parts)
         parts.append(found._replace(text=found.text + first, path=found.path + paths))
     return Paths(*map(np.concatenate, zip(*parts)))
 
 
-def _search_together(
-    slots: Slots, predict: Predict, width: int, margin: float, is_local: bool
-) -> Paths:
+def _search_together(slots: Slots, predict: Predict, width: int, margin: float) -> Paths:
     lengths = np.diff(slots.starts)
     old, new = (_Beams(np.zeros((len(lengths), width), _PATH), np.ones_like(lengths)) for _ in "ab")
     old.paths["edit"], old.paths["context"] = _NO_EDIT, [BOS] + [NONE] * (ORDER - 1)
@@ -79,7 +75,7 @@ def _search_together(
             count = _list_moves(slots, step, is_written, old, new, margin, moves, events)
             if count:
                 _enter_moves(slots, moves[:count], predict(events[:count]), old, new, margin)
-        _close_step(slots, step, old, new, margin, is_local, trace)
+        _close_step(slots, step, old, new, margin, trace)
     return _traced(trace)
 
 
@@ -155,7 +151,7 @@ def _enter(
 
 @kernel
 def _close_step(
-    slots: Slots, step: int, old: _Beams, new: _Beams, margin: float, is_local: bool, trace: _Trace
+    slots: Slots, step: int, old: _Beams, new: _Beams, margin: float, trace: _Trace
 ) -> None:
     """The new beams become the old ones, without the paths that end here."""
     for text in range(len(old.sizes)):
@@ -171,10 +167,10 @@ def _close_step(
                 edit.earlier, edit.slot, edit.candidate = path.edit, slot, path.candidate
                 path.edit, path.kept = trace.counts[0], 0
                 trace.counts[0] += 1
-            is_plain = is_local and (path.edit == _NO_EDIT or path.kept >= _MEMORY)
-            if (is_plain or slot == last) and not (is_local and path.edit == _NO_EDIT):
+            is_plain = path.edit == _NO_EDIT or path.kept >= _MEMORY
+            if (is_plain or slot == last) and path.edit != _NO_EDIT:
                 ended = trace.ended[trace.counts[1]]
-                ended.text, ended.edit, ended.score = text, path.edit, path.score - is_local * best
+                ended.text, ended.edit, ended.score = text, path.edit, path.score - best
                 path.edit = _NO_EDIT
                 trace.counts[1] += 1
             if not (is_plain and has_plain):

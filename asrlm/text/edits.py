@@ -20,8 +20,29 @@ class Edit(NamedTuple):
     spelling: str | None = None  # how `text` is to be written, where a word list says so
 
     def moved(self, start: int, stop: int, text: str) -> "Edit":
-        """The same edit, or a part of it, as it stands in another form of the text."""
-        return Edit(start, stop, text, *self[3:-1])
+        """Return this edit, or a part of it, as it stands in another form of the text."""
+        return Edit(start, stop, text, self.gain, self.features, self.confidence, self.sources)
+
+    def overlaps(self, other: "Edit") -> bool:
+        """Two insertions at one place overlap too."""
+        return self.start == other.start or (self.start < other.stop and other.start < self.stop)
+
+    @property
+    def key(self) -> tuple[int, int, str]:
+        """What it does, whoever proposes it."""
+        return self.start, self.stop, self.text
+
+
+EditSet = tuple[Edit, ...]  # edits that do not overlap, from left to right
+
+
+class Site(NamedTuple):
+    """A place in a recording where edits compete, and the edits behind each row of its list."""
+
+    recording: int  # its serial number
+    spoken: str  # the spoken text of the whole recording
+    window: slice  # the site with its context, in `spoken`
+    rows: Sequence[EditSet]  # by the rank of the row. The first is empty
 
 
 def edited(text: str, edits: Iterable[Edit], start: int = 0, stop: int | None = None) -> str:

@@ -13,25 +13,25 @@ import numpy as np
 import asrlm
 from asrlm.evaluation.significance import compare
 from asrlm.rescoring.minimum_risk import tune_weights
-from asrlm.rescoring.tuning import referenced, tuning_set
-from asrlm.scoring.columns.registry import COLUMNS
+from asrlm.rescoring.settings import Models, Settings
+from asrlm.rescoring.tuning import read_tuning_input, score_lists
+from asrlm.scoring.columns.registry import MODEL_COLUMNS
 
 
 def main(model: str, columns: str, *paths: str) -> None:
     groups = columns.split()
-    engine = asrlm.Rescorer(model, use=columns.replace(",", " ").split())._engine
-    tables = [
-        tuning_set(
-            engine, referenced(engine, asrlm.read_lists(lists), asrlm.read_transcripts(ref))
-        ).scores
-        for lists, ref in (paths[:2], paths[2:4])
-    ]
+    models, settings = Models(asrlm.Model(model)), Settings(use=columns.replace(",", " ").split())
+    tables = []
+    for lists, ref in (paths[:2], paths[2:4]):
+        given = asrlm.read_lists(lists), asrlm.read_transcripts(ref)
+        scored, _ = score_lists(read_tuning_input(models, settings, *given))
+        tables.append(scored.scores)
     folds = [(0, 1), (1, 0)] if "--both-ways" in paths else [(0, 1)]
 
     def errors(without: list[str]) -> np.ndarray:
-        without += [name for name, column in COLUMNS.items() if column.counts_with in without]
-        kept = [name for name in tables[0].columns if name not in without]
-        weights = [tune_weights(tables[tuning].only(kept)) for tuning, _ in folds]
+        without += [name for name, column in MODEL_COLUMNS.items() if column.counts_with in without]
+
+        weights = [tune_weights(tables[tuning].without(*without)) for tuning, _ in folds]
         return np.concatenate(
             [tables[test].chosen_errors(w) for (_, test), w in zip(folds, weights)]
         )

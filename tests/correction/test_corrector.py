@@ -11,7 +11,8 @@ from toy import pairs
 import asrlm
 from asrlm.core.jobs import Jobs
 from asrlm.rescoring import engine
-from asrlm.rescoring.cross_fitting import Example, contiguous_folds, folds
+from asrlm.rescoring.run import Run
+from asrlm.rescoring.tuning import Example, contiguous_folds, folds
 
 
 def test_tuning_learns_a_recognizers_mistakes(corrector):
@@ -87,17 +88,17 @@ def test_domain_text_teaches_words_that_the_model_lacks(model):
 
 def test_no_fold_is_scored_with_what_it_taught(model, caplog):
     lists = [*pairs(40, 1), asrlm.NBestList("v", [asrlm.Hypothesis("小猫吃流连")], "小猫吃榴莲")]
-    tuner = asrlm.Rescorer(model, homophones=True, domain=[one.ref for one in lists])._engine
+    tuner = asrlm.Rescorer(model, homophones=True, domain=[one.ref for one in lists])
     numbers = contiguous_folds([one.ref for one in lists])
     examples = [Example(one.ref, one.best, one.ref, n) for one, n in zip(lists, numbers)]
     seen = []
-    for is_kept, fold in folds(tuner, tuner.activate(), examples):
+    for is_kept, fold in folds(Run.of(tuner._models, tuner._settings), examples):
         references = [one.ref for one in compress(lists, is_kept)]
         seen += references
         has_v = "小猫吃榴莲" in references
-        domain = next(column for column in fold.columns if column.name == "domain-char")
+        domain = next(column for column in fold.engine.columns if column.name == "domain-char")
         assert ("榴" in domain.ngram.vocabulary) != has_v
-        assert (("榴", "流") in fold.tuned_with.confusions.characters) != has_v
+        assert (("榴", "流") in fold.settings.confusions.characters) != has_v
     assert "contains 41 of the 41 references" in caplog.text
     assert sorted(seen) == sorted(one.ref for one in lists)
 

@@ -5,10 +5,6 @@ import sys
 import pytest
 
 import asrlm
-from asrlm.formats.corpora.hotwords import read_hotwords
-from asrlm.formats.lists.list_table import ListTable
-from asrlm.rescoring.proposers.hotwords import Hotwords
-from asrlm.text.language import CHINESE
 
 NAMES = ["柯岚舟", "单雄信 /shan4 xiong2 xin4/", "Kubernetes", "WiFi"]
 
@@ -47,12 +43,12 @@ def test_a_word_that_fits_stays(model):
     assert [own.text for own in corrector.stream(texts)] == [texts[0], "柯岚舟在花园里睡觉"]
 
 
-def test_a_name_is_put_into_the_plainest_proposal():
-    texts = ["科兰州在花元里", "克兰州在花园里", "柯兰州在花园里", "科兰州在花园里"]
-    hyps = [asrlm.Hypothesis(text, {"novel": float(text != texts[0])}) for text in texts]
-    hotwords = Hotwords(read_hotwords(["柯岚舟"]), None, CHINESE)
-    found = hotwords.propose(ListTable.of([asrlm.NBestList("u", hyps)]))
-    assert dict(zip(found.texts, found.sources)) == {"柯岚舟在花元里": 0, "柯岚舟在花园里": 3}
+def test_a_name_is_put_into_each_hypothesis_that_has_its_sounds():
+    texts = ["科兰州在花元里", "科兰州 在 花园 里", "小猫在花园里"]
+    lists = [asrlm.NBestList("u", [asrlm.Hypothesis(text) for text in texts])]
+    [scored] = asrlm.Rescorer(hotwords=["柯岚舟"]).score(lists)
+    added = {hyp.text: hyp.scores["rank"] for hyp in scored.hyps if hyp.scores["novel"]}
+    assert added == {"柯岚舟在花元里": 0, "柯岚舟 在 花园 里": -1}
 
 
 def test_a_weight_decides_between_names_that_sound_alike():

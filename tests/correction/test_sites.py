@@ -159,7 +159,7 @@ def test_a_file_is_read_whole_only_once(here, monkeypatch):
 
 class Offering(Proposer):
     columns = {}
-    default_weights = propose = None
+    default_weights = None
 
     def __init__(self, *edits):
         self.edits = edits
@@ -171,7 +171,7 @@ class Offering(Proposer):
 def test_a_confidence_is_the_share_of_the_rows_that_make_the_change():
     recording = Recording([Segment("", single("小毛在花元里"))], normalize)
     offered = Edit(1, 2, "猫", 2), Edit(1, 3, "猫再", 1), Edit(1, 2, "茅", -1), Edit(4, 5, "园", 1)
-    table = sites._site_table(CHINESE, 1, [Offering(*offered)], list(recording.passages()))
+    table = sites.site_table(CHINESE, 1, [Offering(*offered)], list(recording.passages()))
     assert table.texts.written == [
         "小毛在花",
         "小猫在花",
@@ -182,18 +182,18 @@ def test_a_confidence_is_the_share_of_the_rows_that_make_the_change():
     ]
     shares = np.array([0.1, 0.5, 0.3, 0.1, 0.4, 0.6])
     ordered = replace(table, notes={POSTERIOR: shares}).take(np.array([1, 2, 0, 3, 5, 4]))
-    edits, runners_up = sites.decisions(True, ordered)[0]
+    edits, runners_up = sites.read_decisions(True, ordered)[recording.serial]
     assert edits == [offered[0]._replace(confidence=0.8), offered[3]._replace(confidence=0.6)]
     assert [(row[0].text, row[0].confidence) for row in runners_up] == [("猫再", 0.3), ("茅", 0.1)]
 
 
 def test_calibration_finds_how_often_edits_help():
     rng, edits = np.random.default_rng(0), [Edit(0, 0, "", confidence=p) for p in (0.6, 0.99)]
-    fitted = Calibration.fitted(
+    fitted = Calibration.fit(
         [(edit, rng.random() < rate) for edit, rate in zip(edits, (0.3, 0.8)) for _ in range(2000)]
     )
     assert [fitted.apply(edit).confidence for edit in edits] == pytest.approx([0.3, 0.8], abs=0.03)
-    assert Calibration.fitted([]).apply(edits[0]) == edits[0]
+    assert Calibration.fit([]).apply(edits[0]) == edits[0]
 
 
 @pytest.mark.parametrize(
@@ -203,7 +203,7 @@ def test_cautious_tuning_counts_a_wrong_change_twice(helps, is_cautious, is_made
     """The same change is right at this many of 100 sites, and wrong at the others."""
     hyps = [asrlm.Hypothesis(text, {"edits": count}) for count, text in enumerate(["花元", "花园"])]
     lists = [asrlm.NBestList(f"u{n}", hyps, hyps[n < helps].text) for n in range(100)]
-    table = ScoreTable.of(["edits"], Metric(), Guard(), ListTable.of(lists), (), is_cautious)
+    table = ScoreTable.of(Metric(), Guard(), (), is_cautious, ["edits"], ListTable.of(lists))
     assert (tune_weights(table)["edits"] > 0) == is_made
 
 
@@ -225,8 +225,9 @@ def test_folds_keep_a_recording_together_or_else_long_stretches(count, split):
     segments = [
         Segment("", single(text), f"talk{at * count // 100}", text) for at, text in enumerate(texts)
     ]
-    said = {r: site_tuning._said(r, normalize) for r in recordings_of(segments, normalize)}
-    passages = [passage for recording in said for passage in recording.passages()]
-    folds = [example.fold for example in site_tuning._examples(passages, said)]
+    passages = [p for recording in recordings_of(segments, normalize) for p in recording.passages()]
+    for recording in {passage.recording for passage in passages}:
+        recording.said = site_tuning._align_references(recording)
+    folds = [example.fold for example in site_tuning._passage_examples(passages)]
     assert folds == sorted(folds) and len(set(folds)) == 5
     assert (len({(p.recording, fold) for p, fold in zip(passages, folds)}) > count) == split

@@ -68,7 +68,11 @@ def freeze_masked_model(scratch):
     }.items():
         lines = (f"{pair.id} {text}\n" for pair, text in zip(pairs, texts))
         Path(f"{name}.txt").write_text("".join(lines), "utf-8")
-    for name, flags in {"mlm": [], "with": ["--with", "other.txt"]}.items():
+    for name, flags in {
+        "mlm": [],
+        "with": ["--with", "other.txt"],
+        "both": ["-m", "model"],
+    }.items():
         given, weights = ["heard.txt", "--mlm", "mlm", *flags], f"{name}.weights.json"
         command("tune", *given, "--ref", "said.txt", "--homophones", "-o", weights)
         command("correct", *given, "--weights", weights, "-o", f"{name}.corrected.txt")

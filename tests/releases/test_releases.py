@@ -92,7 +92,9 @@ def test_the_biaffine_parser_parses_as_it_did(run, masked):
     assert trees == Path("biaffine.conllu").read_text("utf-8")
 
 
-@pytest.mark.parametrize(("name", "flags"), [("mlm", []), ("with", ["--with", "other.txt"])])
+@pytest.mark.parametrize(
+    ("name", "flags"), [("mlm", []), ("with", ["--with", "other.txt"]), ("both", [])]
+)
 def test_the_masked_models_weights_correct_as_they_did(run, masked, name, flags):
     run("correct", "heard.txt", "--weights", f"{name}.weights.json", *flags, "-o", "found.txt")
     corrected = Path("found.txt").read_text("utf-8")

@@ -4,9 +4,7 @@ from html.parser import HTMLParser
 import pytest
 
 from asrlm.report.alignment import align
-from asrlm.report.glossary import summary_of
-from asrlm.rescoring.proposers.proposer import Proposer, feature_columns
-from asrlm.scoring.columns.registry import COLUMNS
+from asrlm.rescoring.catalog import BUILT_IN_NAMES, summary_of
 
 HOSTILE = "\"><img/src=x/onerror=document.title='ran'></script>"
 
@@ -58,11 +56,5 @@ def test_the_filter_works_in_a_browser(page, open_page):
 def test_each_column_is_explained_after_the_changes(page):
     text = page.read_text("utf-8")
     assert text.index("<article") < text.index("own score.") < text.index("against each weight")
-    names = [
-        *COLUMNS,
-        *feature_columns(Proposer.__subclasses__()),
-        "llm",
-        "domain-char",
-        "domain-mix",
-    ]
+    names = [*BUILT_IN_NAMES, "llm", "domain-char", "domain-mix"]
     assert all(summary_of(name) not in ("", summary_of("mine")) for name in names)

@@ -151,8 +151,8 @@ def test_tuning_counts_the_errors_that_rescoring_makes(rows):
     ]
     weights, guard, metric = {"asr": 1.0, "length": 2.0}, Guard(["length"]), Metric()
     chosen = choose(Ranker(weights, guard), None, ListTable.of(lists)).first_texts
-    parts = [ScoreTable.of([*weights], metric, guard, ListTable.of([nbest])) for nbest in lists]
-    found = ScoreTable.joined(parts).chosen_errors(weights)
+    parts = [ScoreTable.of(metric, guard, (), False, [*weights], ListTable.of([n])) for n in lists]
+    found = ScoreTable.join(parts).chosen_errors(weights)
     assert found.tolist() == metric.distances("猫", chosen)
 
 

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,18 +14,9 @@ import asrlm
 from asrlm import Corrector, Hypothesis, NBestList, Rescorer
 from asrlm.rescoring import stretches
 from asrlm.rescoring.masked import network
-from asrlm.rescoring.masked.network import Network, Networks, bundled_networks
-from asrlm.rescoring.proposers import masked
+from asrlm.rescoring.masked.network import bundled_networks
 
 SAID = toy.text(30, seed=5)
-
-
-@pytest.fixture
-def plain_judge(monkeypatch):
-    """It suspects each character that the model finds unlikely, and believes large gains."""
-    detector = Network(["written"], [np.array([[-1.0], [-10.0]])])
-    judge = Network(["alone-gain"], [np.array([[1.0], [-3.0]])])
-    monkeypatch.setattr(masked, "bundled_networks", lambda: Networks(detector, judge, ""))
 
 
 def close_lists(count):
@@ -43,6 +35,15 @@ def mistakes(text):
 def test_untuned_it_settles_close_calls(mlm):
     lists = close_lists(40)
     assert [nbest.best for nbest in Rescorer(mlm=mlm).rescore(lists)] == [x.ref for x in lists]
+
+
+def test_other_keys_of_a_list_pass_through(mlm, run, here):
+    lists = [replace(n, extra={"duration": 2.5, "site": "studio"}) for n in close_lists(10)]
+    asrlm.write_lists(lists, "lists.jsonl")
+    run("tune", "lists.jsonl", "--mlm", mlm, "-o", "weights.json")
+    run("rescore", "lists.jsonl", "--mlm", mlm, "-o", "out")
+    rescored = asrlm.read_lists("out/nbest.jsonl")
+    assert [(n.best, n.extra) for n in rescored] == [(n.ref, n.extra) for n in lists]
 
 
 def test_it_does_not_score_what_the_recognizer_rules_out(mlm):

@@ -16,7 +16,7 @@ from asrlm.formats.lists import list_table
 from asrlm.lm.ngram import ngram_log_probabilities, token_events
 from asrlm.rescoring import streams
 from asrlm.scoring.columns import registry
-from asrlm.scoring.columns.column import ModelColumn
+from asrlm.scoring.columns.model_column import ModelColumn
 from asrlm.scoring.columns.parts import Table
 from asrlm.scoring.training import train
 from asrlm.text.normalize import normalize
@@ -99,7 +99,7 @@ class Bigram(ModelColumn):
 
 
 def test_a_registered_column_is_trained_stored_tuned_and_weighed(text_file, tmp_path, monkeypatch):
-    for listed in (registry.COLUMNS, registry.MODEL_COLUMNS, registry.STORED_COLUMNS):
+    for listed in (registry.MODEL_COLUMNS, registry.STORED_COLUMNS):
         monkeypatch.setitem(listed, "bigram", Bigram())
     monkeypatch.setattr(train, "PLAIN_COLUMNS", ["bigram"])
     model = asrlm.train(text_file, tmp_path / "model", use=["bigram"])

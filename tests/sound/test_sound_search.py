@@ -46,12 +46,15 @@ def test_a_wide_beam_finds_every_sentence_at_its_best_score(seed, lengths):
         for candidates in itertools.product(*(range(slots.first[s], slots.stop[s]) for s in own)):
             said, total = scored(slots, candidates)
             best[said] = max(total, best.get(said, -np.inf))
+        top, (plain, unedited) = max(best.values()), scored(slots, slots.first[own])
+        if best[plain] == unedited:  # a path with no edit is not returned
+            del best[plain]
         paths = np.flatnonzero(found.text == text)
-        assert found.score[paths] == pytest.approx(sorted(best.values(), reverse=True))
+        assert top + found.score[paths] == pytest.approx(sorted(best.values(), reverse=True))
         for path in paths[:5]:
             edits = dict(zip(found.slot[found.path == path], found.candidate[found.path == path]))
             candidates = [edits.get(slot, slots.first[slot]) for slot in own]
-            assert scored(slots, candidates)[1] == pytest.approx(found.score[path])
+            assert scored(slots, candidates)[1] == pytest.approx(top + found.score[path])
 
 
 @given(st.integers(0, 999))
@@ -60,11 +63,11 @@ def test_a_text_gets_the_same_paths_in_any_company(seed):
     together = search(slots, predict, 4, 2.0)
     alone = search(slots._replace(starts=slots.starts[1:3]), predict, 4, 2.0)
     assert together.score[together.text == 1].tolist() == alone.score.tolist()
-    assert 1 <= len(alone.score) <= 4 and np.ptp(alone.score) <= 2.0
+    assert ((alone.score >= -2.0) & (alone.score <= 0)).all()
 
 
 @given(st.integers(0, 999))
-def test_a_local_search_keeps_the_edits_of_the_best_sentence(seed):
+def test_the_search_keeps_the_edits_of_the_best_sentence(seed):
     """Slots alternate as in a text: one for what was dropped, and one for a character."""
     rng = np.random.default_rng(seed)
     open_slots = {2 * place + 1 for place in rng.choice(30, 7, replace=False).tolist()}
@@ -76,7 +79,7 @@ def test_a_local_search_keeps_the_edits_of_the_best_sentence(seed):
     slots = Slots(offsets_of([62]), bounds[:-1], bounds[1:], candidates)
     every = itertools.product(*map(range, slots.first, slots.stop))
     best = max(every, key=lambda taken: scored(slots, taken)[1])
-    found = search(slots, predict, 2**7, 1e6, is_local=True)
+    found = search(slots, predict, 2**7, 1e6)
     assert {*best} - {*slots.first} <= {*found.candidate} and (found.score <= 0).all()
     for path in range(len(found.text)):  # none spans more than the model remembers
         assert (np.diff(found.slot[found.path == path]) <= 2 * (ORDER - 1)).all()

@@ -7,12 +7,15 @@ from hypothesis import strategies as st
 from toy import RELEASE
 
 import asrlm
+from asrlm.formats.transcripts.recording import Recording
+from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.migrations import upgrade_manifest
+from asrlm.text.edits import Edit, edited
 from asrlm.text.language import LANGUAGES
 from asrlm.text.normalize import normalize
 from asrlm.text.numbers import in_figures
 from asrlm.text.scripts import SIMPLIFIED, _converter, is_simplified, units
-from asrlm.text.spoken_map import rewritten, spoken_spans
+from asrlm.text.spoken_map import spoken_spans
 
 PIECES = [
     "猫",
@@ -75,27 +78,30 @@ def test_the_map_gives_the_spoken_form_and_points_forward(text):
     spoken, spans = spoken_spans(text, normalize)
     assert spoken == normalize(text) and len(spans) == len(spoken)
     assert spans == sorted(spans) and all(0 <= start < stop <= len(text) for start, stop in spans)
-    assert rewritten(text, spoken, normalize) == text
+
+
+def with_edit(text, start, stop, new):
+    recording = Recording([Segment("", single(text))], normalize)
+    return edited(text, recording.placed([Edit(start, stop, new)]).get(0, []))
 
 
 @given(written, written)
 def test_a_changed_character_changes_alone(before, after):
     text = f"{before}鱼{after}"
-    assert rewritten(text, normalize(text).replace("鱼", "雨"), normalize) == f"{before}雨{after}"
+    at = Recording([Segment("", single(text))], normalize).spoken.index("鱼")
+    assert with_edit(text, at, at + 1, "雨") == f"{before}雨{after}"
 
 
 @pytest.mark.parametrize(
-    ("text", "spoken", "expected"),
+    ("text", "edit", "expected"),
     [
-        ("這個問提，9:05開始。", "这个问题九点零五分开始", "這個問題，9:05開始。"),
-        ("<i>小小猫</i>，睡。", "小猫睡觉", "<i>小猫</i>，睡觉。"),
-        ("有25个。", "有二十万个", "有二十万个。"),
-        ("℃鱼e\u0301", "c雨é", "℃雨e\u0301"),
-        ("Hello, Word!", "hello world", "Hello, World!"),
+        ("這個問提，9:05開始。", (3, 4, "题"), "這個問題，9:05開始。"),
+        ("<i>小小猫</i>，睡。", (0, 1, ""), "<i>小猫</i>，睡。"),
+        ("℃鱼e\u0301", (1, 2, "雨"), "℃雨e\u0301"),
     ],
 )
-def test_rewriting(text, spoken, expected):
-    assert rewritten(text, spoken, normalize) == expected
+def test_an_edit_of_the_spoken_form_leaves_all_else_as_written(text, edit, expected):
+    assert with_edit(text, *edit) == expected
 
 
 @pytest.mark.parametrize(("word", "read"), [("书", "两个书"), ("書貓園裡覺師歡" * 9, "两个書")])

@@ -1,9 +1,9 @@
 """A batch of n-best lists as one table: a row for each hypothesis, and an array for each score."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, repeat
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from asrlm.formats.lists.records import (
     utterance_of,
 )
 from asrlm.text.corpus import offsets_of
+from asrlm.text.edits import Site
+from asrlm.text.language import CHINESE, Language
 from asrlm.text.texts import BATCH_CHARACTERS, Texts
 
 Value = TypeVar("Value")
@@ -39,6 +41,7 @@ class ListTable:
     ranks: np.ndarray  # each row's place in the recognizer's list, from 0
     notes: Columns = field(default_factory=dict)  # numbers that are written out, and are no scores
     unpruned: "ListTable | None" = None  # the table that this one is a shortlist of
+    sites: Sequence[Site] = ()  # by list, if the lists are sites of recordings
 
     @classmethod
     def of_rows(
@@ -48,10 +51,12 @@ class ListTable:
         texts: list[str],
         scores: Columns,
         extras: list[Extra] | None = None,
+        language: Language = CHINESE,
     ) -> "ListTable":
         starts = offsets_of(sizes)
         ranks = np.arange(len(texts)) - np.repeat(starts[:-1], np.diff(starts))
-        return cls(utterances, starts, Texts(texts), scores, extras or [None] * len(texts), ranks)
+        extras = extras or [None] * len(texts)
+        return cls(utterances, starts, Texts(texts, language), scores, extras, ranks)
 
     @classmethod
     def of(cls, lists: Sequence[NBestList], ignore_scores: bool = False) -> "ListTable":
@@ -95,6 +100,13 @@ class ListTable:
         """To tell the language by. Where there are none, the first hypotheses stand in."""
         return [utterance.ref for utterance in self.utterances if utterance.ref] or self.first_texts
 
+    def shared(self, compute: Callable[["ListTable"], Value]) -> Value:
+        """Return `compute(self)`, which runs only once for all the columns that ask for it."""
+        results = vars(self).setdefault("_shared", {})
+        if compute not in results:
+            results[compute] = compute(self)
+        return cast(Value, results[compute])
+
     def by_list(self, by_row: list[Value]) -> list[list[Value]]:
         return [by_row[start:stop] for start, stop in pairwise(self.starts.tolist())]
 
@@ -114,6 +126,7 @@ class ListTable:
             self.ranks[rows],
             {name: column[rows] for name, column in self.notes.items()},
             self.unpruned,
+            [self.sites[number] for number in lists.tolist()] if self.sites else (),
         )
 
     def only_lists(self, is_kept: np.ndarray) -> "ListTable":

@@ -53,7 +53,8 @@ class Recording:
         if not self.is_punctuated and any(pause >= _PAUSE for pause in pauses):
             self.text, self.offsets = _joined(segments, is_punctuated=False)
             self.foreign = foreign_stretches(self.text, self.offsets)
-        self._normalize = normalize
+        self.normalize = normalize
+        self.said: list[str] = []  # in tuning, the reference behind each spoken character
         self.comparisons: Sequence[Any] = ()  # with the other transcripts of it, if it has any
         # Where there is no punctuation, a sentence may end with a cue or a line, or may go on.
         line_ends = (found.start() for found in re.finditer("[\r\n]", self.text))
@@ -63,7 +64,7 @@ class Recording:
         """Both are places of `text`."""
         ends = dict.fromkeys(clause_ends, COMMA)
         ends |= {edge: FULL_STOP for stretch in self.foreign for edge in stretch[:2]}
-        spoken = _spoken(self.text, ends, self._normalize)
+        spoken = _spoken(self.text, ends, self.normalize)
         self.spoken, self._starts, self._stops, self.is_fixed = spoken
         self.mandarin = self._leave_alone()
         self._cue_ends: list[int] = np.unique(np.searchsorted(self._starts, cue_ends)).tolist()
@@ -98,7 +99,7 @@ class Recording:
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker proposes edits, and has no need of the segments."""
-        return vars(self) | {"segments": (), "offsets": (), "_normalize": None}
+        return vars(self) | {"segments": (), "offsets": (), "normalize": None}
 
     def written_span(self, start: int, stop: int) -> tuple[int, int]:
         """Where a stretch of `spoken` lies in `text`."""

@@ -15,7 +15,7 @@ from asrlm.core.storage import save_record
 from asrlm.estimation.networks import quantized
 from asrlm.formats.json_values import read_json
 from asrlm.lm.mlm.bert import OUTPUT, SPECIAL_TOKENS, OutputLayer, read_vocabulary
-from asrlm.lm.mlm.sources import CONFIG, REMEDY, TOKENIZER_CONFIG, VOCABULARY, Checkpoint
+from asrlm.lm.mlm.sources import CONFIG, MLM_REMEDY, TOKENIZER_CONFIG, VOCABULARY, Checkpoint
 
 Tensors = Callable[[str], np.ndarray]
 _GELUS = ("gelu", "gelu_new", "gelu_pytorch_tanh")
@@ -29,7 +29,7 @@ def convert(source: Checkpoint, target: Path, name: str) -> dict[str, Any]:
     config, vocabulary = read_json(source.config), _vocabulary(source.vocabulary)
     check_config(config, name)
     if missing := [token for token in SPECIAL_TOKENS if token not in vocabulary]:
-        raise located(name, None, f"its vocabulary lacks {missing[0]}.", REMEDY)
+        raise located(name, None, f"its vocabulary lacks {missing[0]}.", MLM_REMEDY)
     try:
         with ExitStack() as stack:
             files = [stack.enter_context(safe_open(path, "numpy")) for path in source.weights]
@@ -37,7 +37,7 @@ def convert(source: Checkpoint, target: Path, name: str) -> dict[str, Any]:
             tensors = _reader(file_of, name)
             output = _output_layer(tensors, _UNTIED if _UNTIED in file_of else _EMBEDDINGS)
             if len(vocabulary) > len(output.biases):
-                raise located(name, None, "its vocabulary is not that of its weights.", REMEDY)
+                raise located(name, None, "its vocabulary is not that of its weights.", MLM_REMEDY)
             save_record(target / OUTPUT, output)
             spec = _encoder(tensors, config)
     except (SafetensorError, TypeError) as error:  # numpy has no bfloat16
@@ -63,7 +63,7 @@ def _vocabulary(path: Path) -> list[str]:
         model = msgspec.json.decode(path.read_bytes())["model"]
         ids = msgspec.convert(model["vocab"], dict[str, int])
     except (LookupError, TypeError, msgspec.DecodeError) as error:
-        raise located(path, None, "this is not the tokenizer of a BERT.", REMEDY) from error
+        raise located(path, None, "this is not the tokenizer of a BERT.", MLM_REMEDY) from error
     return sorted(ids, key=ids.__getitem__)
 
 
@@ -78,7 +78,7 @@ def check_config(config: Any, name: str) -> None:
         or config.get("hidden_act", "gelu") not in _GELUS
         or config.get("position_embedding_type", "absolute") != "absolute"
     ):
-        raise located(name, None, f"its {CONFIG} is not that of a plain BERT.", REMEDY)
+        raise located(name, None, f"its {CONFIG} is not that of a plain BERT.", MLM_REMEDY)
 
 
 def _reader(file_of: Mapping[str, Any], name: str) -> Tensors:

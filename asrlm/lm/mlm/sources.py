@@ -11,7 +11,7 @@ CONFIG, VOCABULARY, WEIGHTS = "config.json", "vocab.txt", "model.safetensors"
 TOKENIZER, TOKENIZER_CONFIG = "tokenizer.json", "tokenizer_config.json"  # a model may lack these
 SHARDS = "model-*-of-*.safetensors"
 FILES = CONFIG, VOCABULARY, TOKENIZER, TOKENIZER_CONFIG, WEIGHTS, SHARDS  # no code, and no pickles
-REMEDY = (
+MLM_REMEDY = (
     f"Give --mlm {DEFAULT_MODEL}, bert-base-uncased, {HUB}OWNER/NAME, a folder from "
     "`asrlm download`, or a BERT that `transformers` has saved."
 )
@@ -80,6 +80,6 @@ class Checkpoint(NamedTuple):
         for options in ([CONFIG], [VOCABULARY, TOKENIZER], [WEIGHTS, SHARDS]):
             files = next(filter(None, (sorted(folder.glob(option)) for option in options)), None)
             if not files:
-                raise located(name, None, f"it has no {options[0]}.", REMEDY)
+                raise located(name, None, f"it has no {options[0]}.", MLM_REMEDY)
             found.append(files)
         return cls(found[0][0], found[1][0], found[2])

@@ -29,7 +29,7 @@ from asrlm.lm.mlm.folder import (
     open_converted,
     write_manifest,
 )
-from asrlm.lm.mlm.sources import CONFIG, FILES, REMEDY, Checkpoint, hub_model
+from asrlm.lm.mlm.sources import CONFIG, FILES, MLM_REMEDY, Checkpoint, hub_model
 
 log = logging.getLogger(__name__)
 
@@ -70,9 +70,9 @@ def copy_model(model: StrPath, output: StrPath) -> None:
 
 def _local_checkpoint(name: str) -> Checkpoint:
     if not name or not Path(name).exists():
-        raise no_such_model(name, REMEDY)
+        raise no_such_model(name, MLM_REMEDY)
     if not Path(name).is_dir():
-        raise located(name, None, "this is a file, and a model is a folder.", REMEDY)
+        raise located(name, None, "this is a file, and a model is a folder.", MLM_REMEDY)
     return Checkpoint.in_folder(Path(name), name)
 
 

@@ -52,18 +52,14 @@ class LLM:
         budget: int | None = None,
         device: str | None = None,
     ):
-        self.check_options(prompt, budget)
-        self.prompt, self.budget, self.device = prompt, budget, device
-        self.files = find_model(path)
-        self.path = self.files.path
-        self.hub_name = path if isinstance(path, str) and path.startswith(HUB) else None
-
-    @staticmethod
-    def check_options(prompt: str | None, budget: int | None) -> None:
         if prompt is not None:
             checked_texts([prompt])
         if budget is not None:
             check_count("budget", budget, 2, MAX_LIST_SIZE)
+        self.prompt, self.budget, self.device = prompt, budget, device
+        self.files = find_model(path)
+        self.path = self.files.path
+        self.hub_name = path if isinstance(path, str) and path.startswith(HUB) else None
 
     def score(self, texts: Iterable[str], *, nj: int | None = None) -> np.ndarray:
         """Score sentences.

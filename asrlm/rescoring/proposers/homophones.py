@@ -1,4 +1,4 @@
-"""New hypotheses: what may have been said, where the recognizer wrote its first choice.
+"""Propose homophones with an n-gram model.
 
 The search weighs the channel's penalty for each mistake against the language model's gain.
 """
@@ -10,31 +10,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from operator import add
-from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from asrlm.core.lazy import lazy
-from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.transcripts.recording import COMMA, Passage
-from asrlm.rescoring.proposers.disagreement import Disagreement
-from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, Proposals, Proposer
+from asrlm.lm.characters import CharacterModel, EvenMixture, sentence_scores
+from asrlm.lm.domain import Domain
+from asrlm.lm.protocol import LanguageModel
+from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, Proposer
 from asrlm.sound.candidates import GAP, ORDER, Candidates, Paths, Slots
 from asrlm.sound.channel import channel_of
 from asrlm.sound.confusion_counts import ConfusionCounts
 from asrlm.sound.confusions import Confusions, Mistake
 from asrlm.sound.runs import LIKELY, runs_of
+from asrlm.sound.search import search
 from asrlm.sound.sounds import FIRST_SYMBOL, character_of
 from asrlm.text.edits import SOUND, Edit, edited
 from asrlm.text.language import CHINESE
-from asrlm.text.normalize import Normalizer
-from asrlm.text.scripts import has_han, is_simplified, is_traditional
-from asrlm.text.spoken_map import rewritten, spoken_spans
-
-if TYPE_CHECKING:  # these import numba
-    from asrlm.lm.characters import CharacterModel
-    from asrlm.lm.dictionary import Dictionary
-    from asrlm.lm.protocol import LanguageModel
 
 _WIDTH, _MARGIN = 16, 6.0
 # Each column's default weight, for each unit of the language models' weight, and its summary.
@@ -59,11 +52,11 @@ _END_BONUS = 4.0  # nats: where a cue ends, a sentence is likelier to than elsew
 
 @dataclass(eq=False)
 class Homophones(Proposer):
-    model: LanguageModel | Dictionary
-    domain: CharacterModel | None
+    model: LanguageModel
+    domain: Domain | None
     confusions: Confusions | None
-    flag = "--homophones"
-    columns: ClassVar = {name: summary for name, (_, summary) in _COLUMNS.items()}
+    doubt_column = "homophone-doubt"
+    columns = {name: summary for name, (_, summary) in _COLUMNS.items()}
 
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
         scale = max(lm_weight, UNTUNED_LM_WEIGHT) * (_WITH_DOMAIN if self.domain else 1.0)
@@ -71,10 +64,9 @@ class Homophones(Proposer):
 
     @lazy
     def _characters(self) -> CharacterModel:
-        from asrlm.lm.characters import EvenMixture
 
         general = self.model.character_model
-        return EvenMixture(general, self.domain) if self.domain else general
+        return EvenMixture(general, self.domain.character_model) if self.domain else general
 
     @lazy
     def _candidates(self) -> Candidates:
@@ -86,37 +78,8 @@ class Homophones(Proposer):
     def _counts(self) -> ConfusionCounts:
         return ConfusionCounts(self.confusions or Confusions())
 
-    def propose(self, table: ListTable) -> Proposals:
-        from asrlm.sound.search import search
-
-        normalize, written = table.texts.language.normalize, table.texts.written
-        spoken = list(map(normalize, written))
-        rows = [row for row in table.starts[:-1][table.sizes > 0].tolist() if has_han(spoken[row])]
-        if not rows:
-            return Proposals([], [], {})
-        is_fixed = np.concatenate([_spelt_out(written[row], normalize) for row in rows])
-        slots = self._candidates.slots([spoken[row] for row in rows], is_fixed)
-        found = search(slots, self._characters.predict, _WIDTH, _MARGIN)
-
-        changes, features = self._read_paths(found, slots, [spoken[row] for row in rows])
-        lists, list_of = table.by_list(spoken), table.list_of.tolist()
-        disagreement, traditional = Disagreement(table, spoken), is_traditional(" ".join(written))
-        kept, sources, texts, doubt, words = [], [], [], [], []
-        words_before = [_count_words(spoken[row]) for row in rows]
-        for path, (text, edits) in enumerate(zip(found.text.tolist(), changes)):
-            row = rows[text]
-            if (new := edited(spoken[row], edits)) not in lists[list_of[row]]:
-                kept.append(path)
-                sources.append(row)
-                texts.append(rewritten(written[row], new, normalize, traditional))
-                doubt.append(disagreement.at(row, (edit.start for edit in edits)))
-                words.append(_count_words(new) - words_before[text])
-        by_column = [*features[:, kept], *np.array([doubt, words])]
-        return Proposals(sources, texts, dict(zip(self.columns, by_column)))
-
     def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
         """The language models know no commas, so the search reads on past them. No edit does."""
-        from asrlm.sound.search import search
 
         numbers = [number for number, passage in enumerate(passages) if passage.is_mandarin]
         if not numbers:
@@ -124,7 +87,7 @@ class Homophones(Proposer):
         texts, places, is_fixed = zip(*(_without_commas(passages[number]) for number in numbers))
         slots = self._candidates.slots(texts, np.concatenate(is_fixed))
         is_cut = np.diff(np.concatenate(places), append=0) != 1
-        found = search(slots, self._characters.predict, _WIDTH, _MARGIN, is_local=True)
+        found = search(slots, self._characters.predict, _WIDTH, _MARGIN)
         found = runs_of(found, is_cut)
         changes, features = self._read_paths(found, slots, texts)
         count_words = functools.cache(_count_words)
@@ -144,7 +107,6 @@ class Homophones(Proposer):
             )
 
     def end_odds(self, lefts: Sequence[str], rights: Sequence[str]) -> np.ndarray:
-        from asrlm.lm.characters import sentence_scores
 
         lefts, rights = [t[-ORDER:] for t in lefts], [t[:ORDER] for t in rights]
         texts = [*lefts, *rights, *map(add, lefts, rights)]
@@ -188,11 +150,3 @@ def _without_commas(passage: Passage) -> tuple[str, np.ndarray, np.ndarray]:
         places,
         np.append(passage.recording.is_fixed[places[:-1]], False),
     )
-
-
-def _spelt_out(written: str, normalize: Normalizer) -> list[bool]:
-    """By spoken character and the end: whether it stands for figures or signs, which stay."""
-    if is_simplified(written):
-        return [False] * (len(written) + 1)
-    spans = spoken_spans(written, normalize)[1]
-    return [not has_han(written[start:stop]) or stop > start + 1 for start, stop in spans] + [False]

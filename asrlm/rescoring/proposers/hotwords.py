@@ -1,15 +1,14 @@
-"""New hypotheses: a user's name or term, wherever something sounds like it.
+"""Propose a user's name or term wherever something sounds like it.
 
 A language model knows few names, so it is shown one common name in place of each. It then judges
 whether a name fits there better than the words that were written.
 """
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, pairwise
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from operator import add
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
@@ -17,21 +16,18 @@ from rapidfuzz.distance import Levenshtein
 from asrlm.formats.corpora.hotwords import HotwordList
 from asrlm.formats.lists.list_table import Columns, ListTable
 from asrlm.formats.transcripts.recording import COMMA, Passage
-from asrlm.rescoring.proposers.disagreement import Disagreement
 from asrlm.rescoring.proposers.name_matches import Match, NameMatcher
-from asrlm.rescoring.proposers.proposer import NOVEL, UNTUNED_LM_WEIGHT, Proposals, Proposer
+from asrlm.rescoring.proposers.proposer import UNTUNED_LM_WEIGHT, Proposer
 from asrlm.sound.confusions import Confusions
 from asrlm.sound.lexicon import dictionary, keys_of
 from asrlm.sound.sounds import numbered
 from asrlm.text.edits import HOTWORD, Edit, edited
 from asrlm.text.language import CHINESE, Language
-from asrlm.text.scripts import has_han, is_simplified, is_traditional, script_votes
-from asrlm.text.spoken_map import rewritten, spoken_spans
+from asrlm.text.scripts import has_han, script_votes
 from asrlm.text.terms import Place
 from asrlm.text.texts import Texts
 
 _STAND_INS = {True: "李明", False: "john"}  # by whether the text is Chinese
-_OWN_SOURCES, _PROPOSED_SOURCES, _MOST_PROPOSALS, _MOST_COMBINED = 3, 2, 6, 3
 _WORD_CONTEXT = 8  # characters on each side of a name, which are cut into words with it
 _EVERYDAY = 20_000  # uses of a word in jieba's dictionary. About 200 characters have more
 _DOUBT_PER_NAT = 2.0
@@ -69,8 +65,8 @@ _PIECES = list(_COLUMNS).index("hotword-pieces")
 
 
 class Hotwords(Proposer):
-    flag = "--hotwords"
-    columns: ClassVar = {name: column.summary for name, column in _COLUMNS.items()}
+    doubt_column = "hotword-doubt"
+    columns = {name: column.summary for name, column in _COLUMNS.items()}
     is_tuned_as_one = True  # few tuning sets have enough names to weigh each column
 
     def __init__(
@@ -102,7 +98,7 @@ class Hotwords(Proposer):
                 shown[row] = text = text[:start] + _STAND_INS[has_han(text)] + text[stop:]
         return Texts(shown, texts.language)
 
-    def marks(self, table: ListTable) -> Columns:
+    def text_features(self, table: ListTable) -> Columns:
         found = map(self.terms.within, map(self._normalize, table.texts.written))
         pairs = [(row, place[0]) for row, places in enumerate(found) for place in places]
         rows, names = np.array(pairs, int).reshape(-1, 2).T
@@ -122,37 +118,6 @@ class Hotwords(Proposer):
     def names_in(self, text: str) -> Counter[str]:
         return self.terms.counts(self._normalize(text))
 
-    def propose(self, table: ListTable) -> Proposals:
-        written, list_of = table.texts.written, table.list_of.tolist()
-        spoken = list(map(self._normalize, written))
-        withdrawn = self._unpaid_names(table, spoken)
-        for row in withdrawn:
-            spoken[row] = ""
-        offers: dict[int, list[tuple[float, int, Sequence[Match]]]] = defaultdict(list)
-        place_of = _source_rows(table, spoken)
-        for row, found in zip(place_of, self._names.matches([spoken[row] for row in place_of])):
-            matches = [
-                m for m in found if self._fits(m, self._stretch(written[row], spoken[row], m))
-            ]
-            for chosen in _combinations(matches):
-                offers[list_of[row]].append((sum(match.merit for match in chosen), row, chosen))
-        known, disagreement = table.by_list(spoken), Disagreement(table, spoken)
-        sources, texts, features = [], list[str](), []
-        traditional = is_traditional(" ".join(written))
-        for number, offered in offers.items():
-            limit = len(texts) + _MOST_PROPOSALS
-            # A change to the recognizer's first choice goes before the same change to another.
-            for _, row, chosen in sorted(offered, key=lambda offer: place_of[offer[1]] - offer[0]):
-                new = self._names.replaced(spoken[row], chosen)
-                if len(texts) < limit and new not in known[number]:
-                    known[number].append(new)
-                    sources.append(row)
-                    texts.append(self._as_written(written[row], chosen, traditional))
-                    changed = (edit.src_pos for edit in Levenshtein.editops(spoken[row], new))
-                    doubt = disagreement.at(row, changed)
-                    features.append([*self._features(spoken[row], chosen), doubt])
-        return Proposals(sources, texts, dict(zip(self.columns, np.array(features).T)), withdrawn)
-
     def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
         texts, weights = [p.spoken.replace(COMMA, " ") for p in passages], self.default_weights(0.0)
         for passage, text, matches, found in zip(
@@ -169,7 +134,7 @@ class Hotwords(Proposer):
                     continue
                 first = max(match.start - _WORD_CONTEXT, 0)
                 near = match._replace(start=match.start - first, stop=match.stop - first)
-                values = self._features(text[first : match.stop + _WORD_CONTEXT], [near])
+                values = self._features(text[first : match.stop + _WORD_CONTEXT], near)
                 if _is_plain_talk(text[match.start : match.stop]):
                     values[_PIECES] = 0.0
                 # The judge's odds that something else was said there speak for the name too.
@@ -206,79 +171,22 @@ class Hotwords(Proposer):
         made = self.terms.counts(edited(spoken, [edit], *window))
         return bool(made and made - self.terms.counts(spoken[slice(*window)]))
 
-    def _unpaid_names(self, table: ListTable, spoken: list[str]) -> list[int]:
-        """Rows in which another proposer made a name, and would get its bonus with no penalty."""
-        firsts, counts = table.starts[table.list_of].tolist(), self.terms.counts
-        rows = np.flatnonzero(table.scores[NOVEL]).tolist()
-        return [r for r in rows if (made := counts(spoken[r])) and made - counts(spoken[firsts[r]])]
-
-    def _stretch(self, written: str, spoken: str, match: Match) -> str:
-        stretch = spoken[match.start : match.stop]
-        if stretch == self.terms.terms[match.name] or is_simplified(written):
-            return stretch
-        spans = spoken_spans(written, self._normalize)[1]
-        return written[spans[match.start][0] : spans[match.stop - 1][1]]
-
     def _fits(self, match: Match, written: str) -> bool:
         """A name has no punctuation within it, and takes the place of no figures but its own."""
         listed = self._hotwords.words[match.name].text
         return all(c.isalpha() or c.isspace() or c in f"-'·{listed}" for c in written)
 
-    def _as_written(self, written: str, matches: Sequence[Match], traditional: bool) -> str:
-        """A Chinese name takes the text's script and spacing. Any other is spelt as in the list."""
-        for match in reversed(matches):
-            spoken, spans = spoken_spans(written, self._normalize)
-            if all(map(has_han, text := self._hotwords.words[match.name].text)):
-                new = self._names.replaced(spoken, [match])
-                written = rewritten(written, new, self._normalize, traditional)
-            else:
-                written = (
-                    written[: spans[match.start][0]] + text + written[spans[match.stop - 1][1] :]
-                )
-        return written
-
-    def _features(self, old: str, matches: Sequence[Match]) -> list[float]:
-        """Those of the first five columns."""
-        cuts = _dictionary_cuts(old)
-        edits = 0
-        for _, name, start, stop, _ in matches:
-            term = self.terms.terms[name]
-            edits += Levenshtein.distance(old[start:stop], term) if all(map(has_han, term)) else 1
+    def _features(self, old: str, match: Match) -> list[float]:
+        """Return the values of the first five columns, for putting a name into the text `old`."""
+        cuts, term = _dictionary_cuts(old), self.terms.terms[match.name]
+        is_chinese = all(map(has_han, term))
         return [
-            sum(match.sound for match in matches),
-            len(matches),
-            edits,
-            sum(match.start < cut < match.stop for match in matches for cut in cuts),
-            sum(end not in cuts for match in matches for end in (match.start, match.stop)),
+            match.sound,
+            1.0,
+            Levenshtein.distance(old[match.start : match.stop], term) if is_chinese else 1,
+            sum(match.start < cut < match.stop for cut in cuts),
+            sum(end not in cuts for end in (match.start, match.stop)),
         ]
-
-
-def _source_rows(table: ListTable, spoken: list[str]) -> dict[int, int]:
-    """The rows that names may be put in, each with its place among those of its list.
-
-    They are the recognizer's first few, and some that were proposed. The plainest of those go
-    first, since the others tend to have paid for a change where the name now stands.
-    """
-    places, is_novel = dict[int, int](), (table.scores[NOVEL] > 0).tolist()
-    for rows in table.by_list(list(range(len(table)))):
-        listed = [row for row in rows if not is_novel[row]][:_OWN_SOURCES]
-        proposed = [row for row in rows if is_novel[row] and spoken[row]]
-        distances = {row: Levenshtein.distance(spoken[row], spoken[rows[0]]) for row in proposed}
-        plainest = sorted(proposed, key=distances.__getitem__)[:_PROPOSED_SOURCES]
-        places |= {
-            row: at for at, row in enumerate(dict.fromkeys(listed + plainest + proposed[:1]))
-        }
-    return places
-
-
-def _combinations(matches: Sequence[Match]) -> Iterator[Sequence[Match]]:
-    """Each alone, and the best few together, from left to right."""
-    yield from ([match] for match in matches[:_MOST_PROPOSALS])
-    best = sorted(matches[:_MOST_COMBINED], key=lambda match: match.start)
-    for size in range(2, len(best) + 1):
-        for chosen in combinations(best, size):
-            if all(left.stop <= right.start for left, right in pairwise(chosen)):
-                yield chosen
 
 
 def _is_plain_talk(text: str) -> bool:

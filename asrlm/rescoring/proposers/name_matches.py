@@ -88,15 +88,10 @@ class NameMatcher:
             is_within = match.start <= start and stop <= match.stop
             is_shorter = stop - start < match.stop - match.start
             if start < match.stop and match.start < stop and not (is_within and is_shorter):
-                new = self.replaced(text, [match])
+                new = text[: match.start] + self.terms.terms[match.name] + text[match.stop :]
                 if new[start:stop] != text[start:stop]:
                     return True
         return False
-
-    def replaced(self, spoken: str, matches: Sequence[Match]) -> str:
-        for match in reversed(matches):
-            spoken = spoken[: match.start] + self.terms.terms[match.name] + spoken[match.stop :]
-        return spoken
 
 
 def _syllables(term: str) -> int:

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 from asrlm.formats.transcripts.recording import Passage, Recording
-from asrlm.rescoring.proposers.proposer import Proposer, Row, weight_of_a_nat
+from asrlm.rescoring.proposers.proposer import Proposer, weight_of_a_nat
 from asrlm.rescoring.sources.comparison import Comparison, joined, touching_runs
 from asrlm.sound.channel import channel_of
 from asrlm.sound.phones import unit_distance
 from asrlm.sound.sounds import numbered, sounds
-from asrlm.text.edits import SOUND, Edit, trimmed
+from asrlm.text.edits import SOUND, Edit, EditSet, trimmed
 from asrlm.text.scripts import has_han, units
 
 _SOUND, _EDITS, _AGAINST = "script-sound", "script-edits", "script-against"
@@ -31,8 +30,7 @@ _HOPELESS, _LM_NAT, _MOST_PIECES = -3.0, 0.2, 6
 class Script(Proposer):
     name: str
     has_mlm: bool
-    flag = "--script"
-    columns: ClassVar = {name: summary for name, (_, summary) in _COLUMNS.items()}
+    columns = {name: summary for name, (_, summary) in _COLUMNS.items()}
     is_tuned_as_one = True
 
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
@@ -64,8 +62,8 @@ class Script(Proposer):
                     features = {_SOUND: sound, _EDITS: 1.0}
                     yield edit._replace(gain=gain, features=features, sources=(self.name,))
 
-    def site_marks(
-        self, recording: Recording, rows: Sequence[Row]
+    def site_features(
+        self, recording: Recording, rows: Sequence[EditSet]
     ) -> Iterable[Mapping[str, float]]:
         comparison = _comparison(recording)
         for row in rows:

@@ -8,10 +8,10 @@ from rapidfuzz.distance import Levenshtein
 from asrlm.formats.transcripts.recording import Passage, Recording
 from asrlm.rescoring.masked.judging import HOPELESS
 from asrlm.rescoring.proposers.masked import JUDGE
-from asrlm.rescoring.proposers.proposer import Proposer, Row, weight_of_a_nat
+from asrlm.rescoring.proposers.proposer import Proposer, weight_of_a_nat
 from asrlm.rescoring.sources.comparison import Comparison, joined, touching_runs
 from asrlm.sound.phones import phones_of
-from asrlm.text.edits import Edit, edited, trimmed
+from asrlm.text.edits import Edit, EditSet, edited, trimmed
 from asrlm.text.scripts import units
 
 EDITS, JUDGED, LENGTH = "source-edits", "source-judge", "source-length"
@@ -39,8 +39,6 @@ class Votes(Proposer):
     The first file is source 1. Their default weights come from `sources.trust`.
     """
 
-    flag = "--with"
-
     def __init__(self, names: Sequence[str], has_mlm: bool):
         """`names` are those of the other transcripts."""
         self.names, self.has_mlm = names, has_mlm
@@ -48,7 +46,7 @@ class Votes(Proposer):
         summary = "How much nearer a row is to this transcript than the first file's text is."
         columns = {name: summary for pair in self.by_source for name in pair}
         columns |= {name: summary for name, (_, summary) in _COLUMNS.items()}
-        self.columns = columns  # type: ignore[misc]  # they alone depend on the run
+        self.columns = columns
 
     def are_weighed(self, weights: Mapping[str, float]) -> bool:
         return any(weights.get(name) for pair in self.by_source for name in pair)
@@ -82,14 +80,14 @@ class Votes(Proposer):
         if len(edit.text) == edit.stop - edit.start:
             characters = enumerate(edit.text, edit.start)
             odds = max(odds, sum(judged.get((at, at + 1, new), 0.0) for at, new in characters))
-        (marks,) = self.site_marks(recording, [(edit,)])
+        (marks,) = self.site_features(recording, [(edit,)])
         lead = sum(marks.get(by_character, 0.0) for by_character, _ in self.by_source)
         # A tie counts as likely, and the more so the more of the other's text it takes.
         gain = lead + _COLUMNS[JUDGED][0] * odds + 0.01 * (1 + edit.stop - edit.start)
         return edit._replace(gain=gain, features={EDITS: 1.0, JUDGED: odds})
 
-    def site_marks(
-        self, recording: Recording, rows: Sequence[Row]
+    def site_features(
+        self, recording: Recording, rows: Sequence[EditSet]
     ) -> Iterable[Mapping[str, float]]:
         """A source has no say on an edit where it abstains. Where all do, the first has none."""
         edits = [edit for row in rows for edit in row]

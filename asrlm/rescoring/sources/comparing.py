@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from asrlm.formats.transcripts.recording import Recording
 from asrlm.rescoring.sources.comparison import Comparison
 from asrlm.rescoring.sources.pairing import Outcome
-from asrlm.rescoring.sources.source import Source
+from asrlm.rescoring.sources.source import OtherTranscript
 from asrlm.rescoring.sources.speech import Speech
 
 _MUCH = 0.1  # of the speech
@@ -24,12 +24,12 @@ class _Count:
 
 
 class _Tally:
-    def __init__(self, source: Source):
+    def __init__(self, source: OtherTranscript):
         self.source, self.characters, self.missed = source, 0, 0
         self.outcomes, self.gaps = {outcome: _Count() for outcome in Outcome}, _Count()
 
     def compared(self, recording: Recording, speech: Speech) -> Comparison:
-        comparison, outcome = self.source.pairing.compare(recording, speech)
+        comparison, outcome = self.source.pairing(recording.normalize).compare(recording, speech)
         if speech.units:
             self.outcomes[outcome].add(recording.segments[0].place)
         if outcome is not Outcome.UNRELATED:
@@ -65,7 +65,9 @@ class _Tally:
             )
 
 
-def compared(recordings: Iterable[Recording], sources: Sequence[Source]) -> Iterator[Recording]:
+def compare_all(
+    recordings: Iterable[Recording], sources: Sequence[OtherTranscript]
+) -> Iterator[Recording]:
     """Each gets its `comparisons`, in the order of the sources."""
     tallies = list(map(_Tally, sources))
     for recording in recordings:

@@ -73,7 +73,7 @@ class Trust:
         names = ["", *self.votes.names]
         return np.where(np.equal.outer(names, names), 1.0, likeness)
 
-    def tell(self) -> None:
+    def warn(self) -> None:
         names = ["the first file", *self.votes.names]
         for source, original in enumerate(self.copy_of):
             if source != original:
@@ -85,7 +85,7 @@ class Trust:
                 "Give --mlm bert-base-chinese, or another --with."
             )
 
-    def refined(self, ranker: Ranker, sample: Sequence[ListTable]) -> Ranker:
+    def refine(self, ranker: Ranker, sample: Sequence[ListTable]) -> Ranker:
         """By the errors that each source makes in these sites, as `ranker` decides them."""
         for _ in range(2 if self._has_majority else 1):
             ranker = self.ranker(ranker, [choose(ranker, None, t) for t in sample if len(t)])
@@ -103,8 +103,8 @@ class Trust:
         weights = {name: weight for names, two in pairs for name, weight in zip(names, two)}
         if close := ranker.of_close_calls:
             length = {LENGTH: _LENGTH_IN_CLOSE_CALLS * self._scale, EDITS: 0.0}
-            close = replace(close, weights={**close.weights, **weights, **length})
-        return replace(ranker, weights={**ranker.weights, **weights}, of_close_calls=close)
+            close = close.with_weights(weights | length)
+        return replace(ranker.with_weights(weights), of_close_calls=close)
 
     def _nats(self, shares: np.ndarray, decided: Sequence[ListTable]) -> np.ndarray:
         """(sources, 2): the weights by character and by sound."""

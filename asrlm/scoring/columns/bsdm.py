@@ -15,16 +15,16 @@ from asrlm.lm.tagged import (
     tagged_events,
 )
 from asrlm.scoring.columns.batch import Batch
-from asrlm.scoring.columns.column import ModelColumn
+from asrlm.scoring.columns.model_column import CostlyModelColumn
 from asrlm.scoring.columns.parts import Part, Table
 
 _TAGS, _WORDS, _ORDER = "tag", "tagged-word", 3
 
 
-class Bsdm(ModelColumn):
+class Bsdm(CostlyModelColumn):
     name = "bsdm"
     summary = "The sentence together with its best tags and tree."
-    is_costly = needs_analyzer = True
+    needs_analyzer = True
 
     def score_sentences(self, batch: Batch) -> np.ndarray:
         return np.asarray(np.maximum.reduceat(*batch.shared(analyses)) - batch.words.spelling_costs)

@@ -11,9 +11,7 @@ import numpy as np
 
 from asrlm.core.ordering import natural_key
 from asrlm.formats.lists.list_table import ListTable
-from asrlm.lm.model_folder.manifest import Manifest
-from asrlm.scoring.columns.batch import Batch
-from asrlm.scoring.columns.column import Column, Preview
+from asrlm.scoring.columns.column import LocalColumn, Preview
 from asrlm.text.texts import Texts, Units
 
 _FADE = 5.0  # utterances over which a neighbour's weight falls by a factor of e
@@ -60,25 +58,18 @@ class _Turns(NamedTuple):
         return np.asarray(np.log1p(_SHARE * masses / expected))
 
 
-def has_speakers(table: ListTable | None) -> bool:
-    return table is not None and any(utterance.speaker for utterance in table.utterances)
-
-
-class Cache(Column):
+class Cache(LocalColumn):
     """Utterances follow one another in the order of their ids, however the file is ordered."""
 
     name = "cache"
     summary = "How often the speaker's nearby utterances have these words."
-    is_language_model = False
-    is_local = previews = True
+    share = 0.0
+    reads_ahead = True
 
     def __init__(self, turns: _Turns | None = None, turn_of: dict[str, int] | None = None):
         self._turns, self._turn_of = turns, turn_of or {}
 
-    def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
-        return manifest is not None and has_speakers(tuning_on)
-
-    def opened(self, preview: Preview) -> "Cache":
+    def prepare(self, preview: Preview) -> "Cache":
         by_speaker: dict[str | None, list[tuple[str, str]]] = defaultdict(list)
         for table in preview():
             for utterance, text in zip(table.utterances, table.first_texts):
@@ -98,7 +89,7 @@ class Cache(Column):
         speakers = np.repeat(np.arange(len(by_speaker)), list(map(len, by_speaker.values())))
         return Cache(_Turns.of(said, speakers), turn_of) if len(said.ids) else self
 
-    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+    def score(self, table: ListTable) -> np.ndarray:
         if self._turns is None or not len(table):
             return np.zeros(len(table))
         said, rows = table.texts.units, np.arange(len(table))

@@ -8,17 +8,16 @@ from asrlm.lm.model_folder.folder import Folder
 from asrlm.lm.model_folder.manifest import Manifest
 from asrlm.lm.ngram import ngram_log_probabilities, token_events
 from asrlm.scoring.columns.batch import Batch
-from asrlm.scoring.columns.column import ModelColumn
+from asrlm.scoring.columns.model_column import CostlyModelColumn
 from asrlm.scoring.columns.parts import Part, Table
 from asrlm.text.chunks import Chunks
 from asrlm.text.corpus import BOS, Encoded
 from asrlm.text.prefixes import build_prefixes, sentence_totals
 
 
-class Char(ModelColumn):
+class Char(CostlyModelColumn):
     name = "char"
     summary = "A 6-gram of characters."
-    is_costly = True
 
     def score_sentences(self, batch: Batch) -> np.ndarray:
         characters, folder = _characters(batch), batch.folder

@@ -1,125 +1,90 @@
-"""What every column is: a name, what it needs, how it scores, its default weight and its cost."""
+"""A column: one named score for each row of a table. Weights combine the columns.
 
-from __future__ import annotations
+A plain `Column` scores every row, in any worker. The subclasses are for columns that need more.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from asrlm.formats.lists.list_table import ListTable
 
-if TYPE_CHECKING:  # these import numba
-    from asrlm.lm.model_folder.manifest import Manifest
-    from asrlm.lm.protocol import LanguageModel
-    from asrlm.scoring.columns.batch import Batch, Predictor
-    from asrlm.scoring.columns.parts import Part
-
-Preview = Callable[[], Iterator[ListTable]]
-NATS_PER_UNIT = 4.0  # about what a language model charges for a character or a word
+Preview = Callable[[], Iterator[ListTable]]  # reads all the lists of a run, ahead of the run
+_NATS_PER_UNIT = 4.0  # about what a language model charges for a character or a word
 
 
 class Untuned(NamedTuple):
-    """What default weights follow from."""
+    """What the columns' default weights are computed from."""
 
-    total_weight: float  # of the language models; 0 if there are none
-    shares: float  # of those models, added up
-    frequency_discount: float  # how much of the words' plain frequency is taken out of it
+    total_weight: float  # of all the language models together, or 0 if there are none
+    shares: float  # the sum of their `share`
+    frequency_discount: float  # the part of the words' plain frequency that is taken out
 
 
 class Column(ABC):
-    """Scores are natural logs, and higher is better."""
+    """Every score is a natural log, and higher is better."""
 
-    name: str
-    summary = ""  # a line for the report
-    is_bonus = False  # it counts whatever --use names
-    counts_with = ""  # a column that brings this one along, so that tuning can choose between them
-    is_language_model = True
-    share = 1.0  # of the default weight of all language models, against the others'
-    is_costly = False  # --fast estimates it, and computes it for the shortlist alone
-    reach = 0.0  # by how much it may favour a hypothesis more than its estimate does
-    is_local = False  # it runs in the user's own process, and never in a worker
-    previews = False  # `opened` reads all the lists; such a column is local
-    is_guarded = True  # see `rescoring.guard`
-    scores_fragments = True  # such as the rows of a site, and not only whole hypotheses
-    context = 8  # the characters that it needs on each side of a site
-    budget = 0  # above 0, it is so slow that it scores only this many close calls of each list
-    options: Mapping[str, Any] = {}  # of such a column, for the weights to remember
+    name: str  # in weights files and in nbest.jsonl
+    summary = ""  # one sentence, for the report
+    share = 1.0  # its part of the language models' default weight; 0 if it is no language model
 
     @abstractmethod
-    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
-        """A number for each row. `batch` has the same texts under the model folder, if any."""
-
-    def estimate(self, table: ListTable, batch: Batch | None) -> np.ndarray:
-        """What stands in for a costly column's scores."""
-        return self.score(table, batch)
-
-    def score_close_calls(self, tables: Iterable[ListTable]) -> Iterator[np.ndarray]:
-        """For a local column with a `budget`. It gets the whole stream, to batch as it likes."""
-        return (self.score(table, None) for table in tables)
-
-    def check(self, first_batch: ListTable) -> None:  # noqa: B027
-        """Warn of texts that it does not suit, or refuse them."""
+    def score(self, table: ListTable) -> np.ndarray:
+        """Return a number for each row."""
 
     def default_weight(self, untuned: Untuned) -> float:
-        return untuned.total_weight * self.share / untuned.shares if self.is_language_model else 0.0
-
-    def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
-        """Whether it counts unasked, with this model, and when such lists are tuned on."""
-        return False
-
-    def opened(self, preview: Preview) -> Column:
-        """A local column, made ready for one run."""
-        return self
-
-    def source(self, model: LanguageModel | None) -> LanguageModel | None:
-        """The language model whose vocabulary it has."""
-        return None
+        return untuned.total_weight * self.share / untuned.shares if self.share else 0.0
 
 
 class Bonus(Column):
-    """A count of some tokens."""
+    """A count of tokens. It counts in every run, whichever columns --use names."""
 
-    is_bonus = True
-    is_language_model = False
-
-    def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
-        return True
+    share = 0.0
 
 
-class ModelColumn(Column):
-    """A column that a model folder computes."""
+class CostlyColumn(Column):
+    """Under --fast, it scores only the rows that could still win by its estimate."""
 
-    base = ""  # the column whose parts it uses, if it has none of its own
-    flag = ""  # the flag of `train` that asks for it, if it is not trained by default
-    needs_analyzer = False
-    reach = 4.0
+    reach = 0.0  # nats by which it may favour a row more than its estimate does
 
     @abstractmethod
-    def score_sentences(self, batch: Batch) -> np.ndarray: ...
+    def estimate(self, table: ListTable) -> np.ndarray: ...
 
-    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
-        assert batch is not None
-        return self.score_sentences(batch)
 
-    def estimate(self, table: ListTable, batch: Batch | None) -> np.ndarray:
-        assert batch is not None
-        return batch.trigram_scores
+class SlowColumn(Column):
+    """It scores only the close calls: the few best rows of a list by all the other columns."""
 
-    def is_usual(self, manifest: Manifest | None, tuning_on: ListTable | None) -> bool:
-        return manifest is not None and self.name in manifest.columns
+    budget: int  # the most close calls of one list
+    context = 8  # characters that it needs on each side of a site
 
-    def source(self, model: LanguageModel | None) -> LanguageModel | None:
-        return model
 
-    def parts(self, manifest: Manifest) -> Sequence[Part]:
-        """What it learns from the text, and stores."""
-        return ()
+class LocalColumn(Column):
+    """It runs in the calling thread, and never in a worker."""
 
-    def predictors(self, manifest: Manifest) -> Mapping[str, Predictor]:
-        return {}
+    reads_ahead = False  # whether `prepare` reads the lists
 
-    def mixtures(self, manifest: Manifest) -> Mapping[str, list[str]]:
-        """The predictors of each mixture. Their weights are fitted on held-out text."""
-        return {}
+    def prepare(self, preview: Preview) -> "LocalColumn":
+        """Return the column that scores this run."""
+        return self
+
+    def score_stream(self, tables: Iterable[ListTable]) -> Iterator[np.ndarray]:
+        """Score each table. If the column is slow too, it may batch across the tables."""
+        return map(self.score, tables)
+
+
+class UserColumn(LocalColumn):
+    """A user's own score. It sees whole hypotheses, and the guard does not cap it."""
+
+
+class Length(Bonus):
+    name = "length"
+    summary = "The number of characters, or of spaced words."
+
+    def score(self, table: ListTable) -> np.ndarray:
+        return table.texts.units.counts.astype(np.float64)
+
+    def default_weight(self, untuned: Untuned) -> float:
+        """Pay back what each token costs a language model, or else tokens would be dropped."""
+        return untuned.total_weight * _NATS_PER_UNIT * (1 - untuned.frequency_discount)

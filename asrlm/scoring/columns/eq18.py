@@ -4,13 +4,11 @@ import numpy as np
 
 from asrlm.lm.mixture import mix_logs
 from asrlm.scoring.columns.batch import Batch
-from asrlm.scoring.columns.column import ModelColumn
+from asrlm.scoring.columns.model_column import CostlyModelColumn, ModelColumn
 from asrlm.scoring.columns.trigram import Trigram
 
 
-class Eq18(ModelColumn):
-    is_costly = True
-
+class Eq18(CostlyModelColumn):
     def __init__(self, mixed: ModelColumn):
         self.name, self.base, self._mixed = f"{mixed.name}-eq18", mixed.base or mixed.name, mixed
         self.summary = f"{mixed.name}, added to the trigram's probability."

@@ -3,15 +3,14 @@
 import numpy as np
 
 from asrlm.scoring.columns.batch import Batch
-from asrlm.scoring.columns.column import ModelColumn
 from asrlm.scoring.columns.htm import Htm
+from asrlm.scoring.columns.model_column import CostlyModelColumn
 
 
-class Eq20(ModelColumn):
+class Eq20(CostlyModelColumn):
     name = "htm-eq20"
     summary = "htm, with no floored copy beside it."
     base = Htm.name
-    is_costly = True
 
     def score_sentences(self, batch: Batch) -> np.ndarray:
         return Htm().score_sentences(batch)

@@ -6,8 +6,8 @@ Out of its domain, a model's lowest probabilities tell more about its text than 
 import numpy as np
 
 from asrlm.scoring.columns.batch import Batch
-from asrlm.scoring.columns.column import ModelColumn
 from asrlm.scoring.columns.htm import Htm
+from asrlm.scoring.columns.model_column import CostlyModelColumn, ModelColumn
 from asrlm.scoring.columns.trigram import Trigram
 
 
@@ -17,11 +17,10 @@ class _Floor(ModelColumn):
         return batch.totals(np.log(batch.probabilities(self.base) + floor))
 
 
-class HtmFloor(_Floor):
+class HtmFloor(_Floor, CostlyModelColumn):
     name = "htm-floor"
     summary = "htm, with a limit to what a rare word can cost."
     base = counts_with = Htm.name
-    is_costly = True
 
 
 class TrigramFloor(_Floor):

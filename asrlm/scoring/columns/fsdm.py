@@ -4,14 +4,13 @@ import numpy as np
 
 from asrlm.scoring.columns.batch import Batch
 from asrlm.scoring.columns.bsdm import Bsdm, analyses
-from asrlm.scoring.columns.column import ModelColumn
+from asrlm.scoring.columns.model_column import CostlyModelColumn
 
 
-class Fsdm(ModelColumn):
+class Fsdm(CostlyModelColumn):
     name = "fsdm"
     summary = "The sentence, summed over its tags and trees."
     base = Bsdm.name
-    is_costly = True
 
     def score_sentences(self, batch: Batch) -> np.ndarray:
         totals = np.logaddexp.reduceat(*batch.shared(analyses))

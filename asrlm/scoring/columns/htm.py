@@ -12,14 +12,14 @@ from asrlm.lm.model_folder.manifest import Manifest
 from asrlm.parsing.analyzer.beam import parse_prefixes
 from asrlm.parsing.analyzer.partial import Parses
 from asrlm.scoring.columns.batch import Batch, Predictor
-from asrlm.scoring.columns.column import ModelColumn
+from asrlm.scoring.columns.model_column import CostlyModelColumn
 from asrlm.scoring.columns.parts import Part, Table
 
 
-class Htm(ModelColumn):
+class Htm(CostlyModelColumn):
     name = "htm"
     summary = "The trigram, mixed with predictions from the heads of earlier phrases."
-    is_costly = needs_analyzer = True
+    needs_analyzer = True
 
     def score_sentences(self, batch: Batch) -> np.ndarray:
         return batch.totals(np.log(batch.probabilities(self.name)))

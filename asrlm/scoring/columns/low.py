@@ -1,21 +1,18 @@
 """The word unigram. With a negative weight, it takes plain frequency out of the other models."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from asrlm.scoring.columns.column import ModelColumn, Untuned
-
-if TYPE_CHECKING:
-    from asrlm.scoring.columns.batch import Batch
+from asrlm.scoring.columns.batch import Batch
+from asrlm.scoring.columns.column import Untuned
+from asrlm.scoring.columns.model_column import ModelColumn
 
 
 class Low(ModelColumn):
     name = "low"
     summary = "The words' plain frequency. A negative weight takes it out of the other models."
-    is_language_model = False
+    share = 0.0
 
-    def score_sentences(self, batch: "Batch") -> np.ndarray:
+    def score_sentences(self, batch: Batch) -> np.ndarray:
         return batch.totals(-batch.folder.words.costs[batch.prefixes.word].astype(np.float64))
 
     def default_weight(self, untuned: Untuned) -> float:

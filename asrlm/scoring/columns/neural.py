@@ -18,15 +18,14 @@ from asrlm.lm.neural import (
     neural_log_probabilities,
 )
 from asrlm.scoring.columns.batch import Batch, Predictor
-from asrlm.scoring.columns.column import ModelColumn
+from asrlm.scoring.columns.model_column import CostlyModelColumn
 from asrlm.scoring.columns.parts import Part, Training
 
 
-class Neural(ModelColumn):
+class Neural(CostlyModelColumn):
     name = NEURAL
     summary = "The LSTM."
     flag = "--neural"
-    is_costly = True
 
     def score_sentences(self, batch: Batch) -> np.ndarray:
         return batch.totals(_log_probabilities(batch, exact=False))

@@ -1,25 +1,21 @@
-"""Every column that asrlm computes by itself. A new one takes a file and a line in COLUMNS."""
+"""Every column that a model folder can compute. A new one takes a line in MODEL_COLUMNS."""
 
 from asrlm.lm.model_folder.manifest import Manifest
 from asrlm.scoring.columns.batch import Predictor
 from asrlm.scoring.columns.bsdm import Bsdm
-from asrlm.scoring.columns.cache import Cache
 from asrlm.scoring.columns.char import Char
-from asrlm.scoring.columns.column import Column, ModelColumn
-from asrlm.scoring.columns.dictionary_words import DictionaryWords
 from asrlm.scoring.columns.eq18 import Eq18
 from asrlm.scoring.columns.eq20 import Eq20
 from asrlm.scoring.columns.floors import HtmFloor, TrigramFloor
 from asrlm.scoring.columns.fsdm import Fsdm
 from asrlm.scoring.columns.htm import Htm
-from asrlm.scoring.columns.length import Length
 from asrlm.scoring.columns.low import Low
+from asrlm.scoring.columns.model_column import ModelColumn
 from asrlm.scoring.columns.neural import Neural
 from asrlm.scoring.columns.parts import Part
 from asrlm.scoring.columns.trigram import Trigram
-from asrlm.scoring.columns.words import Words
 
-COLUMNS: dict[str, Column] = {
+MODEL_COLUMNS: dict[str, ModelColumn] = {
     column.name: column
     for column in (
         Trigram(),
@@ -34,13 +30,9 @@ COLUMNS: dict[str, Column] = {
         Eq20(),
         HtmFloor(),
         TrigramFloor(),
-        Cache(),
-        Length(),
-        Words(),
-        DictionaryWords(),
     )
 }
-MODEL_COLUMNS = {name: c for name, c in COLUMNS.items() if isinstance(c, ModelColumn)}
+
 # Those that a manifest may list, and of them, those that `train` makes by default.
 STORED_COLUMNS = {name: column for name, column in MODEL_COLUMNS.items() if not column.base}
 PLAIN_COLUMNS = tuple(name for name, column in STORED_COLUMNS.items() if not column.flag)

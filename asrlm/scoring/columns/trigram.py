@@ -11,7 +11,7 @@ from asrlm.lm.model_folder.folder import TABLES, TRIGRAM
 from asrlm.lm.model_folder.manifest import Manifest
 from asrlm.lm.ngram import estimate_arpa, ngram_log_probabilities, token_events
 from asrlm.scoring.columns.batch import Batch, Predictor
-from asrlm.scoring.columns.column import ModelColumn
+from asrlm.scoring.columns.model_column import ModelColumn
 from asrlm.scoring.columns.parts import Part, Table, Training
 
 _ORDER = 3

@@ -17,24 +17,21 @@ from asrlm.formats.lists.list_table import ListTable
 from asrlm.lm.mlm.sources import DEFAULT_MODEL
 from asrlm.lm.mlm.word_vectors import open_parsers
 from asrlm.parsing.biaffine.parser import BUNDLED_BIAFFINE
-from asrlm.rescoring.active_columns import ActiveColumns
-from asrlm.rescoring.components.mlm import MaskedModel
-from asrlm.scoring.columns.batch import Batch
-from asrlm.scoring.columns.column import Column
+from asrlm.rescoring import run as runs
+from asrlm.scoring.columns.column import LocalColumn, SlowColumn
 from asrlm.text.vocabulary import segment_clauses
 
 
-class TreeColumn(Column):
+class TreeColumn(SlowColumn, LocalColumn):
     name = "tree"
-    is_language_model = False  # tuning starts it at 0
-    is_local = True
+    share = 0.0  # tuning starts it at 0
     context = 20
     budget = 7  # as many close calls as the masked model gets
 
     def __init__(self) -> None:
         [self.parser] = open_parsers([BUNDLED_BIAFFINE], DEFAULT_MODEL)
 
-    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+    def score(self, table: ListTable) -> np.ndarray:
         lists = table.by_list(table.texts.spoken)
         clauses = [
             segment_clauses(text) if len(set(texts)) > 1 else []
@@ -47,11 +44,6 @@ class TreeColumn(Column):
         )
 
 
-def add_both(component: MaskedModel, active: ActiveColumns) -> None:
-    add_masked_model(component, active)
-    active.columns.append(column)
-
-
-add_masked_model, column = MaskedModel.add_to, TreeColumn()
-with mock.patch.object(MaskedModel, "add_to", add_both):
+usual_columns, tree = runs.slow_columns, TreeColumn()
+with mock.patch.object(runs, "slow_columns", lambda *given: [*usual_columns(*given), tree]):
     run()

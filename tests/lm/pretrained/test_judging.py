@@ -6,6 +6,7 @@ import pytest
 import toy
 
 import asrlm
+from asrlm.rescoring import settings
 
 
 def lists(count, seed):
@@ -100,7 +101,12 @@ def test_a_users_own_column_may_still_be_called_llm():
     assert len(next(rescorer.rescore(lists(1, 1), {"asr": 0, "llm": 1})).hyps) == 5
 
 
-def test_it_corrects_with_no_other_model(learnt):
+@pytest.fixture
+def tiny_default_bert(mlm, plain_judge, monkeypatch):
+    monkeypatch.setattr(settings, "DEFAULT_MODEL", mlm)
+
+
+def test_bert_proposes_where_it_is_the_only_model(learnt, tiny_default_bert):
     def transcripts(count, seed):
         said = ["".join(own.words) for own in toy.treebank(count, seed)]
         return {text: text.replace("花园", "花元").replace("教室", "教是") for text in said}
@@ -111,3 +117,13 @@ def test_it_corrects_with_no_other_model(learnt):
     weights = asrlm.Rescorer(llm=learnt, homophones=True, nj=1).tune(given).weights
     found = asrlm.Corrector(weights=weights, nj=1).correct("小猫在花元里睡觉。")
     assert found.text == "小猫在花园里睡觉。" and 0.5 < found.changes[0].confidence <= 1
+
+
+def test_weights_for_the_dictionary_search_of_0_3_0_still_correct(learnt, tiny_default_bert, write):
+    weights = {"rank": 1, "dictionary": 0.2, "homophone-sound": 0.1, "novel": -3, "llm": 0.5}
+    judging = {"prompt": "", "budget": 5, "weights": weights | {"llm": 0}, "sharpness": 1.0}
+    model = {"kind": "llm", "path": str(learnt), "fingerprint": "", "columns": ["llm"]}
+    tuned_with = {"models": [model], "homophones": True, "judging": judging}
+    record = {"format": "asrlm-weights", "version": 2, "weights": weights, "tuned_with": tuned_with}
+    corrector = asrlm.Corrector(weights=write("weights.json", json.dumps(record)), nj=1)
+    assert corrector.correct("小猫在花元里睡觉。").text == "小猫在花园里睡觉。"

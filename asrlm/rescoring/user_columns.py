@@ -1,10 +1,8 @@
 """Columns that the user computes: a function of texts, or --score files of `UTT-RANK score`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import Self
 
 import numpy as np
 
@@ -12,42 +10,18 @@ from asrlm.core.errors import InputError, StrPath, quoted
 from asrlm.formats.keyed import KeyedFile
 from asrlm.formats.lists.list_table import ListTable
 from asrlm.formats.lists.records import Utterance, parse_score
-from asrlm.rescoring.active_columns import ActiveColumns, Component
-from asrlm.scoring.columns.column import Column, Preview
-from asrlm.text.files import chosen_encoding, fallback_encoding
-
-if TYPE_CHECKING:
-    from asrlm.scoring.columns.batch import Batch
+from asrlm.scoring.columns.column import Preview, UserColumn
+from asrlm.text.files import fallback_encoding
 
 Scorer = Callable[[Sequence[str]], Sequence[float]]
 
 
-class UserScores(Component):
-    """It goes after the proposers."""
-
-    def __init__(self, scorers: Mapping[str, Scorer] | None, files: Mapping[str, StrPath] | None):
-        self._columns = [
-            *(_Function(name, scorer) for name, scorer in (scorers or {}).items()),
-            *(_ScoreFile(name, path) for name, path in (files or {}).items()),
-        ]
-        self.names, self.files = [c.name for c in self._columns], list((files or {}).values())
-
-    def add_to(self, active: ActiveColumns) -> None:
-        if self.files and active.proposers:
-            problem = f"--score files cannot cover what {active.proposers[0].flag} adds."
-            raise InputError(f"{problem}\nGive no --score.")
-        active.columns += self._columns
-
-
 @dataclass(eq=False)
-class _Function(Column):
+class ScorerColumn(UserColumn):
     name: str
     scorer: Scorer
-    is_local = True  # it may be a lambda, or unsafe in threads
-    is_guarded = False  # it is free to prefer what it likes
-    scores_fragments = False
 
-    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+    def score(self, table: ListTable) -> np.ndarray:
         scores = np.asarray(self.scorer(list(table.texts.written)), float)
         if scores.shape != (len(table),) or not np.isfinite(scores).all():
             problem = f"the scorer {quoted(self.name)} must return one finite number for each text."
@@ -56,15 +30,15 @@ class _Function(Column):
 
 
 @dataclass(eq=False)
-class _ScoreFile(Column):
+class ScoreFileColumn(UserColumn):
     name: str
     path: StrPath
-    encoding: str | None = field(default_factory=chosen_encoding)
+    encoding: str | None
     scores: Mapping[str, list[float]] = field(default_factory=dict)  # by utterance
-    is_local = previews = True
-    is_guarded = False
 
-    def opened(self, preview: Preview) -> _ScoreFile:
+    reads_ahead = True
+
+    def prepare(self, preview: Preview) -> Self:
         file, scores = KeyedFile(self.path), {}
         for table in preview():
             with fallback_encoding(self.encoding):
@@ -74,7 +48,7 @@ class _ScoreFile(Column):
             file.check_spent("the lists")
         return replace(self, scores=scores)
 
-    def score(self, table: ListTable, batch: Batch | None) -> np.ndarray:
+    def score(self, table: ListTable) -> np.ndarray:
         return np.concatenate([self.scores[utterance.id] for utterance in table.utterances])
 
 
@@ -82,4 +56,5 @@ def _take(file: KeyedFile, utterance: Utterance, rank: int) -> float:
     if (found := file.take(f"{utterance.id}-{rank}")) is None:
         problem = f"has no score in {file.path} for its hypothesis {rank}."
         raise utterance.error(problem, f"Add a line such as: {utterance.id}-{rank} -12.5")
-    return parse_score(found[1], file.path, found[0])
+    line, score = found
+    return parse_score(score, file.path, line)

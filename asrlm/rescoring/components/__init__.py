@@ -1,1 +1,0 @@
-"""What each model or option brings to a run: one object in one file."""
