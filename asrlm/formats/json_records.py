@@ -40,13 +40,8 @@ class Record(NamedTuple):
         check_list_size(len(self.get(key, list)), "", self.path, self.line)
         return self.parts(key)
 
-    def parts(self, key: str, default: list["Record"] | None = None) -> list["Record"]:
-        if default is not None and key not in self.fields:
-            return default
+    def parts(self, key: str) -> list["Record"]:
         return [self.inner(value, f"an item of {key!r}") for value in self.get(key, list)]
-
-    def part(self, key: str) -> "Record":
-        return self.inner(self.fields.get(key), repr(key))
 
     def text(self, key: str) -> str:
         return tidy(self.get(key, str))

@@ -1,11 +1,13 @@
 """Every format of lists and transcripts. A new one takes a reader and a line in FORMATS."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from asrlm.core.errors import StrPath, located, quoted
+from asrlm.core.errors import InputError, StrPath, located, quoted
 from asrlm.formats.folders import data_files, suffix_of
+from asrlm.formats.json_records import transcript_records
 from asrlm.formats.lists.confusion import looks_like_networks, read_network_paths
 from asrlm.formats.lists.espnet2 import espnet2_files, espnet2_jobs, read_espnet2
 from asrlm.formats.lists.json_lists import (
@@ -42,7 +44,8 @@ from asrlm.formats.transcripts.labelled_lines import (
     looks_like_lrc,
     read_labelled_lines,
 )
-from asrlm.formats.transcripts.manifests import names_utterance
+from asrlm.formats.transcripts.layouts import LINES, MANIFEST, RECOGNIZER, text_layouts
+from asrlm.formats.transcripts.manifests import TEXT_KEYS, names_utterance
 from asrlm.formats.transcripts.segments import Transcripts
 from asrlm.formats.transcripts.subtitles import (
     looks_like_srt,
@@ -57,6 +60,7 @@ from asrlm.formats.transcripts.text_lists import (
     read_plain_lines,
 )
 from asrlm.formats.transcripts.timed_tables import looks_like_timed_table, read_timed_table
+from asrlm.text.files import opening_lines
 
 Reader = Callable[[StrPath, ReadOptions], Iterator[ListTable]]
 
@@ -160,15 +164,56 @@ FORMATS = {
 NAME_THE_FORMAT = f"Name it with --format: {', '.join(sorted(FORMATS))}."
 
 
+class UnknownFormatError(InputError):
+    def __init__(self, path: StrPath, problem: str):
+        super().__init__(f"{path}: {problem}\n{NAME_THE_FORMAT}")
+        self.path, self.problem = path, problem
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.path, self.problem)
+
+
 def detect_format(path: StrPath, options: ReadOptions, siblings: Sequence[Path] = ()) -> str:
     """`siblings` are files that will be read in the same format as this one."""
-    sample = Sample(path, options, NAME_THE_FORMAT, siblings)
+    sample = Sample(path, options, siblings)
     found = next((name for name, format in FORMATS.items() if format.recognizes(sample)), None)
     if found is None:
         opening = quoted(sample.lines[0])
         problem = f"these are not lists or transcripts in a known format. They start {opening}."
-        raise located(sample.file, None, problem, NAME_THE_FORMAT)
+        raise UnknownFormatError(sample.file, problem)
     if Path(path).is_dir() and not FORMATS[found].in_folders:
         problem = f"this folder holds a {found} file, and those are read one at a time."
         raise located(path, None, problem, "Name the file.")
     return found
+
+
+def likely_layouts(path: StrPath) -> list[str]:
+    """Return the layouts in which references or running text may be written, likeliest first."""
+    if Path(path).is_dir():
+        return [RECOGNIZER]
+    if not opening_lines(path, 1):
+        return [LINES]
+    sample = Sample(path, ReadOptions())
+    if sample.is_json:
+        return [MANIFEST] if _is_manifest(path) else [RECOGNIZER]
+    recognizers = (
+        f for name, f in FORMATS.items() if f.transcripts and name not in ("text", LINES)
+    )
+    return [RECOGNIZER] if any(f.recognizes(sample) for f in recognizers) else text_layouts(path)
+
+
+def _is_manifest(path: StrPath) -> bool:
+    """Tell a manifest from a recognizer's JSON. FunASR's is one, unless it has sentences."""
+    records = [record.fields for record in islice(transcript_records(path), 2)]
+    first = records[0] if records else {}
+    if "wav_name" in first:
+        return False
+    if "key" in first and ("sentence_info" in first or str(first["key"]).startswith("rand_key_")):
+        return False
+    if "key" in first and "text" in first and first["key"] == records[-1].get("key"):
+        return len(records) == 1
+    is_segment = any(
+        key in first for key in ("segments", "chunks", "tokens", "avg_logprob", "start")
+    )
+    has_text = any(isinstance(first.get(key), str) for key in TEXT_KEYS)
+    return "hyps" in first or names_utterance(first) or (has_text and not is_segment)

@@ -18,13 +18,10 @@ _SAMPLE_LINES = 50
 
 
 class Sample:
-    """Nothing is read until a format asks for it. `remedy` ends the messages."""
+    """The opening of an input. Nothing is read until a format asks for it."""
 
-    def __init__(
-        self, path: StrPath, options: ReadOptions, remedy: str, siblings: Sequence[Path] = ()
-    ):
-        self.path, self.options, self._remedy = path, options, remedy
-        self._siblings = siblings
+    def __init__(self, path: StrPath, options: ReadOptions, siblings: Sequence[Path] = ()):
+        self.path, self.options, self._siblings = path, options, siblings
 
     @lazy
     def files(self) -> list[Path]:
@@ -36,7 +33,9 @@ class Sample:
     def file(self) -> Path:
         if not (files := data_files(self.path)):
             problem = "there are no n-best lists in this folder."
-            raise located(self.path, None, problem, self._remedy)
+            raise located(
+                self.path, None, problem, "Name a file, or the folder that the recognizer wrote."
+            )
         return next((file for file in files if file.is_file() and file.stat().st_size), files[0])
 
     @lazy

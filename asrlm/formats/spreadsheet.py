@@ -47,19 +47,19 @@ def find_header(path: StrPath, *, needs_id: bool = True) -> Header | None:
     lines = opening_lines(path, _HEADER_LINES + _SAMPLE_ROWS)
     for at, line in enumerate(lines[:_HEADER_LINES]):
         for separator in _SEPARATORS:
-            names = _cells(line, separator)
+            names = split_cells(line, separator)
             roles = roles_of(names)
             has_text = "text" in roles or (not needs_id and roles.keys() & {"ref", "prediction"})
             has_id = "id" in roles or (not needs_id and at == 0 and len(names) > 1)
             if has_text and has_id and _heads(names, lines[at + 1 :], separator):
                 numbered = (row for row in read_lines(path) if row[1].strip())
                 number, whole = next(islice(numbered, at, None))
-                names = _cells(whole, separator)  # with the empty names that trimming took
+                names = split_cells(whole, separator)  # with the empty names that trimming took
                 return Header(number, separator, names, roles_of(names))
     return None
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
@@ -79,7 +79,7 @@ def _heads(names: list[str], rows: list[str], separator: str) -> bool:
     """A sentence may hold the words `name` and `text` too."""
     if any(len(name.split()) > _MAX_NAME_WORDS for name in names):
         return False
-    widths = [len(_cells(row, separator)) for row in rows[:_SAMPLE_ROWS]]
+    widths = [len(split_cells(row, separator)) for row in rows[:_SAMPLE_ROWS]]
     known = sum(plain_name(name) in _KNOWN_NAMES for name in names)
     if separator == " " and (2 * known <= len(names) or widths.count(len(names)) * 2 < len(widths)):
         return False

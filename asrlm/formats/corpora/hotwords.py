@@ -1,6 +1,5 @@
 """Word lists: names to favour, and rules. They may be lines, a table or JSON."""
 
-import csv
 import hashlib
 import json
 import logging
@@ -19,6 +18,7 @@ from asrlm.formats.corpora.hotword_lines import (
     rule,
 )
 from asrlm.formats.json_values import has_broken_character
+from asrlm.formats.spreadsheet import split_cells
 from asrlm.text.files import read_lines
 from asrlm.text.normalize import checked_texts
 
@@ -90,18 +90,13 @@ def _items(lines: list[str], found: HotwordList) -> Iterator[tuple[int, Any]]:
         return _json_items(whole, found)
     numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
     for separator in ",\t;" if numbered else "":
-        roles = [_ROLE_OF.get(name.strip().lower()) for name in _cells(numbered[0][1], separator)]
+        roles = [
+            _ROLE_OF.get(name.strip().lower()) for name in split_cells(numbered[0][1], separator)
+        ]
         is_header = "name" in roles or {"wrong", "right"} <= {*roles}
         if is_header and len(roles) > 1 and len(numbered) > 1 and separator in numbered[1][1]:
-            return ((n, dict(zip(roles, _cells(line, separator)))) for n, line in numbered[1:])
+            return ((n, dict(zip(roles, split_cells(line, separator)))) for n, line in numbered[1:])
     return iter(numbered)
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
 
 
 def _json_items(text: str, found: HotwordList) -> Iterator[tuple[int, Any]]:

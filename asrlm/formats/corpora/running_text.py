@@ -7,13 +7,8 @@ from dataclasses import dataclass
 
 from asrlm.core.errors import InputError, StrPath, located, quoted
 from asrlm.core.jobs import peek, weighed_batches
-from asrlm.formats.transcripts.layouts import (
-    KALDI,
-    LINES,
-    NAME_THE_LAYOUT,
-    likely_layouts,
-    looks_like_id,
-)
+from asrlm.formats.registry import likely_layouts
+from asrlm.formats.transcripts.layouts import KALDI, LINES, NAME_THE_LAYOUT, looks_like_id
 from asrlm.formats.transcripts.references import utterances
 from asrlm.text.alternations import first_reading
 from asrlm.text.files import content_lines, read_lines

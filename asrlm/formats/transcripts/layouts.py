@@ -1,23 +1,12 @@
-"""Tell how a file of sentences is laid out: with ids or not, as trn, a manifest or a table."""
+"""Tell how a plain file of sentences is laid out: with ids or not, as trn, or as a table."""
 
 import csv
 import re
 import unicodedata
-from itertools import islice
-from pathlib import Path
 
 from asrlm.core.errors import StrPath, located, quoted
-from asrlm.formats.json_records import transcript_records
-from asrlm.formats.json_values import looks_like_json
 from asrlm.formats.lists.records import as_number
 from asrlm.formats.spreadsheet import Header, find_header
-from asrlm.formats.transcripts.ass import looks_like_ass
-from asrlm.formats.transcripts.ctm import looks_like_ctm
-from asrlm.formats.transcripts.icefall import looks_like_icefall
-from asrlm.formats.transcripts.labelled_lines import looks_like_labelled
-from asrlm.formats.transcripts.manifests import TEXT_KEYS, names_utterance
-from asrlm.formats.transcripts.subtitles import looks_like_srt, looks_like_vtt
-from asrlm.formats.transcripts.timed_tables import looks_like_timed_table
 from asrlm.formats.transcripts.trn import is_trn_comment, split_trn
 from asrlm.text.files import opening_lines
 from asrlm.text.scripts import has_han
@@ -37,23 +26,15 @@ _SYLLABLE = re.compile(
 _AUDIO = re.compile(r"\S+\.(wav|flac|mp3|opus|ogg|m4a|sph|pcm)", re.IGNORECASE)
 _TIME = r"[0-9]+(?:\.[0-9]+)?"
 _STM = re.compile(rf"\S+\s+[AB012]\s+(?!{_TIME}\s)\S+\s+{_TIME}\s+[0-9]*\.[0-9]+(\s.*)?")
-_RECOGNIZERS = (
-    *(looks_like_vtt, looks_like_srt, looks_like_ass, looks_like_timed_table),
-    *(looks_like_icefall, looks_like_ctm, looks_like_labelled),
-)
 
 
-def likely_layouts(path: StrPath) -> list[str]:
-    """The layouts that the opening lines allow, likeliest first."""
-    if Path(path).is_dir():
-        return [RECOGNIZER]
+def text_layouts(path: StrPath) -> list[str]:
+    """Return the layouts that the opening lines allow, likeliest first."""
+
     opening = opening_lines(path, _SAMPLE_LINES)
     if not (lines := [line for line in opening if not is_trn_comment(line)]):
         return [LINES]
-    if looks_like_json(lines):
-        return [MANIFEST] if _is_manifest(path) else [RECOGNIZER]
-    if any(test(lines) for test in _RECOGNIZERS):
-        return [RECOGNIZER]
+
     if transcript_header(path):
         return [TABLE]
     refuse_stm(path, lines)
@@ -70,23 +51,6 @@ def likely_layouts(path: StrPath) -> list[str]:
     if len(set(firsts)) < len(firsts) or firsts == lines:
         return [LINES]
     return [LINES, KALDI] if any(map(has_han, firsts)) or are_syllables(firsts) else [KALDI, LINES]
-
-
-def _is_manifest(path: StrPath) -> bool:
-    """As opposed to a recognizer's own JSON. FunASR's is both, until it has sentences or a list."""
-    records = [record.fields for record in islice(transcript_records(path), 2)]
-    first = records[0] if records else {}
-    if "wav_name" in first:
-        return False
-    if "key" in first and ("sentence_info" in first or str(first["key"]).startswith("rand_key_")):
-        return False
-    if "key" in first and "text" in first and first["key"] == records[-1].get("key"):
-        return len(records) == 1
-    is_segment = any(
-        key in first for key in ("segments", "chunks", "tokens", "avg_logprob", "start")
-    )
-    has_text = any(isinstance(first.get(key), str) for key in TEXT_KEYS)
-    return "hyps" in first or names_utterance(first) or (has_text and not is_segment)
 
 
 def looks_like_id(field: str) -> bool:

@@ -5,8 +5,8 @@ from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 from asrlm.core.errors import StrPath
-from asrlm.formats.json_values import expect, json_values
-from asrlm.formats.lists.records import tidy
+from asrlm.formats.json_records import Record, json_records
+from asrlm.formats.lists.records import ReadOptions, tidy
 
 _IDS = ("id", "key", "utt_id", "utt", "uttid")
 _AUDIO = ("audio_filepath", "wav", "audio", "path", "file_name", "source")
@@ -33,41 +33,28 @@ def has_prediction(fields: Mapping[str, Any]) -> bool:
 
 
 def manifest_entries(path: StrPath) -> Iterator[Entry]:
-    for line, value in json_values(path):
-        for item in value if isinstance(value, list) else [value]:
-            yield _entry(expect(item, dict, "a manifest line", path, line), path, line)
+    return map(_entry, json_records(path, ReadOptions()))
 
 
-def _entry(record: dict[str, Any], path: StrPath, line: int) -> Entry:
-    def first_key(keys: tuple[str, ...]) -> str | None:
-        return next((key for key in keys if record.get(key) is not None), None)
+def _entry(record: Record) -> Entry:
+    def first_key(keys: tuple[str, ...]) -> str:
+        return next((key for key in keys if record.fields.get(key) is not None), "")
 
-    def first(keys: tuple[str, ...]) -> str | None:
-        key = first_key(keys)
-        if key is None or (keys is _IDS and type(record[key]) is int):
-            return key and str(record[key])
-        return tidy(expect(record[key], str, repr(key), path, line))
-
-    def inner(key: str) -> list[Entry]:
-        items = expect(record.get(key, []), list, repr(key), path, line)
-        return [
-            _entry(expect(i, dict, f"an item of {key!r}", path, line), path, line) for i in items
-        ]
-
-    audio = next((record[key] for key in _AUDIO if isinstance(record.get(key), str)), "")
-    other_id, text, prediction = file_id(audio), first(TEXT_KEYS), first(_PREDICTIONS)
-    places: list[tuple[str | int, ...]] = [(first_key(_PREDICTIONS + TEXT_KEYS) or "",)]
-    if "supervisions" in record:
-        parts = inner("supervisions")
+    audio = next((record.fields[k] for k in _AUDIO if isinstance(record.fields.get(k), str)), "")
+    name, other_id = record.name(first_key(_IDS)) if first_key(_IDS) else "", file_id(audio)
+    text, prediction = (record.optional_text(first_key(keys)) for keys in (TEXT_KEYS, _PREDICTIONS))
+    places: list[tuple[str | int, ...]] = [(first_key(_PREDICTIONS + TEXT_KEYS),)]
+    if "supervisions" in record.fields:
+        parts = list(map(_entry, record.parts("supervisions")))
         if prediction is None:
             places = [("supervisions", at, *p.places[0]) for at, p in enumerate(parts) if p.places]
         text = tidy(" ".join(part.text or "" for part in parts))
         other_id = parts[0].id if len(parts) == 1 else ""
-    if "hyps" in record:
-        hyps = inner("hyps")
+    if "hyps" in record.fields:
+        hyps = list(map(_entry, record.parts("hyps")))
         prediction = hyps[0].text if hyps else ""
         places = [("hyps", 0, *place) for hyp in hyps[:1] for place in hyp.places]
-    return Entry(line, first(_IDS) or "", other_id, text, prediction, places)
+    return Entry(record.line or 1, name, other_id, text, prediction, places)
 
 
 def file_id(audio: str) -> str:

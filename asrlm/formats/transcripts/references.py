@@ -4,11 +4,13 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby, product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from asrlm.core.errors import InputError, StrPath, check_choice, located, quoted
 from asrlm.formats.keyed import keyed_lines, repeated
 from asrlm.formats.lists.records import recording_of, tidy
+from asrlm.formats.reading import ListFile
+from asrlm.formats.registry import likely_layouts
 from asrlm.formats.spreadsheet import table_rows
 from asrlm.formats.transcripts.layouts import (
     KALDI,
@@ -18,15 +20,12 @@ from asrlm.formats.transcripts.layouts import (
     NAME_THE_LAYOUT,
     RECOGNIZER,
     TRN,
-    likely_layouts,
     transcript_header,
 )
 from asrlm.formats.transcripts.manifests import TEXT_KEYS, Entry, file_id, manifest_entries
+from asrlm.formats.transcripts.segment_references import split_reference
 from asrlm.formats.transcripts.trn import trn_lines
 from asrlm.text.files import fallback_encoding, read_lines
-
-if TYPE_CHECKING:
-    from asrlm.formats.reading import ListFile
 
 log = logging.getLogger(__name__)
 
@@ -53,8 +52,6 @@ def utterances(path: StrPath, layout: str, *, hypotheses: bool = False) -> Itera
     if layout == LINES:
         yield from (Transcript(number, "", line) for number, line in read_lines(path))
     elif layout == RECOGNIZER:
-        from asrlm.formats.reading import ListFile  # imports every reader
-
         for number, nbest in enumerate(ListFile(path), 1):
             said = nbest.best if hypotheses or nbest.ref is None else nbest.ref
             yield Transcript(number, nbest.id, said, recording_of(nbest))
@@ -181,7 +178,7 @@ def read_transcripts(
     return first.texts
 
 
-def references_for(lists: "ListFile", path: StrPath, layout: str | None) -> dict[str, str]:
+def references_for(lists: ListFile, path: StrPath, layout: str | None) -> dict[str, str]:
     """By the id of each list. The lists are read only where that takes them."""
     found = readings(path, layout)
     if len(found) == 1 and found[0].has_ids and not lists.has_recordings:
@@ -189,7 +186,6 @@ def references_for(lists: "ListFile", path: StrPath, layout: str | None) -> dict
     if not lists.has_recordings:
         ids = [utterance.id for table in lists.tables() for utterance in table.utterances]
         return paired(found, [_by_id(lists.path, dict.fromkeys(ids, "unused"), found[0])])[0].texts
-    from asrlm.formats.transcripts.segment_references import split_reference
 
     lines = [Transcript(0, nbest.id, nbest.best, recording_of(nbest)) for nbest in lists]
     heard = _recognizers_readings(lists.path, lines)

@@ -12,7 +12,7 @@ from asrlm.formats.lists.records import as_number, tidy
 from asrlm.formats.transcripts.document import Copy, Document
 from asrlm.formats.transcripts.json_places import JsonStrings
 from asrlm.formats.transcripts.labels import Opening, openings_of
-from asrlm.formats.transcripts.layouts import KALDI, LINES, likely_layouts, looks_like_id
+from asrlm.formats.transcripts.layouts import KALDI, LINES, looks_like_id, text_layouts
 from asrlm.formats.transcripts.manifests import manifest_entries
 from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.text.files import read_lines
@@ -27,10 +27,10 @@ log = logging.getLogger(__name__)
 def looks_like_kaldi_text(files: Sequence[Path], lines: list[str]) -> bool:
     """In a folder, one plain file may open with a word that could be an id."""
     path, others = files[0], [file for file in files[1:] if file.suffix == files[0].suffix]
-    if not _are_sentences(lines) or likely_layouts(path) != [KALDI]:
+    if not _are_sentences(lines) or text_layouts(path) != [KALDI]:
         return False
     if not any(looks_like_id(line.split()[0]) for line in lines):
-        if any(KALDI not in likely_layouts(file)[:1] for file in others[:_FILES_COMPARED]):
+        if any(KALDI not in text_layouts(file)[:1] for file in others[:_FILES_COMPARED]):
             return False
         problem = "%s: words such as %s are taken as ids. If they are speech, pass --format lines."
         log.warning(problem, path, quoted(lines[0].split()[0]))
@@ -41,7 +41,7 @@ def looks_like_kaldi_text(files: Sequence[Path], lines: list[str]) -> bool:
 
 
 def looks_like_lines(files: Sequence[Path], lines: list[str]) -> bool:
-    return _are_sentences(lines) and not {LINES, KALDI}.isdisjoint(likely_layouts(files[0]))
+    return _are_sentences(lines) and not {LINES, KALDI}.isdisjoint(text_layouts(files[0]))
 
 
 def _are_sentences(lines: list[str]) -> bool:

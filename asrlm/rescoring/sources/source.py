@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from asrlm.core.errors import InputError, StrPath, quoted
+from asrlm.core.errors import InputError, StrPath, located, quoted
 from asrlm.formats.lists.records import ReadOptions
 from asrlm.formats.reading import ListFile
-from asrlm.formats.registry import NAME_THE_FORMAT
+from asrlm.formats.registry import UnknownFormatError
 from asrlm.formats.transcript_files import TranscriptFiles
 from asrlm.formats.transcripts.recording import recordings_of
 from asrlm.formats.transcripts.segments import Segment, single
@@ -51,14 +51,12 @@ class OtherTranscript:
     def _files(self, given: ListFile) -> TranscriptFiles:
         try:
             return TranscriptFiles(given, "Write their best with `asrlm convert --to text`.")
-        except InputError as error:
-            if NAME_THE_FORMAT not in str(error):
-                raise
+        except UnknownFormatError as error:
             if self.is_script and not os.path.isdir(given.path):  # any text will do
                 return TranscriptFiles(replace(given, options=ReadOptions("lines")), "")
             # --format is the first file's.
             remedy = "Give a recognizer's output or subtitles, or save the speech as plain text."
-            raise InputError(str(error).replace(NAME_THE_FORMAT, remedy)) from None
+            raise located(error.path, None, error.problem, remedy) from None
 
     def pairing(self, normalize: Normalizer) -> Pairing:
         if normalize not in self._pairings:
