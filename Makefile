@@ -10,13 +10,14 @@ test:
 # Kernels do not check their indices. Compiled like this they do, and are cached apart.
 test-bounds:
 	recipes/utils/make_venv.sh $(VENV) test
-	NUMBA_BOUNDSCHECK=1 $(PYTEST) $(addprefix tests/,core/test_search.py estimation lm/test_decoder.py parsing releases scoring sound text)
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) $(addprefix tests/,core/test_search.py decoding estimation parsing releases sound text trained)
 
 lint:
 	recipes/utils/make_venv.sh $(VENV) lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports --no-cache
 	$(VENV)/bin/shellcheck --external-sources .ci/run $$(git ls-files '*.sh')
 
 docs:

@@ -1,4 +1,4 @@
-from asrlm.core.interrupts import exit_on_interrupt
+from asrlm.core.cleanup import exit_on_interrupt
 
 
 def run() -> None:

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from asrlm.core.errors import InputError, StrPath, check_choice, check_count, check_number, quoted
-from asrlm.core.jobs import open_jobs
+from asrlm.core.jobs import open_jobs, track
 from asrlm.core.limits import MAX_LIST_SIZE
-from asrlm.core.progress import track
-from asrlm.estimation.backoff.pruning import PRUNE_ENTROPY
+from asrlm.decoding.decoder import decode_networks, read_pinyin
+from asrlm.decoding.search import SearchSettings
 from asrlm.evaluation.error_rates import (
     ErrorRate,
     Metric,
@@ -17,29 +17,25 @@ from asrlm.evaluation.error_rates import (
     summarize,
 )
 from asrlm.evaluation.perplexity import Perplexity, llm_perplexity, measure_perplexity
-from asrlm.formats.corpora.running_text import TextFiles
+from asrlm.formats.common.values import ReadOptions
 from asrlm.formats.corpora.treebank import Sentence, read_treebank
-from asrlm.formats.lists.records import NBestList, ReadOptions
 from asrlm.formats.reading import ListFile
-from asrlm.lm.decoder.decoder import decode_networks, read_pinyin
-from asrlm.lm.decoder.search import SearchSettings
+from asrlm.formats.references import TextFiles
 from asrlm.lm.kenlm_model import KenLM
-from asrlm.lm.mlm.sources import model_files
-from asrlm.lm.mlm.word_vectors import open_parsers
-from asrlm.lm.neural_settings import NeuralSettings
-from asrlm.lm.pretrained.files import names_pretrained
-from asrlm.lm.pretrained.llm import LLM
+from asrlm.lm.settings import PRUNE_ENTROPY, NeuralSettings
 from asrlm.parsing.analyzer.analyzer import bundled_analyzer, train_analyzer
-from asrlm.parsing.dependency.trees import usable_trees
-from asrlm.parsing.parsers.kinds import tagger_for
-from asrlm.parsing.parsers.running import parse_stream
-from asrlm.scoring.columns.registry import PLAIN_COLUMNS
-from asrlm.scoring.model import Model, opened_model
-from asrlm.scoring.parsers import parser_and_clauses
-from asrlm.scoring.training.train import Annotators, TrainSettings, check_training, train_model
+from asrlm.parsing.common.parser import usable_trees
+from asrlm.parsing.kinds import open_parsers, parse_stream, tagger_for
+from asrlm.pretrained.bert.sources import model_files
+from asrlm.pretrained.llm.files import names_pretrained
+from asrlm.pretrained.llm.model import LLM
+from asrlm.speech.lists import NBestList
 from asrlm.text.files import chosen_encoding, fallback_encoding, with_encoding
 from asrlm.text.language import LANGUAGES, detect_language
 from asrlm.text.normalize import checked_texts
+from asrlm.trained.columns import PLAIN_COLUMNS
+from asrlm.trained.model import Model, opened_model, parser_and_clauses
+from asrlm.trained.training import Annotators, TrainSettings, check_training, train_model
 
 
 def train(

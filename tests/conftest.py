@@ -9,10 +9,10 @@ from hypothesis import HealthCheck, settings
 
 import asrlm
 from asrlm.cli.main import main
-from asrlm.lm.mlm import store
-from asrlm.parsing.parsers.kinds import train_parser
-from asrlm.rescoring.masked.network import Network, Networks
-from asrlm.rescoring.proposers import masked
+from asrlm.correction.homophones import masked
+from asrlm.correction.homophones.masked import Network, Networks
+from asrlm.parsing.kinds import train_parser
+from asrlm.pretrained.bert import store
 
 settings.register_profile(
     "quick",

@@ -10,7 +10,7 @@ import pytest
 
 from asrlm import Hypothesis, NBestList
 from asrlm.formats.corpora.treebank import Predicate, Sentence
-from asrlm.parsing.dependency.trees import is_tree
+from asrlm.parsing.common.parser import is_tree
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "data"

@@ -11,8 +11,8 @@ from typing import Any
 
 import click
 
-from asrlm.core import progress
-from asrlm.core.interrupts import cleaning_up
+from asrlm.core import jobs as progress
+from asrlm.core.cleanup import cleaning_up
 from asrlm.core.outputs import STDOUT, descriptor_of
 
 _QUIET_SECONDS = 2.0  # a shorter step shows nothing

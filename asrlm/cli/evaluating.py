@@ -48,19 +48,19 @@ def _score(
     details: str | None,
     as_json: bool,
 ) -> None:
-    from asrlm.core.atomic import text_output
+    from asrlm.core.outputs import text_output
     from asrlm.evaluation.error_rates import (
         Metric,
         alignments,
+        compare,
         edit_counts,
         errors_of,
         nothing_to_score,
         scored_ids,
         summarize,
+        warn_of_mismatch,
     )
-    from asrlm.evaluation.mismatch import warn_of_mismatch
-    from asrlm.evaluation.significance import compare
-    from asrlm.formats.transcripts.references import paired, readings
+    from asrlm.formats.references import paired, readings
 
     if details:
         check_file(details, [ref, hyp, baseline])
@@ -82,7 +82,7 @@ def _score(
     click.echo(f"Counting {_UNITS[unit]}.", err=True)
     warn_of_mismatch(metric, pairs[hyp])
     if details:
-        from asrlm.evaluation.details import format_details
+        from asrlm.evaluation.error_rates import format_details
 
         with text_output(details) as file:
             file.writelines(map(format_details, ids, alignments(metric, pairs[hyp])))
@@ -152,10 +152,10 @@ def ppl(
     """
     from asrlm.core.jobs import open_jobs
     from asrlm.evaluation.perplexity import llm_perplexity, measure_perplexity
-    from asrlm.formats.corpora.running_text import TextFiles
+    from asrlm.formats.references import TextFiles
     from asrlm.lm.kenlm_model import KenLM
-    from asrlm.lm.pretrained.llm import opened_llm
-    from asrlm.scoring.model import opened_model
+    from asrlm.pretrained.llm.model import opened_llm
+    from asrlm.trained.model import opened_model
 
     keywords = options.model_keywords(flags)
     model, lms, llm = keywords["model"], keywords["lms"], opened_llm(keywords["llm"])
@@ -190,8 +190,8 @@ def report(folder: str, model: str | None, output: str | None) -> None:
 
     DIR is the output folder of `rescore`.
     """
-    from asrlm.report.page import write_page
-    from asrlm.scoring.model import Model
+    from asrlm.pipeline.report.page import write_page
+    from asrlm.trained.model import Model
 
     page = write_page(folder, output, Model(model) if model else None)
     if not is_stream(page):

@@ -9,11 +9,13 @@ from typing import NoReturn
 import click
 
 from asrlm import __version__
-from asrlm.cli import correcting, decoding, evaluating, parsing, rescoring, training
+from asrlm.cli import evaluating, parsing, rescoring, training
+from asrlm.cli import rescoring as correcting
+from asrlm.cli import training as decoding
 from asrlm.cli.display import show_progress_and_warnings
 from asrlm.cli.options import OrderedGroup
 from asrlm.core.errors import InputError
-from asrlm.core.forking import allow_forking
+from asrlm.core.jobs import allow_forking
 
 
 @click.group(

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import click
 import rich_click
 
-from asrlm.formats.lists.records import DEFAULT_PATHS, SCALES, ReadOptions
+from asrlm.formats.common.values import DEFAULT_PATHS, SCALES, ReadOptions
 
 if TYPE_CHECKING:
-    from asrlm.rescoring.weights import Weights
+    from asrlm.engine.weights import Weights
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -274,7 +274,7 @@ def named_lms(values: tuple[str, ...], has_trigram: bool) -> dict[str, str]:
 
 def model_keywords(flags: dict[str, Any], weights: "Weights | None" = None) -> dict[str, Any]:
     """The API's keywords for these flags. A model's option may be for one that `weights` record."""
-    from asrlm.lm.pretrained.llm import LLM
+    from asrlm.pretrained.llm.model import LLM
 
     def path_of(kind: str, flag: str, given: str | None) -> Any:
         record = weights.tuned_with.record(kind) if weights and given is None else None
@@ -291,7 +291,7 @@ def model_keywords(flags: dict[str, Any], weights: "Weights | None" = None) -> d
             raise click.UsageError("--prompt, --device and --llm-budget need --llm.")
     weighting = flags.pop("weighting", None)
     if weighting and (path := path_of("folder", "-m ", flags["model"])):
-        from asrlm.scoring.model import Model  # imports numba
+        from asrlm.trained.model import Model  # imports numba
 
         flags["model"] = Model(path, weighting=weighting)
     return flags | {"model": flags["model"] or None}

@@ -12,7 +12,7 @@ from asrlm.core.errors import require
 from asrlm.core.outputs import check_file
 
 if TYPE_CHECKING:
-    from asrlm.parsing.dependency.parser import Parser
+    from asrlm.parsing.common.parser import Parser
 
 _KINDS = ("swt", "wst", "pos", "graph", "shift-reduce", "biaffine")
 _MLM_HELP = "The masked model of a biaffine parser. With no parser, it selects the bundled one."
@@ -78,8 +78,8 @@ def parse(
     FILE is plain text or CoNLL-U.
     """
     from asrlm.core.jobs import open_jobs
-    from asrlm.parsing.parsers.running import format_parses, read_sentences
-    from asrlm.scoring.parsers import parser_and_clauses
+    from asrlm.parsing.kinds import format_parses, read_sentences
+    from asrlm.trained.model import parser_and_clauses
 
     chosen, clauses = parser_and_clauses(model, path, mlm)
     chosen = _with_search(chosen, direction, top)
@@ -139,14 +139,12 @@ def train(
 ) -> None:
     """Train a parser on a CoNLL treebank."""
     from asrlm.core.jobs import open_jobs
-    from asrlm.formats.corpora.propbank import frame_files, read_frames
-    from asrlm.formats.corpora.running_text import TextFiles
-    from asrlm.formats.corpora.treebank import read_treebank
-    from asrlm.lm.mlm.sources import NONE, model_files
-    from asrlm.lm.mlm.word_vectors import WordVectors, open_parsers
-    from asrlm.parsing.analyzer.teaching import learn_from_teacher
-    from asrlm.parsing.dependency.trees import usable_trees
-    from asrlm.parsing.parsers.kinds import tagger_for, train_parser
+    from asrlm.formats.corpora.treebank import frame_files, read_frames, read_treebank
+    from asrlm.formats.references import TextFiles
+    from asrlm.parsing.analyzer.analyzer import learn_from_teacher
+    from asrlm.parsing.common.parser import usable_trees
+    from asrlm.parsing.kinds import WordVectors, open_parsers, tagger_for, train_parser
+    from asrlm.pretrained.bert.sources import NONE, model_files
     from asrlm.text.vocabulary import segment_clauses
 
     misuses = {
@@ -219,10 +217,15 @@ def evaluate(
     """
     from asrlm.core.jobs import open_jobs
     from asrlm.evaluation.attachment import score_attachment, score_roles, sentence_errors
-    from asrlm.evaluation.significance import compare
+    from asrlm.evaluation.error_rates import compare
     from asrlm.formats.corpora.treebank import read_treebank
-    from asrlm.lm.mlm.word_vectors import bundled_parser_path, open_parsers
-    from asrlm.parsing.parsers.running import label_gold_trees, parse_stream, without_answers
+    from asrlm.parsing.kinds import (
+        bundled_parser_path,
+        label_gold_trees,
+        open_parsers,
+        parse_stream,
+        without_answers,
+    )
 
     if len(files) > 2:
         raise click.UsageError("Give one parser and one treebank.")

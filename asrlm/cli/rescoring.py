@@ -1,4 +1,4 @@
-"""Commands that take n-best lists."""
+"""The commands that correct transcripts, and that rescore, tune on and convert n-best lists."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -9,9 +9,80 @@ from asrlm.cli.display import figures_beside, print_json, print_table
 from asrlm.core.outputs import check_file
 
 if TYPE_CHECKING:
+    from asrlm.engine.weights import Weights
     from asrlm.formats.reading import ListFile
-    from asrlm.rescoring.rescorer import Rescorer
-    from asrlm.rescoring.weights import Weights
+    from asrlm.pipeline.rescorer import Rescorer
+
+
+@options.command
+@options.output("The file to write, or the folder if TRANSCRIPTS is one.")
+@options.mlm
+@options.model()
+@options.lm
+@options.llm
+@options.llm_budget
+@options.hotwords_and_domain
+@options.others
+@click.option("--script", metavar="FILE", help="The text that the speaker was reading from.")
+@click.option(
+    "--weights",
+    metavar="FILE",
+    help="Weights from `tune --homophones`.  [default: the bundled ones]",
+)
+@click.option(
+    "--min-confidence",
+    type=options.Finite(0, 1),
+    default=0.0,
+    help="Make only the changes that are at least this sure, from 0 to 1.",
+)
+@click.option("--changes", metavar="FILE", help="List each change, as tab-separated values.")
+@click.option("--report", metavar="FILE", help="Write an HTML page on which to review the changes.")
+@options.jobs
+@options.as_json
+@options.transcripts
+def correct(
+    lists: "ListFile",
+    output: str,
+    weights: str | None,
+    changes: str | None,
+    report: str | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Mend homophones and names in subtitles and other transcripts.
+
+    TRANSCRIPTS is a file or a folder, and the output has the same format. With no model, hotwords
+    or weights, it uses --mlm bert-base-chinese, and fetches that once.
+    """
+    from asrlm.engine.weights import opened_weights
+    from asrlm.pipeline.corrector import correct_with
+
+    given = opened_weights(weights or None)
+    keywords = {"weights": given, **options.model_keywords(settings, given)}
+    done = correct_with(keywords, lists, output, [weights], changes, report)
+    made = [change for one in done.corrections.values() for change in one.changes]
+    figures = {
+        "utterances": done.utterances,
+        "characters": done.characters,
+        "changed": len(done.corrections),
+        "changes": len(made),
+        "changed_characters": sum(max(len(c.before), len(c.after)) for c in made),
+        "flagged": done.flagged,
+    }
+    with figures_beside(output, *filter(None, (changes, report))):
+        if as_json:
+            print_json(figures)
+        else:
+            click.echo(
+                "Changed {changed} of {utterances} utterances, and {changed_characters} of "
+                "{characters} characters.".format_map(figures)
+            )
+        if done.flagged and not as_json:
+            click.echo(
+                f"Loops, repeated cues or stock credits that look invented: {done.flagged}. "
+                "They are left in, and the page of --report offers to remove them."
+            )
+
 
 _scoring_options = options.all_of(
     options.model(),
@@ -46,7 +117,7 @@ _scoring_options = options.all_of(
 
 
 def _rescorer(flags: dict[str, Any], weights: "Weights | None" = None) -> "Rescorer":
-    from asrlm.rescoring.rescorer import Rescorer
+    from asrlm.pipeline.rescorer import Rescorer
 
     score_files = options.named_files(flags.pop("scores"), "--score")
     return Rescorer(score_files=score_files, **options.model_keywords(flags, weights))
@@ -74,8 +145,8 @@ def tune(
     """
     from dataclasses import asdict
 
-    from asrlm.formats.transcripts.references import references_for
-    from asrlm.rescoring.weights import save_weights
+    from asrlm.engine.weights import save_weights
+    from asrlm.formats.references import references_for
 
     rescorer = _rescorer(settings)
     check_file(output, [ref, *lists.files, *rescorer._input_files()])
@@ -122,10 +193,10 @@ def rescore(
 
     LISTS is a file or a folder, as the recognizer wrote it. With --ref, the gain is measured too.
     """
+    from asrlm.engine.weights import note_option, opened_weights
     from asrlm.evaluation.error_rates import Metric
-    from asrlm.formats.transcripts.references import references_for
-    from asrlm.rescoring.results import results_output, write_results
-    from asrlm.rescoring.weights import note_option, opened_weights
+    from asrlm.formats.references import references_for
+    from asrlm.pipeline.results import results_output, write_results
 
     given = opened_weights(weights or None)
     if given:
@@ -144,9 +215,8 @@ def rescore(
 
 
 def _print_gain(figures: dict[str, Any]) -> None:
-    from asrlm.evaluation.hotwords import hotword_table
-    from asrlm.evaluation.significance import Comparison
-    from asrlm.rescoring.results import SYSTEMS
+    from asrlm.evaluation.error_rates import Comparison, hotword_table
+    from asrlm.pipeline.results import SYSTEMS
 
     click.echo(f"Rescored {figures['utterances']} utterances, and changed {figures['changed']}.")
     if "metric" in figures:
@@ -169,6 +239,6 @@ def _print_gain(figures: dict[str, Any]) -> None:
 @options.lists
 def convert(lists: "ListFile", to: str, output: str) -> None:
     """Write lists or transcripts in another format."""
-    from asrlm.formats.lists.writing import write_lists
+    from asrlm.formats.writing import write_lists
 
     write_lists(lists, output, to)

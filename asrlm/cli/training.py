@@ -1,4 +1,4 @@
-"""Commands that make or fetch language models."""
+"""The commands that make, fetch and describe language models, and those for pinyin."""
 
 from functools import partial
 from typing import Any
@@ -7,8 +7,9 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
-from asrlm.estimation.backoff.pruning import PRUNE_ENTROPY
-from asrlm.lm.neural_settings import NeuralSettings
+from asrlm.core.limits import MAX_LIST_SIZE
+from asrlm.core.outputs import check_file
+from asrlm.lm.settings import PRUNE_ENTROPY, NeuralSettings
 
 _TRAINING_HEADINGS = {
     "The neural model": "neural epochs minutes structure seed threads",
@@ -100,7 +101,7 @@ def ngram(
 ) -> None:
     """Estimate a modified Kneser-Ney n-gram model, as an ARPA file."""
     from asrlm.core.jobs import open_jobs
-    from asrlm.formats.corpora.running_text import TextFiles
+    from asrlm.formats.references import TextFiles
     from asrlm.lm.ngram import write_ngram_model
 
     if settings["tokenized"] and settings["characters"]:
@@ -117,8 +118,7 @@ def info(model: str, verify: bool, as_json: bool) -> None:
     """Describe a model folder."""
     from pathlib import Path
 
-    from asrlm.lm.model_folder.files import check_sizes, verify_checksums
-    from asrlm.lm.model_folder.manifest import read_manifest
+    from asrlm.lm.folder import check_sizes, read_manifest, verify_checksums
 
     manifest = read_manifest(Path(model))
     check_sizes(Path(model), manifest)
@@ -146,10 +146,77 @@ def download(model: str, output: str | None) -> None:
     MODEL is bert-base-chinese, bert-base-uncased, hf://OWNER/NAME or a folder. Where the Hugging
     Face hub cannot be reached, set HF_ENDPOINT to a mirror, or copy DIR from another machine.
     """
-    from asrlm.lm.mlm.store import converted_model, copy_model
+    from asrlm.pretrained.bert.store import converted_model, copy_model
 
     if output is None:
         click.echo(f"{model} is ready, in {converted_model(model).path}.")
     else:
         copy_model(model, output)
         click.echo(f"{model} is ready. Give it as --mlm {output}.")
+
+
+@options.command
+@click.argument("lattices")
+@options.model()
+@click.option("--lm", metavar="FILE", help="Your own ARPA or KenLM binary, in place of -m.")
+@click.option(
+    "-n",
+    "--nbest",
+    "n",
+    type=options.Whole(1, MAX_LIST_SIZE),
+    default=100,
+    help="Sentences per list.",
+)
+@options.output("The JSONL file to write.")
+@click.option(
+    "--lm-weight",
+    type=options.POSITIVE,
+    default=1.0,
+    help="The language model's weight in the search.",
+)
+@click.option(
+    "--layout",
+    type=click.Choice(["kaldi", "lines"]),
+    help="Whether the lines have ids (kaldi) or not.  [default: detect]",
+)
+@click.option(
+    "--scale",
+    type=click.Choice(["sum", "probability", "cost"]),
+    help="The slots' scores are logs, probabilities or costs.  [default: detect]",
+)
+@options.jobs
+def decode(lattices: str, model: str | None, output: str, **settings: Any) -> None:
+    """Decode pinyin to n-best lists.
+
+    LATTICES has a sentence on each line: syllables, toned or not, or slots of scored candidates.
+    """
+    from asrlm import api
+    from asrlm.formats.writing import write_lists
+
+    if bool(model) == bool(settings["lm"]):
+        raise click.UsageError("Give either -m or --lm.")
+    opened = api.Model(model) if model else None
+    check_file(output, [lattices, settings["lm"], *(opened.folder.paths if opened else ())])
+    write_lists(api.decode(lattices, opened, **settings), output)
+
+
+@options.command
+@options.texts
+@options.output("The folder for text, pinyin, lattices and utt2spk.")
+@click.option("--count", type=options.COUNT, help="Draw this many sentences.  [default: all]")
+@click.option(
+    "--noise", type=options.Finite(0), default=2.0, help="The standard deviation of the scores."
+)
+@click.option("--tones", is_flag=True, help="Write toned syllables.")
+@click.option("--seed", type=options.Whole(0), default=0, help="The same seed repeats a run.")
+def simulate(texts: tuple[str, ...], layout: str | None, output: str, **settings: Any) -> None:
+    """Make noisy pinyin lattices and references from text."""
+    from asrlm.decoding import simulator
+    from asrlm.formats.references import TextFiles
+
+    used, found = simulator.simulate(TextFiles(texts, layout), output, **settings)
+    lengths = f"{simulator.MIN_CHARACTERS} to {simulator.MAX_CHARACTERS}"
+    click.echo(
+        f"Simulated {used} of {found} sentences: distinct ones of {lengths} Chinese characters.",
+        err=True,
+    )

@@ -1,1 +1,1 @@
-"""Errors, compiled kernels, jobs, progress and safe storage, for every other package."""
+"""Errors, outputs, jobs, storage and compiled kernels: what any part of asrlm may need."""

@@ -1,4 +1,4 @@
-"""The one exception that means "the input is at fault, not the program"."""
+"""The one exception that means "the input is at fault", and the checks that raise it."""
 
 import importlib
 import math

@@ -1,8 +1,13 @@
-"""64-bit hashing. Stored models depend on these exact functions."""
+"""64-bit hashing, and the map and the trie that are built on it.
+
+Stored models depend on these exact hash functions.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.core.kernels import leaf
+from asrlm.core.kernels import kernel, leaf
 
 
 @leaf
@@ -44,3 +49,45 @@ def intern(index: np.ndarray, key: int, fresh: int) -> int:
         index[slot, 0] = key
         index[slot, 1] = fresh
     return index[slot, 1]
+
+
+ROOT = 0
+
+
+class Trie(NamedTuple):
+    """A parent comes before its children. Each sequence ends in a node for the separator."""
+
+    children: np.ndarray  # for `child_of`
+    parent: np.ndarray  # by node
+    symbol: np.ndarray  # by node
+    depth: np.ndarray  # by node
+    token_nodes: np.ndarray  # by token of the sequences
+
+
+def build_trie(tokens: np.ndarray, separator: int) -> Trie:
+    """`tokens` are sequences end to end, each closed by `separator`."""
+    parent, depth = np.zeros((2, len(tokens) + 1), np.int32)
+    symbol, token_nodes = np.zeros(len(tokens) + 1, tokens.dtype), np.empty(len(tokens), np.int32)
+    trie = Trie(new_index(len(tokens)), parent, symbol, depth, token_nodes)
+    nodes = _insert(trie, tokens, separator)
+    return trie._replace(parent=parent[:nodes], symbol=symbol[:nodes], depth=depth[:nodes])
+
+
+@kernel
+def _insert(trie: Trie, tokens: np.ndarray, separator: int) -> int:
+    nodes, node = 1, ROOT
+    for at in range(len(tokens)):
+        child = intern(trie.children, fold(node, tokens[at]), nodes)
+        if child == nodes:
+            trie.parent[child], trie.symbol[child] = node, tokens[at]
+            trie.depth[child] = trie.depth[node] + 1
+            nodes += 1
+        trie.token_nodes[at] = child
+        node = ROOT if tokens[at] == separator else child
+    return nodes
+
+
+@leaf
+def child_of(children: np.ndarray, node: int, symbol: int) -> int:
+    """-1 if no sequence goes on like this."""
+    return children[slot_of(children, fold(node, symbol)), 1]

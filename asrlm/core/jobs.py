@@ -1,21 +1,102 @@
 """Run tasks on this machine's cores or on a Dask cluster, with results in task order.
 
+A fork inherits the loaded models and compiled kernels, so it starts at once and shares their
+memory. Only commands fork: in a user's program, other threads may hold locks that a fork needs.
+
 Work is cut into tasks before it is known who runs them, and a task may run twice without harm.
 So the output is the same for any number of jobs, and the loss of a worker only costs time.
 """
 
 import os
 import pickle
+import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from asrlm.core.errors import InputError, check_count, require
-from asrlm.core.forking import forked_pool, may_fork, run_inherited
+
+Value = TypeVar("Value")
+
+
+class lazy(Generic[Value]):
+    """For objects that belong to one job.
+
+    In Python 3.11, `functools.cached_property` holds one lock for all instances of a class,
+    which would make parallel jobs take turns.
+    """
+
+    def __init__(self, compute: Callable[[Any], Value]):
+        self._compute = compute
+
+    def __get__(self, instance: object, owner: type) -> Value:
+        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        return value
+
+
+Item = TypeVar("Item")
+Display = Callable[[Iterable[Any], str, int | None], Iterable[Any]]
+
+_displays: list[Display] = []
+
+
+def show_with(display: Display) -> None:
+    _displays[:] = [display]
+
+
+def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
+    return iter(_displays[0](items, label, total) if _displays else items)
+
+
+_allowed = threading.Event()
+_work: list[Callable[[Any], Any]] = []
+
+
+def allow_forking() -> None:
+    if sys.platform == "linux":  # macOS's own libraries do not survive a fork
+        _allowed.set()
+
+
+def may_fork() -> bool:
+    return _allowed.is_set()
+
+
+@contextmanager
+def forked_pool(count: int, work: Callable[[Any], Any]) -> Iterator[Executor]:
+    """Submit `run_inherited` to it. `work` is inherited, and only tasks and results are pickled."""
+    from concurrent.futures import ProcessPoolExecutor  # slow to import
+    from multiprocessing import get_context
+
+    pool = ProcessPoolExecutor(count, get_context("fork"), _start, (work,))
+    try:
+        yield pool
+    except BrokenExecutor as error:  # what kills a worker is, as a rule, the lack of memory
+        raise MemoryError from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_inherited(task: Any) -> Any:
+    return _work[0](task)
+
+
+def _start(work: Callable[[Any], Any]) -> None:
+    _work[:] = [work]
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    from multiprocessing import parent_process
+
+    if parent := parent_process():
+        parent.join()
+        os._exit(1)
+
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

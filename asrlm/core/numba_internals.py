@@ -28,7 +28,7 @@ from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from asrlm.core.cache import read_entry, write_entry
-from asrlm.core.interrupts import interrupts_held, interrupts_raise
+from asrlm.core.cleanup import interrupts_held, interrupts_raise
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

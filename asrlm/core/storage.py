@@ -13,9 +13,9 @@ from typing import IO, Any, TypeVar
 
 import numpy as np
 
-from asrlm.core.atomic import binary_output
+from asrlm.core.cleanup import write_whole
 from asrlm.core.errors import StrPath, located
-from asrlm.core.scratch import write_whole
+from asrlm.core.outputs import binary_output
 
 Arrays = Mapping[str, np.ndarray]
 Record = TypeVar("Record")

@@ -1,1 +1,1 @@
-"""Single transcripts, mended change by change, each with a confidence."""
+"""The proposers, which find edits, and the page on which a person reviews them."""

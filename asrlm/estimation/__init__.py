@@ -1,1 +1,1 @@
-"""What models are estimated with: back-off tables, and linear models over hashed features."""
+"""Estimators that know nothing of language: back-off tables and log-linear models."""

@@ -1,25 +1,32 @@
-"""Character and word error rates, with the counts behind them."""
+"""Character and word error rates: their counts, their alignments, and whether a gain is
+significant.
+"""
 
 import logging
+import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
+from rich.cells import cell_len
 
 from asrlm.core.errors import InputError, check_choice, quoted
 from asrlm.core.jobs import batches
 from asrlm.evaluation.spelling import spoken_pair, without_erhua, without_fillers
 from asrlm.text.alternations import closest_reading
 from asrlm.text.normalize import Normalizer, normalize, without_tags
-from asrlm.text.scripts import has_characters, units
+from asrlm.text.scripts import has_characters, traditional_share, units
+
+log = logging.getLogger(__name__)
 
 UNITS = ("char", "mixed", "word")
 MISSING_MODES = ("strict", "present", "all")
 _NORMALIZE_WORDS = Normalizer(keeps_spaces=True)
-log = logging.getLogger(__name__)
 
 
 class Alignment(NamedTuple):
@@ -206,3 +213,152 @@ def no_common_ids(place: str, example: str, reference_example: str) -> InputErro
         f"{quoted(reference_example)} there.\n"
         "Check that both are of the same test set, or name their --layout."
     )
+
+
+_LETTERS = {"equal": "C", "substitute": "S", "insert": "I", "delete": "D"}
+_GAP = "***"
+
+
+def format_details(name: str, alignment: Alignment) -> str:
+    """Cells are padded by their width on a screen, where a Chinese character takes two places."""
+    columns = [
+        (*tokens, _LETTERS[kind])
+        for kind, said, heard in alignment.steps
+        for tokens in zip_longest(
+            alignment.reference[said], alignment.hypothesis[heard], fillvalue=_GAP
+        )
+    ]
+    widths = [max(map(cell_len, column)) for column in columns]
+    lines = []
+    for row, label in enumerate(("ref", "hyp", "op ")):
+        cells = (c[row] + " " * (width - cell_len(c[row])) for c, width in zip(columns, widths))
+        lines.append(f"{name} {label}  {'  '.join(cells)}".rstrip())
+    counts = Counter(column[-1] for column in columns)
+    lines.append(f"{name} #csid {' '.join(str(counts[letter]) for letter in 'CSID')}")
+    return "".join(f"{line}\n" for line in lines)
+
+
+_SAMPLE = 500  # utterances, spread over the set
+_UNSEGMENTED = 4  # characters a word
+_TRADITIONAL_GAP = 0.005
+_MARKS = {
+    "punctuation": re.compile(r"[，。、？！；：,?!;]|[.:](?![0-9])"),
+    "digits": re.compile("[0-9]"),
+    "capital letters": re.compile("[A-Z]"),
+    "word pieces": re.compile("@@|▁"),
+}
+_RARE, _FAR_MORE = 0.02, 4  # a share of the utterances, and a ratio of two such
+
+
+def warn_of_mismatch(metric: Metric, pairs: Sequence[tuple[str, str]]) -> None:
+    sample = pairs[:: len(pairs) // _SAMPLE + 1]
+    sides = [without_tags("\n".join(side)) for side in zip(*sample)]
+    _check_unit(metric, pairs, sides)
+    if not metric.normalized and (differences := _differences(*(s.split("\n") for s in sides))):
+        log.warning(
+            "The references and the hypotheses differ in %s, and that counts as errors. "
+            "--normalize leaves it out.",
+            " and ".join(differences),
+        )
+
+
+def _check_unit(metric: Metric, pairs: Sequence[tuple[str, str]], sides: list[str]) -> None:
+    if metric.unit == "word":
+        if any(len(units(text)) >= _UNSEGMENTED * max(len(text.split()), 1) for text in sides):
+            by_character = replace(metric, unit="char")
+            found = summarize(by_character, edit_counts(by_character, pairs))
+            log.warning(
+                "The text is not cut into words, so whole phrases count as one. "
+                "`asrlm cer` gives %.2f [ %d / %d ].",
+                *(found.rate, found.errors, found.length),
+            )
+    elif (
+        metric.unit == "char"
+        and not has_characters(sides[0])
+        and any(" " in ref for ref, _ in pairs)
+    ):
+        log.warning("The references are words, and their letters are counted. See `asrlm wer`.")
+
+
+def _differences(references: list[str], hypotheses: list[str]) -> list[str]:
+    found = []
+    for name, mark in _MARKS.items():
+        few, many = sorted(
+            sum(1 for t in side if mark.search(t)) for side in (references, hypotheses)
+        )
+        if many > max(_FAR_MORE * few, _RARE * len(references)):
+            found.append(name)
+    low, high = sorted(traditional_share("".join(side)) for side in (references, hypotheses))
+    return found + ["traditional script"] * (high > _FAR_MORE * low + _TRADITIONAL_GAP)
+
+
+RESAMPLES = 2000
+_SEED = 0
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The relative error reduction in percent, its 95% interval, and a two-sided p-value."""
+
+    reduction: float
+    low: float
+    high: float
+    p_value: float
+
+    def __str__(self) -> str:
+        chance = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
+        interval = f"95%: {self.low:.2f} to {self.high:.2f}"
+        return f"Relative reduction {self.reduction:.2f}% ({interval}), {chance}"
+
+
+def _resampled_sums(*columns: np.ndarray) -> np.ndarray:
+    """(columns, RESAMPLES). Utterances with equal counts are drawn together, for speed."""
+    kinds, counts = np.unique(np.column_stack(columns), axis=0, return_counts=True)
+    draws = np.random.default_rng(_SEED).multinomial(counts.sum(), counts / counts.sum(), RESAMPLES)
+    return np.asarray((draws @ kinds).T)
+
+
+def rate_interval(errors: np.ndarray, lengths: np.ndarray) -> tuple[float, float]:
+    wrong, total = _resampled_sums(errors, lengths)
+    low, high = np.percentile(100 * wrong / np.maximum(total, 1), [2.5, 97.5])
+    return float(low), float(high)
+
+
+def compare(baseline: np.ndarray, errors: np.ndarray) -> Comparison:
+    """A paired bootstrap of two systems' errors on the same utterances."""
+    before, after = _resampled_sums(baseline, errors)
+    low, high = np.percentile(100 * (before - after) / np.maximum(before, 1), [2.5, 97.5])
+    rarer_side = min((after >= before).sum(), (after <= before).sum())
+    if len(errors) == 1:  # every sample is the same, which is no evidence
+        rarer_side = RESAMPLES
+    return Comparison(
+        reduction=float(100 * (baseline.sum() - errors.sum()) / max(baseline.sum(), 1)),
+        low=float(low),
+        high=float(high),
+        p_value=float(min(2 * (rarer_side + 1) / (RESAMPLES + 1), 1)),
+    )
+
+
+def hotword_counts(said: Counter[str], written: Counter[str]) -> tuple[int, int, int]:
+    """In one utterance: the occurrences in both, in the reference, and in the text."""
+    return (said & written).total(), said.total(), written.total()
+
+
+def recall_and_precision(counts: Sequence[int]) -> dict[str, float | None]:
+    """In percent, or None where there is nothing to divide by."""
+    right, said, written = counts
+    return {
+        "said": said,
+        "recall": 100 * right / said if said else None,
+        "precision": 100 * right / written if written else None,
+    }
+
+
+def hotword_table(systems: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], list[list[object]]]:
+    """The header, and a row for each system's `recall_and_precision`."""
+    measures = ["recall", "precision"]
+    rows = [
+        [name, *("-" if figures[key] is None else figures[key] for key in measures)]
+        for name, figures in systems.items()
+    ]
+    return ["hotwords", *measures], rows

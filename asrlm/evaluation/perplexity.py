@@ -9,13 +9,11 @@ from functools import partial
 import numpy as np
 
 from asrlm.core.errors import InputError
-from asrlm.core.jobs import SERIAL, Jobs, weighed_batches
-from asrlm.core.progress import track
-from asrlm.lm.pretrained.llm import LLM
-from asrlm.lm.pretrained.phrasing import Question, as_lead, as_sentence
-from asrlm.lm.protocol import LanguageModel, Predictions
-from asrlm.text.language import CHINESE
-from asrlm.text.texts import BATCH_CHARACTERS
+from asrlm.core.jobs import SERIAL, Jobs, track, weighed_batches
+from asrlm.lm.characters import LanguageModel, Predictions
+from asrlm.pretrained.llm.model import LLM
+from asrlm.pretrained.llm.phrasing import Question, as_lead, as_sentence
+from asrlm.text.language import BATCH_CHARACTERS, CHINESE
 
 _WORD = re.compile(r"\S+", re.ASCII)  # as in KenLM
 _NO_WORDS = "the text has no words.\nGive held-out text."

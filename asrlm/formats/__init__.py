@@ -1,1 +1,1 @@
-"""Files to records and back. What lies here is shared by lists, transcripts and corpora."""
+"""Readers and writers. The registry knows every format of lists and transcripts."""

@@ -1,21 +1,43 @@
-"""A file or folder of n-best lists in any format, read and checked."""
+"""Read a file or a folder in any format, and place the corrected copies of its transcripts.
 
+A folder is mirrored with its subfolders. No file is ever deleted, and one is replaced only if an
+earlier run made it from the same transcript and nobody has edited it since.
+"""
+
+import hashlib
+import json
 import logging
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 from asrlm.core.errors import InputError, StrPath, located, quoted
-from asrlm.formats.folders import file_named
-from asrlm.formats.keyed import read_speakers
-from asrlm.formats.lists.kaldi_nbest import symbols_near
-from asrlm.formats.lists.list_table import ListTable, checked, tabulate
-from asrlm.formats.lists.records import SUM, NBestList, ReadOptions, check_list
-from asrlm.formats.lists.scales import with_asr
+from asrlm.core.outputs import (
+    Contents,
+    Inputs,
+    check_apart,
+    check_file,
+    check_folder,
+    real_path,
+)
+from asrlm.formats.common.files import (
+    file_named,
+    in_natural_order,
+    is_audio,
+    is_data,
+    read_speakers,
+    suffix_of,
+)
+from asrlm.formats.common.values import SUM, ReadOptions, with_asr
+from asrlm.formats.lists.kaldi import symbols_near
 from asrlm.formats.registry import FORMATS, NAME_THE_FORMAT, detect_format
-from asrlm.formats.transcripts.segments import Segment
-from asrlm.text.files import fallback_encoding, with_encoding
+from asrlm.formats.transcripts.document import Document
+from asrlm.speech.lists import ListTable, NBestList, check_list, checked, tabulate
+from asrlm.speech.recording import Segment
+from asrlm.text.files import fallback_encoding, open_bytes, with_encoding
 
 log = logging.getLogger(__name__)
 
@@ -102,3 +124,141 @@ def tables_of(lists: Iterable[NBestList]) -> Iterator[ListTable]:
     if isinstance(lists, ListFile):
         return lists.tables()
     return with_asr(checked(tabulate(map(check_list, lists))), ReadOptions())
+
+
+RECORD = ".asrlm-written"  # marks a folder that `correct` wrote
+# Beside other transcripts, these are more often a copy of those, or a list of files or changes.
+_BY_PRODUCTS = ".ass", ".ssa", ".lrc", ".csv", ".tsv"
+
+
+class TranscriptFiles:
+    """The run's other `inputs`, such as hotwords, and its `output` may lie in the same folder."""
+
+    def __init__(
+        self, source: ListFile, remedy: str, inputs: Inputs = (), output: StrPath | None = None
+    ):
+        """`remedy` is for one who gave n-best lists."""
+        self.source, self._output = source, None if output is None else real_path(output)
+        self.is_folder = Path(source.path).is_dir()
+        entries = list(self._walk(Path(source.path))) if self.is_folder else []
+        others = set(map(real_path, filter(None, inputs)))
+        files = [e for e in entries if is_data(e) and real_path(e) not in others]
+        self.format = self._format_of(files)
+        if (transcripts := FORMATS[self.format].transcripts) is None:
+            problem = f"these are n-best lists in the {self.format} format"
+            raise located(source.path, None, f"{problem}, and not single transcripts.", remedy)
+        self._transcripts = transcripts
+        self.files = (
+            transcripts.among(files, source.path) if self.is_folder else [Path(source.path)]
+        )
+        chosen = set(self.files)
+        self.passed_over = [entry for entry in entries if entry not in chosen]
+
+    def _walk(self, folder: Path) -> Iterator[Path]:
+        """Its files, then those of its subfolders. A folder that is not entered stands for them."""
+        entries = in_natural_order(entry for entry in folder.iterdir() if entry.name != RECORD)
+        for entry in sorted(entries, key=Path.is_dir):
+            if not entry.is_dir() or entry.is_symlink() or entry.name.startswith("."):
+                yield entry
+            elif real_path(entry) != self._output:
+                yield from [entry] if (entry / RECORD).exists() else self._walk(entry)
+
+    def _format_of(self, files: list[Path]) -> str:
+        """In a folder, that of the first transcript."""
+        likely = [file for file in files if suffix_of(file.name) and file.stat().st_size]
+        likely.sort(key=lambda file: suffix_of(file.name) in _BY_PRODUCTS)
+        if likely and not self.source.options.format:
+            return detect_format(likely[0], self.source.options, likely)
+        return self.source.format
+
+    def relative(self, entry: Path) -> str:
+        return entry.relative_to(self.source.path).as_posix() if self.is_folder else entry.name
+
+    def read(self) -> Iterator[tuple[Document, list[Segment]]]:
+        for file in self.files:
+            document, folder = Document(file), self.relative(file).removesuffix(file.name)
+            document.hold()
+            segments = self._transcripts.segments_in(document, self.source.path)
+            segments = (s._replace(folder=folder) for s in segments) if folder else segments
+            yield document, self.source.with_speakers(segments)
+
+    def name_passed_over(self, done: str) -> None:
+        """`done` says what is done with the transcripts."""
+        audio = [self.relative(entry) for entry in self.passed_over if is_audio(entry)]
+        if audio:
+            log.info("Passed over %d audio files, such as %s.", len(audio), audio[0])
+        if names := [self.relative(e) for e in self.passed_over if not is_audio(e)]:
+            log.warning(
+                "%s: its %s transcripts are %s, and these are passed over: %s",
+                *(self.source.path, self.format, done, ", ".join(names)),
+            )
+
+
+class Mirror(TranscriptFiles):
+    """It checks every output before any work is done. `listings` are the run's other outputs."""
+
+    def __init__(
+        self, source: ListFile, output: StrPath, inputs: Inputs, listings: Sequence[StrPath] = ()
+    ):
+        super().__init__(source, "Use `asrlm rescore`, which writes Kaldi text.", inputs, output)
+        self._target, self._names = output, set[str]()
+        self.targets: dict[Path, StrPath] = {
+            file: Path(output, self.relative(file)) if self.is_folder else output
+            for file in self.files
+        }
+        inputs = [*filter(None, [*inputs, *self.targets, source.speakers_file])]
+        check_apart([*self.targets.values(), *listings, *[output] * self.is_folder])
+        for path in listings if self.is_folder else [output, *listings]:
+            check_file(path, inputs)
+        if self.is_folder:
+            self._check_folder(inputs)
+            self.name_passed_over("corrected")
+
+    def name_of(self, file: Path, segment: Segment) -> str:
+        """Its subfolder and id. If those were met before, its file and its number there."""
+        name = segment.folder + segment.id
+        if name in self._names:
+            name = f"{self.relative(file)}:{segment.number + 1}"
+        self._names.add(name)
+        return name
+
+    def _read_record(self) -> dict[str, str]:
+        """Each written file's checksum, and the path of its source."""
+        with suppress(AttributeError, OSError, ValueError):
+            record = json.loads(Path(self._target, RECORD).read_bytes())
+            return {name: entry for name, entry in record.items() if isinstance(entry, str)}
+        return {}
+
+    def _origin(self, file: Path) -> str:
+        return Path(os.path.relpath(real_path(file), real_path(self._target))).as_posix()
+
+    def _check_folder(self, inputs: Inputs = ()) -> None:
+        record = self._read_record()
+        replaceable = [RECORD] if record else []
+        for file, target in self.targets.items():
+            checksum, _, origin = record.get(self.relative(file), "").partition(" ")
+            if os.path.isfile(target) and checksum == _checksum(target):
+                replaceable.append(self.relative(file))
+                if origin not in ("", self._origin(file)) and real_path(file) != real_path(target):
+                    problem = f"this is the result for {Path(self._target, origin).resolve()}."
+                    raise located(target, None, problem, "Name another output, or move it away.")
+        names = [RECORD, *map(self.relative, self.targets)]
+        check_folder(self._target, Contents(names, lambda folder: replaceable), inputs)
+
+    def outputs(self, contents: Mapping[Path, bytes]) -> dict[StrPath, bytes]:
+        """What to write where, given the new content of each source file."""
+        outputs = {self.targets[file]: content for file, content in contents.items()}
+        if self.is_folder:
+            self._check_folder()  # it may have changed while the run worked
+            record = self._read_record()
+            for file, content in contents.items():
+                checksum = hashlib.sha256(content).hexdigest()
+                record[self.relative(file)] = f"{checksum} {self._origin(file)}"
+            outputs[Path(self._target, RECORD)] = f"{json.dumps(record, indent=1)}\n".encode()
+        return outputs
+
+
+def _checksum(path: StrPath) -> str:
+    """Of the content, also where it is compressed."""
+    with open_bytes(path) as file:
+        return hashlib.sha256(file.read()).hexdigest()

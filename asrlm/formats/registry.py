@@ -1,66 +1,205 @@
-"""Every format of lists and transcripts. A new one takes a reader and a line in FORMATS."""
+"""Every format of lists and transcripts, and how each is recognized.
 
-from collections.abc import Callable, Collection, Iterator, Sequence
-from itertools import islice
+A new format takes a reader and a line in FORMATS.
+"""
+
+import logging
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from asrlm.core.errors import InputError, StrPath, located, quoted
-from asrlm.formats.folders import data_files, suffix_of
-from asrlm.formats.json_records import transcript_records
-from asrlm.formats.lists.confusion import looks_like_networks, read_network_paths
-from asrlm.formats.lists.espnet2 import espnet2_files, espnet2_jobs, read_espnet2
+from asrlm.core.jobs import lazy
+from asrlm.formats.common.files import data_files, recording_name, suffix_of
+from asrlm.formats.common.json_files import is_comment, looks_like_json, transcript_records
+from asrlm.formats.common.spreadsheet import find_header
+from asrlm.formats.common.values import ReadOptions
+from asrlm.formats.lists.confusion import (
+    looks_like_mesh,
+    looks_like_networks,
+    looks_like_srilm,
+    read_meshes,
+    read_network_paths,
+    read_srilm,
+)
 from asrlm.formats.lists.json_lists import (
     looks_like_mlm,
     read_espnet1,
     read_hyporadise,
     read_hypr,
+    read_jsonl,
     read_mlm,
     read_vosk,
 )
-from asrlm.formats.lists.jsonl import read_jsonl
-from asrlm.formats.lists.kaldi_lattices import (
+from asrlm.formats.lists.kaldi import (
     holds_single_paths,
+    kaldi_files,
+    kaldi_jobs,
     looks_like_kaldi_lattice,
+    read_kaldi,
     read_kaldi_lattices,
     read_kaldi_paths,
+    refuse_binary_lattice,
 )
-from asrlm.formats.lists.kaldi_nbest import kaldi_files, kaldi_jobs, read_kaldi
-from asrlm.formats.lists.line_lists import looks_like_nemo, looks_like_wenet, read_nemo, read_wenet
-from asrlm.formats.lists.list_table import ListTable, tabulate
-from asrlm.formats.lists.records import NBestList, ReadOptions
-from asrlm.formats.lists.slf import looks_like_slf, read_slf
-from asrlm.formats.lists.srilm import looks_like_mesh, looks_like_srilm, read_meshes, read_srilm
-from asrlm.formats.lists.table import RENAMED, read_table
-from asrlm.formats.sample import Sample, Test, has_field, has_record, is_text, opens_like
-from asrlm.formats.spreadsheet import find_header
+from asrlm.formats.lists.lattices import looks_like_slf, read_slf
+from asrlm.formats.lists.line_lists import (
+    RENAMED,
+    espnet2_files,
+    espnet2_jobs,
+    looks_like_nemo,
+    looks_like_wenet,
+    read_espnet2,
+    read_nemo,
+    read_table,
+    read_wenet,
+)
 from asrlm.formats.transcripts import json_dialects as dialects
-from asrlm.formats.transcripts.ass import looks_like_ass, read_ass
-from asrlm.formats.transcripts.ctm import looks_like_ctm, read_ctm
-from asrlm.formats.transcripts.icefall import looks_like_icefall, read_icefall
+from asrlm.formats.transcripts.document import Document
 from asrlm.formats.transcripts.json_shapes import Dialect, Fields
-from asrlm.formats.transcripts.labelled_lines import (
+from asrlm.formats.transcripts.layouts import LINES, MANIFEST, RECOGNIZER, refuse_stm, text_layouts
+from asrlm.formats.transcripts.subtitles import (
+    looks_like_ass,
     looks_like_labelled,
     looks_like_lrc,
-    read_labelled_lines,
-)
-from asrlm.formats.transcripts.layouts import LINES, MANIFEST, RECOGNIZER, text_layouts
-from asrlm.formats.transcripts.manifests import TEXT_KEYS, names_utterance
-from asrlm.formats.transcripts.segments import Transcripts
-from asrlm.formats.transcripts.subtitles import (
     looks_like_srt,
+    looks_like_timed_table,
     looks_like_vtt,
+    read_ass,
+    read_labelled_lines,
     read_subtitles,
+    read_timed_table,
 )
-from asrlm.formats.transcripts.text_lists import (
+from asrlm.formats.transcripts.utterances import (
+    TEXT_KEYS,
+    looks_like_ctm,
+    looks_like_icefall,
     looks_like_kaldi_text,
     looks_like_lines,
+    names_utterance,
+    read_ctm,
+    read_icefall,
     read_kaldi_text,
     read_manifest_lists,
     read_plain_lines,
 )
-from asrlm.formats.transcripts.timed_tables import looks_like_timed_table, read_timed_table
+from asrlm.speech.lists import ListTable, NBestList, tabulate
+from asrlm.speech.recording import Segment
 from asrlm.text.files import opening_lines
+
+log = logging.getLogger(__name__)
+
+
+class Transcripts(NamedTuple):
+    """A format of recordings in segments. Its reader notes where each copy of the speech stands."""
+
+    read: Callable[[Document], Iterator[Segment]]
+    suffixes: Collection[str]  # of its files in a folder
+    numbers_lines: bool = False  # a lone file's lines are utt1, utt2 and so on, as in references
+
+    def lists(self, path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
+        for segment in self.segments(path):
+            is_part = segment.id.startswith(f"{segment.recording}-")
+            speaker = segment.recording if is_part else None
+            yield NBestList(segment.id, segment.hyps, segment.ref, speaker, place=segment.place)
+
+    def segments(self, path: StrPath) -> Iterator[Segment]:
+        files = data_files(path)
+        if Path(path).is_dir():
+            folders = [entry for entry in Path(path).iterdir() if entry.is_dir()]
+            entries, files = {*files, *folders}, self.among(files, path)
+            if others := sorted(entries - set(files)):
+                log.warning(
+                    "%s: only its own %s files are read, and not %d others such as %s.",
+                    *(path, " and ".join(self.suffixes), len(others), others[0].name),
+                )
+        for file in files:
+            yield from self.segments_in(Document(file), path)
+
+    def among(self, files: Iterable[Path], folder: StrPath) -> list[Path]:
+        """Those of this format: Whisper writes several formats side by side."""
+        if found := [file for file in files if suffix_of(file.name) in self.suffixes]:
+            return found
+        problem = f"this folder has no {' or '.join(self.suffixes)} file."
+        raise located(folder, None, problem, "Name a file, or another format.")
+
+    def segments_in(self, document: Document, path: StrPath) -> Iterator[Segment]:
+        """`document` is `path`, or a file within that folder. One with no segment is silent."""
+        own_name, count = recording_name(document.path), 0
+        is_numbered = self.numbers_lines and not Path(path).is_dir()
+        for name, group in groupby(self.read(document), lambda s: s.recording or own_name):
+            segments = list(group)
+            for part, segment in enumerate(segments, 1):
+                key = name if len(segments) == 1 or segment.is_whole else f"{name}-{part:04}"
+                key = f"utt{count + 1}" if is_numbered else key
+                yield segment._replace(recording=name, id=key, number=count)
+                count += 1
+        if not count:
+            yield Segment(str(document), [], own_name, id="utt1" if is_numbered else own_name)
+
+
+_SAMPLE_LINES = 50
+
+
+class Sample:
+    """The opening of an input. Nothing is read until a format asks for it."""
+
+    def __init__(self, path: StrPath, options: ReadOptions, siblings: Sequence[Path] = ()):
+        self.path, self.options, self._siblings = path, options, siblings
+
+    @lazy
+    def files(self) -> list[Path]:
+        """`file` first, and then the others of the same input."""
+        others = self._siblings or data_files(self.path)
+        return [self.file, *(f for f in others if f != self.file and f.stat().st_size)]
+
+    @lazy
+    def file(self) -> Path:
+        if not (files := data_files(self.path)):
+            problem = "there are no n-best lists in this folder."
+            raise located(
+                self.path, None, problem, "Name a file, or the folder that the recognizer wrote."
+            )
+        return next((file for file in files if file.is_file() and file.stat().st_size), files[0])
+
+    @lazy
+    def lines(self) -> list[str]:
+        refuse_binary_lattice(self.file)
+        opening = opening_lines(self.file, _SAMPLE_LINES)
+        if not (lines := [line for line in opening if not is_comment(line)] or opening):
+            raise located(self.file, None, "the file is empty.", "Check that decoding finished.")
+        refuse_stm(self.file, lines)
+        return lines
+
+    @lazy
+    def is_json(self) -> bool:
+        return looks_like_json(self.lines)
+
+    @lazy
+    def fields(self) -> Mapping[str, Any]:
+        """Of the first JSON record, if there is one."""
+        record = next(transcript_records(self.file), None) if self.is_json else None
+        return record.fields if record else {}
+
+
+Test = Callable[[Sample], object]
+
+
+def has_field(*names: str) -> Test:
+    return lambda sample: any(name in sample.fields for name in names)
+
+
+def has_record(test: Callable[[Mapping[str, Any]], bool]) -> Test:
+    return lambda sample: test(sample.fields)
+
+
+def opens_like(test: Callable[[list[str]], bool]) -> Test:
+    return lambda sample: not sample.is_json and test(sample.lines)
+
+
+def is_text(test: Callable[[list[Path], list[str]], bool]) -> Test:
+    return lambda sample: not sample.is_json and test(sample.files, sample.lines)
+
 
 Reader = Callable[[StrPath, ReadOptions], Iterator[ListTable]]
 

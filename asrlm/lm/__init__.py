@@ -1,1 +1,1 @@
-"""Language models: n-gram, structured, neural and pretrained, with their folder and decoder."""
+"""N-gram, structured and neural language models, and the folder that stores them."""

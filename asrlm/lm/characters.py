@@ -1,16 +1,17 @@
-"""Any language model as a predictor of characters, which is what the search by sound needs.
+"""What every language model can do, and how any of them predicts characters for the search by
+sound.
 
 Symbols are those of `sound.sounds`. A question is a row of (symbol, nearest, next, ...).
 """
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from asrlm.core.kernels import kernel
-from asrlm.estimation.backoff.keys import NONE
-from asrlm.estimation.backoff.table import BackoffTable
+from asrlm.estimation.hashed import NONE
+from asrlm.estimation.packed import BackoffTable
 from asrlm.sound.candidates import ORDER
 from asrlm.sound.sounds import (
     CHARACTERS,
@@ -21,9 +22,9 @@ from asrlm.sound.sounds import (
     symbols_of,
 )
 from asrlm.text.corpus import BOS, EOS, UNK
+from asrlm.text.language import Language, Texts
 from asrlm.text.normalize import UNKNOWN_MARK
-from asrlm.text.prefixes import build_prefixes, ngram_events, sentence_totals
-from asrlm.text.vocabulary import Vocabulary
+from asrlm.text.vocabulary import Vocabulary, build_prefixes, ngram_events, sentence_totals
 
 _WINDOW = 4  # characters of context that a word model gets
 _START, _END = "^", "$"
@@ -123,3 +124,33 @@ class EvenMixture:
 def sentence_scores(model: CharacterModel, sentences: Sequence[str]) -> np.ndarray:
     prefixes = build_prefixes(symbols_of(sentences))
     return sentence_totals(prefixes, model.predict(ngram_events(prefixes, ORDER)))
+
+
+class Predictions(NamedTuple):
+    """Each word's natural-log probability given its prefix alone. Sentence ends are words too."""
+
+    columns: dict[str, np.ndarray]
+    unknown: np.ndarray  # bool, by word
+
+
+class LanguageModel(Protocol):
+    @property
+    def path(self) -> object: ...
+
+    @property
+    def language(self) -> Language: ...
+
+    @property
+    def character_model(self) -> CharacterModel: ...
+
+    def knows(self, word: str) -> bool:
+        """Whether a normalized word is in the vocabulary."""
+
+    def unknown_share(self, texts: Texts) -> float:
+        """Of the words that this model cuts the texts into."""
+
+    def predict_batch(self, sentences: Sequence[str], names: Sequence[str]) -> Predictions:
+        """Predict the words of normalized sentences."""
+
+    def predict_words(self, sentences: Sequence[list[str]], names: Sequence[str]) -> Predictions:
+        """Predict words as they are."""

@@ -8,22 +8,26 @@ from pathlib import Path
 
 import numpy as np
 
+from asrlm.core.cleanup import scratch_folder
 from asrlm.core.errors import InputError, StrPath, located
-from asrlm.core.lazy import lazy
-from asrlm.core.scratch import scratch_folder
+from asrlm.core.jobs import lazy
 from asrlm.core.storage import as_array, load_record
-from asrlm.estimation.backoff.estimate import estimate
-from asrlm.estimation.backoff.packed import PackedTable
-from asrlm.estimation.backoff.smoothing import Smoothing
-from asrlm.estimation.backoff.spool import Spool
-from asrlm.formats.corpora.running_text import TextFiles
+from asrlm.estimation.backoff import estimate
+from asrlm.estimation.counts import Smoothing, Spool
+from asrlm.estimation.packed import PackedTable
+from asrlm.formats.references import TextFiles
 from asrlm.lm.characters import CharacterTable
 from asrlm.lm.ngram import character_vocabulary, ngram_log_probabilities, token_events
 from asrlm.text.corpus import BOS
 from asrlm.text.language import Language
 from asrlm.text.normalize import checked_texts
-from asrlm.text.prefixes import build_prefixes, sentence_totals
-from asrlm.text.vocabulary import Vocabulary, choose_vocabulary, count_words
+from asrlm.text.vocabulary import (
+    Vocabulary,
+    build_prefixes,
+    choose_vocabulary,
+    count_words,
+    sentence_totals,
+)
 
 _CHARACTER_ORDER, _WORD_ORDER = 5, 3
 _MAX_CHARACTERS = 20_000_000

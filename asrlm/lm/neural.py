@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.estimation.networks import lstm_step
-from asrlm.lm.history import symbol_columns
-from asrlm.parsing.analyzer.partial import Grammar
+from asrlm.lm.structured import symbol_columns
+from asrlm.parsing.analyzer.moves import Grammar
 from asrlm.text.corpus import BOS, EOS
-from asrlm.text.prefixes import Prefixes
+from asrlm.text.vocabulary import Prefixes
 
 # The symbols of `history` that the network reads. Each has a table of vectors, and they are summed.
 INPUTS = ("word1", "other", "word1.pos", "word1.sense", "other.sense", "head1.merge")

@@ -1,35 +1,111 @@
-"""Word and character n-grams: from text to an ARPA file, and from a table to scores."""
+"""Word and character n-grams: from text in chunks to an ARPA file, and their linear mixtures."""
 
 import functools
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from asrlm.core.atomic import scratch_for
-from asrlm.core.errors import InputError, StrPath
-from asrlm.core.jobs import SERIAL, Jobs
-from asrlm.core.outputs import check_file
-from asrlm.core.progress import track
+from asrlm.core.cleanup import write_whole
+from asrlm.core.errors import InputError, StrPath, located
+from asrlm.core.jobs import SERIAL, Jobs, track, weighed_batches
+from asrlm.core.outputs import check_file, scratch_for
 from asrlm.core.storage import load_record
-from asrlm.estimation.backoff.estimate import estimate, ngram_listings
-from asrlm.estimation.backoff.hashed import HashedTable
-from asrlm.estimation.backoff.smoothing import Smoothing
-from asrlm.estimation.backoff.spool import Spool
-from asrlm.estimation.backoff.table import BackoffTable
+from asrlm.estimation.backoff import estimate, ngram_listings
+from asrlm.estimation.counts import Smoothing, Spool
+from asrlm.estimation.hashed import HashedTable
+from asrlm.estimation.packed import BackoffTable
 from asrlm.formats.corpora.arpa import write_arpa
-from asrlm.formats.corpora.running_text import TextFiles
-from asrlm.text.chunks import prepare_chunks, read_chunk
-from asrlm.text.corpus import BOS
-from asrlm.text.language import detect_language
-from asrlm.text.prefixes import Prefixes, build_prefixes, ngram_events
-from asrlm.text.vocabulary import Vocabulary, choose_vocabulary
+from asrlm.formats.references import TextFiles
+from asrlm.text.corpus import BOS, SPECIAL_WORDS
+from asrlm.text.language import Language, detect_language
+from asrlm.text.vocabulary import (
+    Prefixes,
+    Vocabulary,
+    build_prefixes,
+    choose_vocabulary,
+    count_words,
+    ngram_events,
+)
+
+log = logging.getLogger(__name__)
+
+CHUNK_CHARACTERS = 250_000
+
+
+@dataclass(frozen=True)
+class Chunks:
+    files: list[Path]
+    sentences: int
+    word_counts: Counter[str]
+    unit_counts: Counter[str]  # Chinese characters, and the words of other scripts
+
+
+def read_chunk(path: Path) -> list[str]:
+    return path.read_bytes().decode().split("\n")[:-1]
+
+
+def prepare_chunks(
+    lines: Iterable[str], source: StrPath, folder: Path, language: Language | None, jobs: Jobs
+) -> Chunks:
+    """Normalize and count. With no `language`, text is a sentence a line, taken as it is."""
+    folder.mkdir()
+    tasks = enumerate(weighed_batches(lines, len, CHUNK_CHARACTERS))
+    files, sentences, word_counts, unit_counts = [], 0, Counter[str](), Counter[str]()
+    for file, count, words, units in track(
+        jobs.map(partial(_prepare, folder, language), tasks, holds_gil=True), "Reading text"
+    ):
+        files += [file] * bool(count)
+        sentences += count
+        word_counts.update(words)
+        unit_counts.update(units)
+    if not sentences:
+        raise located(source, None, "there are no words here.", "Give a file of text.")
+    return Chunks(files, sentences, word_counts, unit_counts)
+
+
+def _prepare(
+    folder: Path, language: Language | None, task: tuple[int, list[str]]
+) -> tuple[Path, int, Counter[str], Counter[str]]:
+    number, lines = task
+    if language is None:
+        # Sentence markers that the user wrote are the ones that we would add.
+        sentences = [line.removeprefix("<s>").removesuffix("</s>") for line in lines]
+        words, units = Counter(" ".join(sentences).split()), Counter[str]()
+        for special in SPECIAL_WORDS:
+            words.pop(special, None)
+    else:
+        sentences = [sentence for line in lines for sentence in language.sentences(line)]
+        words, units = count_words(sentences, language)
+    path = folder / f"{number}.txt"
+    write_whole(path, "".join(f"{sentence}\n" for sentence in sentences).encode())
+    return path, len(sentences), words, units
+
+
+_EM_ROUNDS = 100
+
+
+def fit_mixture(probabilities: np.ndarray) -> np.ndarray:
+    """The weights that make held-out words likeliest, given (words, models) probabilities."""
+    weights = np.full(probabilities.shape[1], 1 / probabilities.shape[1])
+    for _ in range(_EM_ROUNDS if len(probabilities) else 0):
+        shares = probabilities * weights
+        # A few imagined words for each model keep a tiny sample from ruling any out.
+        weights = (shares / shares.sum(axis=1, keepdims=True)).sum(axis=0) + 1
+        weights /= weights.sum()
+    return weights
+
+
+def mix_logs(first: np.ndarray, second: np.ndarray, weight: float) -> np.ndarray:
+    """log(weight * exp(first) + (1 - weight) * exp(second))"""
+    return np.asarray(np.logaddexp(np.log(weight) + first, np.log1p(-weight) + second))
+
 
 MIN_COUNT = 2
-log = logging.getLogger(__name__)
 
 
 def ngram_log_probabilities(table: BackoffTable, prefixes: Prefixes, order: int) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""The five papers' analysis of a sentence: tags, senses, trees and roles."""
+"""The semantic analyzer and the other dependency parsers."""

@@ -1,1 +1,1 @@
-"""The noisy channel: what a recognizer writes for what was said, and the search back."""
+"""How characters sound, which of them a recognizer confuses, and searches by sound."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.core.lazy import lazy
+from asrlm.core.jobs import lazy
 from asrlm.sound.confusions import Confusions, bundled_confusions
 from asrlm.sound.sounds import CHARACTERS, SOUNDLESS, CharacterReadings, numbered, sounds
 from asrlm.text.pinyin import TONES

@@ -10,8 +10,8 @@ import numpy as np
 
 from asrlm.core.hashing import fold
 from asrlm.core.kernels import kernel, leaf
-from asrlm.core.search.beam import REJECTED, make_room, size_within, threshold
-from asrlm.estimation.backoff.keys import NONE
+from asrlm.core.search import REJECTED, make_room, size_within, threshold
+from asrlm.estimation.hashed import NONE
 from asrlm.sound.candidates import GAP, ORDER, Paths, Predict, Slots
 from asrlm.text.corpus import BOS
 

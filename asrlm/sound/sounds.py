@@ -1,10 +1,15 @@
-"""How each Chinese character sounds, as arrays."""
+"""How each Chinese character sounds, and jieba's short words, to look up by spelling or by sound.
+
+A word is one integer, so that thousands are looked up at once. Characters are numbered as in
+`sounds`.
+"""
 
 import functools
 import io
 import re
 from collections.abc import Iterable, Sequence
-from importlib.metadata import version
+from importlib.metadata import distribution, version
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -99,3 +104,119 @@ def _from_dictionary() -> tuple[list[str], CharacterReadings]:
             readings.tones[row, place] = TONES.index(tone)
             readings.shares[row, place] = counts[spelling, tone] / total
     return list(numbers), readings
+
+
+LONGEST = 4
+_BITS = 15  # of a character or a syllable, in a key
+_LEAST_SHARE = 0.05  # of a second reading
+_MERGED = re.compile("(?<=^[zcs])h|(?<=n)g$")  # what many accents do not tell apart, like n and l
+_DICTIONARY_LAYOUT = 2  # of the cached arrays
+
+
+class Lexicon(NamedTuple):
+    spellings: np.ndarray  # sorted keys
+    counts: np.ndarray
+    readings: np.ndarray  # sorted keys. A word with a polyphone has several
+    words: np.ndarray  # by reading, its place in `spellings`
+
+    @classmethod
+    def of(cls, by_length: list[tuple[np.ndarray, np.ndarray]]) -> "Lexicon":
+        """From distinct (words, length) characters with their counts, shortest first."""
+        spellings, counts, readings, words = list[np.ndarray](), [], [], []
+        for characters, times in by_length:
+            order = np.argsort(keys := keys_of(characters))
+            rows, found = _reading_keys(characters[order])
+            readings.append(found)
+            words.append(rows + sum(map(len, spellings)))
+            spellings.append(keys[order])
+            counts.append(times[order])
+        order = np.argsort(heard := np.concatenate(readings), kind="stable")
+        spelt, said = np.concatenate(spellings), np.concatenate(words)[order]
+        return cls(spelt, np.concatenate(counts).astype(np.int32), heard[order], said)
+
+    @classmethod
+    def of_text(cls, characters: np.ndarray) -> "Lexicon":
+        """All its runs of two characters or more."""
+        by_length = []
+        for length in range(2, LONGEST + 1):
+            runs = runs_of(characters, length)
+            runs = runs[(runs != SOUNDLESS).all(axis=1)]
+            _, firsts, counts = np.unique(keys_of(runs), return_index=True, return_counts=True)
+            by_length.append((runs[firsts], counts))
+        return cls.of(by_length)
+
+    def count_of(self, keys: np.ndarray) -> np.ndarray:
+        if not len(self.spellings):
+            return np.zeros(keys.shape, np.int32)
+        places = np.minimum(np.searchsorted(self.spellings, keys), len(self.spellings) - 1)
+        return np.where(self.spellings[places] == keys, self.counts[places], 0)
+
+    def sounding_like(self, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For (runs, length) characters: the row of each match, and its word's characters."""
+        rows, keys = _reading_keys(runs)
+        first, stop = (np.searchsorted(self.readings, keys, side) for side in ("left", "right"))
+        sizes = stop - first
+        places = np.repeat(stop - sizes.cumsum(), sizes) + np.arange(sizes.sum())
+        shifts = _BITS * np.arange(runs.shape[1])[::-1]
+        digits = self.spellings[self.words[places], None] >> shifts & (1 << _BITS) - 1
+        return np.repeat(rows, sizes), digits - 1
+
+
+def runs_of(characters: np.ndarray, length: int) -> np.ndarray:
+    """Along the last axis, the `length` characters from each place that has so many."""
+    starts = np.arange(max(characters.shape[-1] - length + 1, 0))
+    return characters[..., starts[:, None] + np.arange(length)]
+
+
+def keys_of(runs: np.ndarray) -> np.ndarray:
+    """One for each run along the last axis. A longer run has a higher key."""
+    keys = np.zeros(runs.shape[:-1], np.int64)
+    for place in range(runs.shape[-1]):
+        keys = keys << _BITS | runs[..., place] + 1
+    return keys
+
+
+def _reading_keys(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows and keys: the commonest readings, and those with one character read another way."""
+    usual, other = (syllables[runs] for syllables in loose_syllables()[1:])
+    rows, places = np.nonzero(usual != other)
+    varied = usual[rows]
+    varied[np.arange(len(rows)), places] = other[rows, places]
+    return np.append(np.arange(len(runs)), rows), keys_of(np.concatenate([usual, varied]))
+
+
+@functools.cache
+def loose_syllables() -> tuple[list[str], np.ndarray, np.ndarray]:
+    """Their spellings, with no tone, and by character its first and its second reading.
+
+    Silence is one more syllable, after the last.
+    """
+    loose = [re.sub("^n", "l", _MERGED.sub("", spelling)) for spelling in sounds().spellings]
+    syllables, _, shares = sounds().readings
+    spellings, classes = np.unique(loose, return_inverse=True)
+    classes = classes[syllables]
+    usual = np.where(shares[:, 0] > 0, classes[:, 0], len(spellings))
+    other = usual
+    for place in reversed(range(1, classes.shape[1])):
+        is_other = (shares[:, place] >= _LEAST_SHARE) & (classes[:, place] != usual)
+        other = np.where(is_other, classes[:, place], other)
+    return spellings.tolist(), usual, other
+
+
+@functools.cache
+def dictionary() -> Lexicon:
+    """jieba's words. Reading them takes a second, so the result is cached."""
+    jieba = distribution("jieba")
+    key = f"{jieba.version} {distribution('pypinyin').version} {_DICTIONARY_LAYOUT}"
+    if (stored := read_entry("dictionary", key)) is None:
+        lines = Path(str(jieba.locate_file("jieba/dict.txt"))).read_text("utf-8").splitlines()
+        counts = {word: int(count) for word, count, _ in map(str.split, lines)}
+        by_length = []
+        for length in range(1, LONGEST + 1):
+            words = [word for word in counts if len(word) == length]
+            characters = numbered(words).reshape(-1, length)
+            is_kept = (characters != SOUNDLESS).all(axis=1)
+            by_length.append((characters[is_kept], np.array([counts[w] for w in words])[is_kept]))
+        np.savez(buffer := io.BytesIO(), *Lexicon.of(by_length))
+        write_entry("dictionary", key, stored := buffer.getvalue())
+    return Lexicon(*np.load(io.BytesIO(stored)).values())

@@ -1,1 +1,1 @@
-"""Decoding of files, normalization, segmentation, vocabulary and pinyin."""
+"""Text files, writing systems, normalization, pinyin and vocabularies."""

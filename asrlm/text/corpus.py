@@ -1,5 +1,6 @@
-"""Sentences as flat arrays of word ids."""
+"""Texts as arrays of word ids, code points or hashes."""
 
+import hashlib
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -29,3 +30,12 @@ def code_points(texts: Sequence[str]) -> np.ndarray:
     """The texts end to end, each closed by a line end."""
     joined = "\n".join(texts) + "\n" if texts else ""
     return np.frombuffer(joined.encode("utf-32-le", "surrogatepass"), np.int32)
+
+
+def text_hash(text: str) -> int:
+    digest = hashlib.blake2b(text.encode("utf-8", "surrogatepass"), digest_size=8).digest()
+    return int.from_bytes(digest, "little", signed=True)
+
+
+def text_hashes(texts: Iterable[str]) -> np.ndarray:
+    return np.fromiter(map(text_hash, texts), np.int64)

@@ -17,9 +17,9 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
+from asrlm.core.cleanup import scratch_folder
 from asrlm.core.errors import InputError, StrPath, located, quoted
 from asrlm.core.limits import MAX_BLANK_LINES, MAX_JSON_CHARACTERS, MAX_LINE_CHARACTERS
-from asrlm.core.scratch import scratch_folder
 
 log = logging.getLogger(__name__)
 
@@ -214,3 +214,12 @@ def _mark_undecodable(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("asrlm.mark", _mark_undecodable)
+
+_NUMBER = re.compile("([0-9]+)")
+
+
+def natural_key(name: object) -> str:
+    """Sorts `output.2` before `output.10`."""
+    pieces = _NUMBER.split(str(name))
+    pieces[1::2] = [number.zfill(20) for number in pieces[1::2]]
+    return "".join(pieces)

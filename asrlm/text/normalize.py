@@ -1,11 +1,13 @@
 """Bring text to its spoken form: no punctuation or tags, numbers spelt out, simplified script.
 
-It is a series of steps, each of which can also tell its edits. `spoken_map` follows those.
+It is a series of steps, each of which can also list its edits. `spoken_spans` follows those back to
+the written text.
 """
 
+import functools
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -178,3 +180,20 @@ def checked_texts(texts: Iterable[str]) -> list[str]:
         if all(isinstance(text, str) for text in texts):
             return texts
     raise InputError(f"{quoted(texts)} is no list of texts.\nGive strings in a list, as [text].")
+
+
+Span = tuple[int, int]
+
+
+@functools.lru_cache(maxsize=8)  # a text gets several proposals
+def spoken_spans(written: str, normalize: Normalizer) -> tuple[str, Sequence[Span]]:
+    """The spoken form, and the stretch of `written` that each of its characters comes from."""
+    text, spans = written, [(at, at + 1) for at in range(len(written))]
+    for step in normalize.steps(written):
+        pieces, moved, done = [], [], 0
+        for start, stop, new in step.edits(text):
+            pieces += [text[done:start], new]
+            moved += spans[done:start] + [(spans[start][0], spans[stop - 1][1])] * len(new)
+            done = stop
+        text, spans = "".join(pieces) + text[done:], moved + spans[done:]
+    return text, spans

@@ -1,8 +1,12 @@
-"""Scripts: which are written without spaces, and traditional against simplified Chinese."""
+"""Writing systems: which have no spaces, and traditional against simplified Chinese."""
 
 import functools
 import re
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
+
+from rapidfuzz.distance import Levenshtein
 
 HAN = "\u3007\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"
 _THAI, _KANA, _HANGUL = "\u0e01-\u0e4e", "\u3041-\u30ff", "\uac00-\ud7a3"
@@ -140,3 +144,78 @@ def traditional_share(text: str) -> float:
     """Of the Chinese characters. About a third of those in traditional text differ."""
     changed = sum(old != new for old, new in zip(text, to_simplified(text)))
     return changed / sum(map(len, HAN_RUN.findall(text))) if changed else 0.0
+
+
+SURNAMES = (
+    "王李张刘陈杨黄赵吴周徐孙马朱胡郭何林罗郑梁谢宋唐许韩邓冯曹彭曾肖田董潘袁蔡蒋余杜叶程魏苏吕丁卢姚沈"
+    "钟姜崔谭陆范汪廖贾韦夏邹孟熊秦邱江尹薛闫段雷侯龙史陶黎贺顾毛郝龚邵钱严覃武戴莫孔汤温康施柯萧"
+)
+# These are written so in traditional script too, though the same character in a word is not.
+UNCONVERTED_SURNAMES = "游郁于余范姜沈涂岳朴谷干丑曲向卜冼咸党台后里松云"
+
+_OF_HONG_KONG, _OF_TAIWAN = "裏衞綫着説閲啓", "裡著"
+_LONGEST_NAME = 4
+
+
+class Spelling:
+    """The habits of one text."""
+
+    def __init__(self, text: str):
+        self._counts, self.votes = Counter(text), script_votes(text)
+        self._traditional = {character for character in self._counts if script_votes(character) > 0}
+
+    def may_be_traditional(self, part: str) -> bool:
+        """A quick test, which most parts of a simplified text fail."""
+        return self.votes > 0 or not self._traditional.isdisjoint(part)
+
+    def is_traditional(self, *surroundings: str) -> bool:
+        """By the first of these that shows its script twice, or else by the whole text.
+
+        A recognizer may change its script within a recording, and one character proves nothing.
+        """
+        votes = [*map(script_votes, surroundings), self.votes]
+        return next((vote for vote in votes if abs(vote) > 1), next(filter(None, votes), 0)) > 0
+
+    def traditional(self, simplified: str) -> str:
+        """Where Taiwan and Hong Kong differ, in the form that the text itself prefers."""
+        counts = self._counts
+        lead = sum(map(counts.__getitem__, _OF_HONG_KONG)) - sum(
+            map(counts.__getitem__, _OF_TAIWAN)
+        )
+        pairs = zip(to_traditional(simplified), to_traditional(simplified, in_hong_kong=True))
+        return "".join(hk if (counts[hk] - counts[tw] or lead) > 0 else tw for tw, hk in pairs)
+
+    def term(self, listed: str, list_votes: int, is_traditional: bool) -> str:
+        """A listed term is converted only if it is in the other script. Its surname never is."""
+        votes = script_votes(listed) or list_votes
+        if not is_traditional:
+            return to_simplified(listed) if votes > 0 and self.votes else listed
+        if votes > 0:
+            return listed
+        spelt = self.traditional(listed)
+        is_name = len(listed) <= _LONGEST_NAME and _keeps_first(listed[:2])
+        return listed[0] + spelt[1:] if is_name else spelt
+
+
+def _keeps_first(opening: str) -> bool:
+    """It starts with a surname, and not with a word such as 游戏."""
+    import rjieba  # takes a moment to load its dictionary
+
+    return opening[0] in UNCONVERTED_SURNAMES and (
+        len(tagged := rjieba.tag(opening, False)) > 1 or tagged[0][1] in ("nr", "ns")
+    )
+
+
+def regional_words(text: str) -> Iterator[int]:
+    """The places at which traditional text has Taiwan's own word, as in 網路 for 网络."""
+    for run in HAN_RUN.finditer(text):
+        if not is_simplified(run[0]):
+            yield from (run.start() + at for at in _regional_places(run[0]))
+
+
+@functools.lru_cache(maxsize=1024)
+def _regional_places(run: str) -> list[int]:
+    plain, on_mainland = converted("tw2s", run), converted("tw2sp", run, keeps_length=False)
+    return [
+        edit.src_pos for edit in Levenshtein.editops(plain, on_mainland) if edit.tag != "insert"
+    ]

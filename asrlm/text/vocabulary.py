@@ -1,4 +1,7 @@
-"""A vocabulary, and the segmentation of normalized text into its words."""
+"""Cut normalized text into a vocabulary's words, and lay the sentences out as a trie of prefixes.
+
+In the trie, what the hypotheses of a list share is scored only once.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -7,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrlm.core.hashing import ROOT, build_trie, child_of
+from asrlm.core.jobs import lazy
 from asrlm.core.kernels import kernel, leaf
-from asrlm.core.lazy import lazy
-from asrlm.core.search.trie import ROOT, build_trie, child_of
 from asrlm.core.storage import as_array, save_array
 from asrlm.text.corpus import BOS, EOS, SPECIAL_WORDS, UNK, Encoded, code_points, join_sentences
 from asrlm.text.language import TRADITIONAL, Language
@@ -225,3 +228,45 @@ def _viterbi(spellings: _Spellings, text: np.ndarray, cuts: _Cuts) -> None:
     while at < len(text):
         cuts.is_chosen[at] = text[at] > _SPACE or text[at] == _NEWLINE
         at = cuts.end[at]
+
+
+class Prefixes(NamedTuple):
+    """Node 0 is <s>. A parent comes before its children, and each sentence ends in an EOS node."""
+
+    parent: np.ndarray  # by node
+    word: np.ndarray  # by node
+    length: np.ndarray  # by node
+    token_nodes: np.ndarray  # by token of the batch
+    ends: np.ndarray  # by sentence
+
+
+def build_prefixes(words: np.ndarray) -> Prefixes:
+    trie = build_trie(words, EOS)
+    trie.symbol[ROOT] = BOS
+    ends = trie.token_nodes[words == EOS]
+    return Prefixes(trie.parent, trie.symbol, trie.depth, trie.token_nodes, ends)
+
+
+def sentence_totals(prefixes: Prefixes, by_node: np.ndarray) -> np.ndarray:
+    """Sum a value of each word along each sentence."""
+    totals = by_node.astype(np.float64)
+    totals[ROOT] = 0.0
+    add_ancestors(prefixes.parent, totals)
+    return totals[prefixes.ends]
+
+
+@kernel
+def add_ancestors(parent: np.ndarray, values: np.ndarray) -> None:
+    for node in range(1, len(values)):
+        values[node] += values[parent[node]]
+
+
+def ngram_events(prefixes: Prefixes, order: int) -> np.ndarray:
+    """For each node, its word and the words before it, nearest first. After <s> comes -1."""
+    events = np.empty((len(prefixes.word), order), np.int32)
+    words = prefixes.word
+    for column in range(order):
+        events[:, column] = words
+        words = words[prefixes.parent]
+        words[ROOT] = -1
+    return events

@@ -8,7 +8,7 @@ from pathlib import Path
 from tables import figures, section
 
 import asrlm
-from asrlm.rescoring.selection import first_pass
+from asrlm.engine.selection import first_pass
 
 trigram, every = (
     json.loads(Path(f"exp/rescored/{name}/report.json").read_text()) for name in ("trigram", "all")

@@ -11,11 +11,11 @@ from dataclasses import asdict
 import numpy as np
 
 import asrlm
-from asrlm.evaluation.significance import compare
-from asrlm.rescoring.minimum_risk import tune_weights
-from asrlm.rescoring.settings import Models, Settings
-from asrlm.rescoring.tuning import read_tuning_input, score_lists
-from asrlm.scoring.columns.registry import MODEL_COLUMNS
+from asrlm.engine.minimum_risk import tune_weights
+from asrlm.evaluation.error_rates import compare
+from asrlm.pipeline.settings import Models, Settings
+from asrlm.pipeline.tuning import read_tuning_input, score_lists
+from asrlm.trained.columns import MODEL_COLUMNS
 
 
 def main(model: str, columns: str, *paths: str) -> None:

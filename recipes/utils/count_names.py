@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import asrlm
-from asrlm.evaluation.error_rates import Metric
-from asrlm.evaluation.hotwords import hotword_counts
+from asrlm.evaluation.error_rates import Metric, hotword_counts
 from asrlm.text.normalize import normalize
 from asrlm.text.terms import Terms
 

@@ -12,8 +12,7 @@ from dataclasses import asdict
 import numpy as np
 
 import asrlm
-from asrlm.evaluation.error_rates import Metric
-from asrlm.evaluation.significance import compare
+from asrlm.evaluation.error_rates import Metric, compare
 
 SURE = 0.9
 metric = Metric("char", normalized=True)

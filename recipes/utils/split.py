@@ -6,8 +6,8 @@ Usage: split.py FILE OUTPUT=FROM:TO...   where FROM and TO are fractions, such a
 import sys
 from pathlib import Path
 
-from asrlm.formats.corpora.running_text import TextFiles
 from asrlm.formats.corpora.treebank import format_sentence, looks_like_treebank, read_treebank
+from asrlm.formats.references import TextFiles
 
 
 def main(path: str, *parts: str) -> None:

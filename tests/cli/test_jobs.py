@@ -5,13 +5,12 @@ import signal
 
 import pytest
 
-from asrlm.core import progress
-from asrlm.estimation.backoff import spool
-from asrlm.formats.lists import jsonl
-from asrlm.lm import kenlm_model
-from asrlm.lm.model_folder import folder
-from asrlm.lm.model_folder.manifest import read_manifest
-from asrlm.text import chunks
+from asrlm.core import jobs as progress
+from asrlm.estimation import counts as spool
+from asrlm.formats.lists import json_lists as jsonl
+from asrlm.lm import folder, kenlm_model
+from asrlm.lm import ngram as chunks
+from asrlm.lm.folder import read_manifest
 
 
 @pytest.fixture

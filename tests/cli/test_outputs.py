@@ -11,7 +11,7 @@ import pytest
 from toy import RELEASE, SAMPLES
 
 from asrlm import InputError
-from asrlm.rescoring.rescorer import Rescorer
+from asrlm.pipeline.rescorer import Rescorer
 
 
 @pytest.fixture(autouse=True)

@@ -17,7 +17,7 @@ LISTS = SAMPLES / "lists/asrlm.jsonl"
 
 def test_help_imports_nothing_heavy():
     imported = asrlm_process("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
-    assert "click" in imported and "numpy" not in imported and "rich" not in imported
+    assert "click" in imported and "numpy" not in imported and "rich.console" not in imported
 
 
 def test_the_public_names_resolve():

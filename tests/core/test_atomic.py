@@ -4,8 +4,7 @@ import os
 import pytest
 
 from asrlm import InputError
-from asrlm.core.atomic import folder_output, text_output, write_text
-from asrlm.core.outputs import Contents
+from asrlm.core.outputs import Contents, folder_output, text_output, write_text
 
 
 def tree(folder):

@@ -11,7 +11,7 @@ from toy import RELEASE
 INTERRUPTED = """
 import signal
 import numpy as np
-from asrlm.text.prefixes import build_prefixes
+from asrlm.text.vocabulary import build_prefixes
 
 words, interrupts = np.arange(3, 100_000, dtype=np.int32), 0
 build_prefixes(words)

@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrlm.core.search.beam import REJECTED, make_room, size_within, threshold
-from asrlm.core.search.trie import ROOT, build_trie, child_of
+from asrlm.core.hashing import ROOT, build_trie, child_of
+from asrlm.core.search import REJECTED, make_room, size_within, threshold
 
 ITEM = np.dtype([("score", np.float64), ("state", np.int64)])
 

@@ -10,9 +10,9 @@ from toy import pairs
 
 import asrlm
 from asrlm.core.jobs import Jobs
-from asrlm.rescoring import engine
-from asrlm.rescoring.run import Run
-from asrlm.rescoring.tuning import Example, contiguous_folds, folds
+from asrlm.engine import engine
+from asrlm.pipeline.run import Run
+from asrlm.pipeline.tuning import Example, contiguous_folds, folds
 
 
 def test_tuning_learns_a_recognizers_mistakes(corrector):

@@ -5,9 +5,8 @@ import logging
 import pytest
 
 from asrlm import Corrector, error_rate
-from asrlm.formats.transcripts.recording import Recording
-from asrlm.formats.transcripts.segments import Segment, single
-from asrlm.text.foreign import foreign_stretches
+from asrlm.speech.recording import Recording, Segment, single
+from asrlm.speech.screening import foreign_stretches
 from asrlm.text.normalize import normalize
 
 

@@ -12,19 +12,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import asrlm
+from asrlm.engine import sites
+from asrlm.engine.minimum_risk import ScoreTable, tune_weights
+from asrlm.engine.proposer import Proposer
+from asrlm.engine.selection import Guard
+from asrlm.engine.sites import Calibration
 from asrlm.evaluation.error_rates import Metric
-from asrlm.formats.lists.list_table import ListTable
-from asrlm.formats.lists.records import POSTERIOR
-from asrlm.formats.transcripts import recording as recordings
-from asrlm.formats.transcripts.recording import Recording, recordings_of
-from asrlm.formats.transcripts.segments import Segment, single
-from asrlm.rescoring import site_tuning, sites
-from asrlm.rescoring.calibration import Calibration
-from asrlm.rescoring.guard import Guard
-from asrlm.rescoring.minimum_risk import ScoreTable, tune_weights
-from asrlm.rescoring.proposers.proposer import Proposer
+from asrlm.pipeline import tuning as site_tuning
+from asrlm.speech import recording as recordings
+from asrlm.speech.edits import Edit
+from asrlm.speech.lists import POSTERIOR, ListTable
+from asrlm.speech.recording import Recording, Segment, recordings_of, single
 from asrlm.text import files
-from asrlm.text.edits import Edit
 from asrlm.text.language import CHINESE
 from asrlm.text.normalize import normalize
 

@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from toy import CORPORA, needs_corpora
 
-from asrlm.estimation.backoff import spool
-from asrlm.estimation.backoff.estimate import estimate_in_memory
-from asrlm.estimation.backoff.smoothing import Smoothing
+from asrlm.estimation import counts as spool
+from asrlm.estimation.backoff import estimate_in_memory
+from asrlm.estimation.counts import Smoothing
 from asrlm.formats.corpora.arpa import read_arpa
 
 WORDS = 6

@@ -5,13 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrlm.core.scratch import scratch_folder
+from asrlm.core.cleanup import scratch_folder
 from asrlm.core.storage import load_record
-from asrlm.estimation.backoff.estimate import estimate, estimate_in_memory
-from asrlm.estimation.backoff.keys import NONE
-from asrlm.estimation.backoff.packed import PackedTable
-from asrlm.estimation.backoff.smoothing import Smoothing
-from asrlm.estimation.backoff.spool import Spool
+from asrlm.estimation.backoff import estimate, estimate_in_memory
+from asrlm.estimation.counts import Smoothing, Spool
+from asrlm.estimation.hashed import NONE
+from asrlm.estimation.packed import PackedTable
 
 WORDS = 40
 

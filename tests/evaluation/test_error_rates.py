@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from toy import CORPORA, needs_corpora
 
 import asrlm
-from asrlm.evaluation.error_rates import Metric, edit_counts, errors_of
-from asrlm.evaluation.significance import compare
+from asrlm.evaluation.error_rates import Metric, compare, edit_counts, errors_of
 
 
 def errors(reference, hypothesis, **options):

@@ -14,13 +14,11 @@ from hypothesis import strategies as st
 from toy import RELEASE, SAMPLES
 
 import asrlm
-from asrlm.formats.corpora.cilin import read_cilin
-from asrlm.formats.corpora.propbank import read_frames
-from asrlm.formats.mirror import Mirror
-from asrlm.formats.reading import ListFile
+from asrlm.formats.corpora.treebank import read_cilin, read_frames
+from asrlm.formats.reading import ListFile, Mirror
 from asrlm.formats.registry import FORMATS
-from asrlm.formats.transcripts.splicing import Splicer
-from asrlm.text.edits import Edit
+from asrlm.formats.transcripts.document import Splicer
+from asrlm.speech.edits import Edit
 
 JUNK = [
     *("", " ", "\n", "\t", "\r", "\0", "\ufeff", "\u2028", "²", "猫", "x", "_", "<eps>", "<s>"),

@@ -1,7 +1,7 @@
 import pytest
 
 from asrlm import InputError
-from asrlm.formats.corpora.hotwords import read_hotwords
+from asrlm.formats.corpora.word_lists import read_hotwords
 
 
 @pytest.mark.parametrize(

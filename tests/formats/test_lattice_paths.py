@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrlm import read_lists
-from asrlm.formats.lists.lattice_paths import END, Arc, Lattice, best_paths
-from asrlm.formats.lists.records import ReadOptions
+from asrlm.formats.common.values import ReadOptions
+from asrlm.formats.lists.lattices import END, Arc, Lattice, best_paths
 
 STATES = 5
 scores = st.integers(-40, -1).map(float)

@@ -6,7 +6,7 @@ import pytest
 from toy import SAMPLES
 
 from asrlm import InputError, read_lists
-from asrlm.formats.transcripts.segment_references import split_reference
+from asrlm.formats.references import split_reference
 
 FILES = sorted((SAMPLES / "transcripts").iterdir())
 SAID = ["小猫在花园里睡觉", "老师喜欢两本新书"]

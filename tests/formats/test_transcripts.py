@@ -6,7 +6,7 @@ import pytest
 
 import asrlm
 from asrlm import InputError, read_transcripts
-from asrlm.formats.corpora.running_text import TextFiles
+from asrlm.formats.references import TextFiles
 
 REFS = {"u1": "小猫在花园里睡觉", "u2": "老师喜欢新书"}
 HYPS = {"u1": "小猫在花园里水饺", "u2": "老师喜欢新书"}

@@ -4,8 +4,7 @@ import pytest
 import toy
 
 from asrlm import InputError
-from asrlm.formats.corpora.propbank import read_frames
-from asrlm.formats.corpora.treebank import format_sentence, read_treebank
+from asrlm.formats.corpora.treebank import format_sentence, read_frames, read_treebank
 
 ROW = "{}\t{}\t_\tn\tn\t_\t{}\tdep\t_\t_\n"
 

@@ -11,12 +11,11 @@ from saved_transcripts import FILES
 from toy import SAMPLES
 
 from asrlm import InputError
-from asrlm.formats.lists.records import ReadOptions
-from asrlm.formats.mirror import Mirror
-from asrlm.formats.reading import ListFile
+from asrlm.formats.common.values import ReadOptions
+from asrlm.formats.reading import ListFile, Mirror
 from asrlm.formats.registry import FORMATS
-from asrlm.formats.transcripts.splicing import Splicer
-from asrlm.text.edits import Edit
+from asrlm.formats.transcripts.document import Splicer
+from asrlm.speech.edits import Edit
 from asrlm.text.files import fallback_encoding
 
 PIECES = ["小猫", "花園", "書", " wifi ", "a", "25%", "，", "。", "  ", '"', "\\", "&"]

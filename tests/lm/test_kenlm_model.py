@@ -8,9 +8,9 @@ import pytest
 from toy import SAMPLES
 
 from asrlm import InputError
-from asrlm.lm import kenlm_files
+from asrlm.lm import kenlm_model as kenlm_files
 from asrlm.lm.kenlm_model import KenLM
-from asrlm.text.texts import Texts
+from asrlm.text.language import Texts
 
 ARPA = (SAMPLES / "bigram.arpa").read_text("utf-8")
 SENTENCE = "小猫在花园里睡觉"

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from asrlm.estimation.maxent.features import classify, hash_rows
-from asrlm.estimation.maxent.learner import expand
+from asrlm.estimation.maxent import classify, expand, hash_rows
 from asrlm.parsing.analyzer.analyzer import bundled_analyzer
 from asrlm.parsing.analyzer.beam import EQ16, EQ17, BeamSettings, parse_prefixes
 from asrlm.parsing.analyzer.chart import LEAF, operation_of
@@ -12,11 +11,11 @@ from asrlm.parsing.analyzer.moves import (
     MOVE_WIDTH,
     SIDE,
     WAIT,
+    Grammar,
     describe_span,
 )
-from asrlm.parsing.analyzer.partial import Grammar
-from asrlm.parsing.dependency.arc_atoms import NOWHERE
-from asrlm.parsing.tagger.tag_search import (
+from asrlm.parsing.common.arcs import NOWHERE
+from asrlm.parsing.common.tagger import (
     POS,
     SENSE,
     TOKEN_WIDTH,
@@ -25,7 +24,7 @@ from asrlm.parsing.tagger.tag_search import (
     score_tags,
 )
 from asrlm.text.corpus import EOS, SPECIAL_WORDS
-from asrlm.text.prefixes import build_prefixes
+from asrlm.text.vocabulary import build_prefixes
 
 WORDS = [*SPECIAL_WORDS, "老师", "在", "教室", "画", "花"]
 NO_TOKEN = np.full(TOKEN_WIDTH, NOWHERE)

@@ -16,11 +16,10 @@ import asrlm
 from asrlm import InputError
 from asrlm.evaluation.attachment import score_attachment
 from asrlm.formats.corpora.treebank import Sentence, format_sentence
-from asrlm.lm.mlm import store
-from asrlm.lm.mlm.word_vectors import WordVectors, open_parsers
-from asrlm.parsing.biaffine.parser import BUNDLED_BIAFFINE
-from asrlm.parsing.dependency.trees import is_tree
-from asrlm.parsing.parsers.kinds import train_parser
+from asrlm.parsing.common.parser import is_tree
+from asrlm.parsing.kinds import WordVectors, open_parsers, train_parser
+from asrlm.parsing.parsers.biaffine import BUNDLED_BIAFFINE
+from asrlm.pretrained.bert import store
 
 TRAIN, TEST = toy.treebank(120), toy.treebank(30, seed=1)
 BARE = [Sentence(sentence.words) for sentence in TEST]
@@ -53,7 +52,7 @@ def test_it_learns_and_is_stored(parser, files, mlm):
 
 def test_numpy_gives_the_scores_of_torch():
     torch = pytest.importorskip("torch")
-    from asrlm.parsing.biaffine.training import Batch, TorchNetwork
+    from asrlm.parsing.parsers.biaffine_training import Batch, TorchNetwork
 
     torch.manual_seed(0)
     rng, theirs = np.random.default_rng(0), TorchNetwork(12, 5, 7).eval()
@@ -113,7 +112,7 @@ def test_a_sentence_longer_than_the_encoders_window_gives_a_tree(parser):
 
 
 def test_the_commands(run, files, mlm, here, monkeypatch):
-    monkeypatch.setattr("asrlm.parsing.biaffine.training._FEWEST_STEPS", 0)
+    monkeypatch.setattr("asrlm.parsing.parsers.biaffine_training._FEWEST_STEPS", 0)
     training = "parser", "train", "train.conllu", "--cilin", CILIN
     for nj in 1, 2:
         run(*training, "--kind", "biaffine", "--mlm", mlm, "--nj", nj, "-o", f"{nj}.parser")
@@ -138,7 +137,7 @@ def test_the_commands(run, files, mlm, here, monkeypatch):
         scoring = "parser", "eval", path, "test.conllu", "--baseline", "biaffine.parser", "--json"
         figures = json.loads(run(*scoring, "--mlm", mlm))
         assert figures["uas"] > 85 and "uas_p_value" in figures
-    monkeypatch.setattr("asrlm.parsing.parsers.running._BATCH_WORDS", 50)
+    monkeypatch.setattr("asrlm.parsing.kinds._BATCH_WORDS", 50)
     one, two = (run("parse", "text.txt", "--parser", "guided", "--nj", nj) for nj in (1, 2))
     assert one == two and "Sense=" in one
 

@@ -8,14 +8,14 @@ import toy
 from asrlm import InputError
 from asrlm.evaluation.attachment import score_attachment, score_roles
 from asrlm.formats.corpora.treebank import Sentence, format_sentence
-from asrlm.parsing.dependency.trees import is_tree
-from asrlm.parsing.parsers.kinds import load_parser, train_parser
-from asrlm.parsing.parsers.second_order import (
+from asrlm.parsing.common.arcs import (
     PartScores,
     best_first_order_tree,
     best_second_order_tree,
     inner_sibling,
 )
+from asrlm.parsing.common.parser import is_tree
+from asrlm.parsing.kinds import load_parser, train_parser
 
 TRAIN, TEST = toy.treebank(200), toy.treebank(30, seed=1)
 BARE = [Sentence(sentence.words) for sentence in TEST]

@@ -7,12 +7,12 @@ import toy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrlm.estimation.backoff.hashed import log_probability
+from asrlm.estimation.hashed import log_probability
 from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.analyzer.analyzer import BUNDLED_PATH, bundled_analyzer
-from asrlm.parsing.dependency.trees import is_tree, projectivize, usable_trees
-from asrlm.parsing.parsers.kinds import tagger_for
-from asrlm.parsing.tagger.tag_search import POS, SENSE, score_tags
+from asrlm.parsing.common.parser import is_tree, projectivize, usable_trees
+from asrlm.parsing.common.tagger import POS, SENSE, score_tags
+from asrlm.parsing.kinds import tagger_for
 
 
 @pytest.mark.parametrize("kind", ["swt", "wst"])

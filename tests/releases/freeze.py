@@ -24,9 +24,8 @@ import toy
 import asrlm
 from asrlm import api
 from asrlm.formats.corpora.treebank import format_sentence
-from asrlm.lm.mlm.word_vectors import WordVectors
-from asrlm.parsing.biaffine import training
-from asrlm.parsing.parsers.kinds import train_parser
+from asrlm.parsing.kinds import WordVectors, train_parser
+from asrlm.parsing.parsers import biaffine_training as training
 
 TEXTS = ["小猫在花园里睡觉", "老师今天看新的书学生种树", "树的在看", "鲸鱼 wifi 3只", ""]
 COLUMNS = list(json.loads((Path(__file__).parent / "0.1.0/scores.json").read_bytes())["scores"])

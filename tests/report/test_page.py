@@ -3,8 +3,8 @@ from html.parser import HTMLParser
 
 import pytest
 
-from asrlm.report.alignment import align
-from asrlm.rescoring.catalog import BUILT_IN_NAMES, summary_of
+from asrlm.pipeline.catalog import BUILT_IN_NAMES, summary_of
+from asrlm.pipeline.report.page import align
 
 HOSTILE = "\"><img/src=x/onerror=document.title='ran'></script>"
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrlm.rescoring.sources import abstaining
-from asrlm.sound import anchors
+from asrlm.correction.combination import pairing as abstaining
+from asrlm.sound import alignment as anchors
 from asrlm.sound.alignment import NONE, Units, aligned, cheapest_pairs, pair_cost
 
 short = st.text("是时四大到道猫", max_size=5)

@@ -4,8 +4,13 @@ import numpy as np
 import pytest
 
 from asrlm.sound.channel import Channel, channel_of
-from asrlm.sound.confusion_counts import ConfusionCounts
-from asrlm.sound.confusions import Confusions, Mistake, bundled_confusions, count_confusions
+from asrlm.sound.confusions import (
+    ConfusionCounts,
+    Confusions,
+    Mistake,
+    bundled_confusions,
+    count_confusions,
+)
 from asrlm.sound.sounds import numbered
 
 

@@ -2,8 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrlm.sound.lexicon import Lexicon, dictionary, keys_of
-from asrlm.sound.sounds import character_of, numbered
+from asrlm.sound.sounds import Lexicon, character_of, dictionary, keys_of, numbered
 
 
 def sounding_like(lexicon, word):

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrlm.estimation.backoff.keys import NONE
-from asrlm.sound.candidates import CANDIDATE, GAP, ORDER, Paths, Slots
-from asrlm.sound.runs import runs_of
+from asrlm.estimation.hashed import NONE
+from asrlm.sound.candidates import CANDIDATE, GAP, ORDER, Paths, Slots, runs_of
 from asrlm.sound.search import search
 from asrlm.text.corpus import BOS, offsets_of
 

@@ -1,6 +1,6 @@
 import pytest
 
-from asrlm.text.inventions import APART, loops, stock_lines
+from asrlm.speech.screening import APART, loops, stock_lines
 
 
 def without(text, spans):

@@ -7,15 +7,13 @@ from hypothesis import strategies as st
 from toy import RELEASE
 
 import asrlm
-from asrlm.formats.transcripts.recording import Recording
-from asrlm.formats.transcripts.segments import Segment, single
 from asrlm.migrations import upgrade_manifest
-from asrlm.text.edits import Edit, edited
+from asrlm.speech.edits import Edit, edited
+from asrlm.speech.recording import Recording, Segment, single
 from asrlm.text.language import LANGUAGES
-from asrlm.text.normalize import normalize
+from asrlm.text.normalize import normalize, spoken_spans
 from asrlm.text.numbers import in_figures
 from asrlm.text.scripts import SIMPLIFIED, _converter, is_simplified, units
-from asrlm.text.spoken_map import spoken_spans
 
 PIECES = [
     "猫",

@@ -1,1 +1,1 @@
-"""What models learn from: text, treebanks, lexicons, word lists and ARPA files."""
+"""Readers of ARPA files, treebanks and word lists."""

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asrlm.core.atomic import binary_output
 from asrlm.core.errors import StrPath, located, quoted
+from asrlm.core.jobs import track
 from asrlm.core.kernels import kernel, leaf
 from asrlm.core.limits import MAX_SCORE
-from asrlm.core.progress import track
+from asrlm.core.outputs import binary_output
 from asrlm.core.storage import pack_strings
-from asrlm.estimation.backoff.hashed import HashedTable, log_backoff, log_probability
-from asrlm.formats.lists.records import LN_10, as_number
+from asrlm.estimation.hashed import HashedTable, log_backoff, log_probability
+from asrlm.formats.common.values import LN_10, as_number
 from asrlm.text.corpus import BOS
 from asrlm.text.files import read_lines
 

@@ -1,14 +1,19 @@
-"""Treebanks: CoNLL-X, CoNLL-U, Universal Propositions, CoNLL-2008 and CoNLL-2009."""
+"""What parsers learn from: CoNLL treebanks, PropBank's frame files and the Tongyici Cilin
+thesaurus.
+"""
 
 import re
+import tarfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
+from pathlib import Path
 from typing import NamedTuple
+from xml.etree import ElementTree
 
 from asrlm.core.errors import StrPath, located, quoted
-from asrlm.formats.lists.records import tidy
-from asrlm.text.files import opening_lines, read_lines
+from asrlm.speech.lists import tidy
+from asrlm.text.files import content_lines, opening_lines, read_lines
 
 EMPTY = "_"
 _WORD_ID = re.compile(r"[0-9]{1,9}")
@@ -254,3 +259,69 @@ def _role_columns(sentence: Sentence, mark_verb: bool) -> list[tuple[str, ...]]:
     for predicate in sentence.predicates:
         cells.append(({predicate.position: "V"} if mark_verb else {}) | dict(predicate.arguments))
     return [tuple(cell.get(at, EMPTY) for at in range(len(sentence.words))) for cell in cells]
+
+
+Frames = dict[str, dict[str, str]]  # lemma -> roleset -> its role numbers, such as "012"
+
+
+def read_frames(path: StrPath) -> Frames:
+    """Read a folder of XML files, or a tar archive of one."""
+    frames: Frames = {}
+    for name, content in _xml_files(Path(path)):
+        try:
+            root = ElementTree.fromstring(content)
+        except ElementTree.ParseError as error:
+            raise located(
+                name, error.position[0], "this is not well-formed XML.", "Mend it."
+            ) from error
+        except (LookupError, ValueError) as error:
+            raise located(name, 1, "its encoding cannot be read.", "Save it as UTF-8.") from error
+        for roleset in root.iter("roleset"):
+            roles = "".join(sorted(role.get("n", "") for role in roleset.iter("role")))
+            aliases = [alias.text or "" for alias in roleset.iter("alias")]
+            for alias in [*aliases, roleset.get("id", "").partition(".")[0]]:
+                # A phrasal verb goes by its verb.
+                lemma = re.split("[_ ]", alias.strip().lower())[0]
+                frames.setdefault(lemma, {})[roleset.get("id", "")] = roles
+    if not frames:
+        raise located(path, None, "there are no PropBank frames here.", "Name the frames folder.")
+    return frames
+
+
+def frame_files(path: StrPath | None) -> list[Path]:
+    if path is None:
+        return []
+    return sorted(Path(path).rglob("*.xml")) if Path(path).is_dir() else [Path(path)]
+
+
+def _xml_files(path: Path) -> Iterator[tuple[str, bytes]]:
+    if path.is_dir():
+        yield from ((str(file), file.read_bytes()) for file in frame_files(path))
+        return
+    try:
+        with tarfile.open(path) as archive:
+            for member in archive:
+                if member.name.endswith(".xml") and (file := archive.extractfile(member)):
+                    yield f"{path}/{member.name}", file.read()
+    except (tarfile.TarError, EOFError) as error:
+        raise located(
+            path, None, "this is no folder or whole tar archive.", "Name the frames."
+        ) from error
+
+
+Thesaurus = dict[str, list[str]]
+_CODE = re.compile(r"[A-Z][a-z][0-9]{2}")
+
+
+def read_cilin(path: StrPath) -> Thesaurus:
+    """Each word's third-level classes, such as `Aa01`. `Aa` and `A` are the levels above."""
+    thesaurus: Thesaurus = {}
+    for number, line in content_lines(path):
+        code, *words = line.split()
+        if not _CODE.match(code):
+            problem = f"{quoted(code)} is not a Cilin class."
+            raise located(path, number, problem, "Each line starts with a code such as Aa01A01=.")
+        for word in words:
+            if code[:4] not in thesaurus.setdefault(word, []):
+                thesaurus[word].append(code[:4])
+    return thesaurus

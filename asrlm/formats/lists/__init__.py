@@ -1,1 +1,1 @@
-"""N-best lists and lattices, as research toolkits write them."""
+"""Readers of n-best lists and lattices."""

@@ -1,25 +1,93 @@
-"""The n-best formats with a hypothesis a line: WeNet and NeMo."""
+"""N-best lists with a hypothesis on each line: ESPnet2's folders, WeNet, NeMo, and tables."""
 
 import logging
 import math
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import islice, pairwise
+from pathlib import Path
+from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
-from asrlm.formats.lists.records import (
-    ASR,
-    Hypothesis,
-    NBestList,
+from asrlm.formats.common.files import (
+    KeyedFile,
+    file_named,
+    in_natural_order,
+    keyed_lines,
+    repeated,
+)
+from asrlm.formats.common.spreadsheet import Header, NumberStyle, find_header, table_rows, unquoted
+from asrlm.formats.common.values import (
+    COST,
     ReadOptions,
     as_number,
-    check_list_size,
-    tidy,
+    parse_score,
+    scale_of,
+    score_column,
 )
-from asrlm.formats.spreadsheet import unquoted
-from asrlm.formats.transcripts.manifests import beam_utterances
+from asrlm.formats.transcripts.utterances import beam_utterances
+from asrlm.speech.lists import ASR, Hypothesis, NBestList, check_list_size, tidy
 from asrlm.text.files import content_lines
 
 log = logging.getLogger(__name__)
+
+_RANK_FOLDER = re.compile(r"([0-9]+)best_recog")
+_WORD_BREAK = re.compile("▁|<space>")
+
+
+def espnet2_jobs(path: StrPath) -> list[Path]:
+    for pattern in ("logdir/output.*/1best_recog", "output.*/1best_recog", "1best_recog"):
+        if found := list(Path(path).glob(pattern)):
+            return in_natural_order(folder.parent for folder in found)
+    return []
+
+
+def espnet2_files(path: StrPath) -> list[Path]:
+    return [file for job in espnet2_jobs(path) for file in job.glob("*best_recog/*")]
+
+
+def read_espnet2(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
+    for job in espnet2_jobs(path):
+        ranks = in_natural_order(f for f in job.iterdir() if _RANK_FOLDER.fullmatch(f.name))
+        # A model with no tokenizer writes no `text`, and FunASR writes no `score`.
+        is_tokens = not file_named(ranks[0], "text") and bool(file_named(ranks[0], "token"))
+        texts = _keyed_files(ranks, "token" if is_tokens else "text")
+        scores = []
+        if not options.ignore_scores and any(file_named(rank, "score") for rank in ranks):
+            scores = _keyed_files(ranks, "score")
+        elif not options.ignore_scores:
+            log.warning("%s has no scores, so the ranks stand in for them.", path)
+        leader, seen = texts[0].path, set()
+        for first_line, name, _ in keyed_lines(leader):
+            if name in seen:
+                raise repeated(leader, first_line, name)
+            seen.add(name)
+            hyps = []
+            for rank, text_file in enumerate(texts):
+                if not (found := text_file.take(name)):
+                    continue
+                scored = {}
+                if scores:
+                    line, score = scores[rank].demand(name, text_file.path, found[0])
+                    scored[ASR] = options.number(score, scores[rank].path, line)
+                hyps.append(Hypothesis(_joined(found[1]) if is_tokens else tidy(found[1]), scored))
+            yield NBestList(name, hyps, place=f"{leader}:{first_line}")
+        for text_file in texts:
+            text_file.check_spent(leader)
+        for text_file, score_file in zip(texts, scores):
+            score_file.check_spent(text_file.path)
+
+
+def _keyed_files(ranks: list[Path], name: str) -> list[KeyedFile]:
+    return [KeyedFile(file_named(rank, name) or rank / name) for rank in ranks]
+
+
+def _joined(tokens: str) -> str:
+    """Where tokens mark the breaks between words, the spaces between them are none."""
+    if _WORD_BREAK.search(tokens):
+        tokens = _WORD_BREAK.sub(" ", "".join(tokens.split()))
+    return tidy(tokens)
 
 
 def read_wenet(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
@@ -114,3 +182,79 @@ def _nemo_lines(path: StrPath, options: ReadOptions) -> Iterator[tuple[int, Hypo
     for number, line in content_lines(path):
         text, score = _text_and_score(line)
         yield number, Hypothesis(text, {ASR: options.number(score, path, number)})
+
+
+# Stored weights know a column with one of these names only as `asr`.
+RENAMED = ("score", "logprob", "log_prob", "sum_logprob", "avg_logprob", "confidence", "asr")
+
+
+class _Row(NamedTuple):
+    order: float
+    line: int
+    cells: list[str]
+    hyp: Hypothesis
+
+
+def read_table(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
+    if (header := find_header(path)) is None:
+        remedy = "Start the table with a line such as: id,text,score"
+        raise located(path, None, "no header names an id and a text column.", remedy)
+    roles = header.roles
+    others = [at for at, name in enumerate(header.names) if name and at not in roles.values()]
+    main = score_column((header.names[at] for at in others), options.score_column)
+    sizes, styles = _survey(path, header, others, main)
+    open_lists: dict[str, list[_Row]] = defaultdict(list)
+    for line, cells in table_rows(path, header):
+        scores = {
+            header.names[at]: options.number(style.plain(cells[at]), path, line)
+            for at, style in styles.items()
+        }
+        order = 0.0
+        if "rank" in roles:
+            order = parse_score(cells[roles["rank"]], path, line)
+        elif main:
+            order = scores[main] if scale_of(main, options) == COST else -scores[main]
+        name, hyp = cells[roles["id"]], Hypothesis(tidy(cells[roles["text"]]), scores)
+        open_lists[name].append(_Row(order, line, cells, hyp))
+        if len(open_lists[name]) == sizes[name]:
+            rows = open_lists.pop(name)
+            ref, speaker = (_shared_cell(path, rows, roles, role) for role in ("ref", "speaker"))
+            hyps = [row.hyp for row in sorted(rows)]
+            yield NBestList(name, hyps, ref, speaker, place=f"{path}:{line}")
+
+
+def _shared_cell(path: StrPath, rows: list[_Row], roles: dict[str, int], role: str) -> str | None:
+    """What belongs to a whole list may stand in any of its rows."""
+    shared = ""
+    for row in rows if role in roles else ():
+        cell = tidy(row.cells[roles[role]])
+        if cell and shared and cell != shared:
+            problem = f"the {role} is {quoted(cell)} here, and {quoted(shared)} above."
+            raise located(path, row.line, problem, f"Give each utterance one {role}.")
+        shared = shared or cell
+    return shared or None
+
+
+def _survey(
+    path: StrPath, header: Header, others: list[int], main: str | None
+) -> tuple[Counter[str], dict[int, NumberStyle]]:
+    """The size of each list, and the columns that are scores: those that mostly hold numbers."""
+    sizes, numbers = Counter[str](), Counter[int]()
+    styles = {at: NumberStyle() for at in others}
+    for line, cells in table_rows(path, header):
+        name = cells[header.roles["id"]]
+        sizes[name] += 1
+        check_list_size(sizes[name], name, path, line)
+        numbers.update(at for at in others if styles[at].see(cells[at]))
+    for at in others:
+        name = header.names[at]
+        if name != main and 2 * numbers[at] <= sizes.total():
+            log.warning("%s: the column %s holds no scores, and is not read.", path, quoted(name))
+            del styles[at]
+        elif header.names.count(name) > 1:
+            raise located(
+                path, header.line, f"two columns are named {quoted(name)}.", "Rename one."
+            )
+        else:
+            styles[at].warn_if_unclear(path)
+    return sizes, styles

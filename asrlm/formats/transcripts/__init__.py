@@ -1,1 +1,1 @@
-"""Single transcripts and subtitles, as deployed recognizers write them, and references."""
+"""Readers of single transcripts, which note where each copy of the speech stands."""

@@ -1,14 +1,26 @@
-"""A file of transcripts, read once, with the place of each copy of its speech."""
+"""A file of transcripts with the place of each copy of its speech, and edits to those copies.
+
+A file may spell out the same speech several times, as JSON does in its segments and its words. An
+edit goes to every copy, and all other bytes stay as they are.
+"""
 
 import codecs
+import functools
+import json
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
+from rapidfuzz.distance import Levenshtein
+
 from asrlm.core.errors import located, quoted
-from asrlm.core.lazy import lazy
+from asrlm.core.jobs import lazy
 from asrlm.core.limits import MAX_JSON_CHARACTERS
-from asrlm.text.files import HeldFile, encoding_of, read_lines
+from asrlm.speech.edits import Edit, spread
+from asrlm.text.files import UNDECODED_BYTE, HeldFile, encoding_of, read_lines
 
 _LINE = re.compile(r"\ufeff*([^\r\n]*)(?:\r\n|\r|\n|\Z)")
 _BYTE_ORDERS = {
@@ -99,3 +111,192 @@ class Document(HeldFile):
             offsets[place] = size = size + len(self.encoded(self.text[done:place]))
             done = place
         return offsets
+
+
+# The number of a record in the file, and then keys and indices within it.
+JsonPath = tuple[str | int, ...]
+_TOKEN = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"|[\[\]{},]|^[ \t]*(?://|#).*', re.MULTILINE)
+_CHARACTER = re.compile(r"\\u[dD][89abAB]..\\u[dD][c-fC-F]..|\\u....|\\?.", re.DOTALL)
+
+
+class JsonStrings:
+    """Of a document that is being read as JSON. Records count as in `json_records`."""
+
+    def __init__(self, document: Document):
+        self._document = document
+
+    @lazy
+    def _spans(self) -> dict[JsonPath, tuple[int, int]]:
+        return dict(_string_spans(self._document.text))
+
+    @lazy
+    def _is_ascii(self) -> bool:
+        return self._document.text.lstrip("\ufeff").isascii() and "\\u" in self._document.text
+
+    def note_copy(self, segments: Sequence[int], paths: Sequence[JsonPath]) -> None:
+        """The strings at `paths`, taken together, are a copy of `segments`. Some may be missing."""
+        copy = Copy(segments, partial(self._characters, paths), self._escape)
+        self._document.note(copy._replace(room=partial(self._room, paths[0])) if paths else copy)
+
+    def _room(self, path: JsonPath) -> tuple[int, str] | None:
+        return (self._spans[path][1], "") if path in self._spans else None
+
+    def _characters(self, paths: Sequence[JsonPath]) -> list[Character]:
+        characters = [
+            Character(json.loads(f'"{found[0]}"') if len(found[0]) > 1 else found[0], *found.span())
+            for path in paths
+            for found in _CHARACTER.finditer(self._document.text, *self._spans.get(path, (0, 0)))
+        ]
+        return list(_with_bytes_joined(characters))
+
+    def _escape(self, text: str) -> str:
+        return json.dumps(text, ensure_ascii=self._is_ascii)[1:-1]
+
+
+def _with_bytes_joined(characters: Sequence[Character]) -> Iterator[Character]:
+    """whisper.cpp's tokens may each hold a part of one character."""
+    for are_bytes, group in groupby(characters, lambda c: bool(UNDECODED_BYTE.match(c.value))):
+        if not are_bytes:
+            yield from group
+            continue
+        parts = list(group)
+        raw, done = "".join(part.value for part in parts).encode(errors="surrogateescape"), 0
+        for value in raw.decode(errors="surrogateescape"):
+            first, *rest = parts[
+                done : (done := done + len(value.encode(errors="surrogateescape")))
+            ]
+            yield Character(value, first.start, first.stop, [part[1:3] for part in rest])
+
+
+def _string_spans(text: str) -> Iterator[tuple[JsonPath, tuple[int, int]]]:
+    path: list[str | int | None] = []  # None where an object waits for its next key
+    record = -1
+    for token in _TOKEN.finditer(text):
+        if token[0] == "{":
+            record += all(isinstance(step, int) for step in path)
+            path.append(None)
+        elif token[0] == "[":
+            path.append(0)
+        elif token[0] in ("}", "]"):
+            path.pop()
+        elif token[0] == ",":
+            path[-1] = path[-1] + 1 if isinstance(path[-1], int) else None
+        elif token[0].startswith('"') and path[-1] is None:
+            path[-1] = json.loads(token[0])
+        elif token[0].startswith('"'):
+            within = path[isinstance(path[0], int) :]
+            steps = (record, *(step for step in within if step is not None))
+            yield steps, (token.start() + 1, token.end() - 1)
+
+
+Edits = Mapping[int, Sequence[Edit]]  # by the number of their segment
+_COPIES_KEPT = 32
+
+
+class _Located(NamedTuple):
+    """A copy, beside the text of its segments."""
+
+    copy: Copy
+    text: str
+    offsets: dict[int, int]  # of each segment in the text
+    characters: Sequence[Character]
+    places: dict[int, int]  # of the text's characters among those
+
+
+class Splicer:
+    """`texts` are those of the document's segments."""
+
+    def __init__(self, document: Document, texts: Sequence[str]):
+        self._document, self._texts = document, texts
+        self._located = functools.lru_cache(_COPIES_KEPT)(self._locate)
+        self._copies_of: dict[int, list[int]] = defaultdict(list)
+        for at, copy in enumerate(document.copies):
+            for number in copy.segments:
+                self._copies_of[number].append(at)
+
+    def _locate(self, at: int) -> _Located:
+        copy = self._document.copies[at]
+        texts, characters = [self._texts[number] for number in copy.segments], copy.characters()
+        offsets, text = (
+            dict(zip(copy.segments, accumulate(map(len, texts), initial=0))),
+            "".join(texts),
+        )
+        return _Located(copy, text, offsets, characters, _places(text, characters))
+
+    def splices(self, edits: Edits) -> Iterator[tuple[Copy, Edit]]:
+        """The edits as they stand in the document's text, each with the copy that it is in."""
+        for at in sorted({at for number in edits for at in self._copies_of[number]}):
+            located = self._located(at)
+            fewer, more = sorted([edits.keys(), located.offsets.keys()], key=len)
+            found = (
+                spliced
+                for number in sorted(filter(more.__contains__, fewer))
+                for edit in edits[number]
+                for spliced in _in_copy(located, located.offsets[number], edit)
+            )
+            yield from ((located.copy, edit) for edit in _kept_whole(located.copy, found))
+
+    def rewritten(self, edits: Edits) -> bytes:
+        """The file's bytes, with the edits made."""
+        document, found = self._document, [edit for _, edit in self.splices(edits)]
+        offsets = document.byte_offsets(place for edit in found for place in edit[:2])
+        # Some encodings have two codes for a character, so the old bytes are copied.
+        content, pieces, done = document.hold(), list[bytes](), 0
+        for edit in sorted(found, key=lambda edit: (edit.start, edit.stop)):
+            pieces += content[done : offsets[edit.start]], document.encoded(edit.text)
+            done = offsets[edit.stop]
+        return b"".join([*pieces, content[done:]])
+
+
+def _in_copy(located: _Located, offset: int, edit: Edit) -> Iterator[Edit]:
+    copy, text, _, characters, places = located
+    start, stop = offset + edit.start, offset + edit.stop
+    if found := [places[at] for at in range(start, stop) if at in places]:
+        covered = characters[found[0] : found[-1] + 1]
+        for character, new in zip(covered, spread(edit.text, len(covered))):
+            yield from _replacing(character, edit._replace(text=new), copy.escape)
+    elif not text and (room := copy.room()):
+        yield edit.moved(room[0], room[0], room[1] + copy.escape(edit.text))
+    elif start == stop:  # what is put in joins the word before it, or else the one after
+        follows = edit.start > 0 and (text[start - 1].isalnum() or start not in places)
+        if (place := places.get(start - follows)) is not None:
+            beside = characters[place]
+            at = max([beside[1:3], *beside.rest])[1] if follows else beside.start
+            yield edit.moved(at, at, copy.escape(edit.text))
+
+
+def _replacing(character: Character, edit: Edit, escape: Callable[[str], str]) -> Iterator[Edit]:
+    """One that was cut apart gets the new bytes in the places of its old ones."""
+    spans = [(character.start, character.stop), *character.rest]
+    new = edit.text.encode().decode("ascii", "surrogateescape") if character.rest else edit.text
+    for span, piece in zip(spans, spread(new, len(spans))):
+        yield edit.moved(*span, escape(piece))
+
+
+def _kept_whole(copy: Copy, edits: Iterable[Edit]) -> list[Edit]:
+    """With `no_word` for each run of characters that the edits would delete entirely."""
+    edits = list(edits)
+    deleted = {edit.start: at for at, edit in enumerate(edits) if not edit.text}
+    if copy.no_word and deleted:
+        words: list[list[Character]] = []
+        for character in copy.characters():
+            if not words or words[-1][-1].stop != character.start:
+                words.append([])
+            words[-1].append(character)
+        for word in words:
+            if all(character.start in deleted for character in word):
+                first = deleted[word[0].start]
+                edits[first] = edits[first]._replace(text=copy.no_word)
+    return edits
+
+
+def _places(text: str, characters: Sequence[Character]) -> dict[int, int]:
+    """Where a copy has each character of `text`. It may be spaced otherwise, or lack some."""
+    shared = {*text} & {character.value for character in characters if character.value.strip()}
+    said = [at for at, value in enumerate(text) if value in shared]
+    spelt = [at for at, character in enumerate(characters) if character.value in shared]
+    pair = "".join(text[at] for at in said), "".join(characters[at].value for at in spelt)
+    places: dict[int, int] = {}
+    for a, b, size in Levenshtein.opcodes(*pair, score_hint=64).as_matching_blocks():
+        places.update(zip(said[a : a + size], spelt[b : b + size]))
+    return places

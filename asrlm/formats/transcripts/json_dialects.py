@@ -5,7 +5,7 @@ alternative alone. So the order counts, and `confidence` is a column for tuning.
 """
 
 from asrlm.formats.transcripts.json_shapes import Dialect, Fields, Shape
-from asrlm.formats.transcripts.manifests import has_prediction, names_utterance
+from asrlm.formats.transcripts.utterances import has_prediction, names_utterance
 
 _MILLISECONDS = 1000
 

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.core.errors import located, quoted
-from asrlm.formats.json_records import Record, transcript_records
-from asrlm.formats.json_values import expect
-from asrlm.formats.lists.records import RANK, Hypothesis, as_number, check_list_size, tidy
-from asrlm.formats.transcripts.document import Document
-from asrlm.formats.transcripts.json_places import JsonPath, JsonStrings
-from asrlm.formats.transcripts.manifests import file_id
-from asrlm.formats.transcripts.segments import Segment, joined_words, recording_name, times_of
+from asrlm.core.errors import is_finite, located, quoted
+from asrlm.formats.common.files import recording_name
+from asrlm.formats.common.json_files import Record, expect, transcript_records
+from asrlm.formats.common.values import as_number
+from asrlm.formats.transcripts.document import Document, JsonPath, JsonStrings
+from asrlm.formats.transcripts.utterances import file_id
+from asrlm.speech.lists import RANK, Hypothesis, check_list_size, tidy
+from asrlm.speech.recording import Segment, joined_words
 
 Fields = Mapping[str, Any]
 _MADE_UP_NAME = "rand_key_"  # FunASR's, for audio that has no name; it is the same in every run
@@ -267,3 +267,7 @@ def _by_channel(root: _Node, path: str) -> dict[str | None, list[JsonPath]]:
         channel = item.first("channel channel_label")
         paths[None if channel is None else str(channel)] += (node.path for node in item.at(rest))
     return paths
+
+
+def times_of(start: Any, end: Any, per_second: int = 1) -> tuple[float, float] | None:
+    return (start / per_second, end / per_second) if is_finite(start) and is_finite(end) else None

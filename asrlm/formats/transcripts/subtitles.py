@@ -1,4 +1,6 @@
-"""SRT and WebVTT. Each cue is a segment."""
+"""The formats that have cues: SRT, WebVTT, ASS, LRC, lines with times or speakers, and timed
+tables.
+"""
 
 import html
 import re
@@ -7,10 +9,19 @@ from functools import partial
 from pathlib import Path
 
 from asrlm.core.errors import located, quoted
-from asrlm.formats.transcripts.cues import Pieces, marked_cue, speech_of
+from asrlm.formats.common.spreadsheet import roles_of
+from asrlm.formats.common.values import as_number
+from asrlm.formats.transcripts.cues import (
+    CLOCK,
+    Cue,
+    Pieces,
+    are_labelled,
+    marked_cue,
+    seconds_of,
+    speech_of,
+)
 from asrlm.formats.transcripts.document import Document
-from asrlm.formats.transcripts.labels import CLOCK, seconds_of
-from asrlm.formats.transcripts.segments import Segment
+from asrlm.speech.recording import Segment
 
 _TIMING = re.compile(rf"\s*({CLOCK})\s*-->\s*({CLOCK})(?:\s.*)?")
 # All within a ruby's text is an annotation. Its end tag may be left out.
@@ -39,7 +50,7 @@ def looks_like_srt(lines: list[str]) -> bool:
 def read_subtitles(document: Document) -> Iterator[Segment]:
     is_vtt = document.text.lstrip("\ufeff \t\r\n").startswith("WEBVTT")
     cues = []
-    for line, timing, start, stop in _cues(document, is_vtt):
+    for line, timing, start, stop in _subtitle_blocks(document, is_vtt):
         cue = marked_cue(document, line + 1, (start, stop), _VTT if is_vtt else _SRT)
         voice = _VOICE.search(cue.marked) if is_vtt else None
         times = seconds_of(timing[1]), seconds_of(timing[2])
@@ -47,7 +58,9 @@ def read_subtitles(document: Document) -> Iterator[Segment]:
     return speech_of(document, cues)
 
 
-def _cues(document: Document, is_vtt: bool) -> Iterator[tuple[int, re.Match[str], int, int]]:
+def _subtitle_blocks(
+    document: Document, is_vtt: bool
+) -> Iterator[tuple[int, re.Match[str], int, int]]:
     """The line and the timing of each, and the stretch of its text."""
     spans = document.lines
     lines = [document.text[start:stop].strip() for start, stop in spans]
@@ -81,3 +94,177 @@ def _text_lines(path: Path, lines: list[str], stretch: range, is_vtt: bool) -> l
         if is_text and lines[at]:
             rows.append(at)
     return rows
+
+
+_USUAL_FIELDS = "Layer, Start, End, Style, Name, MarginL, MarginR, MarginV, Effect, Text"
+_ESCAPES = {r"\N": "\n", r"\n": "\n", r"\h": " "}
+_DRAWING = r"\{[^{}]*\\p[1-9][^{}]*\}(?:[^{]|\{(?![^{}]*\\p0))*"  # its commands stand as text
+_ASS = Pieces(
+    re.compile(rf"({_DRAWING}|\{{[^{{}}]*\}})|\\[Nnh]|."),
+    lambda piece: _ESCAPES.get(piece, piece),
+    lambda text: text.translate(str.maketrans("{}\\", "｛｝＼")),  # it has no escape for these
+    r"[{}\\]",
+)
+
+
+def looks_like_ass(lines: list[str]) -> bool:
+    return any(line.lower() in ("[script info]", "[events]") for line in lines[:5])
+
+
+def read_ass(document: Document) -> Iterator[Segment]:
+    return speech_of(document, list(_ass_cues(document)))
+
+
+def _ass_cues(document: Document) -> Iterator[Cue]:
+    section, names = "", _ass_field_names(_USUAL_FIELDS)
+    for number, (start, stop) in enumerate(document.lines, 1):
+        line = document.text[start:stop]
+        kind, _, rest = line.partition(":")
+        if re.fullmatch(r"\s*\[[\w+ ]+\]\s*", line):
+            section = line.strip().lower()
+        elif section == "[events]" and kind.strip().lower() == "format":
+            names = _ass_field_names(rest)
+        elif kind.strip().lower() == "dialogue":
+            fields = dict(zip(names, rest.split(",", len(names) - 1)))
+            times = [fields.get(name, "").strip() for name in ("start", "end")]
+            if (
+                names[-1] != "text"
+                or "text" not in fields
+                or not all(re.fullmatch(CLOCK, t) for t in times)
+            ):
+                problem = f"{quoted(line)} does not have the fields {', '.join(names)}."
+                raise located(
+                    document, number, problem, "Mend it, or the Format line. Text is last."
+                )
+            cue = marked_cue(document, number, (stop - len(fields["text"]), stop), _ASS)
+            speaker = fields.get("name", fields.get("actor", "")).strip() or None
+            yield cue._replace(times=(seconds_of(times[0]), seconds_of(times[1])), speaker=speaker)
+
+
+def _ass_field_names(fields: str) -> list[str]:
+    return [name.strip().lower() for name in fields.split(",")]
+
+
+_LRC_TAG = re.compile(r"\[(?:[a-z]{2,6}|#):[^\]]*\]")
+_LRC_TIME = re.compile(r"\[[0-9]+:[0-9]{2}(?:[.:][0-9]+)?\]")
+# What Whisper and whisper.cpp print about themselves.
+_CHATTER = re.compile(
+    r"Detect(?:ing|ed) language\b.*|(?:(?:whisper|ggml|output)_\w+|main|system_info):.*"
+)
+_LABELLED = Pieces(re.compile(rf"(<{CLOCK}>|\x1b\[[0-9;]*m|\x1a)|."))  # word times, and colours
+
+
+def _is_about_file(line: str) -> bool:
+    return bool(_LRC_TAG.fullmatch(line) or _CHATTER.fullmatch(line))
+
+
+def looks_like_lrc(lines: list[str]) -> bool:
+    timed = [line for line in lines if not _is_about_file(line)]
+    return 2 * sum(1 for line in timed if _LRC_TIME.match(line)) > len(timed)
+
+
+def looks_like_labelled(lines: list[str]) -> bool:
+    return are_labelled([line for line in lines if not _is_about_file(line)])
+
+
+def read_labelled_lines(document: Document) -> Iterator[Segment]:
+    cues = [
+        marked_cue(document, number, span, _LABELLED)
+        for number, span in enumerate(document.lines, 1)
+        if (line := document.text[slice(*span)].strip()) and not _is_about_file(line)
+    ]
+    return speech_of(document, cues)
+
+
+_NEEDED, _OF_LISTS = {"start", "end", "text"}, {"id", "ref", "prediction"}
+_TITLE_LINES = 10
+# whisper.cpp once escaped a quote with a backslash, and now doubles it.
+_QUOTED = re.compile(r'"(?:[^"\\]|""|\\"(?![\r\n]|\Z)|\\)*+"')
+_IN_QUOTES = Pieces(
+    re.compile(r'()(?:""|\\"|\r\n|.)', re.DOTALL),
+    lambda piece: piece[-1],
+    lambda text: text.replace('"', '""'),
+)
+_IN_TSV = Pieces(re.compile("()."))
+_BARE = _IN_TSV._replace(
+    escape=lambda text: text.translate(str.maketrans(",;", "，；")), markup='[,;"]'
+)
+Span = tuple[int, int]
+
+
+def _table_header(line: str) -> tuple[str, list[str]] | None:
+    """Its separator and its names. A table that has ids or references is a list."""
+    for separator in "\t,;":
+        names = [name.strip(' "').lower() for name in line.split(separator)]
+        if {*names} >= _NEEDED and _OF_LISTS.isdisjoint(roles_of(names)):
+            return separator, names
+    return None
+
+
+def looks_like_timed_table(lines: list[str]) -> bool:
+    return any(map(_table_header, lines[:_TITLE_LINES]))
+
+
+def read_timed_table(document: Document) -> Iterator[Segment]:
+    return speech_of(document, list(_table_cues(document)))
+
+
+def _table_cues(document: Document) -> Iterator[Cue]:
+    """What is above the header is a title."""
+    text = document.text
+    headers = (
+        (n, stop, _table_header(text[start:stop]))
+        for n, (start, stop) in enumerate(document.lines, 1)
+    )
+    first_line, start, header = next((found for found in headers if found[2]), (None, 0, None))
+    if not first_line or not header:
+        raise located(
+            document, None, "this has no header of times.", "Start it with: start,end,text"
+        )
+    separator, names = header
+    for line, spans in _table_rows(text, start, first_line, separator):
+        cells = [text[slice(*span)].strip(' "') for span in spans]
+        if any(cells) and [cell.lower() for cell in cells] != names:
+            yield _table_cue(document, line, separator, names, spans)
+
+
+def _table_cue(
+    document: Document, line: int, separator: str, names: list[str], spans: list[Span]
+) -> Cue:
+    text, span_of = document.text, dict(zip(names, spans))
+    row = {name: text[slice(*span)].strip(' "') for name, span in span_of.items()}
+    start, end = (_seconds(row.get(name, "")) for name in ("start", "end"))
+    is_quoted = separator != "\t" and _QUOTED.fullmatch(text, *span_of.get("text", (0, 0)))
+    takes_rest = names[-1] == "text" and not is_quoted  # it may hold separators
+    has_more = not takes_rest and any(first < last for first, last in spans[len(names) :])
+    if start is None or end is None or "text" not in row or has_more:
+        problem = f"this row does not have the cells {', '.join(names)}."
+        raise located(document, line, problem, "Mend it, with numbers or clock times.")
+    first, last = span_of["text"]
+    if is_quoted:
+        cue = marked_cue(document, line, (first + 1, last - 1), _IN_QUOTES)
+    else:
+        span = first, spans[-1][1] if takes_rest else last
+        cue = marked_cue(document, line, span, _IN_TSV if separator == "\t" else _BARE)
+    return cue._replace(times=(start, end), speaker=row.get("speaker") or None)
+
+
+def _table_rows(text: str, at: int, line: int, separator: str) -> Iterator[tuple[int, list[Span]]]:
+    """From the end of a line on: the line of each row, and its cells. TSV has no quoting."""
+    quoted = "" if separator == "\t" else rf"{_QUOTED.pattern}(?=[{separator}\r\n]|\Z)|"
+    cell = re.compile(rf"({quoted}[^{separator}\r\n]*)({separator}|\r\n|[\r\n]|\Z)")
+    spans: list[Span] = []
+    for found in cell.finditer(text, at):
+        spans.append(found.span(1))
+        if found[2] != separator:
+            yield line, spans
+            line += len(re.findall(r"\r\n|[\r\n]", text[spans[0][0] : found.end()]))
+            spans = []
+
+
+def _seconds(cell: str) -> float | None:
+    """Whole numbers are milliseconds."""
+    if re.fullmatch(CLOCK, cell):
+        return seconds_of(cell)
+    number = as_number(cell := "".join(cell.split()))  # a spreadsheet may space the thousands
+    return number / 1000 if number is not None and cell.isdecimal() else number

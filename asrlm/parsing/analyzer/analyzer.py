@@ -1,26 +1,45 @@
 """The semantic analyzer: a tagger, a merge model for whole sentences and one for prefixes."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
+from asrlm.core.errors import located
+from asrlm.core.jobs import Jobs, track, weighed_batches
 from asrlm.core.limits import MAX_ANALYZER_LABELS
 from asrlm.core.storage import Arrays, nest, unnest
-from asrlm.estimation.backoff.hashed import HashedTable
-from asrlm.estimation.maxent.features import check_outcomes
-from asrlm.estimation.maxent.learner import compact, expand
+from asrlm.estimation.hashed import HashedTable
+from asrlm.estimation.maxent import check_outcomes, compact, expand
 from asrlm.formats.corpora.treebank import Sentence
+from asrlm.formats.references import TextFiles
 from asrlm.parsing.analyzer.chart import ArcOptions, ChartSettings, best_trees
-from asrlm.parsing.analyzer.interpolated import EXTENDED_LEVELS, PAPER_LEVELS, PairCounts
-from asrlm.parsing.analyzer.loglinear import ArcWeights, loglinear_options, train_arc_weights
+from asrlm.parsing.analyzer.merges import (
+    EXTENDED_LEVELS,
+    PAPER_LEVELS,
+    ArcWeights,
+    PairCounts,
+    count_relations,
+    loglinear_options,
+    relation_table,
+    train_arc_weights,
+)
 from asrlm.parsing.analyzer.moves import MoveModel, train_moves
-from asrlm.parsing.analyzer.relations import count_relations, relation_table
-from asrlm.parsing.dependency.parser import Found, Parser, read_parser_arrays, shared_parts
-from asrlm.parsing.dependency.trees import as_arrays, label_names
-from asrlm.parsing.tagger.tagger import Tagged, Tagger
+from asrlm.parsing.common.parser import (
+    Found,
+    Parser,
+    as_arrays,
+    label_names,
+    read_parser_arrays,
+    shared_parts,
+)
+from asrlm.parsing.common.tagger import Tagged, Tagger
+
+log = logging.getLogger(__name__)
 
 BUNDLED_PATH = Path(__file__).with_name("sdn.analyzer")
 PAPER_CHART = ChartSettings(relation_weight=0.3)
@@ -113,3 +132,38 @@ def train_analyzer(
     levels = {"paper": PAPER_LEVELS, "extended": EXTENDED_LEVELS}[estimator]
     counts = PairCounts.train(arrays, len(labels), levels)
     return Analyzer(tagger, labels, counts, relations, moves, PAPER_CHART)
+
+
+Clauses = Callable[[str], list[tuple[str, ...]]]  # from running text to the words of each clause
+TAUGHT_CHARACTERS = 5_000_000  # or up to twice as many, with their punctuation
+_BLOCK_CHARACTERS = 20_000
+_MAX_CLAUSE_WORDS = 30  # a graph parser's time grows with the fourth power of this
+
+
+def learn_from_teacher(
+    tagger: Tagger,
+    treebank: Sequence[Sentence],
+    teacher: Parser,
+    texts: TextFiles,
+    cut: Clauses,
+    jobs: Jobs,
+) -> Analyzer:
+    blocks = list(_sample_blocks(texts, cut))
+    taught = list(
+        chain.from_iterable(track(jobs.map(teacher.parse, blocks), "Teaching", len(blocks)))
+    )
+    if not taught:
+        problem = f"there is no clause of at most {_MAX_CLAUSE_WORDS} words for the teacher."
+        raise located(texts.paths[0], None, problem, "Give punctuated text.")
+    characters = sum(len(word) for tree in taught for word in tree.words)
+    log.info("The teacher parsed %d clauses, with %d characters.", len(taught), characters)
+    return train_analyzer(tagger, treebank, taught)
+
+
+def _sample_blocks(texts: TextFiles, cut: Clauses) -> Iterator[list[Sentence]]:
+    """Blocks of consecutive clauses, spread evenly over the text."""
+    stride = max(sum(map(len, texts)) // TAUGHT_CHARACTERS, 1)
+    for number, lines in enumerate(weighed_batches(texts, len, _BLOCK_CHARACTERS)):
+        if number % stride == 0:
+            clauses = cut("。".join(lines))
+            yield [Sentence(words) for words in clauses if len(words) <= _MAX_CLAUSE_WORDS]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrlm.core.kernels import kernel, leaf
-from asrlm.core.search.beam import REJECTED, make_room, size_within, threshold
+from asrlm.core.search import REJECTED, make_room, size_within, threshold
 
 LEAF = 0  # the operation of a node that no merge made
 

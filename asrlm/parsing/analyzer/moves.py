@@ -8,18 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asrlm.core.jobs import track
 from asrlm.core.kernels import kernel, leaf
-from asrlm.core.progress import track
-from asrlm.estimation.backoff.estimate import estimate_in_memory
-from asrlm.estimation.backoff.hashed import HashedTable
-from asrlm.estimation.backoff.smoothing import Smoothing
-from asrlm.estimation.maxent.features import compile_templates, hash_features, new_weights
-from asrlm.estimation.maxent.learner import Learner, compact, finish, learn_outcome, new_learner
+from asrlm.estimation.backoff import estimate_in_memory
+from asrlm.estimation.counts import Smoothing
+from asrlm.estimation.hashed import HashedTable
+from asrlm.estimation.maxent import (
+    Learner,
+    compact,
+    compile_templates,
+    finish,
+    hash_features,
+    learn_outcome,
+    new_learner,
+    new_weights,
+)
 from asrlm.parsing.analyzer.chart import LEAF, operation_of
-from asrlm.parsing.dependency.arc_atoms import NOWHERE, copy_token, distance_class, token_atoms
-from asrlm.parsing.dependency.trees import Trees
-from asrlm.parsing.tagger.senses import BOUNDARY
-from asrlm.parsing.tagger.tag_search import POS, TOKEN_WIDTH
+from asrlm.parsing.common.arcs import NOWHERE, copy_token, distance_class, token_atoms
+from asrlm.parsing.common.lexicon import BOUNDARY, Words
+from asrlm.parsing.common.parser import Trees
+from asrlm.parsing.common.tagger import POS, TOKEN_WIDTH, TagModel
 
 RIGHT_IS_HEAD, LEFT_IS_HEAD, WAIT = 0, 1, 2
 _MAX_CLAUSES = 3
@@ -185,3 +193,47 @@ def _pos_events(trees: Trees, ends: np.ndarray) -> np.ndarray:
             row += 1
         row, first = row + 1, ends[first]
     return events[:row]
+
+
+START = 0  # the parse of the empty prefix, which lies under every stack
+
+# A tag is a place in its word's row of `Words`. Log probabilities are sums over the prefix.
+PARSE = np.dtype(
+    [
+        ("score", np.float64),  # decides its weight among the parses of the same prefix
+        ("tagging", np.float64),
+        ("merging", np.float64),
+        ("waiting", np.float64),
+        ("labelling", np.float64),
+        ("state", np.int64),  # all that later moves can see: a hash of the stack, and `tag`
+        ("weight", np.float32),  # ρ of eq. 15
+        ("below", np.int32),
+        ("back", np.int32),  # the parse of the prefix one word shorter
+        ("head", np.int32),
+        ("position", np.int32),  # the head's
+        ("child", np.int32),  # the dependent that the head took last, or BOS
+        ("word", np.int32),  # the last word read
+        ("length", np.int32),
+        ("merges", np.int32),
+        ("operation", np.int16),
+        ("head_tag", np.int8),
+        ("child_tag", np.int8),
+        ("tag", np.int8),
+    ],
+    align=True,
+)
+
+
+class Grammar(NamedTuple):
+    """An analyzer, bound to a vocabulary."""
+
+    tags: TagModel
+    moves: MoveModel
+    words: Words
+
+
+class Parses(NamedTuple):
+    """The parses of trie node n, best first, are parses[starts[n] : starts[n + 1]]."""
+
+    parses: np.ndarray
+    starts: np.ndarray

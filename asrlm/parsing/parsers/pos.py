@@ -12,12 +12,10 @@ import numpy as np
 
 from asrlm.core.storage import Arrays
 from asrlm.formats.corpora.treebank import Sentence
-from asrlm.parsing.dependency.parser import Found, Parser, shared_parts
-from asrlm.parsing.dependency.trees import as_arrays, label_names
-from asrlm.parsing.parsers.second_order import best_first_order_tree
-from asrlm.parsing.tagger.senses import BOUNDARY
-from asrlm.parsing.tagger.tag_search import POS
-from asrlm.parsing.tagger.tagger import Tagged, Tagger
+from asrlm.parsing.common.arcs import best_first_order_tree
+from asrlm.parsing.common.lexicon import BOUNDARY
+from asrlm.parsing.common.parser import Found, Parser, as_arrays, label_names, shared_parts
+from asrlm.parsing.common.tagger import POS, Tagged, Tagger
 
 # The paper gives ξ, but not its λs.
 _OWN, _OTHER_DISTANCE, _FLOOR = 0.9, 0.04, 0.02 * 0.0001

@@ -11,11 +11,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from asrlm.lm.mlm.bert import opened_bert
-from asrlm.lm.mlm.passes import words_of
-from asrlm.lm.mlm.sources import DEFAULT_MODEL
-from asrlm.lm.mlm.store import converted_model
-from asrlm.rescoring.masked.clause_ends import end_features, save_end_weights, window_starts
+from asrlm.correction.combination.clause_ends import end_features, save_end_weights, window_starts
+from asrlm.pretrained.bert.model import opened_bert, words_of
+from asrlm.pretrained.bert.sources import DEFAULT_MODEL
+from asrlm.pretrained.bert.store import converted_model
 from asrlm.text.files import read_lines
 from asrlm.text.normalize import normalize
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from tables import REDUCTION, figures, reduction, section
 
-from asrlm.evaluation.significance import compare
+from asrlm.evaluation.error_rates import compare
 
 SETS = ["wenet+whisper", "wenet+whisper+qwen2-audio", "wenet+whisper+qwen2-audio+espnet"]
 CLOUD = [

@@ -10,7 +10,7 @@ import sys
 import torch
 
 import asrlm
-from asrlm.lm.pretrained.phrasing import as_sentence
+from asrlm.pretrained.llm.phrasing import as_sentence
 from asrlm.text.normalize import normalize
 
 model, tokenizer, _ = asrlm.LLM(sys.argv[1]).scorer.network

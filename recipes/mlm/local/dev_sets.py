@@ -8,14 +8,13 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 import asrlm
-from asrlm.formats.lists.records import ReadOptions
+from asrlm.correction.homophones.stretch import in_stretches, spans_of
+from asrlm.formats.common.values import ReadOptions
 from asrlm.formats.reading import ListFile
-from asrlm.formats.transcripts.recording import MARKS, Recording, recordings_of
-from asrlm.formats.transcripts.segments import Segment, single
-from asrlm.rescoring.stretches import in_stretches, spans_of
 from asrlm.sound.channel import Channel, channel_of
 from asrlm.sound.confusions import Confusions, count_confusions
 from asrlm.sound.sounds import SOUNDLESS, numbered, sounds
+from asrlm.speech.recording import MARKS, Recording, Segment, recordings_of, single
 from asrlm.text.normalize import normalize
 
 # The characters that are taken from the start of each set.

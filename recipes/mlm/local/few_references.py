@@ -11,11 +11,11 @@ import tempfile
 from pathlib import Path
 
 import asrlm
-from asrlm.lm.mlm.sources import DEFAULT_MODEL
-from asrlm.rescoring.masked.network import Networks
-from asrlm.rescoring.masked.stretch import Stretch
-from asrlm.rescoring.proposers import masked
-from asrlm.text.edits import Edit
+from asrlm.correction.homophones import masked
+from asrlm.correction.homophones.masked import Networks
+from asrlm.correction.homophones.stretch import Stretch
+from asrlm.pretrained.bert.sources import DEFAULT_MODEL
+from asrlm.speech.edits import Edit
 
 SIZES, STARTS, REPORTED = (10, 30, 100), range(0, 500, 100), slice(500, 1500)
 lists, references = list(asrlm.read_lists(sys.argv[1])), asrlm.read_transcripts(sys.argv[2])

@@ -16,13 +16,12 @@ import torch
 from dev_sets import Sample, samples
 from training import Features, Judged, judged, train_detector, train_judge
 
-from asrlm.lm.mlm.bert import Bert, opened_bert
-from asrlm.lm.mlm.sources import DEFAULT_MODEL
-from asrlm.lm.mlm.store import converted_model
-from asrlm.rescoring.masked.masked_passes import MaskedPasses
-from asrlm.rescoring.masked.network import Network, Networks
-from asrlm.rescoring.masked.plain_pass import PlainPass, vector_features
-from asrlm.rescoring.masked.stretch import Alphabet, Stretch
+from asrlm.correction.homophones.masked import Network, Networks
+from asrlm.correction.homophones.passes import MaskedPasses, PlainPass, vector_features
+from asrlm.correction.homophones.stretch import Alphabet, Stretch
+from asrlm.pretrained.bert.model import Bert, opened_bert
+from asrlm.pretrained.bert.sources import DEFAULT_MODEL
+from asrlm.pretrained.bert.store import converted_model
 from asrlm.sound.sounds import SOUNDLESS
 
 FOLDS = 3

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import asrlm
 from asrlm.evaluation.error_rates import Metric
-from asrlm.formats.transcripts.segment_references import split_reference
-from asrlm.text.edits import Edit, edited
+from asrlm.formats.references import split_reference
+from asrlm.speech.edits import Edit, edited
 
 metric, references = Metric("char", normalized=True), asrlm.read_transcripts(sys.argv[1])
 page = Path(sys.argv[3]).read_text("utf-8")

@@ -12,7 +12,7 @@ import torch
 import transformers
 
 import asrlm
-from asrlm.lm.mlm.sources import DEFAULT_MODEL, READY
+from asrlm.pretrained.bert.sources import DEFAULT_MODEL, READY
 
 WINDOW, WINDOWS_AT_ONCE = 126, 4
 SAMPLE = 10  # lists. The time for all of them is reckoned by their tokens

@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from asrlm.rescoring.masked.candidates import Candidates
-from asrlm.rescoring.masked.network import Network
-from asrlm.rescoring.masked.plain_pass import WIDTH, vector_features
+from asrlm.correction.homophones.candidates import Candidates
+from asrlm.correction.homophones.masked import Network
+from asrlm.correction.homophones.passes import WIDTH, vector_features
 
 Features = Mapping[str, np.ndarray]
 PROJECTION = 16  # numbers that the detector draws from a vector

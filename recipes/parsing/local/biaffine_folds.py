@@ -9,7 +9,7 @@ import sys
 from folds import compared, cross_validated
 
 from asrlm.formats.corpora.treebank import read_treebank
-from asrlm.lm.mlm.word_vectors import WordVectors
+from asrlm.parsing.kinds import WordVectors
 
 gold, cilin = list(read_treebank(sys.argv[1])), sys.argv[2]
 graph = cross_validated(gold, "graph", cilin=cilin)

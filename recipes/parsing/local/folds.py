@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from asrlm.evaluation.attachment import score_attachment, sentence_errors
-from asrlm.evaluation.significance import compare
+from asrlm.evaluation.error_rates import compare
 from asrlm.formats.corpora.treebank import Sentence
-from asrlm.parsing.parsers.kinds import train_parser
-from asrlm.parsing.parsers.running import without_answers
+from asrlm.parsing.kinds import train_parser, without_answers
 
 FOLDS = 3
 

@@ -12,7 +12,7 @@ import numpy as np
 from folds import compared, cross_validated
 
 from asrlm.formats.corpora.treebank import Sentence, read_treebank
-from asrlm.parsing.parsers.kinds import load_parser
+from asrlm.parsing.kinds import load_parser
 
 COMMON_PAIR = 60
 

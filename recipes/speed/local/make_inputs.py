@@ -6,8 +6,8 @@ from pathlib import Path
 
 import asrlm
 from asrlm.core.jobs import batches
-from asrlm.formats.corpora.running_text import TextFiles
 from asrlm.formats.corpora.treebank import Sentence, format_sentence, read_treebank
+from asrlm.formats.references import TextFiles
 
 model, lists = asrlm.Model(sys.argv[1]), list(asrlm.read_lists(sys.argv[2]))
 asrlm.write_lists(lists[:1], "data/one.jsonl")

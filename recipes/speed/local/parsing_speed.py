@@ -14,13 +14,16 @@ from ufal import udpipe
 
 from asrlm.core.jobs import SERIAL
 from asrlm.formats.corpora.treebank import format_sentence, read_treebank
-from asrlm.lm.mlm.word_vectors import WordVectors, open_parsers
 from asrlm.parsing.analyzer.analyzer import bundled_analyzer
-from asrlm.parsing.biaffine.parser import BUNDLED_BIAFFINE
-from asrlm.parsing.dependency.parser import Parser
-from asrlm.parsing.dependency.trees import usable_trees
-from asrlm.parsing.parsers.kinds import load_parser
-from asrlm.parsing.parsers.running import format_parses, without_answers
+from asrlm.parsing.common.parser import Parser, usable_trees
+from asrlm.parsing.kinds import (
+    WordVectors,
+    format_parses,
+    load_parser,
+    open_parsers,
+    without_answers,
+)
+from asrlm.parsing.parsers.biaffine import BUNDLED_BIAFFINE
 
 FEW = 5000  # the size of a treebank hardly changes a parser's speed
 

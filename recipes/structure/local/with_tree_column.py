@@ -12,13 +12,13 @@ from unittest import mock
 import numpy as np
 
 from asrlm.__main__ import run
+from asrlm.engine.column import LocalColumn, SlowColumn
 from asrlm.formats.corpora.treebank import Sentence
-from asrlm.formats.lists.list_table import ListTable
-from asrlm.lm.mlm.sources import DEFAULT_MODEL
-from asrlm.lm.mlm.word_vectors import open_parsers
-from asrlm.parsing.biaffine.parser import BUNDLED_BIAFFINE
-from asrlm.rescoring import run as runs
-from asrlm.scoring.columns.column import LocalColumn, SlowColumn
+from asrlm.parsing.kinds import open_parsers
+from asrlm.parsing.parsers.biaffine import BUNDLED_BIAFFINE
+from asrlm.pipeline import run as runs
+from asrlm.pretrained.bert.sources import DEFAULT_MODEL
+from asrlm.speech.lists import ListTable
 from asrlm.text.vocabulary import segment_clauses
 
 

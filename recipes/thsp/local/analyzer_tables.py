@@ -7,13 +7,12 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from asrlm.evaluation.attachment import score_attachment
-from asrlm.evaluation.significance import compare
+from asrlm.evaluation.error_rates import compare
 from asrlm.formats.corpora.treebank import Sentence, read_treebank
 from asrlm.parsing.analyzer.analyzer import PAPER_CHART, Analyzer, train_analyzer
-from asrlm.parsing.analyzer.interpolated import EXTENDED_LEVELS, PAPER_LEVELS, PairCounts
-from asrlm.parsing.dependency.trees import as_arrays, usable_trees
-from asrlm.parsing.parsers.kinds import tagger_for
-from asrlm.parsing.parsers.running import parse_stream, without_answers
+from asrlm.parsing.analyzer.merges import EXTENDED_LEVELS, PAPER_LEVELS, PairCounts
+from asrlm.parsing.common.parser import as_arrays, usable_trees
+from asrlm.parsing.kinds import parse_stream, tagger_for, without_answers
 
 TRAINING_SAMPLE = 2000
 

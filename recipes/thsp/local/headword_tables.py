@@ -9,13 +9,12 @@ import numpy as np
 
 from asrlm import Model, read_transcripts
 from asrlm.core.jobs import weighed_batches
-from asrlm.formats.corpora.running_text import TextFiles
-from asrlm.lm.history import SYMBOLS
-from asrlm.lm.mixture import fit_mixture
+from asrlm.formats.references import TextFiles
+from asrlm.lm.ngram import fit_mixture
+from asrlm.lm.structured import SYMBOLS
 from asrlm.parsing.analyzer.beam import WEIGHTINGS
-from asrlm.scoring.columns.htm import weighted_parses
-from asrlm.text.language import CHINESE
-from asrlm.text.texts import BATCH_CHARACTERS
+from asrlm.text.language import BATCH_CHARACTERS, CHINESE
+from asrlm.trained.columns import weighted_parses
 
 DEV_SENTENCES = 4000
 

@@ -1,1 +1,0 @@
-"""Data structures and searches that several models share: a trie, a beam and n-best A*."""

@@ -1,0 +1,1 @@
+"""Proposers that take text from other recognizers' transcripts or from a script."""

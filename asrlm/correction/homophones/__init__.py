@@ -1,0 +1,1 @@
+"""Proposers that find homophones, with an n-gram model or with BERT."""

@@ -1,0 +1,1 @@
+"""From pinyin to n-best lists."""

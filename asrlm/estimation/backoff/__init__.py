@@ -1,1 +1,0 @@
-"""Modified Kneser-Ney back-off tables over any kind of context."""

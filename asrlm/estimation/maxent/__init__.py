@@ -1,1 +1,0 @@
-"""Maximum-entropy and other linear models over hashed features."""

@@ -1,1 +1,0 @@
-"""A masked language model of BERT's architecture, run in int8 with no torch."""

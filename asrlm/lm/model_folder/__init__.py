@@ -1,1 +1,0 @@
-"""A model folder on disk: its manifest, and its files."""

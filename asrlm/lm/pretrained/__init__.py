@@ -1,1 +1,0 @@
-"""Pretrained language models, through `transformers`. Nothing here imports torch until it must."""

@@ -1,0 +1,1 @@
+"""What the parsers share: the tagger, trees, arcs and the parser file."""

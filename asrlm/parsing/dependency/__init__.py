@@ -1,1 +1,0 @@
-"""Dependency trees, and what every parser shares."""

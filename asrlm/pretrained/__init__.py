@@ -1,0 +1,1 @@
+"""Pretrained models: their download, conversion and scores."""

@@ -1,0 +1,1 @@
+"""Any other pretrained model, for --llm, which runs on torch and transformers."""

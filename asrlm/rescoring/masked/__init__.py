@@ -1,1 +1,0 @@
-"""Find and judge sound-alike errors with a masked language model, and no trained one."""

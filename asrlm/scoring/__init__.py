@@ -1,1 +1,0 @@
-"""The score columns, the model that computes most of them, and its training."""

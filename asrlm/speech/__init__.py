@@ -1,0 +1,1 @@
+"""The nouns of the field: n-best lists and their tables, recordings, edits and word lists."""

@@ -1,0 +1,1 @@
+"""The models that asrlm trains: `Model`, its columns and its training."""
