@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 import asrlm
 from asrlm.cli.main import main
 from asrlm.correction.homophones import masked
-from asrlm.correction.homophones.masked import Network, Networks
+from asrlm.correction.homophones.masked import Networks, SmallNetwork
 from asrlm.parsing.kinds import train_parser
 from asrlm.pretrained.bert import store
 
@@ -98,6 +98,6 @@ def write(tmp_path):
 @pytest.fixture
 def plain_judge(monkeypatch):
     """It suspects each character that the model finds unlikely, and believes large gains."""
-    detector = Network(["written"], [np.array([[-1.0], [-10.0]])])
-    judge = Network(["alone-gain"], [np.array([[1.0], [-3.0]])])
+    detector = SmallNetwork(["written"], [np.array([[-1.0], [-10.0]])])
+    judge = SmallNetwork(["alone-gain"], [np.array([[1.0], [-3.0]])])
     monkeypatch.setattr(masked, "bundled_networks", lambda: Networks(detector, judge, ""))

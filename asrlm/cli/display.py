@@ -73,7 +73,7 @@ def _bar(items: Iterable[Any], label: str, total: int | None) -> Iterator[Any]:
 
 
 def figures_beside(*outputs: str) -> AbstractContextManager[object]:
-    """Figures go to standard error when standard output carries an output itself."""
+    """Send figures to standard error, if standard output carries an output itself."""
     return redirect_stdout(sys.stderr) if STDOUT in map(descriptor_of, outputs) else nullcontext()
 
 
@@ -82,7 +82,7 @@ def print_json(figures: object) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Plain aligned columns, which read the same in a terminal and in a log."""
+    """Print plain aligned columns, which read the same in a terminal and in a log."""
     lines = [
         header,
         *(

@@ -60,14 +60,16 @@ def _score(
         summarize,
         warn_of_mismatch,
     )
-    from asrlm.formats.references import paired, readings
+    from asrlm.formats.references import pair_readings, possible_readings
 
     if details:
         check_file(details, [ref, hyp, baseline])
     metric = Metric(unit, normalize, ignore_fillers, ignore_erhua)
-    candidates, systems = readings(ref, layout), {}
+    candidates, systems = possible_readings(ref, layout), {}
     for path in filter(None, (hyp, baseline)):
-        chosen, system = paired(candidates, readings(path, hyp_layout or layout, hypotheses=True))
+        chosen, system = pair_readings(
+            candidates, possible_readings(path, hyp_layout or layout, hypotheses=True)
+        )
         candidates, systems[path] = [chosen], system.texts
     references = candidates[0].texts
     ids = scored_ids(references, systems, mode)

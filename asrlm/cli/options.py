@@ -266,14 +266,14 @@ def named_files(
 
 
 def named_lms(values: tuple[str, ...], has_trigram: bool) -> dict[str, str]:
-    """Unless a model folder has the trigram, the first --lm stands in for it."""
+    """Name the --lm files. Unless a model folder has the trigram, the first stands in for it."""
     return named_files(
         values, "--lm", lambda place: f"lm{place}" if has_trigram or place > 1 else "trigram"
     )
 
 
 def model_keywords(flags: dict[str, Any], weights: "Weights | None" = None) -> dict[str, Any]:
-    """The API's keywords for these flags. A model's option may be for one that `weights` record."""
+    """Turn flags into the API's keywords. An option may be for a model that `weights` record."""
     from asrlm.pretrained.llm.model import LLM
 
     def path_of(kind: str, flag: str, given: str | None) -> Any:

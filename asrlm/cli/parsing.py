@@ -144,7 +144,7 @@ def train(
     from asrlm.parsing.analyzer.analyzer import learn_from_teacher
     from asrlm.parsing.common.parser import usable_trees
     from asrlm.parsing.kinds import WordVectors, open_parsers, tagger_for, train_parser
-    from asrlm.pretrained.bert.sources import NONE, model_files
+    from asrlm.pretrained.bert.sources import NO_MLM, model_files
     from asrlm.text.vocabulary import segment_clauses
 
     misuses = {
@@ -158,7 +158,7 @@ def train(
         and estimator not in (None, "loglinear"),
         "--teacher and --text go together.": bool(teacher) != bool(texts),
         "--kind biaffine needs --mlm, such as --mlm bert-base-chinese.": kind == "biaffine"
-        and mlm in (None, NONE),
+        and mlm in (None, NO_MLM),
     }
     for message in filter(misuses.get, misuses):
         raise click.UsageError(message)

@@ -4,16 +4,13 @@ Each entry carries its own checksum, so a damaged one is never used.
 """
 
 import hashlib
-import logging
 import mmap
 import os
 from contextlib import suppress
 from pathlib import Path
 
 from asrlm.core.cleanup import write_whole
-from asrlm.core.errors import StrPath
-
-log = logging.getLogger(__name__)
+from asrlm.core.errors import StrPath, log
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -68,13 +65,13 @@ LARGE_BYTES = 1 << 20
 
 
 def read_checksum(path: StrPath) -> str:
-    """SHA-256, from the bytes as they are now."""
+    """Return the SHA-256 of a file's bytes as they are now."""
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def checksum(source: StrPath | bytes | mmap.mmap, status: os.stat_result) -> str:
-    """SHA-256 of a file or of its content. `status` is the file's."""
+    """Return the SHA-256 of a file or its content. A large one is read only if it changed."""
     if status.st_size >= LARGE_BYTES and (known := read_entry("checksums", _version(status))):
         return known.decode()
     if isinstance(source, bytes | mmap.mmap):
@@ -98,5 +95,5 @@ def _content_checksum(content: bytes | mmap.mmap) -> str:
 
 
 def _version(status: os.stat_result) -> str:
-    """Any write changes ctime, which, unlike mtime, no program can set back."""
+    """Identify a file's state. Any write changes ctime, which no program can set back."""
     return f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"

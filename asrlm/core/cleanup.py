@@ -52,7 +52,10 @@ def cleaning_up(action: Callable[[], object]) -> Iterator[None]:
 
 
 def exit_on_interrupt() -> None:
-    """For commands. An exception would be lost in the compiler, or wait for every job to end."""
+    """Make Ctrl-C and SIGTERM clean up and end the process at once. Only commands do this.
+
+    Python's own KeyboardInterrupt would wait for numba's compiler, and for every running job.
+    """
     for number in _ENDING:
         if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
             signal.signal(number, _exit)
@@ -91,14 +94,14 @@ _REMOVALS = 20
 
 @contextmanager
 def draft_path(folder: Path, name: str) -> Iterator[Path]:
-    """An unused, hidden path in `folder`. Whatever is left there is removed."""
+    """Yield an unused, hidden path in `folder`, and remove whatever is left there."""
     path = folder / f".{name[:50]}.{uuid.uuid4().hex[:8]}.partial"
     with cleaning_up(partial(_remove, path)):
         yield path
 
 
 @contextmanager
-def made_folders(folder: Path) -> Iterator[None]:
+def making_folders(folder: Path) -> Iterator[None]:
     """Make `folder` and its parents. Those that are new and stay empty are removed."""
     with ExitStack() as stack:
         for missing in reversed([path for path in (folder, *folder.parents) if not path.exists()]):
@@ -109,15 +112,15 @@ def made_folders(folder: Path) -> Iterator[None]:
 
 @contextmanager
 def scratch_folder(within: Path | None = None, name: str = "asrlm") -> Iterator[Path]:
-    """By default it lies in the system's temporary folder, where no one else may read it."""
+    """Yield a new folder. By default it is in the system's temporary one, and is private."""
     parent = within or Path(tempfile.gettempdir())
-    with made_folders(parent), draft_path(parent, name) as folder:
+    with making_folders(parent), draft_path(parent, name) as folder:
         folder.mkdir(0o777 if within else 0o700)
         yield folder
 
 
 def write_whole(path: Path, *parts: bytes | memoryview) -> None:
-    """For a file of our own that two jobs may write at once.
+    """Write a file of our own that two jobs may write at once.
 
     It makes no folder, so a job that outlives its run cannot bring the scratch folder back.
     """

@@ -1,6 +1,7 @@
 """The one exception that means "the input is at fault", and the checks that raise it."""
 
 import importlib
+import logging
 import math
 import re
 from collections.abc import Collection
@@ -8,6 +9,8 @@ from numbers import Integral
 from os import PathLike
 from types import ModuleType
 from typing import Any
+
+log = logging.getLogger("asrlm")  # for all warnings and notices
 
 StrPath = str | PathLike[str]
 
@@ -25,6 +28,7 @@ class InputError(ValueError):
 
 
 def located(path: StrPath, line: int | None, problem: str, remedy: str) -> InputError:
+    """Return an error that names the file and the line, the problem, and the remedy."""
     place = f"{path}:{line}" if line else str(path)
     return InputError(f"{place}: {problem}\n{remedy}")
 
@@ -34,13 +38,13 @@ def changed_in_use(path: StrPath) -> InputError:
 
 
 def quoted(text: object) -> str:
-    """Users' text as a message shows it: escaped and short."""
+    """Return a user's text as a message shows it: escaped and short."""
     shown = repr(text)
     return shown if len(shown) <= 60 else shown[:57] + "..."
 
 
 def gist(error: BaseException | str) -> str:
-    """The first sentence of another library's message."""
+    """Return the first sentence of another library's message."""
     return re.split(r"\.\s|\n", str(error).strip() or repr(error))[0].rstrip(".")[:200]
 
 

@@ -21,19 +21,19 @@ def mix(state: int, value: int) -> int:
 
 @leaf
 def fold(state: int, value: int) -> int:
-    """A third of the work of `mix`, for all the values of a key but the last."""
+    """Hash as `mix` does, but with a third of the work. It serves all but a key's last value."""
     return np.int64(np.uint64(state) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(value))  # type: ignore[return-value]
 
 
 def new_index(capacity: int) -> np.ndarray:
-    """An empty map from int64 keys to non-negative numbers: rows of (key, number)."""
+    """Return an empty map from int64 keys to numbers of 0 or more, as rows of (key, number)."""
     size = 1 << max(capacity + capacity // 2, 15).bit_length()
     return np.full((size, 2), -1, np.int64)
 
 
 @leaf
 def slot_of(index: np.ndarray, key: int) -> int:
-    """The row that holds `key`, or the free row (number -1) where it belongs."""
+    """Return the row that holds `key`, or else the free row where it belongs."""
     mask = len(index) - 1
     slot = mix(0, key) & mask
     while index[slot, 1] >= 0 and index[slot, 0] != key:
@@ -43,7 +43,7 @@ def slot_of(index: np.ndarray, key: int) -> int:
 
 @leaf
 def intern(index: np.ndarray, key: int, fresh: int) -> int:
-    """The number of `key`, which becomes `fresh` if the key is new."""
+    """Return the number of `key`, which becomes `fresh` if the key is new."""
     slot = slot_of(index, key)
     if index[slot, 1] < 0:
         index[slot, 0] = key
@@ -65,7 +65,7 @@ class Trie(NamedTuple):
 
 
 def build_trie(tokens: np.ndarray, separator: int) -> Trie:
-    """`tokens` are sequences end to end, each closed by `separator`."""
+    """Build a trie of sequences that lie end to end, each closed by `separator`."""
     parent, depth = np.zeros((2, len(tokens) + 1), np.int32)
     symbol, token_nodes = np.zeros(len(tokens) + 1, tokens.dtype), np.empty(len(tokens), np.int32)
     trie = Trie(new_index(len(tokens)), parent, symbol, depth, token_nodes)
@@ -89,5 +89,5 @@ def _insert(trie: Trie, tokens: np.ndarray, separator: int) -> int:
 
 @leaf
 def child_of(children: np.ndarray, node: int, symbol: int) -> int:
-    """-1 if no sequence goes on like this."""
+    """Return the child of a node by `symbol`, or -1 if no sequence goes on like this."""
     return children[slot_of(children, fold(node, symbol)), 1]

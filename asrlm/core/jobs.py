@@ -25,7 +25,7 @@ Value = TypeVar("Value")
 
 
 class lazy(Generic[Value]):
-    """For objects that belong to one job.
+    """A cached property that takes no lock, for objects that belong to one job.
 
     In Python 3.11, `functools.cached_property` holds one lock for all instances of a class,
     which would make parallel jobs take turns.
@@ -50,6 +50,7 @@ def show_with(display: Display) -> None:
 
 
 def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
+    """Yield the items, and show the progress if the command line has chosen a display."""
     return iter(_displays[0](items, label, total) if _displays else items)
 
 
@@ -58,6 +59,7 @@ _work: list[Callable[[Any], Any]] = []
 
 
 def allow_forking() -> None:
+    """Only commands fork. In a user's program, other threads may hold locks that a fork needs."""
     if sys.platform == "linux":  # macOS's own libraries do not survive a fork
         _allowed.set()
 
@@ -68,7 +70,10 @@ def may_fork() -> bool:
 
 @contextmanager
 def forked_pool(count: int, work: Callable[[Any], Any]) -> Iterator[Executor]:
-    """Submit `run_inherited` to it. `work` is inherited, and only tasks and results are pickled."""
+    """Yield workers that are forked from this process. Submit `run_inherited` to them.
+
+    A fork inherits `work` with its models and kernels, so only tasks and results are pickled.
+    """
     from concurrent.futures import ProcessPoolExecutor  # slow to import
     from multiprocessing import get_context
 
@@ -170,7 +175,7 @@ def core_count() -> int:
 
 @contextmanager
 def open_jobs(nj: int | None = None, scheduler: str | None = None) -> Iterator[Jobs]:
-    """`nj` threads (default: a thread per core), or the workers of a Dask scheduler."""
+    """Yield `nj` threads, by default one for each core, or the workers of a Dask scheduler."""
     if nj:
         check_count("nj", nj)
     if scheduler:
@@ -198,7 +203,7 @@ def open_jobs(nj: int | None = None, scheduler: str | None = None) -> Iterator[J
 
 
 def peek(items: Iterable[Task], count: int) -> tuple[list[Task], Iterator[Task]]:
-    """The first `count` items, and the whole stream again."""
+    """Return the first `count` items, and the whole stream again."""
     stream = iter(items)
     opening = list(islice(stream, count))
     return opening, chain(opening, stream)
@@ -213,7 +218,7 @@ def batches(items: Iterable[Task], size: int) -> Iterator[list[Task]]:
 def weighed_batches(
     items: Iterable[Task], weigh: Callable[[Task], int], weight: int
 ) -> Iterator[list[Task]]:
-    """Consecutive batches, each closed as soon as its items reach `weight`."""
+    """Yield consecutive batches, each closed as soon as its items reach `weight`."""
     batch: list[Task] = []
     total = 0
     for item in items:

@@ -8,7 +8,6 @@ of all that it imports. This takes private parts of numba, and the import fails 
 import functools
 import hashlib
 import inspect
-import logging
 import pickle
 import re
 import sys
@@ -29,12 +28,12 @@ from numba.extending import intrinsic
 
 from asrlm.core.cache import read_entry, write_entry
 from asrlm.core.cleanup import interrupts_held, interrupts_raise
+from asrlm.core.errors import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from (asrlm[\w.]+) import", re.MULTILINE)
-log = logging.getLogger(__name__)
 
 
 @functools.cache

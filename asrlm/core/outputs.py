@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from asrlm.core.cleanup import draft_path, interrupts_held, made_folders, scratch_folder
+from asrlm.core.cleanup import draft_path, interrupts_held, making_folders, scratch_folder
 from asrlm.core.errors import InputError, StrPath, located
 
 Inputs = Iterable[StrPath | None]
@@ -30,7 +30,7 @@ class Contents(NamedTuple):
 
 
 def descriptor_of(path: StrPath) -> int | None:
-    """The open file that `-`, /dev/stdout or /dev/fd/N stands for."""
+    """Return the file descriptor that `-`, /dev/stdout or /dev/fd/N stands for."""
     if os.fspath(path) == "-":
         return STDOUT
     name = os.path.abspath(path)
@@ -44,14 +44,14 @@ def descriptor_of(path: StrPath) -> int | None:
 
 
 def is_stream(path: StrPath) -> bool:
-    """Whether `path` is written as it stands, since it cannot be replaced."""
+    """Tell whether `path` is a pipe or a device, which is written to and never replaced."""
     if descriptor_of(path) is not None:
         return True
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
 def check_file(path: StrPath, inputs: Inputs = ()) -> None:
-    """Before any work: the file can be written, and is none of `inputs`."""
+    """Refuse an output that cannot be written, or that is one of the `inputs`."""
     _check_named(path)
     _spare_inputs([path], inputs)
     if not is_stream(path):
@@ -61,7 +61,7 @@ def check_file(path: StrPath, inputs: Inputs = ()) -> None:
 
 
 def check_apart(outputs: Iterable[StrPath]) -> None:
-    """Before any work: no two outputs of a run are one file."""
+    """Refuse two outputs of a run that are the same file."""
     seen: set[object] = set()
     for path in outputs:
         if (place := descriptor_of(path) or real_path(path)) in seen:
@@ -70,7 +70,7 @@ def check_apart(outputs: Iterable[StrPath]) -> None:
 
 
 def check_folder(path: StrPath, contents: Contents, inputs: Inputs = ()) -> set[str]:
-    """Before any work: `contents` can go into the folder. Returns the files that they replace."""
+    """Refuse a folder that `contents` cannot go into. Return the files that they replace."""
     _check_named(path)
     if is_stream(path) or os.path.isfile(path):
         problem = "this is a file or a stream, and the output is several files."
@@ -114,13 +114,13 @@ def _spare_inputs(outputs: Iterable[StrPath], inputs: Inputs) -> None:
 
 
 def _files_among(inputs: Inputs) -> Iterator[StrPath]:
-    """A folder that is read stands for the files in it."""
+    """Yield the inputs, with the files of a folder in place of the folder."""
     for path in filter(None, inputs):
         yield from Path(path).iterdir() if os.path.isdir(path) else [path]
 
 
 def _identity(path: StrPath, dash: int) -> tuple[int, int] | None:
-    """The same for every name of a regular file. `dash` is the descriptor that `-` means."""
+    """Return what all names of a regular file share. `dash` is the descriptor of `-`."""
     try:
         found = os.stat(dash if os.fspath(path) == "-" else path)
     except OSError:
@@ -137,7 +137,7 @@ def _check_writable(output: StrPath, folder: Path) -> None:
 
 @contextmanager
 def binary_output(path: StrPath) -> Iterator[IO[bytes]]:
-    """A file that replaces `path` when the block succeeds. `.gz` and `.xz` are compressed."""
+    """Yield a file that replaces `path` if the block succeeds. .gz and .xz are compressed."""
     check_file(path)
     if is_stream(path):
         with _opened_stream(path) as stream:
@@ -150,7 +150,7 @@ def binary_output(path: StrPath) -> Iterator[IO[bytes]]:
 
 
 def write_together(contents: Mapping[StrPath, bytes]) -> None:
-    """No file is replaced until all are written, so a full disk leaves them all as they were."""
+    """Write all the files before replacing any, so that a full disk changes none."""
     with ExitStack() as stack:
         drafts = {p: stack.enter_context(_draft_of(p)) for p in contents if not is_stream(p)}
         for path in sorted(contents, key=is_stream):  # a stream cannot be taken back
@@ -172,7 +172,7 @@ def write_together(contents: Mapping[StrPath, bytes]) -> None:
 @contextmanager
 def _draft_of(path: StrPath) -> Iterator[Path]:
     target = real_path(path)
-    with made_folders(target.parent), draft_path(target.parent, target.name) as draft:
+    with making_folders(target.parent), draft_path(target.parent, target.name) as draft:
         yield draft
 
 
@@ -187,13 +187,14 @@ def _opened_draft(draft: Path, target: Path) -> Iterator[IO[bytes]]:
             elif target.suffix == ".xz":
                 packed = stack.enter_context(lzma.open(file, "wb", preset=1))
             yield packed
+        # `safer` and tempfile rename without this, so a power cut could lose both versions.
         file.flush()
         os.fsync(file.fileno())
 
 
 @contextmanager
 def _opened_stream(path: StrPath) -> Iterator[IO[bytes]]:
-    """Opening /dev/stdout by name would empty the file that the shell sent it to."""
+    """Open a pipe or a device. Opening /dev/stdout by name would empty a redirected file."""
     descriptor = descriptor_of(path)
     if descriptor == STDOUT and hasattr(sys.stdout, "buffer"):
         sys.stdout.flush()
@@ -220,7 +221,7 @@ def write_text(path: StrPath, text: str) -> None:
 
 
 def scratch_for(output: StrPath) -> AbstractContextManager[Path]:
-    """A folder near an output, where there is room and where cluster workers can see it."""
+    """Return a scratch folder near an output, where there is room and workers can see it."""
     if is_stream(output):
         return scratch_folder()
     target = real_path(output)
@@ -229,7 +230,7 @@ def scratch_for(output: StrPath) -> AbstractContextManager[Path]:
 
 @contextmanager
 def folder_output(path: StrPath, contents: Contents, inputs: Inputs = ()) -> Iterator[Path]:
-    """A folder whose files take the place of an earlier run's, once all are written."""
+    """Yield a draft folder, whose files replace an earlier run's once all are written."""
     earlier, target = check_folder(path, contents, inputs), real_path(path)
     stamps = _stamps(target, earlier)
     with scratch_for(target) as draft:

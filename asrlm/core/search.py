@@ -16,7 +16,10 @@ REJECTED = -1
 
 @leaf
 def make_room(beam: np.ndarray, size: int, state: int, score: float) -> tuple[int, int]:
-    """The place for a new item, or REJECTED, and the new size. `score` must beat `threshold`."""
+    """Return the place for a new item, or REJECTED, and the beam's new size.
+
+    A beam has the best items first, and only one for each `state`. `score` must beat `threshold`.
+    """
     place = 0
     while place < size and beam[place].state != state:
         place += 1
@@ -33,14 +36,14 @@ def make_room(beam: np.ndarray, size: int, state: int, score: float) -> tuple[in
 
 @leaf
 def threshold(beam: np.ndarray, size: int, margin: float) -> float:
-    """The score that an item must beat to enter a beam that is not empty."""
+    """Return the score that an item must beat to enter a beam that is not empty."""
     lowest = beam[0].score - margin
     return max(lowest, beam[size - 1].score) if size == len(beam) else lowest
 
 
 @leaf
 def size_within(beam: np.ndarray, size: int, margin: float) -> int:
-    """Leave out the items that entered before a much better one did."""
+    """Return the beam's size without the items that lie over `margin` behind its best."""
     while beam[size - 1].score < beam[0].score - margin:
         size -= 1
     return size
@@ -81,7 +84,7 @@ class Path(NamedTuple):
 
 
 def best_distinct_paths(graph: Graph, spellings: Spellings, count: int) -> list[Path]:
-    """Best first. Of the paths that spell the same text, the best one stays.
+    """Return the best paths, best first. Of those that spell one text, the best stays.
 
     A state is left once for each distinct text that reaches it, and each of those starts a path
     of the answer. So the work is linear in the graph's size.
@@ -97,7 +100,7 @@ def best_distinct_paths(graph: Graph, spellings: Spellings, count: int) -> list[
 def _search(
     graph: Graph, spellings: Spellings, count: int
 ) -> tuple[list[int], list[tuple[int, float, float]]]:
-    """All the paths' words, and for each path where its words stop and its two scores."""
+    """Return all the paths' words, and for each path where its words stop and its two scores."""
     # A partial path: (its last state and word, the path before that, hash of its text, scores).
     paths: list[Any] = [(graph.start, NO_WORD, -1, 0, 0.0, 0.0)]
     # (loss, minus the path's number): among ties the newest path goes on, and so finishes.

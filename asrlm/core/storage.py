@@ -70,12 +70,12 @@ def _npy_bytes(array: np.ndarray) -> bytes:
 
 
 def map_file(file: IO[bytes]) -> mmap.mmap:
-    """Copy-on-write: numba would compile a second kernel for a read-only array."""
+    """Map a file copy-on-write, since numba would compile a second kernel for read-only arrays."""
     return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
 
 
 def as_array(content: bytes | mmap.mmap) -> np.ndarray:
-    """The array of a .npy file. That of a mapped file is not copied."""
+    """Return the array in the content of a .npy file. A mapped file is not copied."""
     if isinstance(content, bytes):
         return np.asarray(np.load(io.BytesIO(content)))
     header = io.BytesIO(content[:_MAX_HEADER_BYTES])
@@ -105,7 +105,7 @@ def load_record(
     load: Callable[[Path], np.ndarray] = map_array,
     exists: Callable[[Path], bool] = Path.exists,
 ) -> Record:
-    """A field with a default may be missing, since older versions did not write it."""
+    """Load what `save_record` stored. A field that has a default may be missing."""
     fields = {}
     for name, field in kind.__annotations__.items():
         path = folder / f"{name}.npy"
@@ -117,7 +117,7 @@ def load_record(
 
 
 def save_archive(path: StrPath, header: Mapping[str, Any], arrays: Arrays) -> None:
-    """One compressed file. The same content always gives the same bytes."""
+    """Write one compressed file. Unlike numpy's savez, this gives the same bytes each time."""
     members = {"header.json": json.dumps(header, ensure_ascii=False).encode()}
     members |= {f"{name}.npy": _npy_bytes(array) for name, array in arrays.items()}
     packed = io.BytesIO()
@@ -131,7 +131,7 @@ def save_archive(path: StrPath, header: Mapping[str, Any], arrays: Arrays) -> No
 def load_archive(
     path: StrPath, kind: str, newest: int, remedy: str, content: bytes | None = None
 ) -> tuple[Any, Arrays]:
-    """Every member is checked against its CRC. `content` is the file's, if that is at hand."""
+    """Return the header and the arrays, all checked. `content` is the file's, if it is at hand."""
     if content is None and not Path(path).is_file():
         raise located(path, None, f"there is no such {kind} file.", remedy)
     content = Path(path).read_bytes() if content is None else content

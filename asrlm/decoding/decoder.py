@@ -1,20 +1,19 @@
 """Decode pinyin, toned or not, plain or as confusion networks, into n-best lists."""
 
 import functools
-import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
-from asrlm.core.errors import StrPath, check_choice, located, quoted
+from asrlm.core.errors import StrPath, check_choice, located, log, quoted
 from asrlm.core.jobs import SERIAL, Jobs, batches
 from asrlm.core.search import Spellings
-from asrlm.decoding.edges import Slots, build_pronunciations, word_edges
+from asrlm.decoding.edges import SyllableSlots, build_pronunciations, word_edges
 from asrlm.decoding.search import SearchSettings, best_sentences, kenlm_trellis, trigram_trellis
 from asrlm.formats.common.values import COST, PROBABILITY, SUM
-from asrlm.formats.lists.confusion import EPSILON, Network, Slot, read_networks
+from asrlm.formats.lists.confusion import EPSILON, ConfusionNetwork, Slot, read_networks
 from asrlm.formats.transcripts.layouts import KALDI, LINES, are_syllables
 from asrlm.lm.folder import Folder
 from asrlm.lm.kenlm_model import KenLM
@@ -31,8 +30,6 @@ from asrlm.text.pinyin import (
     word_readings,
 )
 
-log = logging.getLogger(__name__)
-
 _SILENCE = re.compile(r"<?(?:sil|sp|spn|pau|blank|noise)[0-9]?>?|\[\w+\]", re.IGNORECASE)
 _ERHUA = re.compile(r"(.*?)(?:r([0-5]?)|([0-5])r)", re.IGNORECASE)
 _VOWEL_OR_NASAL_END = re.compile(r"[a-z]*[aeiouv](?:ng?)?")
@@ -40,7 +37,7 @@ _ER = "r"  # a syllable that 儿 alone has
 
 
 def plain_slots(slots: list[Slot]) -> list[Slot]:
-    """Silence becomes an empty choice, and the r of dianr3 a slot of its own."""
+    """Make silence an empty choice, and give the r of dianr3 a slot of its own."""
     plain: list[Slot] = []
     for slot in slots:
         split = [(*_without_erhua(choice), score) for choice, score in slot]
@@ -51,7 +48,7 @@ def plain_slots(slots: list[Slot]) -> list[Slot]:
 
 
 def erhua_readings(readings: Readings, words: Sequence[str]) -> list[tuple[int, float, list[int]]]:
-    """Rows of (word, score, syllables), with each 儿 of a word read as the r of erhua."""
+    """Return rows of (word, score, syllables) that read each 儿 of a word as the r of erhua."""
     rows, code = [], syllable_code(_ER, 5)
     numbers = [number for number, word in enumerate(words) if "儿" in word or "兒" in word]
     for at in np.flatnonzero(np.isin(readings.word, numbers)):
@@ -106,7 +103,7 @@ class Decoder:
         characters = np.frombuffer(backward.encode("utf-32-le"), np.int32).copy()
         self.spellings = Spellings(offsets_of(map(len, self.words)), characters)
 
-    def slots(self, network: Network) -> Slots:
+    def slots(self, network: ConfusionNetwork) -> SyllableSlots:
         offers, skips = [], []
         for slot in plain_slots(network.slots):
             scores: dict[int, float] = {}
@@ -129,14 +126,14 @@ class Decoder:
             if scores and self.known.isdisjoint(scores):
                 scores[_UNKNOWN_CODE] = max(scores.values()) + _UNSPELT
             offers.append(scores)
-        return Slots(
+        return SyllableSlots(
             offsets_of(map(len, offers)),
             np.array([code for scores in offers for code in scores], np.int64),
             np.array([score for scores in offers for score in scores.values()], np.float64),
             np.array(skips, np.float64),
         )
 
-    def decode(self, network: Network, settings: SearchSettings) -> NBestList:
+    def decode(self, network: ConfusionNetwork, settings: SearchSettings) -> NBestList:
         slots = self.slots(network)
         trellis = self._trellis(word_edges(self.trie, slots), len(slots.skips), settings)
         hyps = []
@@ -156,8 +153,8 @@ def decoder_of(model: Folder | KenLM) -> Decoder:
     return _decoder_once(model)
 
 
-def read_pinyin(path: StrPath, layout: str | None, scale: str | None) -> Iterator[Network]:
-    """Lines start with an id, unless they all start with a syllable or a slot."""
+def read_pinyin(path: StrPath, layout: str | None, scale: str | None) -> Iterator[ConfusionNetwork]:
+    """Read networks of pinyin. Lines start with an id, unless all start with a syllable or slot."""
     if layout is None:
         firsts = [line.split()[0] for line in opening_lines(path, _SAMPLE_LINES)]
         plain = [first for first in firsts if not first.startswith("[")]
@@ -175,7 +172,7 @@ def read_pinyin(path: StrPath, layout: str | None, scale: str | None) -> Iterato
 
 
 def decode_networks(
-    networks: Iterable[Network],
+    networks: Iterable[ConfusionNetwork],
     model: Folder | KenLM,
     settings: SearchSettings,
     jobs: Jobs = SERIAL,
@@ -193,7 +190,7 @@ def decode_networks(
 
 
 def _decode_batch(
-    model: Folder | KenLM, settings: SearchSettings, networks: list[Network]
+    model: Folder | KenLM, settings: SearchSettings, networks: list[ConfusionNetwork]
 ) -> list[NBestList]:
     decoder = decoder_of(model)
     return [decoder.decode(network, settings) for network in networks]

@@ -31,7 +31,7 @@ class Pronunciations(NamedTuple):
     word_count: int
 
 
-class Slots(NamedTuple):
+class SyllableSlots(NamedTuple):
     """Slot s offers syllables[starts[s] : starts[s + 1]], or nothing at the score skips[s]."""
 
     starts: np.ndarray
@@ -41,7 +41,7 @@ class Slots(NamedTuple):
 
 
 class _Lists(NamedTuple):
-    """Each grows at its end. A `place` tells where a node or a word was last put."""
+    """The growing lists of a search. A `place` tells where a node or a word was last put."""
 
     sizes: np.ndarray  # of `partials` and of `edges`, also where those are too short
     partials: np.ndarray
@@ -59,8 +59,8 @@ def build_pronunciations(readings: Readings) -> Pronunciations:
     return Pronunciations(trie.children, starts, order, readings, int(readings.word.max()) + 1)
 
 
-def word_edges(trie: Pronunciations, slots: Slots) -> np.ndarray:
-    """The best score of each word over each stretch, sorted by its end."""
+def word_edges(trie: Pronunciations, slots: SyllableSlots) -> np.ndarray:
+    """Return the best score of each word over each run of slots, sorted by its end."""
     room = _USUAL_EDGES * len(slots.skips) + 1
     while True:
         lists = _Lists(
@@ -77,8 +77,8 @@ def word_edges(trie: Pronunciations, slots: Slots) -> np.ndarray:
 
 
 @kernel
-def _find_edges(trie: Pronunciations, slots: Slots, lists: _Lists) -> bool:
-    """Whether they had room. A skipped slot joins the next word."""
+def _find_edges(trie: Pronunciations, slots: SyllableSlots, lists: _Lists) -> bool:
+    """Fill the lists, and return whether they had room. A skipped slot joins the next word."""
     sizes = lists.sizes
     for start in range(len(slots.skips)):
         first = sizes[0]
@@ -102,10 +102,8 @@ def _find_edges(trie: Pronunciations, slots: Slots, lists: _Lists) -> bool:
                     _add_partial(lists, stop, child, total)
                     for place in range(trie.starts[child], trie.starts[child + 1]):
                         reading = trie.order[place]
-                        word, reading_score = (
-                            trie.readings.word[reading],
-                            trie.readings.score[reading],
-                        )
+                        word = trie.readings.word[reading]
+                        reading_score = trie.readings.score[reading]
                         _add_edge(lists, first_edge, start, slot + 1, word, total + reading_score)
             first = stop
     return sizes[0] <= len(lists.partials) and sizes[1] <= len(lists.edges)
@@ -113,7 +111,7 @@ def _find_edges(trie: Pronunciations, slots: Slots, lists: _Lists) -> bool:
 
 @leaf
 def _add_partial(lists: _Lists, first: int, node: int, score: float) -> None:
-    """From `first` on, each node is there once, with its best score."""
+    """Add the start of a word. From `first` on, each node is there once, with its best score."""
     if lists.place_of_node[node] >= first:
         old = lists.partials[lists.place_of_node[node]]
         old.score = max(old.score, score)
@@ -126,7 +124,7 @@ def _add_partial(lists: _Lists, first: int, node: int, score: float) -> None:
 
 @leaf
 def _add_edge(lists: _Lists, first: int, start: int, end: int, word: int, score: float) -> None:
-    """Likewise for each word."""
+    """Add an edge. From `first` on, each word is there once, with its best score."""
     if lists.place_of_word[word] >= first:
         old = lists.edges[lists.place_of_word[word]]
         old.score = max(old.score, score)

@@ -129,7 +129,7 @@ def _context_after(context: np.ndarray, word: int) -> tuple[Any, Any]:
 def _find_ways(
     trigram: HashedTable, edges: np.ndarray, settings: SearchSettings, work: _Pass
 ) -> tuple[int, float]:
-    """Returns the number of targets, and the lowest total that is within the margin."""
+    """Return the number of targets, and the lowest total that is within the margin."""
     floor, ways, targets = -np.inf, 0, 0
     for at in range(len(edges)):
         edge = edges[at]
@@ -193,12 +193,10 @@ def _add_states(edges: np.ndarray, end: int, size: int, floor: float, work: _Pas
             way = work.ways[at]
             if way.total >= floor:
                 arc, edge = work.arcs[count], edges[way.edge]
-                arc.target, arc.word, arc.acoustic, arc.lm = (
-                    way.source,
-                    edge.word,
-                    edge.score,
-                    way.lm,
-                )
+                arc.target = way.source
+                arc.word = edge.word
+                arc.acoustic = edge.score
+                arc.lm = way.lm
                 # The best arc loses exactly nothing. Rounding would break the ties of a long
                 # network, and open every path among them at once.
                 arc.loss = target.best - way.total
@@ -212,7 +210,7 @@ def _add_states(edges: np.ndarray, end: int, size: int, floor: float, work: _Pas
 def best_sentences(
     trellis: Trellis, spellings: Spellings, skips: np.ndarray, settings: SearchSettings
 ) -> list[Path]:
-    """`spellings` run backward. Each sentence's words are in reading order, and end with EOS."""
+    """Return the best paths, whose words are in reading order. `spellings` run backward."""
     # One more state follows all those that can end a sentence, at once or by skipping slots.
     endings, skipped = [], 0.0
     for end in range(len(skips), -1, -1):
@@ -242,6 +240,7 @@ class _Entry(NamedTuple):
 
 
 def kenlm_trellis(model: KenLM, edges: np.ndarray, slots: int, settings: SearchSettings) -> Trellis:
+    """Run the forward pass under a user's n-gram, in plain Python, as KenLM requires."""
     states: list[Any] = [model.start_state()]
     forward, bounds, first_arcs, arcs = [0.0], [0, 1], [0, 0], []
     ends = edges["end"].copy()

@@ -10,7 +10,7 @@ import numpy as np
 
 from asrlm.core.errors import StrPath, located
 from asrlm.core.outputs import Contents, check_folder, folder_output, write_text
-from asrlm.formats.lists.confusion import Network, Slot, format_network
+from asrlm.formats.lists.confusion import ConfusionNetwork, Slot, format_network
 from asrlm.formats.references import TextFiles
 from asrlm.text.language import CHINESE
 from asrlm.text.pinyin import character_readings, parse_syllable, read_aloud
@@ -30,7 +30,7 @@ _ALIKE = (
 
 @functools.cache
 def _syllables() -> list[str]:
-    """Those that several characters have, which leaves out interjections and dialect."""
+    """Return the syllables that several characters have, which leaves out dialect."""
     counts = Counter(next(iter(found))[0] for found in character_readings().values() if found)
     return sorted(letters for letters, count in counts.items() if count > 3)
 
@@ -72,7 +72,7 @@ def _slot(syllable: str, noise: float, tones: bool, random: np.random.Generator)
 
 
 def _earlier_simulation(folder: Path) -> list[str]:
-    """The files whose every line has a simulated id and the shape that `simulate` gives it."""
+    """Return the files whose every line has the id and the shape that `simulate` gives it."""
     group = []
     for name, shape in _FILES.items():
         if (folder / name).is_file():
@@ -120,7 +120,7 @@ def simulate(
         files["text"].append(f"{name} {sentence}\n")
         files["pinyin"].append(" ".join([name, *(s if tones else s[:-1] for s in said)]) + "\n")
         files["lattices"].append(
-            format_network(Network(name, [_slot(s, noise, tones, random) for s in said]))
+            format_network(ConfusionNetwork(name, [_slot(s, noise, tones, random) for s in said]))
         )
         files["utt2spk"].append(f"{name} {speaker}\n")
     with folder_output(output, _CONTENTS) as folder:

@@ -3,18 +3,16 @@
 It reads the recognizer's first choice in the speaker's other utterances, and never a reference.
 """
 
-import logging
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from asrlm.core.errors import log
 from asrlm.engine.column import LocalColumn, Preview
-from asrlm.speech.lists import ListTable
+from asrlm.speech.table import ListTable
 from asrlm.text.files import natural_key
 from asrlm.text.language import Texts, Units
-
-log = logging.getLogger(__name__)
 
 _FADE = 5.0  # utterances over which a neighbour's weight falls by a factor of e
 _REACH = 15
@@ -45,7 +43,7 @@ class _Turns(NamedTuple):
         return cls(ids, counts / max(len(units), 1), uses, speakers, totals)
 
     def gains(self, turns: np.ndarray, ids: np.ndarray) -> np.ndarray:
-        """For each unit, the log of how much likelier the neighbours of its turn make it."""
+        """Return, for each unit, the log of how much likelier its turn's neighbours make it."""
         units = np.minimum(np.searchsorted(self.ids, ids), len(self.ids) - 1)
         bases, speakers = units * len(self.speakers), self.speakers[turns]
         earliest = np.maximum(turns - _REACH, np.searchsorted(self.speakers, speakers))

@@ -13,7 +13,8 @@ import numpy as np
 from asrlm.core.errors import InputError, StrPath, quoted
 from asrlm.formats.common.files import KeyedFile
 from asrlm.formats.common.values import parse_score
-from asrlm.speech.lists import ListTable, Utterance
+from asrlm.speech.lists import Utterance
+from asrlm.speech.table import ListTable
 from asrlm.text.files import fallback_encoding
 
 Preview = Callable[[], Iterator[ListTable]]  # reads all the lists of a run, ahead of the run

@@ -16,7 +16,7 @@ from asrlm.engine.column import Column, CostlyColumn, LocalColumn, Preview, Slow
 from asrlm.engine.proposer import Proposer, as_scored, feature_columns
 from asrlm.engine.selection import Ranker, choose, close_calls, shortlist
 from asrlm.evaluation.error_rates import Metric
-from asrlm.speech.lists import ListTable
+from asrlm.speech.table import ListTable
 from asrlm.text.language import Language
 
 Result = TypeVar("Result")

@@ -13,7 +13,8 @@ import numpy as np
 from asrlm.engine.proposer import NOVEL, Proposer
 from asrlm.engine.selection import Guard, capped_totals
 from asrlm.evaluation.error_rates import Metric
-from asrlm.speech.lists import ASR, RANK, ListTable
+from asrlm.speech.lists import ASR, RANK
+from asrlm.speech.table import ListTable
 
 _RIDGE = 0.1  # errors, per squared standardised weight
 _ERRORS_PER_FALSE_ALARM = 1  # a wrong name or a wrong change misleads more than a missed error
@@ -48,9 +49,9 @@ class ScoreTable:
         columns: Sequence[str],
         table: ListTable,
     ) -> "ScoreTable":
-        """From lists with references. Empty lists offer no choice, and have no rows.
+        """Count the errors of lists with references. Empty lists offer no choice, and get no rows.
 
-        Where it `is_cautious`, a row with more errors than its list's first is a false alarm.
+        If `is_cautious`, a row with more errors than its list's first also counts as a false alarm.
         """
         length, errors = 0, list[int]()
         for utterance, texts in zip(table.utterances, table.by_list(table.texts.written)):
@@ -83,7 +84,7 @@ class ScoreTable:
 
     @property
     def mendable_lists(self) -> int:
-        """Those with a row that has fewer errors than their first."""
+        """The number of lists that have a row with fewer errors than their first."""
         return int((np.minimum.reduceat(self.errors, self.starts) < self.errors[self.starts]).sum())
 
     def without(self, *names: str) -> "ScoreTable":
@@ -93,7 +94,7 @@ class ScoreTable:
         )
 
     def follows_order(self, column: str) -> bool:
-        """Whether the column never rises within a list, but for proposed hypotheses."""
+        """Tell whether a column never rises within a list, but for proposed hypotheses."""
         rises = np.diff(self.scores[:, self.columns.index(column)], prepend=np.inf) > 0
         rises[self.starts] = False
         if NOVEL in self.columns:
@@ -108,7 +109,7 @@ class ScoreTable:
         return capped_totals(self.columns, weighted, self.guarded, self.ceilings)
 
     def softmax(self, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's share of its list, and by list the log of the sum."""
+        """Return each row's share of its list, and the log of each list's sum."""
         top = np.maximum.reduceat(totals, self.starts)
         masses = np.exp(totals - self.spread(top))
         sums = np.add.reduceat(masses, self.starts)
@@ -118,7 +119,7 @@ class ScoreTable:
         return self.errors_of_best(self.totals(weights))
 
     def errors_of_best(self, totals: np.ndarray) -> np.ndarray:
-        """By list, the errors of the first hypothesis with the highest total."""
+        """Return, for each list, the errors of the first row with the highest total."""
         is_best = totals == self.spread(np.maximum.reduceat(totals, self.starts))
         rows = np.where(is_best, np.arange(len(totals)), len(totals))
         return np.asarray(self.errors[np.minimum.reduceat(rows, self.starts)])
@@ -129,7 +130,7 @@ def tune_weights(
     ties: Sequence[Mapping[str, float]] = (),
     prior: Mapping[str, float] | None = None,
 ) -> dict[str, float]:
-    """Weights on the scale of log probabilities. The columns of each of `ties` keep those ratios.
+    """Return weights on the scale of log probabilities. Each of `ties` keeps its ratios.
 
     They start from the `prior`. Without one, they never do worse here than the lists' order.
     """
@@ -153,10 +154,8 @@ def tune_weights(
 
     def oracle_cross_entropy(weights: np.ndarray) -> tuple[float, np.ndarray]:
         totals = offsets + features @ weights
-        (shares, every), (good_shares, good) = (
-            softmax(totals),
-            softmax(np.where(excess > 0, -np.inf, totals)),
-        )
+        (shares, every) = softmax(totals)
+        (good_shares, good) = softmax(np.where(excess > 0, -np.inf, totals))
         return (every - good).sum() + ridge * weights @ weights, (
             shares - good_shares
         ) @ features + 2 * ridge * weights
@@ -187,7 +186,7 @@ def tune_weights(
 
 
 def _inverse_deviations(centred: np.ndarray, prior: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """Of the prior, along each direction of the basis. It is 0 where no rows differ."""
+    """Return 1 over the prior's deviation along each basis vector, or 0 where no rows differ."""
     sizes = np.sqrt((centred**2).sum(axis=0) / np.maximum((abs(centred) > 1e-9).sum(axis=0), 1))
     weights = abs(prior @ basis) / np.maximum((basis**2).sum(axis=0), 1e-9)
     return np.asarray(sizes / (_PRIOR_NATS + _PRIOR_SHARE * weights * sizes))
@@ -196,7 +195,7 @@ def _inverse_deviations(centred: np.ndarray, prior: np.ndarray, basis: np.ndarra
 def fit_inverse_temperature(
     table: ScoreTable, weights: Mapping[str, float], has_prior: bool = False
 ) -> float:
-    """The factor on the totals under which they best predict the rows with the fewest errors.
+    """Return the factor under which totals best predict the rows with the fewest errors.
 
     Tuning for errors makes totals too far apart to be read as log probabilities. Where the
     weights were drawn towards a prior, the factor is drawn towards 1.
@@ -207,10 +206,8 @@ def fit_inverse_temperature(
     is_best = table.errors == table.spread(np.minimum.reduceat(table.errors, table.starts))
 
     def cross_entropy(inverse_temperature: float) -> float:
-        every, best = (
-            inverse_temperature * totals,
-            np.where(is_best, inverse_temperature * totals, -np.inf),
-        )
+        every = inverse_temperature * totals
+        best = np.where(is_best, inverse_temperature * totals, -np.inf)
         penalty = has_prior * _TEMPERATURE_RIDGE * np.log(inverse_temperature) ** 2
         return float((table.softmax(every)[1] - table.softmax(best)[1]).sum() + penalty)
 

@@ -16,8 +16,9 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from asrlm.speech.edits import Edit, EditSet, edited
-from asrlm.speech.lists import ASR, Columns, ListTable
+from asrlm.speech.lists import ASR
 from asrlm.speech.recording import Passage, Recording, Segment, recordings_of, single
+from asrlm.speech.table import Columns, ListTable
 from asrlm.text.language import Texts
 from asrlm.text.normalize import Normalizer
 
@@ -172,7 +173,7 @@ def _edits_by_list(proposers: Sequence[Proposer], table: ListTable) -> dict[int,
     for passage, edits in zip(passages, offered_edits(proposers, passages)):
         own = [edit for edit in edits if edit.start in passage.core]
         for edit in sorted(own, key=attrgetter("gain"), reverse=True)[:_MOST_EDITS]:
-            for number, parts in passage.recording.placed([edit]).items():
+            for number, parts in passage.recording.place_edits([edit]).items():
                 span = parts[0].start, parts[-1].stop
                 by_list[number].append(edit.moved(*span, edited(firsts[number], parts, *span)))
     return by_list

@@ -1,9 +1,4 @@
-"""Weigh the columns: the guard on the totals, the shortlists, and the final order of each list.
-
-A looped phrase is easy to predict and collects the bonus many times. A word that a model lacks
-costs more than its absence, or than <unk>. Such a hypothesis may still win on the recognizer's
-scores, but asrlm's own columns give it no more than they give its sound candidate.
-"""
+"""Weigh the columns: the guard on the totals, the shortlists, and the final order of each list."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,18 +10,8 @@ from rapidfuzz.process import cdist
 from asrlm.engine.column import CostlyColumn, SlowColumn
 from asrlm.engine.proposer import NOVEL
 from asrlm.evaluation.error_rates import Metric
-from asrlm.speech.lists import (
-    ASR,
-    FIRST_PASS_RANK,
-    POSTERIOR,
-    TOTAL,
-    Hypothesis,
-    ListTable,
-    NBestList,
-    best_first,
-    first_best,
-    posteriors,
-)
+from asrlm.speech.lists import ASR, FIRST_PASS_RANK, POSTERIOR, TOTAL, Hypothesis, NBestList
+from asrlm.speech.table import ListTable, best_first, first_best, posteriors
 from asrlm.text.language import Units
 from asrlm.text.normalize import UNKNOWN_MARK
 from asrlm.text.scripts import units
@@ -37,13 +22,18 @@ _MIXER = 0x2545F4914F6CDD1D
 
 @dataclass(frozen=True)
 class Guard:
-    """`columns` are those whose weighted sum is capped."""
+    """Caps the changes that language models and length bonuses favour for the wrong reason.
+
+    A looped phrase is easy to predict, and collects the bonus many times. A word that a model lacks
+    costs more than its absence, or than <unk>. Such a hypothesis may still win on the recognizer's
+    scores, but the weighted sum of `columns` gives it no more than it gives the plain hypothesis.
+    """
 
     columns: Sequence[str] = ()
     vocabularies: Sequence[Callable[[str], bool]] = ()  # whether each model knows a word
 
     def ceilings(self, table: ListTable) -> np.ndarray:
-        """For each row, the row that caps it: as a rule, itself."""
+        """Return, for each row, the row that caps it. Most rows are their own ceiling."""
         if not self.columns:
             return np.arange(len(table))
         said, rows = table.texts.units, np.arange(len(table))
@@ -54,10 +44,8 @@ class Guard:
         plainest = first_best(-repeats, table.list_of)
 
         def loops(longer: np.ndarray, candidate: np.ndarray) -> np.ndarray:
-            growth, more_repeats = (
-                lengths[longer] - lengths[candidate],
-                repeats[longer] - repeats[candidate],
-            )
+            growth = lengths[longer] - lengths[candidate]
+            more_repeats = repeats[longer] - repeats[candidate]
             return np.asarray((growth >= _SHORTEST_LOOP) & (2 * more_repeats >= growth))
 
         loses_word = _has_new_unk_or_less_latin(said, first)
@@ -87,7 +75,7 @@ class Guard:
 def capped_totals(
     columns: Sequence[str], weighted: np.ndarray, capped: Collection[str], ceilings: np.ndarray
 ) -> np.ndarray:
-    """Sum each row of (rows, columns) weighted scores."""
+    """Sum each row of (rows, columns) weighted scores, with the `capped` columns held down."""
     is_capped = np.array([name in capped for name in columns], bool)
     gains = weighted[:, is_capped].sum(axis=1)
     for _ in range(2):  # the first hypothesis may have a ceiling too
@@ -96,7 +84,7 @@ def capped_totals(
 
 
 def _repeated_pairs(said: Units, is_counted: np.ndarray) -> np.ndarray:
-    """By text, how many of its pairs of neighbours it had before."""
+    """Count, in each text, the pairs of neighbouring units that it has had before."""
     owners = np.repeat(np.arange(len(is_counted)), said.counts)
     places = np.flatnonzero((owners[1:] == owners[:-1]) & is_counted[owners[1:]])
     # The products wrap around, which makes them a hash. The text's number takes the low bits.
@@ -107,7 +95,7 @@ def _repeated_pairs(said: Units, is_counted: np.ndarray) -> np.ndarray:
 
 
 def _has_new_unk_or_less_latin(said: Units, first: np.ndarray) -> np.ndarray:
-    """Latin words count only where the first hypothesis is Chinese."""
+    """Mark rows with more <unk>, or with fewer Latin words in a Chinese list, than the first."""
     unknown = said.count_words([word == UNKNOWN_MARK for word in said.words])
     latin = said.count_words([word.isascii() for word in said.words])
     is_chinese = said.counts > said.count_words([True] * len(said.words))
@@ -160,14 +148,14 @@ def shortlist(ranker: Ranker, columns: Sequence[CostlyColumn], table: ListTable)
 
 
 def only_rows(table: ListTable, is_kept: np.ndarray, ceilings: np.ndarray) -> ListTable:
-    """The recognizer's own choice always stays, and so does a row that caps one which stays."""
+    """Keep these rows, the recognizer's own choice, and every row that caps one of those."""
     is_kept = is_kept | (table.ranks == 0)
     is_kept[ceilings[is_kept]] = True
     return replace(table.take(np.flatnonzero(is_kept)), unpruned=table.unpruned or table)
 
 
 def choose(ranker: Ranker, mbr: Metric | None, table: ListTable) -> ListTable:
-    """Best first, with ties in the recognizer's order. Each hypothesis keeps its former rank."""
+    """Order each list best first, with ties in their order. Each row keeps its former rank."""
     totals = ranker.totals(table, ranker.guard.ceilings(table))
     order = best_first(totals, table.list_of)
     if mbr:
@@ -192,7 +180,7 @@ def _safest_first(
 
 
 def first_pass(nbest: NBestList) -> Hypothesis:
-    """The recognizer's own choice in a list that `choose` has ordered."""
+    """Return the recognizer's own choice in a list that `choose` has ordered."""
     ranked = min(
         nbest.hyps, key=lambda hyp: (hyp.extra or {}).get(FIRST_PASS_RANK, 0), default=None
     )

@@ -1,9 +1,7 @@
-"""Sites: the stretches of a recording where edits compete, each as a small n-best list.
+"""Sites: the places of a recording where edits compete, each as a small n-best list.
 
 The first row of a site is the text as it is written, and each other row makes some of its edits.
 All have the same context on either side, whichever cues that comes from.
-
-The two differ because the right text may be in no row of the site.
 """
 
 import math
@@ -27,8 +25,9 @@ from asrlm.engine.proposer import (
     sum_features,
 )
 from asrlm.speech.edits import Edit, EditSet, Site, edited
-from asrlm.speech.lists import ASR, POSTERIOR, RANK, ListTable, Utterance
+from asrlm.speech.lists import ASR, POSTERIOR, RANK, Utterance
 from asrlm.speech.recording import Passage
+from asrlm.speech.table import ListTable
 from asrlm.text.language import Language
 
 _LONGEST_SITE = 12  # characters
@@ -216,14 +215,18 @@ _RIDGE = 1.0  # draws a fit on few edits towards no change
 
 
 class Calibration(NamedTuple):
-    """A line through the log odds (Platt scaling)."""
+    """Turns an edit's share of its site into the chance that it lowers the error count.
+
+    The two differ because the right text may be in no row of the site. This is a line through the
+    log odds (Platt scaling).
+    """
 
     slope: float = 1.0
     offset: float = 0.0
 
     @classmethod
     def fit(cls, outcomes: Sequence[tuple[Edit, bool]]) -> "Calibration":
-        """From edits that were made, each with whether it lowered the error count."""
+        """Fit the line to edits that were made, each with whether it lowered the error count."""
         from scipy.optimize import minimize  # slow to import
 
         odds = np.array([_log_odds(edit) for edit, _ in outcomes])

@@ -1,6 +1,5 @@
 """A stream of n-best lists as tables, with a look ahead at them, and with their references."""
 
-import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -8,22 +7,22 @@ from itertools import chain, count, islice
 
 import numpy as np
 
+from asrlm.core.errors import log
 from asrlm.engine.engine import Work
 from asrlm.engine.proposer import NOVEL, add_hypotheses
 from asrlm.evaluation.error_rates import no_common_ids
-from asrlm.formats.common.values import are_probabilities
+from asrlm.formats.common.scales import are_probabilities
 from asrlm.formats.reading import tables_of
-from asrlm.speech.lists import ASR, POSTERIOR, RANK, ListTable, NBestList, check_lengths, joined
+from asrlm.speech.lists import ASR, POSTERIOR, RANK, NBestList
+from asrlm.speech.table import ListTable, check_lengths, join_tables
 from asrlm.text.language import Language, Texts
-
-log = logging.getLogger(__name__)
 
 _ENOUGH_LISTS = 10  # to judge a scale by
 _TOO_MUCH_MASS = 1.1
 
 
 def as_first_pass(table: ListTable, *, with_ranks: bool) -> ListTable:
-    """What an earlier run proposed is now part of the list. The column `rank` is 0, -1, -2, ..."""
+    """Count what an earlier run proposed as the recognizer's, and add `rank`: 0, -1, -2, ..."""
     scores = {NOVEL: np.zeros(len(table))} if NOVEL in table.scores else {}
     if scores:
         extras = [e and {key: e[key] for key in e if key != POSTERIOR} for e in table.extras]
@@ -34,7 +33,7 @@ def as_first_pass(table: ListTable, *, with_ranks: bool) -> ListTable:
 
 
 def trust_asr(first_batch: ListTable) -> bool:
-    """Whether these lists have an `asr` that can be a sum of logs. If not, a warning says why."""
+    """Tell whether the lists have an `asr` that can be a sum of logs. If not, warn why."""
     if ASR not in first_batch.scores:
         return False
     lists = [
@@ -60,7 +59,7 @@ def trust_asr(first_batch: ListTable) -> bool:
 
 
 def _is_too_flat(scores: Sequence[float]) -> bool:
-    """Scores of 0 or more are not normalised, so their sum says nothing."""
+    """Tell whether log scores add up to a probability over 1. Positive ones say nothing."""
     return max(scores) < 0 and sum(map(math.exp, set(scores))) > _TOO_MUCH_MASS
 
 
@@ -127,7 +126,7 @@ def with_first_batch(tables: Iterator[ListTable]) -> tuple[ListTable, Iterator[L
         lists += len(table.utterances)
         if lists >= _FIRST_BATCH and len(table):
             break
-    return joined(first), chain(first, tables)
+    return join_tables(first), chain(first, tables)
 
 
 def with_references(

@@ -1,7 +1,6 @@
 """A weight for each column, what the weights were tuned with, and the file that holds both."""
 
 import json
-import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +12,7 @@ from typing import Annotated, Any, Literal, Self
 import msgspec
 from msgspec import Meta, Struct, structs
 
-from asrlm.core.errors import InputError, StrPath, is_finite, located, quoted
+from asrlm.core.errors import InputError, StrPath, is_finite, located, log, quoted
 from asrlm.core.limits import MAX_LIST_SIZE, MAX_SCORE
 from asrlm.core.outputs import is_stream, real_path, write_text
 from asrlm.core.storage import check_stamp, stamp
@@ -23,8 +22,6 @@ from asrlm.formats.reading import ListFile
 from asrlm.migrations import upgrade_weights
 from asrlm.pretrained.llm.model import DEFAULT_BUDGET
 from asrlm.sound.confusions import Confusions
-
-log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 3
 _REMEDY = "Give the file that `asrlm tune` wrote."

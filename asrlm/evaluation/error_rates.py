@@ -1,8 +1,5 @@
-"""Character and word error rates: their counts, their alignments, and whether a gain is
-significant.
-"""
+"""Character and word error rates, with their counts, alignments and significance."""
 
-import logging
 import re
 import unicodedata
 from collections import Counter
@@ -15,14 +12,12 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 from rich.cells import cell_len
 
-from asrlm.core.errors import InputError, check_choice, quoted
+from asrlm.core.errors import InputError, check_choice, log, quoted
 from asrlm.core.jobs import batches
 from asrlm.evaluation.spelling import spoken_pair, without_erhua, without_fillers
 from asrlm.text.alternations import closest_reading
 from asrlm.text.normalize import Normalizer, normalize, without_tags
 from asrlm.text.scripts import has_characters, traditional_share, units
-
-log = logging.getLogger(__name__)
 
 UNITS = ("char", "mixed", "word")
 MISSING_MODES = ("strict", "present", "all")

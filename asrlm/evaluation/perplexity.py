@@ -1,6 +1,5 @@
 """Perplexity of word predictors, each word predicted from its prefix alone."""
 
-import logging
 import re
 from collections.abc import Callable, Iterable, Sequence, Sized
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from asrlm.core.errors import InputError
+from asrlm.core.errors import InputError, log
 from asrlm.core.jobs import SERIAL, Jobs, track, weighed_batches
 from asrlm.lm.characters import LanguageModel, Predictions
 from asrlm.pretrained.llm.model import LLM
@@ -17,7 +16,6 @@ from asrlm.text.language import BATCH_CHARACTERS, CHINESE
 
 _WORD = re.compile(r"\S+", re.ASCII)  # as in KenLM
 _NO_WORDS = "the text has no words.\nGive held-out text."
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)

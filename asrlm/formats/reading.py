@@ -6,7 +6,6 @@ earlier run made it from the same transcript and nobody has edited it since.
 
 import hashlib
 import json
-import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -14,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from asrlm.core.errors import InputError, StrPath, located, quoted
+from asrlm.core.errors import InputError, StrPath, located, log, quoted
 from asrlm.core.outputs import (
     Contents,
     Inputs,
@@ -31,15 +30,15 @@ from asrlm.formats.common.files import (
     read_speakers,
     suffix_of,
 )
-from asrlm.formats.common.values import SUM, ReadOptions, with_asr
+from asrlm.formats.common.scales import with_asr
+from asrlm.formats.common.values import SUM, ReadOptions
 from asrlm.formats.lists.kaldi import symbols_near
 from asrlm.formats.registry import FORMATS, NAME_THE_FORMAT, detect_format
 from asrlm.formats.transcripts.document import Document
-from asrlm.speech.lists import ListTable, NBestList, check_list, checked, tabulate
+from asrlm.speech.lists import NBestList, check_list
 from asrlm.speech.recording import Segment
+from asrlm.speech.table import ListTable, check_tables, tabulate
 from asrlm.text.files import fallback_encoding, open_bytes, with_encoding
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class ListFile:
 
     @property
     def files(self) -> list[StrPath]:
-        """All that reading may open."""
+        """Every file that reading may open."""
         files, options = FORMATS[self.format].files(self.path), self.options
         beside = {file.parent: file for file in files}.values()  # one file of each folder
         named = (self.speakers_file, options.words, options.manifest)
@@ -82,7 +81,7 @@ class ListFile:
         return with_encoding(self._read(), self.encoding)
 
     def segments(self) -> list[Segment]:
-        """Of a format that `has_recordings`, with their times and speakers."""
+        """Read a format that `has_recordings` as segments, with their times and speakers."""
         transcripts = FORMATS[self.format].transcripts
         assert transcripts
         with fallback_encoding(self.encoding):
@@ -99,7 +98,7 @@ class ListFile:
     def _read(self) -> Iterator[ListTable]:
         format, options = FORMATS[self.format], self.options
         speakers = read_speakers(self.speakers_file) if self.speakers_file else {}
-        tables = checked(format.read(self.path, options))
+        tables = check_tables(format.read(self.path, options))
         if not format.gives_logs and not options.ignore_scores:
             tables = with_asr(tables, options, format.renamed)
         elif options.score_column or (options.scale not in (None, SUM) and not format.takes_scale):
@@ -120,10 +119,10 @@ class ListFile:
 
 
 def tables_of(lists: Iterable[NBestList]) -> Iterator[ListTable]:
-    """From a file, or from the lists that a program made."""
+    """Return the tables of a file, or of the lists that a program made."""
     if isinstance(lists, ListFile):
         return lists.tables()
-    return with_asr(checked(tabulate(map(check_list, lists))), ReadOptions())
+    return with_asr(check_tables(tabulate(map(check_list, lists))), ReadOptions())
 
 
 RECORD = ".asrlm-written"  # marks a folder that `correct` wrote
@@ -132,12 +131,12 @@ _BY_PRODUCTS = ".ass", ".ssa", ".lrc", ".csv", ".tsv"
 
 
 class TranscriptFiles:
-    """The run's other `inputs`, such as hotwords, and its `output` may lie in the same folder."""
+    """A file of transcripts, or those of one format in a folder and its subfolders."""
 
     def __init__(
         self, source: ListFile, remedy: str, inputs: Inputs = (), output: StrPath | None = None
     ):
-        """`remedy` is for one who gave n-best lists."""
+        """`remedy` is shown for n-best lists. Other `inputs` and the `output` are not read."""
         self.source, self._output = source, None if output is None else real_path(output)
         self.is_folder = Path(source.path).is_dir()
         entries = list(self._walk(Path(source.path))) if self.is_folder else []
@@ -155,7 +154,7 @@ class TranscriptFiles:
         self.passed_over = [entry for entry in entries if entry not in chosen]
 
     def _walk(self, folder: Path) -> Iterator[Path]:
-        """Its files, then those of its subfolders. A folder that is not entered stands for them."""
+        """Yield the files of a folder and its subfolders, and the folders that are skipped."""
         entries = in_natural_order(entry for entry in folder.iterdir() if entry.name != RECORD)
         for entry in sorted(entries, key=Path.is_dir):
             if not entry.is_dir() or entry.is_symlink() or entry.name.startswith("."):
@@ -164,7 +163,7 @@ class TranscriptFiles:
                 yield from [entry] if (entry / RECORD).exists() else self._walk(entry)
 
     def _format_of(self, files: list[Path]) -> str:
-        """In a folder, that of the first transcript."""
+        """Return the format. A folder has that of its first transcript."""
         likely = [file for file in files if suffix_of(file.name) and file.stat().st_size]
         likely.sort(key=lambda file: suffix_of(file.name) in _BY_PRODUCTS)
         if likely and not self.source.options.format:
@@ -183,7 +182,7 @@ class TranscriptFiles:
             yield document, self.source.with_speakers(segments)
 
     def name_passed_over(self, done: str) -> None:
-        """`done` says what is done with the transcripts."""
+        """Tell the user which files are not read. `done` is what happens to the others."""
         audio = [self.relative(entry) for entry in self.passed_over if is_audio(entry)]
         if audio:
             log.info("Passed over %d audio files, such as %s.", len(audio), audio[0])
@@ -195,7 +194,12 @@ class TranscriptFiles:
 
 
 class Mirror(TranscriptFiles):
-    """It checks every output before any work is done. `listings` are the run's other outputs."""
+    """The transcripts that `correct` reads, and where each corrected copy goes.
+
+    All outputs are checked before any work, and `listings` are the run's other outputs. No file is
+    deleted. One is replaced only if an earlier run made it from the same transcript, and nobody has
+    edited it since.
+    """
 
     def __init__(
         self, source: ListFile, output: StrPath, inputs: Inputs, listings: Sequence[StrPath] = ()
@@ -215,7 +219,7 @@ class Mirror(TranscriptFiles):
             self.name_passed_over("corrected")
 
     def name_of(self, file: Path, segment: Segment) -> str:
-        """Its subfolder and id. If those were met before, its file and its number there."""
+        """Name a segment by its subfolder and id, or by its file and number if that is taken."""
         name = segment.folder + segment.id
         if name in self._names:
             name = f"{self.relative(file)}:{segment.number + 1}"
@@ -223,7 +227,7 @@ class Mirror(TranscriptFiles):
         return name
 
     def _read_record(self) -> dict[str, str]:
-        """Each written file's checksum, and the path of its source."""
+        """Return each written file's checksum and the path of its transcript."""
         with suppress(AttributeError, OSError, ValueError):
             record = json.loads(Path(self._target, RECORD).read_bytes())
             return {name: entry for name, entry in record.items() if isinstance(entry, str)}
@@ -246,7 +250,7 @@ class Mirror(TranscriptFiles):
         check_folder(self._target, Contents(names, lambda folder: replaceable), inputs)
 
     def outputs(self, contents: Mapping[Path, bytes]) -> dict[StrPath, bytes]:
-        """What to write where, given the new content of each source file."""
+        """Return what to write where, given the new content of each transcript."""
         outputs = {self.targets[file]: content for file, content in contents.items()}
         if self.is_folder:
             self._check_folder()  # it may have changed while the run worked
@@ -259,6 +263,6 @@ class Mirror(TranscriptFiles):
 
 
 def _checksum(path: StrPath) -> str:
-    """Of the content, also where it is compressed."""
+    """Return the checksum of a file's content, after unpacking it."""
     with open_bytes(path) as file:
         return hashlib.sha256(file.read()).hexdigest()

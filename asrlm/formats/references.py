@@ -1,6 +1,5 @@
 """Read references, transcripts and running text in any layout, and pair their lines."""
 
-import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,9 +9,9 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.core.errors import InputError, StrPath, check_choice, located, quoted
+from asrlm.core.errors import InputError, StrPath, check_choice, located, log, quoted
 from asrlm.core.jobs import peek, weighed_batches
-from asrlm.formats.common.files import keyed_lines, repeated
+from asrlm.formats.common.files import keyed_lines, repeated_id
 from asrlm.formats.common.spreadsheet import table_rows
 from asrlm.formats.reading import ListFile
 from asrlm.formats.registry import likely_layouts
@@ -28,18 +27,16 @@ from asrlm.formats.transcripts.layouts import (
     transcript_header,
     trn_lines,
 )
-from asrlm.formats.transcripts.utterances import TEXT_KEYS, Entry, file_id, manifest_entries
+from asrlm.formats.transcripts.utterances import TEXT_KEYS, ManifestEntry, file_id, manifest_entries
 from asrlm.speech.lists import recording_of, tidy
 from asrlm.text.alternations import first_reading
 from asrlm.text.files import content_lines, fallback_encoding, read_lines
 from asrlm.text.normalize import normalize, spoken_spans
 from asrlm.text.scripts import units
 
-log = logging.getLogger(__name__)
-
 
 def split_reference(reference: str, segments: Sequence[str]) -> list[str]:
-    """Cut it where an alignment of spoken units puts the end of each segment's first hypothesis."""
+    """Share a recording's reference out among its segments, by aligning it with their texts."""
     spoken, spans = spoken_spans(reference, normalize)
     said, starts, at = units(spoken), [], 0
     for unit in said:
@@ -78,7 +75,7 @@ class Reading(NamedTuple):
 
 
 def utterances(path: StrPath, layout: str, *, hypotheses: bool = False) -> Iterator[Transcript]:
-    """Where a file has both, `hypotheses` asks for the recognizer's text and not the reference."""
+    """Read a file in one layout. `hypotheses` prefers the recognizer's text to the reference."""
     check_choice("layout", layout, LAYOUTS)
     if layout == LINES:
         yield from (Transcript(number, "", line) for number, line in read_lines(path))
@@ -102,7 +99,7 @@ def utterances(path: StrPath, layout: str, *, hypotheses: bool = False) -> Itera
             yield Transcript(entry.line, entry.id or entry.other_id, text, entry.other_id)
 
 
-def _table_entries(path: StrPath) -> Iterator[Entry]:
+def _table_entries(path: StrPath) -> Iterator[ManifestEntry]:
     if (header := transcript_header(path)) is None:
         raise located(path, None, "no header names a text column.", "Start with a line of: id,text")
     roles = header.roles
@@ -113,13 +110,13 @@ def _table_entries(path: StrPath) -> Iterator[Entry]:
         if "id" in roles and not name:
             raise located(path, line, "the row has no id.", "Give each row one.")
         said, heard = (None if at is None else cells[at] for at in (text, prediction))
-        yield Entry(line, name, file_id(name), said, heard)
+        yield ManifestEntry(line, name, file_id(name), said, heard)
 
 
-def readings(
+def possible_readings(
     path: StrPath, layout: str | None = None, *, hypotheses: bool = False
 ) -> list[Reading]:
-    """Every way in which the file can be read, likeliest first."""
+    """Return every way in which the file can be read, the likeliest first."""
     layouts, found, errors = [layout] if layout else likely_layouts(path), [], []
     for name in layouts:
         try:
@@ -149,7 +146,7 @@ def _readings_of(
         if not line.id:
             raise located(path, line.line, "this record has no id.", "Give each one, or none.")
         if line.id in seen:
-            raise repeated(path, line.line, line.id)
+            raise repeated_id(path, line.line, line.id)
         seen.add(line.id)
     found = [Reading(path, dict(zip(ids, texts)), True, is_doubtful)]
     other_ids = [line.other_id for line in lines]
@@ -159,7 +156,7 @@ def _readings_of(
 
 
 def _recognizers_readings(path: StrPath, lines: list[Transcript]) -> list[Reading]:
-    """Whole recordings come first, since two files seldom cut one in the same places."""
+    """Return whole recordings first, since two files seldom cut one in the same places."""
     recordings: dict[str, list[str]] = defaultdict(list)
     for line in lines:
         recordings[line.other_id].append(line.text)
@@ -203,26 +200,28 @@ def read_transcripts(
         '老师 喜欢 新 书'
     """
     with fallback_encoding(encoding):
-        first = readings(path, layout, hypotheses=hypotheses)[0]
+        first = possible_readings(path, layout, hypotheses=hypotheses)[0]
     if first.is_doubtful:
         _warn_of_ids(first)
     return first.texts
 
 
 def references_for(lists: ListFile, path: StrPath, layout: str | None) -> dict[str, str]:
-    """By the id of each list. The lists are read only where that takes them."""
-    found = readings(path, layout)
+    """Return the references by the lists' ids. The lists are read only if that is needed."""
+    found = possible_readings(path, layout)
     if len(found) == 1 and found[0].has_ids and not lists.has_recordings:
         return found[0].texts
     if not lists.has_recordings:
         ids = [utterance.id for table in lists.tables() for utterance in table.utterances]
-        return paired(found, [_by_id(lists.path, dict.fromkeys(ids, "unused"), found[0])])[0].texts
+        return pair_readings(found, [_by_id(lists.path, dict.fromkeys(ids, "unused"), found[0])])[
+            0
+        ].texts
 
     lines = [Transcript(0, nbest.id, nbest.best, recording_of(nbest)) for nbest in lists]
     heard = _recognizers_readings(lists.path, lines)
     if len(heard) == 1 or lists.format == "lines":
         heard = [_by_id(lists.path, {line.id: line.text for line in lines}, found[0])]
-    references, matched = paired(found, heard)
+    references, matched = pair_readings(found, heard)
     names = [line.id for line in lines]
     if len(matched.texts) < len(lines):
         names = list(dict.fromkeys(line.other_id for line in lines))
@@ -242,8 +241,8 @@ def _by_id(path: StrPath, texts: dict[str, str], references: Reading) -> Reading
     return Reading(path, texts, has_ids=references.has_ids or not is_numbered)
 
 
-def paired(references: list[Reading], hypotheses: list[Reading]) -> tuple[Reading, Reading]:
-    """The two readings that fit each other. Lines without ids take those of the other file."""
+def pair_readings(references: list[Reading], hypotheses: list[Reading]) -> tuple[Reading, Reading]:
+    """Return the two readings that fit each other. Lines without ids take the other file's."""
     pairs = list(product(references, hypotheses))
     with_ids = [(ref, hyp) for ref, hyp in pairs if ref.has_ids and hyp.has_ids]
     for ref, hyp in sorted(with_ids, key=_unmatched_share):
@@ -260,9 +259,8 @@ def paired(references: list[Reading], hypotheses: list[Reading]) -> tuple[Readin
             f"this has no ids in common with {other.path}, and {len(plain.texts)} lines against "
             f"{len(other.texts)}, so they cannot be paired."
         )
-        raise located(
-            plain.path, None, problem, f"Give both ids, or as many lines. {NAME_THE_LAYOUT}"
-        )
+        remedy = f"Give both ids, or as many lines. {NAME_THE_LAYOUT}"
+        raise located(plain.path, None, problem, remedy)
     if ref.has_ids or hyp.has_ids or (len(pairs) > 1 and len(ref.texts) > 1):
         log.warning(
             "%s and %s are paired line by line, and not by ids. %s",
@@ -297,7 +295,7 @@ def _share_ids(ref: Reading, hyp: Reading) -> bool:
 
 
 def _trimmed(reading: Reading, wanted: int) -> Reading:
-    """Blank lines count as empty transcripts, but for those that end a file which is too long."""
+    """Drop the blank lines that end a file with too many. Others are empty transcripts."""
     texts = dict(reading.texts)
     while not reading.has_ids and len(texts) > wanted and not next(reversed(texts.values())):
         texts.popitem()
@@ -318,7 +316,7 @@ _SAMPLE_CHARACTERS = 100_000
 
 @dataclass(frozen=True)
 class TextFiles:
-    """The lines of several files. A wrong path is found before any work is done."""
+    """The text that models learn from, without the ids and columns that may stand around it."""
 
     paths: Sequence[StrPath]
     layout: str | None = None
@@ -335,7 +333,7 @@ class TextFiles:
         return (line for path in self.paths for line in self._lines(path))
 
     def opening(self) -> list[str]:
-        """Enough of each file to tell the language by."""
+        """Return enough of each file to tell the language by."""
         samples = (
             weighed_batches(self._lines(path), len, _SAMPLE_CHARACTERS) for path in self.paths
         )

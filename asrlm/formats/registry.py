@@ -3,13 +3,12 @@
 A new format takes a reader and a line in FORMATS.
 """
 
-import logging
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from asrlm.core.errors import InputError, StrPath, located, quoted
+from asrlm.core.errors import InputError, StrPath, located, log, quoted
 from asrlm.core.jobs import lazy
 from asrlm.formats.common.files import data_files, recording_name, suffix_of
 from asrlm.formats.common.json_files import is_comment, looks_like_json, transcript_records
@@ -83,11 +82,10 @@ from asrlm.formats.transcripts.utterances import (
     read_manifest_lists,
     read_plain_lines,
 )
-from asrlm.speech.lists import ListTable, NBestList, tabulate
+from asrlm.speech.lists import NBestList
 from asrlm.speech.recording import Segment
+from asrlm.speech.table import ListTable, tabulate
 from asrlm.text.files import opening_lines
-
-log = logging.getLogger(__name__)
 
 
 class Transcripts(NamedTuple):
@@ -117,14 +115,18 @@ class Transcripts(NamedTuple):
             yield from self.segments_in(Document(file), path)
 
     def among(self, files: Iterable[Path], folder: StrPath) -> list[Path]:
-        """Those of this format: Whisper writes several formats side by side."""
+        """Return the files of this format, since Whisper writes several formats side by side."""
         if found := [file for file in files if suffix_of(file.name) in self.suffixes]:
             return found
         problem = f"this folder has no {' or '.join(self.suffixes)} file."
         raise located(folder, None, problem, "Name a file, or another format.")
 
     def segments_in(self, document: Document, path: StrPath) -> Iterator[Segment]:
-        """`document` is `path`, or a file within that folder. One with no segment is silent."""
+        """Read a file, which is `path` or lies in that folder, and give its segments their ids.
+
+        A recording with one segment keeps its name. The segments of a longer one are NAME-0001 and
+        so on. A file with no segment is one silent recording.
+        """
         own_name, count = recording_name(document.path), 0
         is_numbered = self.numbers_lines and not Path(path).is_dir()
         for name, group in groupby(self.read(document), lambda s: s.recording or own_name):
@@ -149,7 +151,7 @@ class Sample:
 
     @lazy
     def files(self) -> list[Path]:
-        """`file` first, and then the others of the same input."""
+        """The files of the input, with `file` first."""
         others = self._siblings or data_files(self.path)
         return [self.file, *(f for f in others if f != self.file and f.stat().st_size)]
 
@@ -157,9 +159,8 @@ class Sample:
     def file(self) -> Path:
         if not (files := data_files(self.path)):
             problem = "there are no n-best lists in this folder."
-            raise located(
-                self.path, None, problem, "Name a file, or the folder that the recognizer wrote."
-            )
+            remedy = "Name a file, or the folder that the recognizer wrote."
+            raise located(self.path, None, problem, remedy)
         return next((file for file in files if file.is_file() and file.stat().st_size), files[0])
 
     @lazy
@@ -177,7 +178,7 @@ class Sample:
 
     @lazy
     def fields(self) -> Mapping[str, Any]:
-        """Of the first JSON record, if there is one."""
+        """The fields of the first JSON record, if there is one."""
         record = next(transcript_records(self.file), None) if self.is_json else None
         return record.fields if record else {}
 
@@ -218,7 +219,7 @@ class Format(NamedTuple):
 def _by_list(
     read: Callable[[StrPath, ReadOptions], Iterator[NBestList]], recognizes: Test, **traits: Any
 ) -> Format:
-    """For a reader that gives one list at a time."""
+    """Make a format of a reader that gives one list at a time."""
     return Format(
         lambda path, options: tabulate(read(path, options), options.ignore_scores),
         recognizes,
@@ -236,7 +237,7 @@ def _of_json(recognizes: Callable[[Fields], bool], dialect: Dialect) -> Format:
 
 
 def _is_lrc(sample: Sample) -> bool:
-    """A .txt file with such lines is `labelled`, so that a folder of those is read."""
+    """Leave a .txt file with LRC's lines to `labelled`, so that a folder of those is read."""
     return suffix_of(sample.file.name) != ".txt" and bool(opens_like(looks_like_lrc)(sample))
 
 
@@ -313,7 +314,7 @@ class UnknownFormatError(InputError):
 
 
 def detect_format(path: StrPath, options: ReadOptions, siblings: Sequence[Path] = ()) -> str:
-    """`siblings` are files that will be read in the same format as this one."""
+    """Return the name of a format. `siblings` are files that will be read in the same one."""
     sample = Sample(path, options, siblings)
     found = next((name for name, format in FORMATS.items() if format.recognizes(sample)), None)
     if found is None:

@@ -1,13 +1,12 @@
 """Write n-best lists: whole as JSONL, Kaldi n-best or TSV, or their first choice as text or trn."""
 
-import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain, zip_longest
 from pathlib import Path
 
-from asrlm.core.errors import InputError, StrPath, quoted
+from asrlm.core.errors import InputError, StrPath, log, quoted
 from asrlm.core.outputs import Contents, Inputs, check_file, folder_output, text_output
 from asrlm.formats.common.spreadsheet import format_row
 from asrlm.formats.lists.json_lists import format_jsonl
@@ -23,8 +22,6 @@ from asrlm.speech.lists import (
     tidy,
     utterance_of,
 )
-
-log = logging.getLogger(__name__)
 
 _KALDI_FILES = ("words_text", "ac_cost", "lm_cost")
 _KALDI_LINE = re.compile(r"(\S+-[1-9][0-9]*)(?: (.*\S))?\n")
@@ -44,7 +41,7 @@ def _format_trn(nbest: NBestList) -> str:
 
 
 def _rows_of(nbest: NBestList) -> Iterable[Hypothesis]:
-    """Formats with a row per hypothesis keep an empty list as one empty hypothesis."""
+    """Give an empty list one empty hypothesis, so that it still has a row."""
     return nbest.hyps or [Hypothesis("")]
 
 
@@ -65,7 +62,7 @@ def _tsv_lines(lists: Iterable[NBestList]) -> Iterator[str]:
 
 
 def _earlier_kaldi_lists(folder: Path) -> tuple[str, ...]:
-    """Kaldi's tools end lines with a space, and do not print costs as Python does."""
+    """Return the files if asrlm wrote them. Kaldi's tools print spaces and costs otherwise."""
     try:
         with ExitStack() as stack:
             files = [stack.enter_context(open(folder / n, encoding="utf-8")) for n in _KALDI_FILES]

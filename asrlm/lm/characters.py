@@ -1,8 +1,4 @@
-"""What every language model can do, and how any of them predicts characters for the search by
-sound.
-
-Symbols are those of `sound.sounds`. A question is a row of (symbol, nearest, next, ...).
-"""
+"""What every language model can do, and how each predicts characters for the search by sound."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
@@ -33,6 +29,8 @@ ScorePhrases = Callable[[Sequence[str], Sequence[bool], Sequence[bool]], np.ndar
 
 
 class CharacterModel(Protocol):
+    """It predicts rows of (symbol, nearest, next, ...), in the symbols of `sound.sounds`."""
+
     costs: np.ndarray  # by character: minus its log frequency, or infinity
     candidates: int  # how many it can afford to be asked about, for each character
     is_ngram: bool  # of characters, and so quick enough to score whole sentences with
@@ -109,11 +107,9 @@ class EvenMixture:
     is_ngram = False
 
     def __init__(self, first: CharacterModel, second: CharacterModel):
-        self._first, self._second, self.candidates = (
-            first,
-            second,
-            min(first.candidates, second.candidates),
-        )
+        self._first = first
+        self._second = second
+        self.candidates = min(first.candidates, second.candidates)
         self.costs = np.log(2) - np.logaddexp(-first.costs, -second.costs)
 
     def predict(self, events: np.ndarray) -> np.ndarray:
@@ -144,10 +140,10 @@ class LanguageModel(Protocol):
     def character_model(self) -> CharacterModel: ...
 
     def knows(self, word: str) -> bool:
-        """Whether a normalized word is in the vocabulary."""
+        """Tell whether a normalized word is in the vocabulary."""
 
     def unknown_share(self, texts: Texts) -> float:
-        """Of the words that this model cuts the texts into."""
+        """Return the share of unknown words, as this model cuts the texts."""
 
     def predict_batch(self, sentences: Sequence[str], names: Sequence[str]) -> Predictions:
         """Predict the words of normalized sentences."""

@@ -55,7 +55,7 @@ def _read_array(path: Path) -> np.ndarray:
 
 
 class Domain:
-    """Each distinct sentence counts once."""
+    """The text of --domain, in which each distinct sentence counts once."""
 
     def __init__(self, lines: Iterable[str], language: Language, path: StrPath | None = None):
         self.language, self.path, self._lines, size = language, path, list[str](), 0
@@ -70,7 +70,7 @@ class Domain:
 
     @classmethod
     def of(cls, text: StrPath | Iterable[str], language: Language) -> "Domain":
-        """From a file, or from lines."""
+        """Read it from a file, or from lines."""
         if isinstance(text, str | PathLike):
             return cls(TextFiles([text]), language, text)
         return cls(checked_texts(text), language)

@@ -25,7 +25,7 @@ from asrlm.core.storage import Record, as_array, check_stamp, load_record, map_f
 from asrlm.estimation.hashed import HashedTable
 from asrlm.estimation.packed import BackoffTable, PackedTable
 from asrlm.formats.common.json_files import read_json
-from asrlm.lm.neural import Network
+from asrlm.lm.neural import Lstm
 from asrlm.lm.structured import symbol_columns
 from asrlm.migrations import upgrade_manifest
 from asrlm.parsing.analyzer.beam import WEIGHTINGS, BeamSettings
@@ -143,7 +143,7 @@ class ModelFiles:
         return as_array(self._checked(path))
 
     def check_untouched(self) -> None:
-        """A map shows whatever is written into its file, as by `cp` over it."""
+        """Refuse a mapped file that was overwritten, since the map shows the new bytes."""
         for path, content in self._contents.items():
             if isinstance(content, mmap.mmap) and _is_rewritten(path, self._statuses[path]):
                 raise changed_in_use(self._folder)
@@ -266,8 +266,8 @@ class Folder:
         return self._record(Readings, READINGS)
 
     @cached_property
-    def network(self) -> Network:
-        return self._record(Network, NEURAL)
+    def network(self) -> Lstm:
+        return self._record(Lstm, NEURAL)
 
     def clauses(self, text: str) -> list[tuple[str, ...]]:
         return segment_clauses(text, self.words, self.language)

@@ -1,7 +1,6 @@
 """A user's own ARPA file or KenLM binary, of words or of characters, queried through KenLM."""
 
 import functools
-import logging
 import mmap
 import os
 import re
@@ -20,9 +19,9 @@ import numpy as np
 
 from asrlm.core.cache import checksum
 from asrlm.core.cleanup import scratch_folder
-from asrlm.core.errors import StrPath, changed_in_use, located
+from asrlm.core.errors import StrPath, changed_in_use, located, log
 from asrlm.formats.common.values import LN_10
-from asrlm.formats.corpora.arpa import LOG10_ZERO, Entry, read_arpa, read_arpa_counts
+from asrlm.formats.corpora.arpa import LOG10_ZERO, ArpaEntry, read_arpa, read_arpa_counts
 from asrlm.lm.characters import CharacterModel, Predictions, WordWindows, character_costs
 from asrlm.text.corpus import SPECIAL_WORDS, UNK
 from asrlm.text.files import (
@@ -38,8 +37,6 @@ from asrlm.text.normalize import Normalizer, without_tags
 from asrlm.text.numbers import FIGURE, Number, as_written, in_chinese
 from asrlm.text.scripts import has_characters
 from asrlm.text.vocabulary import SpellingCosts, Vocabulary
-
-log = logging.getLogger(__name__)
 
 MAX_ORDER = 6
 _BINARY_MAGIC = b"mmap lm "
@@ -92,7 +89,7 @@ def _load_binary(path: StrPath) -> tuple[Any, list[str]]:
 
 
 def _binary_words(copy: StrPath, path: StrPath) -> list[str]:
-    """The file ends with its words, <unk> first, each closed by a zero byte."""
+    """Read the words that end a KenLM binary: <unk> first, and each closed by a zero byte."""
     with open(copy, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         is_listed, count = _BINARY_HEADER.unpack_from(data)
         if not is_listed:
@@ -116,12 +113,11 @@ def _load_arpa(path: StrPath) -> tuple[Any, list[str]]:
     words = [entry.words[0] for entry in islice(read_arpa(path), counts[0])]
     for marker in SPECIAL_WORDS[1:]:
         if marker not in words:
-            raise located(
-                path, None, f"there is no unigram {marker}.", "Train with sentence markers."
-            )
-    entries: Iterable[Entry] = read_arpa(path)
+            problem = f"there is no unigram {marker}."
+            raise located(path, None, problem, "Train with sentence markers.")
+    entries: Iterable[ArpaEntry] = read_arpa(path)
     if "<unk>" not in words and "<UNK>" not in words:  # KenLM would add it, and print a complaint
-        entries = chain([Entry(["<unk>"], LOG10_ZERO, 0.0)], entries)
+        entries = chain([ArpaEntry(["<unk>"], LOG10_ZERO, 0.0)], entries)
         counts[0] += 1
     elif encoding_of(path) == "utf-8" and _could_hold(path, counts):
         # KenLM is strict. Where it fails, our reader mends the file or names the broken line.
@@ -133,11 +129,11 @@ def _load_arpa(path: StrPath) -> tuple[Any, list[str]]:
 
 
 def _could_hold(path: StrPath, counts: list[int]) -> bool:
-    """KenLM takes memory by the header's counts, before it has read an n-gram."""
+    """Check the header's counts, since KenLM takes memory by them before it reads an n-gram."""
     return sum(counts) <= os.path.getsize(rereadable(path))
 
 
-def _write_strictly(copy: Path, entries: Iterable[Entry], counts: list[int]) -> None:
+def _write_strictly(copy: Path, entries: Iterable[ArpaEntry], counts: list[int]) -> None:
     counts = [counts[0], *(counts[1:] or [0])]  # KenLM refuses a model of order 1
     with open(copy, "w", encoding="utf-8", errors="surrogateescape", newline="\n") as file:
         file.write("\\data\\\n")
@@ -184,7 +180,7 @@ class KenLM:
         return checksum(self._file, self._status)[:16]
 
     def _read_number(self, number: Number) -> str:
-        """As it is written if the model has those figures, or if it cannot spell them out."""
+        """Keep a number in digits if the model has those, or if it cannot spell it out."""
         if self._numbers and (
             self._numbers.issuperset(_FIGURES.findall(number.written)) or "一" not in self._known
         ):
@@ -195,7 +191,7 @@ class KenLM:
         return float(self._model.score(word, bos=False, eos=False))
 
     def _credit_for_unknown(self, log10s: list[float]) -> float:
-        """KenLM gives a missing <unk> log10 -100, which would outweigh every other score."""
+        """Return what lifts a missing <unk> from KenLM's log10 -100 to the rarest word's score."""
         if (unknown := self._unigram("<unk>")) > LOG10_ZERO:
             return 0.0
         log.warning("%s has no <unk>, so unknown words score as its rarest word does.", self.path)
@@ -203,7 +199,7 @@ class KenLM:
 
     @property
     def words(self) -> list[str]:
-        """In their normalized form, by the number that `advance` takes."""
+        """The normalized words, by the number that `advance` takes."""
         return self._vocabulary.words
 
     def start_state(self) -> Any:
@@ -212,7 +208,7 @@ class KenLM:
         return state
 
     def advance(self, state: Any, word: int) -> tuple[float, Any]:
-        """The natural-log probability of a word, and the state after it."""
+        """Return the natural-log probability of a word, and the state after it."""
         after, form = type(state)(), self.words[word]
         log10 = self._model.BaseScore(state, self._spelling.get(form, form), after)
         return LN_10 * (log10 + self._unknown_credit * (word == UNK)), after
@@ -238,7 +234,7 @@ class KenLM:
         return word in self._spelling
 
     def _words(self, texts: Texts) -> list[list[str]]:
-        """Chinese is segmented for this model. Spaced words stay whole if the model has them."""
+        """Cut Chinese into this model's words. Spaced words stay whole if the model has them."""
         sentences, spoken = [], Texts(texts.written, self.language).spoken
         for text, form, cut in zip(texts.written, spoken, self._vocabulary.segment(spoken)):
             if has_characters(form):

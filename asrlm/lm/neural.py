@@ -20,7 +20,7 @@ INPUT_COLUMNS = symbol_columns(" ".join(INPUTS))
 _ROWS_AT_ONCE = 256  # of the (rows, vocabulary) matrix of exact normalisation
 
 
-class Network(NamedTuple):
+class Lstm(NamedTuple):
     inputs: np.ndarray  # (rows, width): the tables of the inputs, one after another
     input_starts: np.ndarray  # where each table starts; a network without structure has one
     gates: np.ndarray  # (width + hidden, 4 * hidden): input, forget, candidate, output
@@ -31,7 +31,7 @@ class Network(NamedTuple):
 
 
 def input_sizes(grammar: Grammar) -> list[int]:
-    """How many values each of INPUTS can take."""
+    """Return how many values each of INPUTS can take."""
     sizes = {
         "": len(grammar.words.pos),
         "pos": len(grammar.tags.coarse_of),
@@ -42,9 +42,9 @@ def input_sizes(grammar: Grammar) -> list[int]:
 
 
 def neural_log_probabilities(
-    network: Network, prefixes: Prefixes, history: np.ndarray, *, exact: bool
+    network: Lstm, prefixes: Prefixes, history: np.ndarray, *, exact: bool
 ) -> np.ndarray:
-    """For each trie node, its word's natural-log probability. `history` has a row per node."""
+    """Return the natural-log probability of each trie node's word, given its `history` row."""
     summaries = _read_prefixes(network, prefixes, history)
     words = prefixes.word
     logits = np.einsum("nw,nw->n", summaries[prefixes.parent], network.outputs[words])
@@ -57,7 +57,7 @@ def neural_log_probabilities(
     return result
 
 
-def _read_prefixes(network: Network, prefixes: Prefixes, history: np.ndarray) -> np.ndarray:
+def _read_prefixes(network: Lstm, prefixes: Prefixes, history: np.ndarray) -> np.ndarray:
     """Run the LSTM down the trie, with all the prefixes of one length in one matrix product."""
     hidden, width = network.projection.shape
     rows = history[:, INPUT_COLUMNS[: len(network.input_starts)]] + network.input_starts
@@ -77,7 +77,7 @@ def _read_prefixes(network: Network, prefixes: Prefixes, history: np.ndarray) ->
     return summaries
 
 
-def _log_normalizers(network: Network, summaries: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+def _log_normalizers(network: Lstm, summaries: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     normalizers = np.zeros(len(summaries))
     for start in range(0, len(nodes), _ROWS_AT_ONCE):
         some = nodes[start : start + _ROWS_AT_ONCE]

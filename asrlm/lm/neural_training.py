@@ -8,7 +8,6 @@ estimated normalizer near one (Devlin et al. 2014).
 """
 
 import hashlib
-import logging
 import time
 import zipfile
 from contextlib import suppress
@@ -18,21 +17,20 @@ from pathlib import Path
 import numpy as np
 import torch
 
+from asrlm.core.errors import log
 from asrlm.core.jobs import track
 from asrlm.core.kernels import kernel
 from asrlm.core.outputs import binary_output, not_ours
 from asrlm.core.storage import ZIP_ERRORS
-from asrlm.lm.neural import INPUTS, Network
+from asrlm.lm.neural import INPUTS, Lstm
 from asrlm.lm.settings import NeuralSettings
 from asrlm.text.corpus import EOS, SPECIAL_WORDS
-
-log = logging.getLogger(__name__)
 
 NO_ROW = -1
 
 
 def spelling_rows(words: list[str], counts: np.ndarray, min_count: int) -> np.ndarray:
-    """For each word, rows for itself and for its first, last and second character.
+    """Return, for each word, the table's rows for itself and its first, last and second character.
 
     A rare word has no row of its own, and so borrows all it knows from words spelt like it.
     """
@@ -65,7 +63,7 @@ def sum_rows(table: np.ndarray, bags: np.ndarray) -> np.ndarray:
 def update_rows(
     table: np.ndarray, squares: np.ndarray, bags: np.ndarray, gradients: np.ndarray, rate: float
 ) -> None:
-    """One AdaGrad step on every row that `bags` names, given the gradient of each bag's sum."""
+    """Take an AdaGrad step on the rows that `bags` names, given each bag's gradient."""
     flat = bags.ravel()
     order = np.argsort(flat, kind="mergesort")
     total = np.zeros(table.shape[1], np.float32)
@@ -132,7 +130,7 @@ class _Trainer:
         self.step, self.seconds = 0, 0.0
 
     def _input_rows(self, counts: np.ndarray) -> list[np.ndarray]:
-        """For each input, the rows whose sum stands for each of its values."""
+        """Return, for each input, the rows whose sum stands for each of its values."""
         tables = [self.spelling]
         for name, size in list(zip(INPUTS, self.text.input_sizes))[1 : self.input_count]:
             rows: np.ndarray = np.arange(size)
@@ -142,7 +140,7 @@ class _Trainer:
         return tables
 
     def learn(self, starts: np.ndarray, lengths: np.ndarray, rate: float) -> None:
-        """One step on a batch of sentences. Padding repeats a sentence's last token."""
+        """Take one step on a batch of sentences. Padding repeats a sentence's last token."""
         settings, random = self.settings, np.random.default_rng([self.settings.seed, self.step])
         steps = np.arange(lengths.max())[:, None]
         real = np.flatnonzero(steps < lengths)
@@ -194,13 +192,13 @@ class _Trainer:
         normalizer = torch.logaddexp(right, torch.logsumexp(others, dim=1))
         return (normalizer - right + _NORMALIZER_PENALTY * normalizer**2).sum()
 
-    def network(self) -> Network:
+    def network(self) -> Lstm:
         tables = [sum_rows(self.arrays["input"], rows) for rows in self.input_rows]
         outputs = sum_rows(self.arrays["output"], self.spelling)
         from_input, from_state, bias, more_bias, projection = (
             p.detach().numpy() for p in self.dense
         )
-        return Network(
+        return Lstm(
             inputs=np.concatenate(tables),
             input_starts=np.cumsum([0, *map(len, tables[:-1])]),
             gates=np.ascontiguousarray(np.hstack([from_input, from_state]).T),
@@ -250,7 +248,7 @@ def check_checkpoint(path: Path) -> None:
 
 
 def _schedule(targets: np.ndarray, settings: NeuralSettings) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Each step's sentences, as starts and lengths. Those of one step are about equally long."""
+    """Return each step's sentences, as starts and lengths. Those of a step are about as long."""
     ends = np.flatnonzero(targets == EOS) + 1
     firsts = np.append(0, ends[:-1])
     pieces = -(-(ends - firsts) // _MAX_STEPS_BACK)
@@ -268,7 +266,7 @@ def _schedule(targets: np.ndarray, settings: NeuralSettings) -> list[tuple[np.nd
     return batches
 
 
-def train_network(text: TrainingText, settings: NeuralSettings, checkpoint: Path) -> Network:
+def train_network(text: TrainingText, settings: NeuralSettings, checkpoint: Path) -> Lstm:
     torch.set_num_threads(settings.threads)
     torch.set_flush_denormal(True)
     trainer, batches = _Trainer(text, settings), _schedule(text.tokens[:, 0], settings)

@@ -1,7 +1,6 @@
 """Word and character n-grams: from text in chunks to an ARPA file, and their linear mixtures."""
 
 import functools
-import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from asrlm.core.cleanup import write_whole
-from asrlm.core.errors import InputError, StrPath, located
+from asrlm.core.errors import InputError, StrPath, located, log
 from asrlm.core.jobs import SERIAL, Jobs, track, weighed_batches
 from asrlm.core.outputs import check_file, scratch_for
 from asrlm.core.storage import load_record
@@ -32,8 +31,6 @@ from asrlm.text.vocabulary import (
     ngram_events,
 )
 
-log = logging.getLogger(__name__)
-
 CHUNK_CHARACTERS = 250_000
 
 
@@ -52,7 +49,7 @@ def read_chunk(path: Path) -> list[str]:
 def prepare_chunks(
     lines: Iterable[str], source: StrPath, folder: Path, language: Language | None, jobs: Jobs
 ) -> Chunks:
-    """Normalize and count. With no `language`, text is a sentence a line, taken as it is."""
+    """Normalize and count text, and store it in chunks. With no `language`, take it as it is."""
     folder.mkdir()
     tasks = enumerate(weighed_batches(lines, len, CHUNK_CHARACTERS))
     files, sentences, word_counts, unit_counts = [], 0, Counter[str](), Counter[str]()
@@ -90,7 +87,7 @@ _EM_ROUNDS = 100
 
 
 def fit_mixture(probabilities: np.ndarray) -> np.ndarray:
-    """The weights that make held-out words likeliest, given (words, models) probabilities."""
+    """Return the weights that best predict held-out words, by (words, models) probabilities."""
     weights = np.full(probabilities.shape[1], 1 / probabilities.shape[1])
     for _ in range(_EM_ROUNDS if len(probabilities) else 0):
         shares = probabilities * weights
@@ -101,7 +98,7 @@ def fit_mixture(probabilities: np.ndarray) -> np.ndarray:
 
 
 def mix_logs(first: np.ndarray, second: np.ndarray, weight: float) -> np.ndarray:
-    """log(weight * exp(first) + (1 - weight) * exp(second))"""
+    """Return log(weight * exp(first) + (1 - weight) * exp(second)), as in Li 2005, eq. 18."""
     return np.asarray(np.logaddexp(np.log(weight) + first, np.log1p(-weight) + second))
 
 
@@ -109,7 +106,7 @@ MIN_COUNT = 2
 
 
 def ngram_log_probabilities(table: BackoffTable, prefixes: Prefixes, order: int) -> np.ndarray:
-    """For each trie node, the natural-log probability of its word."""
+    """Return the natural-log probability of each trie node's word."""
     return table.log_probabilities(ngram_events(prefixes, order))
 
 

@@ -30,12 +30,12 @@ _HISTORY = np.dtype([(name, np.int32) for name in SYMBOLS])
 
 
 def symbol_columns(names: str) -> list[int]:
-    """Contexts write word1_pos as word1.pos."""
+    """Return the columns of `histories` that a context names. It writes word1_pos as word1.pos."""
     return [SYMBOLS.index(name) for name in names.replace(".", "_").split()]
 
 
 def histories(words: Words, parses: np.ndarray) -> np.ndarray:
-    """A row of SYMBOLS for each parse."""
+    """Return a row of SYMBOLS for each parse: what it tells about the next word."""
     rows = np.empty(len(parses), _HISTORY)
     _describe(words, parses, rows)
     return rows.view(np.int32).reshape(-1, len(SYMBOLS))
@@ -72,7 +72,7 @@ def _describe(words: Words, parses: np.ndarray, rows: np.ndarray) -> None:
 
 @kernel
 def sampled_parses(prefixes: Prefixes, beam: Parses) -> np.ndarray:
-    """For each token, one parse of the words before it, drawn by weight.
+    """Draw, for each token, one parse of the words before it, by the parses' weights.
 
     The draw hashes the token's place, so that counts are the same on every run.
     """
@@ -115,7 +115,7 @@ def headword_events(context: str, history: np.ndarray, words: np.ndarray) -> np.
 def headword_probabilities(
     table: BackoffTable, context: str, prefixes: Prefixes, beam: Parses, history: np.ndarray
 ) -> np.ndarray:
-    """For each trie node, the probability of its word, summed over the parses before it."""
+    """Return the probability of each trie node's word, summed over the parses before it."""
     columns, most = np.array(symbol_columns(context)), np.diff(beam.starts)[prefixes.parent].sum()
     terms = np.empty((most, 1 + len(columns)), np.int32), np.empty(most, np.int64), np.zeros(most)
     count = _find_terms(columns, prefixes, beam, history, terms)
@@ -135,7 +135,7 @@ def _find_terms(
     history: np.ndarray,
     terms: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> int:
-    """The terms of eq. 14: an event, its node and its ρ. Parses with equal contexts share one."""
+    """List the terms of eq. 14: an event, its node and its ρ. Equal contexts share a term."""
     (events, nodes, weights), count = terms, 0
     for node in range(1, len(prefixes.word)):
         first, parent = count, prefixes.parent[node]
@@ -175,7 +175,7 @@ def tag_numbers(words: Words) -> np.ndarray:
 def tagged_events(
     numbers: np.ndarray, parses: np.ndarray, chosen: np.ndarray, word_first: bool
 ) -> TaggedEvents:
-    """For the `chosen` parses."""
+    """Return the events that predict the last tag and word of each `chosen` parse."""
     back = parses["back"][chosen]
     last_three = chosen, back, parses["back"][back]
     word, word1, word2 = (parses["word"][at] for at in last_three)
@@ -189,7 +189,7 @@ def tagged_events(
 
 @kernel
 def best_analyses(prefixes: Prefixes, beam: Parses) -> np.ndarray:
-    """For each token, its parse in the best analysis of its whole sentence."""
+    """Return each token's parse in the best analysis of its whole sentence."""
     chosen = np.empty(len(prefixes.token_nodes), np.int64)
     parse = START
     for token in range(len(chosen) - 1, -1, -1):
@@ -200,7 +200,7 @@ def best_analyses(prefixes: Prefixes, beam: Parses) -> np.ndarray:
 
 
 def in_finished_analyses(beam: Parses) -> np.ndarray:
-    """The parses that lead to the end of some sentence."""
+    """Return the parses that lead to the end of some sentence."""
     is_alive = beam.parses["word"] == EOS
     _mark_ancestors(beam.parses, is_alive)
     is_alive[START] = False
@@ -217,7 +217,7 @@ def _mark_ancestors(parses: np.ndarray, is_marked: np.ndarray) -> None:
 def analysis_scores(
     steps: np.ndarray, prefixes: Prefixes, beam: Parses
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The joint score of each analysis of each sentence, and where each sentence's start.
+    """Return the joint score of every analysis, and where those of each sentence start.
 
     `steps` has, by parse, the log probability of its last word and tag.
     """

@@ -1,6 +1,5 @@
 """Train, open and run a parser of any kind."""
 
-import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from asrlm.core.errors import InputError, StrPath, located
+from asrlm.core.errors import InputError, StrPath, located, log
 from asrlm.core.jobs import SERIAL, Jobs, batches, track, weighed_batches
 from asrlm.core.limits import MAX_PARSED_WORDS
 from asrlm.core.outputs import real_path
@@ -46,11 +45,9 @@ from asrlm.parsing.parsers.pos import PosParser, train_pos
 from asrlm.parsing.parsers.roles import RoleLabeller
 from asrlm.parsing.parsers.shift_reduce import ShiftReduceParser, train_shift_reduce
 from asrlm.pretrained.bert.model import Bert, opened_bert
-from asrlm.pretrained.bert.sources import NONE, WEIGHTS, hub_model, is_on_hub
+from asrlm.pretrained.bert.sources import NO_MLM, WEIGHTS, hub_model, is_on_hub
 from asrlm.pretrained.bert.store import converted_model
 from asrlm.text.corpus import offsets_of
-
-log = logging.getLogger(__name__)
 
 
 def load_parser(path: StrPath, open_encoder: OpenEncoder | None = None) -> Parser:
@@ -141,13 +138,13 @@ class WordVectors:
 
 
 def bundled_parser_path(mlm: StrPath | None) -> StrPath:
-    return BUNDLED_PATH if mlm in (None, NONE) else BUNDLED_BIAFFINE
+    return BUNDLED_PATH if mlm in (None, NO_MLM) else BUNDLED_BIAFFINE
 
 
 def open_parsers(paths: Sequence[StrPath], mlm: StrPath | None) -> list[Parser]:
     """Those that need a masked model get `mlm`, or else the one that they were trained with."""
     parsers = [load_parser(path, partial(_encoder_for, path, mlm)) for path in paths]
-    if mlm not in (None, NONE) and not any(parser.encoder for parser in parsers):
+    if mlm not in (None, NO_MLM) and not any(parser.encoder for parser in parsers):
         raise InputError(
             "--mlm is for a biaffine parser, and none is in use.\n"
             "Leave it out, or give a parser from `asrlm parser train --kind biaffine`."
@@ -162,7 +159,7 @@ def _encoder_for(path: StrPath, mlm: StrPath | None, wanted: EncoderRecord) -> W
         if not is_on_hub(wanted.name) and not os.path.exists(wanted.name):
             raise located(parser, None, f"{needs}, which is not there.", "Give it as --mlm PATH.")
         mlm = wanted.name
-    if mlm != NONE and _may_be(mlm, wanted):
+    if mlm != NO_MLM and _may_be(mlm, wanted):
         found = WordVectors.of(mlm, wanted.depth)
         if found.record.fingerprint == wanted.fingerprint:
             return found

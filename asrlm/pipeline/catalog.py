@@ -10,7 +10,8 @@ from asrlm.engine.cache import Cache
 from asrlm.engine.column import Bonus, Column, Length
 from asrlm.engine.proposer import NOVEL
 from asrlm.pipeline.pretrained_columns import LlmColumn, MlmColumn
-from asrlm.speech.lists import ASR, RANK, ListTable
+from asrlm.speech.lists import ASR, RANK
+from asrlm.speech.table import ListTable
 from asrlm.text.language import Chinese
 from asrlm.trained.batch import ModelColumn
 from asrlm.trained.columns import (

@@ -1,6 +1,5 @@
 """Correct texts, files and folders, and write each file in the format that it came in."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from asrlm.core.errors import InputError, StrPath, is_finite, located, quoted
+from asrlm.core.errors import InputError, StrPath, is_finite, located, log, quoted
 from asrlm.core.outputs import Inputs, check_file, is_stream, real_path, write_together
 from asrlm.correction.combination.pairing import Given, OtherTranscript, read_others
 from asrlm.correction.hotwords.rules import Rules
@@ -33,8 +32,6 @@ from asrlm.text.normalize import checked_texts
 if TYPE_CHECKING:
     from asrlm.pretrained.llm.model import LLM
     from asrlm.trained.model import Model
-
-log = logging.getLogger(__name__)
 
 
 class Corrector:
@@ -172,8 +169,8 @@ class Corrector:
             sure = [edit for edit in edits if edit.confidence >= self._min_confidence]
             rows = [[edit] for edit in edits if suggests and edit.confidence < self._min_confidence]
             rows += (list(map(calibrated, row)) for row in runners_up if all(map(is_allowed, row)))
-            placed = rules.placed(recording, sure) if rules else recording.placed(sure)
-            yield Corrected(recording, placed, list(map(recording.placed, rows)))
+            placed = rules.place_edits(recording, sure) if rules else recording.place_edits(sure)
+            yield Corrected(recording, placed, list(map(recording.place_edits, rows)))
         if foreign and self._run.engine.columns:
             counts = ", ".join(f"{count} in {name}" for name, count in foreign.most_common())
             log.info("Stretches in other languages were left alone, but for hotwords: %s.", counts)
@@ -241,7 +238,7 @@ def correct_with(
     changes: StrPath | None,
     report: StrPath | None,
 ) -> CorrectedFile:
-    """`options` are those of `Corrector`. `inputs` are further files that no output may replace."""
+    """Do the work of `correct_file`. `inputs` are further files that no output may replace."""
     if not Path(source.path).is_dir():  # the commonest slips must not wait for a model's download
         check_file(output, source.files)
     corrector = Corrector(**options)
@@ -256,7 +253,7 @@ def correct_with(
     with fallback_encoding(source.encoding):
         mirror = Mirror(source, output, inputs, [p for p in (changes, report) if p is not None])
         review = Review(Path(source.path).name, _archive(mirror, output)) if report else None
-        contents, corrected = _corrected(corrector, mirror, review)
+        contents, corrected = _correct_files(corrector, mirror, review)
     outputs = mirror.outputs(contents)
     if changes:
         outputs[changes] = "".join(_change_rows(corrected.corrections)).encode()
@@ -271,16 +268,16 @@ def _archive(mirror: Mirror, output: StrPath) -> str | None:
 
 
 def _saved_name(mirror: Mirror, file: Path) -> str:
-    """The page saves what -o got, but not compressed."""
+    """Return the name under which the page saves a file: that of its output, uncompressed."""
     target = mirror.targets[file]
     name = mirror.relative(file) if mirror.is_folder or is_stream(target) else Path(target).name
     return name.removesuffix(".gz").removesuffix(".xz")
 
 
-def _corrected(
+def _correct_files(
     corrector: Corrector, mirror: Mirror, review: Review | None
 ) -> tuple[dict[Path, bytes], CorrectedFile]:
-    """All the files are one stream, so that small ones share batches and jobs."""
+    """Correct all the files as one stream, so that small ones share batches and jobs."""
     file_of: dict[Recording, tuple[Document, list[Segment]]] = {}
 
     def recordings() -> Iterator[Recording]:

@@ -1,13 +1,12 @@
 """The columns of --mlm and --llm. Both models are so slow that they score only the close calls."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
-from asrlm.core.errors import InputError
+from asrlm.core.errors import InputError, log
 from asrlm.core.jobs import weighed_batches
 from asrlm.correction.homophones.masked import JUDGE
 from asrlm.engine.column import LocalColumn, SlowColumn, Untuned
@@ -16,11 +15,9 @@ from asrlm.pretrained.bert.sources import DEFAULT_MODEL
 from asrlm.pretrained.llm.model import LLM
 from asrlm.pretrained.llm.phrasing import questions_of
 from asrlm.speech.edits import HOTWORD, SOUND, Edit
-from asrlm.speech.lists import ListTable
 from asrlm.speech.recording import FULL_STOP
+from asrlm.speech.table import ListTable
 from asrlm.text.scripts import has_han
-
-log = logging.getLogger(__name__)
 
 _MLM_WEIGHT = 0.6
 _SITE_CONTEXT = 40  # characters of a recording that BERT reads around the sites of one table

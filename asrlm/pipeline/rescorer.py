@@ -32,7 +32,8 @@ from asrlm.pipeline.tuning import (
 )
 from asrlm.pretrained.bert.sources import DEFAULT_MODEL
 from asrlm.pretrained.llm.model import LLM
-from asrlm.speech.lists import RANK, ListTable, NBestList
+from asrlm.speech.lists import RANK, NBestList
+from asrlm.speech.table import ListTable
 from asrlm.text.files import chosen_encoding, fallback_encoding
 from asrlm.trained.model import Model
 

@@ -1,7 +1,6 @@
 """The folder that rescoring writes: text, nbest.jsonl and, given references, report.json."""
 
 import json
-import logging
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from asrlm.core.errors import StrPath
+from asrlm.core.errors import StrPath, log
 from asrlm.core.outputs import (
     Contents,
     Inputs,
@@ -41,9 +40,8 @@ from asrlm.evaluation.error_rates import (
 from asrlm.formats.lists.json_lists import format_jsonl
 from asrlm.formats.writing import format_text
 from asrlm.pipeline.rescorer import Rescored
-from asrlm.speech.lists import FIRST_PASS_RANK, ListTable
-
-log = logging.getLogger(__name__)
+from asrlm.speech.lists import FIRST_PASS_RANK
+from asrlm.speech.table import ListTable
 
 REPORT_VERSION = 1
 TEXT, NBEST, REPORT, PAGE = "text", "nbest.jsonl", "report.json", "report.html"
@@ -75,7 +73,7 @@ class _Written(NamedTuple):
 
 
 def system_counts(outcomes: Iterable[Outcome], metric: Metric) -> np.ndarray:
-    """(utterances, SYSTEMS, 4) edit counts."""
+    """Return the edit counts of each utterance under each of SYSTEMS, as (utterances, 3, 4)."""
     rows = []
     for reference, before, after, candidates in outcomes:
         texts = candidates or [""]
@@ -88,7 +86,7 @@ def system_counts(outcomes: Iterable[Outcome], metric: Metric) -> np.ndarray:
 
 @contextmanager
 def results_output(output: StrPath, inputs: Inputs) -> Iterator[Path | None]:
-    """The draft of the folder, or None where `output` is a stream, which takes the text alone."""
+    """Yield the draft of the folder, or None for a stream, which takes the text alone."""
     if is_stream(output):
         check_file(output, inputs)
         yield None
@@ -109,7 +107,7 @@ def earlier_results(folder: Path) -> list[str]:
 
 
 def _transcripts_of(path: Path) -> bytes | None:
-    """The `text` that goes with these lists, or None if `rescore` did not write them."""
+    """Return the `text` that goes with these lists, or None if `rescore` did not write them."""
     lines = []
     try:
         with open(path, "rb") as file:
@@ -125,7 +123,7 @@ def _transcripts_of(path: Path) -> bytes | None:
 
 
 def _up_to_first_hypothesis(line: bytes) -> bytes:
-    """The rest would take ten times as long to parse, and tells no more."""
+    """Cut a line short, since the rest would take ten times as long to parse."""
     found = _END_OF_HYPOTHESIS.search(line)
     return line[: found.end()] + b"]}" if found else line
 
@@ -188,7 +186,7 @@ def _before_and_after(table: ListTable) -> list[tuple[str, str, str]]:
 def _write_table(
     metric: Metric, hotwords: Hotwords | None, with_jsonl: bool, table: ListTable
 ) -> _Written:
-    """The oracle is that of the whole list, also where `table` is a shortlist."""
+    """Format one table. The oracle is that of the whole lists, also where this is a shortlist."""
     whole, choices = table.unpruned or table, _before_and_after(table)
     lists = zip(table.utterances, choices, whole.by_list(whole.texts.written))
     outcomes = [

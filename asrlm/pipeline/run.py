@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from asrlm.core.errors import InputError, quoted
+from asrlm.core.errors import InputError, log, quoted
 from asrlm.correction.combination.pairing import short_names
 from asrlm.correction.combination.script import Script
 from asrlm.correction.combination.votes import Votes
@@ -22,12 +21,13 @@ from asrlm.engine.selection import Guard, Ranker
 from asrlm.engine.sites import passage_table
 from asrlm.engine.streams import trust_asr
 from asrlm.engine.weights import DOMAIN, FOLDER, HOTWORDS, NGRAM, ModelRecord, TunedWith, Weights
-from asrlm.formats.common.values import SCALE_OF, plain_name
+from asrlm.formats.common.scales import SCALE_OF, plain_name
 from asrlm.pipeline.pretrained_columns import LlmColumn, MlmColumn, check_bert_language
 from asrlm.pipeline.settings import Models, Settings, models_as_tuned, settings_as_tuned
 from asrlm.pretrained.bert.sources import is_on_hub
-from asrlm.speech.lists import ASR, PARTS, RANK, ListTable
+from asrlm.speech.lists import ASR, PARTS, RANK
 from asrlm.speech.recording import Passage
+from asrlm.speech.table import ListTable
 from asrlm.text.files import fallback_encoding
 from asrlm.text.language import Texts
 from asrlm.text.normalize import UNKNOWN_MARK
@@ -36,7 +36,6 @@ from asrlm.text.scripts import has_han
 if TYPE_CHECKING:
     from asrlm.lm.characters import LanguageModel
 
-log = logging.getLogger(__name__)
 
 _MANY_UNKNOWN = 0.05  # the share of unknown words from which a model does not suit the lists
 
@@ -136,10 +135,8 @@ class Run:
             path = None if llm.hub_name else llm.path
             records.append(ModelRecord.of(LlmColumn.name, path, llm.fingerprint, [LlmColumn.name]))
         if folder := models.folder:
-            fingerprint, names = (
-                folder.folder.manifest.fingerprint,
-                self.language_models.get(folder),
-            )
+            fingerprint = folder.folder.manifest.fingerprint
+            names = self.language_models.get(folder)
             records.append(ModelRecord.of(FOLDER, folder.path, fingerprint, names or []))
         return TunedWith(
             models=records,

@@ -29,7 +29,7 @@ from asrlm.engine.weights import (
 from asrlm.formats.corpora.word_lists import read_hotwords
 from asrlm.pipeline.pretrained_columns import LlmColumn, MlmColumn
 from asrlm.pretrained.bert.model import Bert, opened_bert
-from asrlm.pretrained.bert.sources import DEFAULT_MODEL, MLM_REMEDY, NONE, model_files
+from asrlm.pretrained.bert.sources import DEFAULT_MODEL, MLM_REMEDY, NO_MLM, model_files
 from asrlm.pretrained.bert.store import converted_model
 from asrlm.pretrained.llm.model import DEFAULT_BUDGET, LLM, opened_llm
 from asrlm.sound.confusions import Confusions
@@ -74,7 +74,7 @@ class Models:
     @cached_property
     def bert(self) -> Bert | None:
         """It may have to be downloaded, so it is opened only after the outputs are checked."""
-        return None if self.mlm in (None, NONE) else opened_bert(converted_model(self.mlm))
+        return None if self.mlm in (None, NO_MLM) else opened_bert(converted_model(self.mlm))
 
     @property
     def language(self) -> Language:
@@ -87,7 +87,7 @@ class Models:
 
     @property
     def is_empty(self) -> bool:
-        return not (self.ngram_model or self.llm) and self.mlm in (None, NONE)
+        return not (self.ngram_model or self.llm) and self.mlm in (None, NO_MLM)
 
     def open_recorded(
         self, record: ModelRecord, flag: str, open_path: Callable[[Path], Opened]
@@ -176,7 +176,7 @@ def models_as_tuned(given: Models, settings: Settings, tuned: TunedWith) -> Mode
         llm = LLM(tuned.llm) if tuned.llm else given.open_recorded(record, "--llm ", LLM)
 
     mlm, record = given.mlm, tuned.record(MlmColumn.name)
-    if record and mlm == NONE:
+    if record and mlm == NO_MLM:
         problem = "the weights were tuned with --mlm."
         raise InputError(f"{problem}\nLeave out --mlm none, or tune again with it.")
     if record and mlm is None:

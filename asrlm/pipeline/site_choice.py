@@ -24,8 +24,8 @@ from asrlm.engine.sites import (
 )
 from asrlm.pipeline.run import Run, site_ranker
 from asrlm.pretrained.bert.model import Bert
-from asrlm.speech.lists import ListTable
 from asrlm.speech.recording import Passage, Recording
+from asrlm.speech.table import ListTable
 
 _MOST_SAMPLED_BATCHES = 50  # that are read ahead in search of Mandarin
 _TRUST_SAMPLE = 20_000  # characters that show how often each recognizer errs

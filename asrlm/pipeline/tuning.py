@@ -5,7 +5,6 @@ So each fifth of the speech is scored with what the other four teach.
 """
 
 import functools
-import logging
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +16,7 @@ import numpy as np
 from msgspec import structs
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.core.errors import InputError
+from asrlm.core.errors import InputError, log
 from asrlm.correction.combination.standing_in import with_stand_ins
 from asrlm.correction.combination.votes import Trust, Votes
 from asrlm.correction.hotwords.proposer import Hotwords
@@ -35,13 +34,12 @@ from asrlm.pipeline.settings import Models, Settings, refuse_other_transcripts
 from asrlm.pipeline.site_choice import batches_for, with_comparisons
 from asrlm.sound.confusions import Confusions, count_confusions
 from asrlm.speech.edits import Edit, edited
-from asrlm.speech.lists import ASR, RANK, ListTable, NBestList, recording_of
+from asrlm.speech.lists import ASR, RANK, NBestList, recording_of
 from asrlm.speech.recording import MARKS, Passage, Recording, Segment, recordings_of
+from asrlm.speech.table import ListTable
 from asrlm.text.alternations import first_reading
 from asrlm.text.files import natural_key
 from asrlm.text.language import Language
-
-log = logging.getLogger(__name__)
 
 FOLDS = 5
 _ENOUGH_HOTWORDS = 30  # in the references, to tune their weights
@@ -397,7 +395,7 @@ def _align_references(recording: Recording) -> list[str]:
 
 
 def _passage_examples(passages: Sequence[Passage]) -> list[Example]:
-    """A fold keeps a recording together, unless that has over a fifth of all the speech."""
+    """Make an example of each passage. A short recording stays within one fold."""
 
     @functools.cache
     def reference_of(recording: Recording, segments: range) -> str:
@@ -425,7 +423,7 @@ def _count_errors(chosen: dict[Recording, list[Edit]], metric: Metric) -> list[i
     """Return the errors before and after the edits, in the segments as they are written."""
     counts = []
     for recording, edits in chosen.items():
-        placed = recording.placed(edits)
+        placed = recording.place_edits(edits)
         for segment in recording.segments:
             texts = segment.text, edited(segment.text, placed.get(segment.number, ()))
             counts.append(metric.distances(segment.ref or "", texts))

@@ -20,7 +20,7 @@ _FIRST_CODE = 0xF0000  # of a private plane
 
 
 @functools.lru_cache(maxsize=50_000)
-def readings_of(unit: str) -> tuple[str, str]:
+def unit_readings(unit: str) -> tuple[str, str]:
     """The usual one and a second, each as an initial and a final. Others are as they are spelt."""
     spellings, usual, other = loose_syllables()
     number = numbered([unit])[0] if len(unit) == 1 else SOUNDLESS
@@ -38,7 +38,7 @@ def _phones() -> list[str]:
 
 
 def phones_of(units: Iterable[str]) -> str:
-    return "".join(readings_of(unit)[0] for unit in units)
+    return "".join(unit_readings(unit)[0] for unit in units)
 
 
 def letters_of(characters: str) -> str:
@@ -49,7 +49,7 @@ def letters_of(characters: str) -> str:
 
 def unit_distance(first: str, other: str) -> float:
     """From 0 for the same sound, through 0.5 for the same initial or final, to 1."""
-    pairs = ((a, b) for a in readings_of(first) for b in readings_of(other))
+    pairs = ((a, b) for a in unit_readings(first) for b in unit_readings(other))
     return min(Levenshtein.normalized_distance(*pair) for pair in pairs)
 
 
@@ -121,7 +121,7 @@ def _longest_chain(found: list[Anchor]) -> list[Anchor]:
     return chain[::-1]
 
 
-NONE = -1
+UNPAIRED = -1
 Pair = tuple[int, int]  # a unit of the first transcript and one of the other. Either may be NONE
 _OTHER_CHARACTER, _UNPAIRED = 0.25, 0.8  # costs, beside 1 for a wholly different sound
 _MOST_CELLS = 600  # of the exact search
@@ -131,7 +131,7 @@ _LONG_END = 200  # units with no anchor, which are hardly the same speech
 _SLACK = 20  # units that the other may have beyond the first's ends, and half as many again
 
 
-class Units:
+class TimedUnits:
     """Characters and Latin words."""
 
     def __init__(self, texts: Sequence[str], times: Times = None):
@@ -142,14 +142,14 @@ class Units:
 
     @lazy
     def syllables(self) -> list[int]:
-        return [hash(readings_of(text)[0]) for text in self.texts]
+        return [hash(unit_readings(text)[0]) for text in self.texts]
 
     @lazy
     def runs(self) -> Runs:
         return runs_in(self.syllables)
 
 
-def aligned(first: Units, other: Units) -> list[Pair]:
+def aligned(first: TimedUnits, other: TimedUnits) -> list[Pair]:
     """Each unit of the first, in order. What the other has far beyond its ends is left out."""
     chain = anchors(first.runs, other.runs, first.times, other.times)
     if not chain:
@@ -188,7 +188,7 @@ def _matching_length(ours: list[int], theirs: list[int]) -> int:
     return min(range(len(theirs) + 1), key=misfit)
 
 
-def aligned_within(first: Units, ours: range, other: Units, theirs: range) -> list[Pair]:
+def aligned_within(first: TimedUnits, ours: range, other: TimedUnits, theirs: range) -> list[Pair]:
     """All the units of both ranges. Only the stretches between equal syllables are searched."""
     pairs: list[Pair] = []
     if min(len(ours), len(theirs)) > _LONGEST_UNANCHORED:
@@ -208,14 +208,17 @@ def aligned_within(first: Units, ours: range, other: Units, theirs: range) -> li
 
 
 def unpaired(ours: range, theirs: range) -> list[Pair]:
-    return [*((at, NONE) for at in ours), *((NONE, at) for at in theirs)]
+    return [*((at, UNPAIRED) for at in ours), *((UNPAIRED, at) for at in theirs)]
 
 
-def _searched(first: Units, ours: range, other: Units, theirs: range) -> list[Pair]:
+def _searched(first: TimedUnits, ours: range, other: TimedUnits, theirs: range) -> list[Pair]:
     if not 0 < len(ours) * len(theirs) <= _MOST_CELLS:
         return unpaired(ours, theirs)
     found = cheapest_pairs([first.texts[at] for at in ours], [other.texts[at] for at in theirs])
-    return [(NONE if a == NONE else ours[a], NONE if b == NONE else theirs[b]) for a, b in found]
+    return [
+        (UNPAIRED if a == UNPAIRED else ours[a], UNPAIRED if b == UNPAIRED else theirs[b])
+        for a, b in found
+    ]
 
 
 @functools.lru_cache(maxsize=100_000)
@@ -252,5 +255,5 @@ def _texts(
 def _traced(best: dict[Pair, tuple[float, Pair]], cell: Pair) -> Iterator[Pair]:
     while cell != (0, 0):
         row, column = best[cell][1]
-        yield row if row < cell[0] else NONE, column if column < cell[1] else NONE
+        yield row if row < cell[0] else UNPAIRED, column if column < cell[1] else UNPAIRED
         cell = row, column

@@ -125,7 +125,7 @@ LIKELY, _HOPELESS = 1.0, 4.0  # nats below the search's best
 _Run = tuple[tuple[int, int], ...]  # the slot and the candidate of each change
 
 
-def runs_of(paths: Paths, is_cut: np.ndarray) -> Paths:
+def split_into_runs(paths: Paths, is_cut: np.ndarray) -> Paths:
     """Each distinct run as a path of its own, with the best score of a path that has it.
 
     `is_cut` goes by character: no run goes on after such a one. A likely run also comes without

@@ -107,11 +107,9 @@ def _list_moves(
                 if slots.candidates[candidate].symbol == GAP:
                     _enter(slots, new, text, path, candidate, 0.0, margin)
                     continue
-                moves[count].text, moves[count].path, moves[count].candidate = (
-                    text,
-                    number,
-                    candidate,
-                )
+                moves[count].text = text
+                moves[count].path = number
+                moves[count].candidate = candidate
                 events[count, 0] = slots.candidates[candidate].symbol
                 for depth in range(1, ORDER):
                     events[count, depth] = path.context[depth - 1]

@@ -113,14 +113,14 @@ _MERGED = re.compile("(?<=^[zcs])h|(?<=n)g$")  # what many accents do not tell a
 _DICTIONARY_LAYOUT = 2  # of the cached arrays
 
 
-class Lexicon(NamedTuple):
+class ShortWords(NamedTuple):
     spellings: np.ndarray  # sorted keys
     counts: np.ndarray
     readings: np.ndarray  # sorted keys. A word with a polyphone has several
     words: np.ndarray  # by reading, its place in `spellings`
 
     @classmethod
-    def of(cls, by_length: list[tuple[np.ndarray, np.ndarray]]) -> "Lexicon":
+    def of(cls, by_length: list[tuple[np.ndarray, np.ndarray]]) -> "ShortWords":
         """From distinct (words, length) characters with their counts, shortest first."""
         spellings, counts, readings, words = list[np.ndarray](), [], [], []
         for characters, times in by_length:
@@ -135,11 +135,11 @@ class Lexicon(NamedTuple):
         return cls(spelt, np.concatenate(counts).astype(np.int32), heard[order], said)
 
     @classmethod
-    def of_text(cls, characters: np.ndarray) -> "Lexicon":
+    def of_text(cls, characters: np.ndarray) -> "ShortWords":
         """All its runs of two characters or more."""
         by_length = []
         for length in range(2, LONGEST + 1):
-            runs = runs_of(characters, length)
+            runs = windows_of(characters, length)
             runs = runs[(runs != SOUNDLESS).all(axis=1)]
             _, firsts, counts = np.unique(keys_of(runs), return_index=True, return_counts=True)
             by_length.append((runs[firsts], counts))
@@ -162,7 +162,7 @@ class Lexicon(NamedTuple):
         return np.repeat(rows, sizes), digits - 1
 
 
-def runs_of(characters: np.ndarray, length: int) -> np.ndarray:
+def windows_of(characters: np.ndarray, length: int) -> np.ndarray:
     """Along the last axis, the `length` characters from each place that has so many."""
     starts = np.arange(max(characters.shape[-1] - length + 1, 0))
     return characters[..., starts[:, None] + np.arange(length)]
@@ -204,7 +204,7 @@ def loose_syllables() -> tuple[list[str], np.ndarray, np.ndarray]:
 
 
 @functools.cache
-def dictionary() -> Lexicon:
+def dictionary() -> ShortWords:
     """jieba's words. Reading them takes a second, so the result is cached."""
     jieba = distribution("jieba")
     key = f"{jieba.version} {distribution('pypinyin').version} {_DICTIONARY_LAYOUT}"
@@ -217,6 +217,6 @@ def dictionary() -> Lexicon:
             characters = numbered(words).reshape(-1, length)
             is_kept = (characters != SOUNDLESS).all(axis=1)
             by_length.append((characters[is_kept], np.array([counts[w] for w in words])[is_kept]))
-        np.savez(buffer := io.BytesIO(), *Lexicon.of(by_length))
+        np.savez(buffer := io.BytesIO(), *ShortWords.of(by_length))
         write_entry("dictionary", key, stored := buffer.getvalue())
-    return Lexicon(*np.load(io.BytesIO(stored)).values())
+    return ShortWords(*np.load(io.BytesIO(stored)).values())

@@ -47,7 +47,7 @@ class Site(NamedTuple):
 
 
 def edited(text: str, edits: Iterable[Edit], start: int = 0, stop: int | None = None) -> str:
-    """[start:stop] of the text, with its edits made. They run from left to right."""
+    """Return text[start:stop] with the edits made. They must run from left to right."""
     pieces: list[str] = []
     for edit in edits:
         pieces += text[start : edit.start], edit.text
@@ -55,8 +55,8 @@ def edited(text: str, edits: Iterable[Edit], start: int = 0, stop: int | None = 
     return "".join(pieces) + text[start:stop]
 
 
-def trimmed(text: str, edit: Edit) -> tuple[int, int, str]:
-    """Its stretch and its new text, without the characters at the ends that it leaves alone."""
+def trimmed_key(text: str, edit: Edit) -> tuple[int, int, str]:
+    """Return an edit's key without the characters at its ends that it leaves alone."""
     start, stop, new = edit[:3]
     while new and start < stop and text[start] == new[0]:
         start, new = start + 1, new[1:]
@@ -66,7 +66,7 @@ def trimmed(text: str, edit: Edit) -> tuple[int, int, str]:
 
 
 def clear_of(settled: Sequence[Edit], others: Iterable[Edit]) -> Iterator[Edit]:
-    """Those that neither overlap a settled edit nor add to its end. `settled` is in order."""
+    """Yield the `others` that neither overlap nor extend a `settled` edit. Those are in order."""
     starts = [edit.start for edit in settled]
     for edit in others:
         before = bisect_left(starts, max(edit.stop, edit.start + 1))
@@ -75,7 +75,7 @@ def clear_of(settled: Sequence[Edit], others: Iterable[Edit]) -> Iterator[Edit]:
 
 
 def spread(text: str, places: int) -> list[str]:
-    """A character for each place, as far as they last. The last place takes all that is left."""
+    """Deal a text out, a character to each place. The last place takes all that is left."""
     return [text[at : at + 1] for at in range(places - 1)] + [text[places - 1 :]]
 
 
@@ -103,12 +103,12 @@ class Correction:
 
     @property
     def text(self) -> str:
-        """With the changes made."""
+        """The transcript with the changes made."""
         return edited(self.original, (Edit(c.start, c.stop, c.after) for c in self.changes))
 
 
 def correction_of(original: str, edits: Iterable[Edit]) -> Correction:
-    """Edits run from left to right. Those that touch, and are as sure, are told as one change."""
+    """Turn edits, from left to right, into changes. Equally sure ones that touch are joined."""
     runs: list[Edit] = []
     for edit in edits:
         if runs and runs[-1].stop == edit.start and _origin(runs[-1]) == _origin(edit):

@@ -16,7 +16,7 @@ from asrlm.core.jobs import lazy, weighed_batches
 from asrlm.core.limits import MAX_TRANSCRIPT_CHARACTERS
 from asrlm.speech.edits import Edit, spread
 from asrlm.speech.lists import Hypothesis
-from asrlm.speech.screening import blanked, foreign_stretches
+from asrlm.speech.screening import blank_out, foreign_spans
 from asrlm.text.normalize import Normalizer, spoken_spans
 from asrlm.text.scripts import (
     HAN_RUN,
@@ -61,7 +61,7 @@ def single(text: str) -> list[Hypothesis]:
 
 
 def joined_words(words: Iterable[str]) -> str:
-    """With a space only between words of a spaced script."""
+    """Join words, with a space only between those of a spaced script."""
     text = ""
     for word in words:
         is_spaced = text[-1:].isascii() and word[:1].isascii() and word[:1].isalnum()
@@ -76,17 +76,20 @@ _MARK = re.compile(
 )
 _PAUSE = 2.0  # seconds that end a sentence, where there is no punctuation to say so
 _CHARACTERS_PER_MARK = 100  # at most, in a punctuated recording
-_PASSAGE, _OVERLAP, _WORD = 300, 30, 6  # characters
+_PASSAGE = 300  # characters of a long sentence that are decided together
+_OVERLAP = 30  # characters of context on each side of those
+_WORD = 6  # characters on each side that decide an edit's traditional form
 _LONGEST_RUN = 200_000  # characters of separate utterances, so that memory stays flat
 _SERIALS = count()  # they tell recordings apart, whatever their names, and keep their order
 
 
 class Recording:
-    """`text` is the segments as they are written, each at its place in `offsets`.
+    """One run of speech, both as it is written and as it is spoken.
 
-    Edits refer to `spoken`. That is the normalized text, with a FULL_STOP after each sentence and
-    a COMMA for any lesser mark. Its character c was written at text[starts[c] : stops[c]]. Each
-    `foreign` stretch is a sentence apart, and `mandarin` is `spoken` with spaces in place of those.
+    `text` has the segments as they are written, each at its place in `offsets`. Edits refer to
+    `spoken`, which is the normalized text with a FULL_STOP after each sentence and a COMMA for any
+    lesser mark. Each `foreign` span is a sentence of its own, and `mandarin` is `spoken` with
+    spaces in place of those.
     """
 
     def __init__(self, segments: Sequence[Segment], normalize: Normalizer):
@@ -94,13 +97,13 @@ class Recording:
             check_transcript_size(len(segment.text), segment.place, None)
         self.segments, first, self.serial = segments, segments[0], next(_SERIALS)
         self.speaker = first.speaker if first.is_whole else first.recording or None
-        self.text, self.offsets = _joined(segments, is_punctuated=True)
-        self.foreign = foreign_stretches(self.text, self.offsets)
+        self.text, self.offsets = _join_segments(segments, is_punctuated=True)
+        self.foreign = foreign_spans(self.text, self.offsets)
         self.is_punctuated = first.is_whole or self._has_marks()
         pauses = (segment.pause_after(previous) for previous, segment in pairwise(segments))
         if not self.is_punctuated and any(pause >= _PAUSE for pause in pauses):
-            self.text, self.offsets = _joined(segments, is_punctuated=False)
-            self.foreign = foreign_stretches(self.text, self.offsets)
+            self.text, self.offsets = _join_segments(segments, is_punctuated=False)
+            self.foreign = foreign_spans(self.text, self.offsets)
         self.normalize = normalize
         self.said: list[str] = []  # in tuning, the reference behind each spoken character
         self.comparisons: Sequence[Any] = ()  # with the other transcripts of it, if it has any
@@ -109,27 +112,27 @@ class Recording:
         self._speak([], [] if self.is_punctuated else [*self.offsets, *line_ends])
 
     def _speak(self, clause_ends: list[int], cue_ends: list[int]) -> None:
-        """Both are places of `text`."""
+        """Make `spoken`, given the places of `text` where clauses and cues end unmarked."""
         ends = dict.fromkeys(clause_ends, COMMA)
         ends |= {edge: FULL_STOP for stretch in self.foreign for edge in stretch[:2]}
-        spoken = _spoken(self.text, ends, self.normalize)
+        spoken = _spoken_form(self.text, ends, self.normalize)
         self.spoken, self._starts, self._stops, self.is_fixed = spoken
         self.mandarin = self._leave_alone()
         self._cue_ends: list[int] = np.unique(np.searchsorted(self._starts, cue_ends)).tolist()
 
     def end_clauses(self, ends: Sequence[int], pauses: Collection[int]) -> None:
-        """At these places of `spoken`, which then moves. Only the cue ends among `pauses` stay."""
+        """Put commas at these places of `spoken`. Only the cue ends among `pauses` stay."""
         cue_ends = sorted({*self._cue_ends}.intersection(pauses).difference(ends))
         self._speak(self._starts[list(ends)].tolist(), self._starts[cue_ends].tolist())
 
     def _has_marks(self) -> bool:
-        mandarin = blanked(self.text, self.foreign)
+        mandarin = blank_out(self.text, self.foreign)
         texts = [mandarin[at : at + len(s.text)] for at, s in zip(self.offsets, self.segments)]
         size = sum(map(len, texts)) - sum(stop - start for start, stop, _ in self.foreign)
         return sum(len(_MARK.findall(text)) for text in texts) * _CHARACTERS_PER_MARK >= size
 
     def _leave_alone(self) -> str:
-        """Fix other languages and regional words. Return `spoken` with spaces for the former."""
+        """Keep edits off other languages and regional words. Return the text `mandarin`."""
         places = np.searchsorted(self._starts, [stretch[:2] for stretch in self.foreign]).tolist()
         stretches = [f._replace(start=a, stop=b + 1) for f, (a, b) in zip(self.foreign, places)]
         stretches = [
@@ -139,7 +142,7 @@ class Recording:
             self.is_fixed[start:stop] = True
         if not self._is_plain and script_votes(self.text) > 0:
             self.is_fixed |= np.isin(self._starts, list(regional_words(self.text)))
-        return blanked(self.spoken, stretches)
+        return blank_out(self.spoken, stretches)
 
     @lazy
     def _is_plain(self) -> bool:
@@ -150,35 +153,35 @@ class Recording:
         return vars(self) | {"segments": (), "offsets": (), "normalize": None}
 
     def written_span(self, start: int, stop: int) -> tuple[int, int]:
-        """Where a stretch of `spoken` lies in `text`."""
+        """Return where a span of `spoken` lies in `text`."""
         return int(self._starts[start]), int(self._stops[stop - 1])
 
     def written(self, start: int, stop: int) -> str:
         return self.text[self._starts[start] : self._stops[stop - 1]]
 
     def segment_at(self, at: int) -> int:
-        """The place in `segments` of the one that has this place of `spoken`, or ends there."""
+        """Return the index of the segment that has this place of `spoken`, or ends there."""
         is_end = at == len(self.spoken)
         return len(self.segments) - 1 if is_end else self.segments_in(at, at + 1)[0]
 
     def cue_ends_in(self, start: int, stop: int) -> list[int]:
-        """Strictly between these places. A punctuated recording has none."""
+        """Return the cue ends strictly between two places. Punctuated text has none."""
         ends = self._cue_ends
         return ends[bisect_right(ends, start) : bisect_left(ends, stop)]
 
     def segments_in(self, start: int, stop: int) -> range:
-        """The places in `segments` of those that a stretch of `spoken` reaches into."""
+        """Return the indices of the segments that a span of `spoken` reaches into."""
         if start == stop:
             return range(0)
         first, last = (bisect_right(self.offsets, self._starts[at]) for at in (start, stop - 1))
         return range(first - 1, last)
 
     def segment_spans(self) -> Iterator[tuple[int, int]]:
-        """Where each segment lies in `spoken`."""
+        """Return where each segment lies in `spoken`."""
         return pairwise([*np.searchsorted(self._starts, self.offsets).tolist(), len(self.spoken)])
 
     def passages(self) -> Iterator["Passage"]:
-        """Its sentences, and the long ones in pieces. There is at least one."""
+        """Yield its sentences, and the long ones in pieces. There is always at least one."""
         for sentence in re.finditer(f"[^{FULL_STOP}]+|^", self.spoken):
             first, last = sentence.span()
             for start in range(first, max(last, 1), _PASSAGE):
@@ -186,8 +189,8 @@ class Recording:
                 context = max(first, start - _OVERLAP), min(last, stop + _OVERLAP)
                 yield Passage(self, *context, range(start, stop if stop < last else last + 1))
 
-    def placed(self, edits: Iterable[Edit]) -> dict[int, list[Edit]]:
-        """The parts of these edits in the texts of the segments, by the number of each."""
+    def place_edits(self, edits: Iterable[Edit]) -> dict[int, list[Edit]]:
+        """Carry edits of `spoken` over to the written segments, by each segment's number."""
         placed, done = defaultdict(list), 0
         for edit in sorted(edits, key=lambda edit: (edit.start, edit.stop)):
             if edit.start < done:  # two passages may group the edits at their seam differently
@@ -201,7 +204,7 @@ class Recording:
         return dict(placed)
 
     def _parts(self, edit: Edit) -> Iterator[tuple[int, int, int, str]]:
-        """Each with the place of its segment, its stretch of `text`, and its new text."""
+        """Yield an edit's parts, each as a segment's index, a span of `text` and a new text."""
         start, stop, old = edit.start, edit.stop, self.spoken[edit.start : edit.stop]
         is_chinese = all(
             map(has_han, old + (edit.text if edit.spelling is None else edit.spelling))
@@ -221,7 +224,7 @@ class Recording:
                     yield self.segments_in(at, at + 1)[0], self._starts[at], self._stops[at], spelt
 
     def _insertion(self, edit: Edit) -> tuple[int, int, int, str]:
-        """It joins what comes before it, unless that is a mark."""
+        """Place an insertion right after the character before it, unless that is a mark."""
         start, text = edit.start, self._spelt(edit) if edit.spelling is None else edit.spelling
         beside = start - (start > 0 and self.spoken[start - 1] not in MARKS)
         place = len(self.text)
@@ -232,7 +235,7 @@ class Recording:
         return self.segment_at(beside), place, place, text
 
     def _by_character(self, edit: Edit) -> Iterator[tuple[int, str, str]]:
-        """Each place of an edit, with what is now said there and how that is spelt."""
+        """Return each place of an edit, with what is now said there and how it is spelt."""
         places, spelt = range(edit.start, edit.stop), edit.spelling
         spelt = self._spelt(edit) if spelt is None else spelt
         return zip(places, spread(edit.text, len(places)), spread(spelt, len(places)))
@@ -245,13 +248,13 @@ class Recording:
         return self._spelling.traditional(left + edit.text + right)[len(left) :][: len(edit.text)]
 
     def spelt_as_listed(self, term: str, list_votes: int, start: int, stop: int) -> str:
-        """How a term of a list is written in place of this stretch. See `script_votes`."""
+        """Write a term in the script of this span. `list_votes` are its list's `script_votes`."""
         if not has_han(term):
             return term
         return self._spelling.term(term, list_votes, self._is_traditional(start, stop))
 
     def _is_traditional(self, start: int, stop: int) -> bool:
-        """By its clause or its unpunctuated cue, by the speech around it, or by the recording."""
+        """Judge a span by its clause or cue, else by the speech around it, else by all."""
         near = max(start - _OVERLAP, 0), min(stop + _OVERLAP, len(self.spoken))
         if self._is_plain or not self._spelling.may_be_traditional(self.written(*near)):
             return False
@@ -267,7 +270,7 @@ class Recording:
 
     @lazy
     def _written_mandarin(self) -> str:
-        return blanked(self.text, self.foreign) if self.mandarin.strip() else self.text
+        return blank_out(self.text, self.foreign) if self.mandarin.strip() else self.text
 
     @lazy
     def _spelling(self) -> Spelling:
@@ -296,7 +299,7 @@ class Passage(NamedTuple):
 
 
 def recordings_of(segments: Iterable[Segment], normalize: Normalizer) -> Iterator[Recording]:
-    """Utterances with ids are one recording for each speaker, or else one in all."""
+    """Group segments into recordings. Separate utterances make one for each speaker."""
     for is_whole, group in groupby(segments, lambda segment: segment.is_whole):
         runs = defaultdict(list)
         for segment in group:
@@ -306,8 +309,8 @@ def recordings_of(segments: Iterable[Segment], normalize: Normalizer) -> Iterato
             yield from (Recording(part, normalize) for part in parts)
 
 
-def _joined(segments: Sequence[Segment], is_punctuated: bool) -> tuple[str, list[int]]:
-    """The text, and where each segment starts in it."""
+def _join_segments(segments: Sequence[Segment], is_punctuated: bool) -> tuple[str, list[int]]:
+    """Return the text of all the segments, and where each starts in it."""
     texts = [segment.text for segment in segments]
     pieces, offsets, size, last = [texts[0]], [0], len(texts[0]), texts[0][-1:]
     for (previous, segment), text in zip(pairwise(segments), texts[1:]):
@@ -323,12 +326,12 @@ def _joined(segments: Sequence[Segment], is_punctuated: bool) -> tuple[str, list
     return "".join(pieces), offsets
 
 
-def _spoken(
+def _spoken_form(
     text: str, ends: Mapping[int, str], normalize: Normalizer
 ) -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
-    """With each character's start and stop in `text`, and whether it is a figure or a sign.
+    """Return the spoken text, each character's start and stop in `text`, and which are fixed.
 
-    `ends` has marks for places where none is written.
+    Figures and signs are fixed. `ends` has marks for places where none is written.
     """
     pieces, done = [], 0
     starts, stops, is_fixed = array("q"), array("q"), bytearray()

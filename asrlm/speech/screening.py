@@ -37,8 +37,8 @@ class Foreign(NamedTuple):
     language: str
 
 
-def foreign_stretches(text: str, cue_starts: Sequence[int]) -> list[Foreign]:
-    """From left to right. None reaches beyond its cue or its line."""
+def foreign_spans(text: str, cue_starts: Sequence[int]) -> list[Foreign]:
+    """Return the spans in other languages, from left to right, each within a cue or line."""
     has_signs = any(sign.search(text) for sign in _SIGNS.values())
     if not has_signs and not _TWO_WORDS.search(text):
         return []
@@ -68,7 +68,7 @@ def _english(text: str, start: int, stop: int) -> Iterator[Foreign]:
 
 
 def _by_signs(text: str, sentences: Sequence[tuple[int, int]]) -> list[Foreign]:
-    """Where most sentences show a language, so do those that show neither it nor Mandarin."""
+    """Find languages by their characters. If most sentences have one, so do the unclear ones."""
     found, unclear = list[Foreign](), []
     for start, stop in sentences:
         sentence, count = text[start:stop], len(found)
@@ -87,8 +87,8 @@ def _by_signs(text: str, sentences: Sequence[tuple[int, int]]) -> list[Foreign]:
     return found
 
 
-def blanked(text: str, stretches: Sequence[Foreign]) -> str:
-    """With spaces in their place."""
+def blank_out(text: str, stretches: Sequence[Foreign]) -> str:
+    """Return the text with spaces in place of the foreign spans."""
     pieces, done = list[str](), 0
     for start, stop, _ in stretches:
         pieces += text[done:start], " " * (stop - start)
@@ -129,7 +129,7 @@ _ANY_STOCK = re.compile("字幕|吝|明[镜鏡]|播[剧劇]|看|(?i:amara|watchi
 
 
 def loops(text: str) -> list[tuple[int, int]]:
-    """The copies of each looped phrase after its first, from left to right. Marks do not count."""
+    """Return the spans in which a phrase repeats after its first copy. Punctuation is ignored."""
     codes = code_points([_NOT_SAID.sub(" ", text)])[:-1]
     places = np.flatnonzero(codes != ord(" "))
     codes, is_taken, found = codes[places], np.zeros(len(places), bool), []
@@ -148,7 +148,7 @@ def loops(text: str) -> list[tuple[int, int]]:
 
 
 def stock_lines(cue: str) -> Iterator[tuple[int, int]]:
-    """Credits and outros."""
+    """Yield the spans of a cue that are subtitlers' credits or a video's closing words."""
     if not _ANY_STOCK.search(cue):
         return
     if _OUTRO.fullmatch(cue):

@@ -1,13 +1,9 @@
 """A user's word list: names to favour, and rules that replace one text by another."""
 
 import hashlib
-import logging
 from typing import NamedTuple
 
-from asrlm.core.errors import InputError, StrPath, located
-
-log = logging.getLogger(__name__)
-
+from asrlm.core.errors import InputError, StrPath, located, log
 
 Syllable = tuple[str, int]  # tone 0 is any
 

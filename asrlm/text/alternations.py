@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 # Words, and alternations: lists of their alternatives, each of which is such a sequence again.
 Parts = list["str | list[Parts]"]
-NO_WORD = "@"
+EMPTY_CHOICE = "@"
 _MAX_DEPTH = 20
 
 
@@ -19,7 +19,7 @@ class _Cell(NamedTuple):
 
 
 def parse_alternations(text: str) -> Parts | None:
-    """None if the text has no alternation, or if its braces do not pair up."""
+    """Return None if the text has no alternation, or if its braces do not pair up."""
     if "{ " not in text or " / " not in text:
         return None
     open_groups: list[list[Parts]] = [[[]]]
@@ -32,7 +32,7 @@ def parse_alternations(text: str) -> Parts | None:
             open_groups[-1][-1].append(closed)
         elif word == "/" and is_inside:
             open_groups[-1].append([])
-        elif word != NO_WORD or not is_inside:
+        elif word != EMPTY_CHOICE or not is_inside:
             open_groups[-1][-1].append(word)
     return open_groups[0][0] if len(open_groups) == 1 else None
 
@@ -46,7 +46,7 @@ def first_reading(text: str) -> str:
 
 
 def closest_reading(text: str, said: Sequence[str], tokens: Callable[[str], Sequence[str]]) -> str:
-    """The reading of `text` whose `tokens` are fewest edits away from those in `said`."""
+    """Return the reading of `text` whose `tokens` are the fewest edits away from `said`."""
     if (parts := parse_alternations(text)) is None:
         return text
     row = [_Cell(inserted, 0, 0, "") for inserted in range(len(said) + 1)]
@@ -73,7 +73,7 @@ def _align(
 
 
 def _step(cell: _Cell, errors: int, substitutions: int = 0) -> _Cell:
-    """One more token of the reference."""
+    """Return the cell that follows after one more token of the reference."""
     return _Cell(
         cell.errors + errors, cell.substitutions + substitutions, cell.shortness - 1, cell.reading
     )

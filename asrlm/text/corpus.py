@@ -22,17 +22,18 @@ def join_sentences(sentences: Iterable[Sequence[int]]) -> np.ndarray:
 
 
 def offsets_of(lengths: Iterable[int]) -> np.ndarray:
-    """Where each of several pieces starts when they are laid end to end, and the total."""
+    """Return where each of several pieces starts if they are laid end to end, and the total."""
     return np.cumsum([0, *lengths], dtype=np.int64)
 
 
 def code_points(texts: Sequence[str]) -> np.ndarray:
-    """The texts end to end, each closed by a line end."""
+    """Return the code points of the texts, end to end, each text closed by a line end."""
     joined = "\n".join(texts) + "\n" if texts else ""
     return np.frombuffer(joined.encode("utf-32-le", "surrogatepass"), np.int32)
 
 
 def text_hash(text: str) -> int:
+    """Return a 64-bit hash, without numba. Stored models depend on this exact function."""
     digest = hashlib.blake2b(text.encode("utf-8", "surrogatepass"), digest_size=8).digest()
     return int.from_bytes(digest, "little", signed=True)
 

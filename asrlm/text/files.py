@@ -4,7 +4,6 @@ import atexit
 import codecs
 import gzip
 import io
-import logging
 import lzma
 import os
 import re
@@ -18,10 +17,8 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from asrlm.core.cleanup import scratch_folder
-from asrlm.core.errors import InputError, StrPath, located, quoted
+from asrlm.core.errors import InputError, StrPath, located, log, quoted
 from asrlm.core.limits import MAX_BLANK_LINES, MAX_JSON_CHARACTERS, MAX_LINE_CHARACTERS
-
-log = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 _OPENING_CHARACTERS = 1 << 20
@@ -47,7 +44,7 @@ def fallback_encoding(name: str | None) -> Iterator[None]:
 
 
 def chosen_encoding(name: str | None = None) -> str | None:
-    """`name`, or else the fallback in force."""
+    """Return `name`, or else the encoding that `fallback_encoding` has set."""
     try:
         "".encode(name or "utf-8")
     except (LookupError, TypeError, ValueError) as error:
@@ -56,7 +53,7 @@ def chosen_encoding(name: str | None = None) -> str | None:
 
 
 def with_encoding(items: Iterator[Item], name: str | None) -> Iterator[Item]:
-    """`fallback_encoding` for a generator that reads files, and not for the code between items."""
+    """Run a generator under `fallback_encoding`, but not the code between its items."""
     context = copy_context()
     context.run(_fallback.set, chosen_encoding(name))
     while True:
@@ -68,7 +65,7 @@ def with_encoding(items: Iterator[Item], name: str | None) -> Iterator[Item]:
 
 
 class HeldFile:
-    """A path whose content, once it is held, serves all who open it."""
+    """A path whose content can be held in memory, and then serves all who open it."""
 
     def __init__(self, path: StrPath):
         self.path = Path(path)
@@ -115,7 +112,7 @@ def open_bytes(path: StrPath) -> Iterator[IO[bytes]]:
 
 
 def rereadable(path: StrPath) -> StrPath:
-    """Files are read more than once, so a pipe is copied to a temporary file on first use."""
+    """Return a path that can be read twice. A pipe is copied to a temporary file for that."""
     name = "/dev/stdin" if os.fspath(path) == "-" else os.fspath(path)
     if name not in _copies and os.path.exists(name) and not os.path.isfile(name):
         copy = _until_exit.enter_context(scratch_folder()) / "input"
@@ -163,7 +160,7 @@ def _is_utf8_by_chance(text: str, named: str) -> bool:
 def read_lines(
     path: StrPath, limit: int = MAX_LINE_CHARACTERS, *, keep_bytes: bool = False
 ) -> Iterator[tuple[int, str]]:
-    """Every line with its number, without its line end.
+    """Yield every line with its number, without its line end.
 
     `keep_bytes` passes bytes that are not UTF-8 as lone surrogates, where they would be an error.
     """
@@ -191,7 +188,7 @@ def read_lines(
 
 
 def opening_lines(path: StrPath, count: int) -> list[str]:
-    """Up to `count` trimmed lines that are not blank, to tell a layout by. They may be cut."""
+    """Return the first lines that are not blank, trimmed and cut short, to tell a layout by."""
     encoding = encoding_of(path)
     with open_bytes(path) as file, io.TextIOWrapper(file, encoding, "replace") as text:
         opening = text.read(_OPENING_CHARACTERS).split("\n")
@@ -202,7 +199,7 @@ def opening_lines(path: StrPath, count: int) -> list[str]:
 
 
 def content_lines(path: StrPath) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, trimmed."""
+    """Yield the lines that are not blank, trimmed, with their numbers."""
     for number, line in read_lines(path):
         if trimmed := line.strip():
             yield number, trimmed
@@ -219,7 +216,7 @@ _NUMBER = re.compile("([0-9]+)")
 
 
 def natural_key(name: object) -> str:
-    """Sorts `output.2` before `output.10`."""
+    """Return a key that sorts `output.2` before `output.10`."""
     pieces = _NUMBER.split(str(name))
     pieces[1::2] = [number.zfill(20) for number in pieces[1::2]]
     return "".join(pieces)

@@ -37,23 +37,23 @@ class Language:
     has_bundled_analyzer = False
 
     def first_segmentation(self, text: str) -> list[str]:
-        """The words of normalized text, for when there is no vocabulary yet."""
+        """Cut normalized text into words, for when there is no vocabulary yet."""
         return compiled(f"[{UNSPACED}]|[^{UNSPACED} ]+").findall(text)
 
     def readings(self, words: Sequence[str]) -> Readings:
         return word_readings([])
 
     def sentences(self, paragraph: str) -> list[str]:
-        """The normalized sentences of a line of running text."""
+        """Return the normalized sentences of a line of running text."""
         return list(filter(None, map(self.normalize, _SENTENCE_END.split(paragraph))))
 
     def clauses(self, paragraph: str) -> list[str]:
-        """Like `sentences`, but also cut at commas: the unit of the SDN treebank."""
+        """Cut as `sentences` does, and at commas too. This is the unit of the SDN treebank."""
         return self.sentences(_CLAUSE_END.sub("。", paragraph))
 
 
 class Chinese(Language):
-    """It also takes text with no Chinese characters, and so serves where there is no model."""
+    """Chinese also takes text in other scripts, so it is the language where there is no model."""
 
     has_bundled_analyzer = True
 
@@ -90,7 +90,7 @@ _WORD_MARK = "w"  # with the words gone, no other letter is left
 
 
 class Units(NamedTuple):
-    """As `scripts.units` cuts them. Text t starts at starts[t]."""
+    """The units of some texts, as `scripts.units` cuts them. Text t starts at starts[t]."""
 
     ids: np.ndarray  # int64: a character's code point, or a word's hash
     starts: np.ndarray
@@ -102,12 +102,14 @@ class Units(NamedTuple):
         return np.diff(self.starts)
 
     def count_words(self, is_counted: list[bool]) -> np.ndarray:
-        """By text. `is_counted` goes with `words`."""
+        """Count, in each text, the words that `is_counted` marks among `words`."""
         texts = np.searchsorted(self.starts, self.word_places[is_counted], side="right") - 1
         return np.bincount(texts, minlength=len(self.counts))
 
 
 class Texts:
+    """A batch of texts, normalized and cut into units once for all who need them."""
+
     def __init__(self, written: list[str], language: Language = CHINESE):
         self.written, self.language = written, language
 

@@ -51,7 +51,7 @@ class _Convert(NamedTuple):
     apply: Callable[[str], str]
 
     def edits(self, text: str) -> Iterator[Rewrite]:
-        """A letter with its accents at a time, unless the change depends on their neighbours."""
+        """Yield an edit for each letter with its accents, or one for all if letters interact."""
         if (whole := self.apply(text)) == text:
             return
         starts = [at for at, c in enumerate(text) if not at or not unicodedata.combining(c)]
@@ -86,7 +86,7 @@ class _Trim:
         return _Replace(r"^ | \Z", "").edits(text)
 
 
-Step = _Convert | _Replace | _Trim
+_Step = _Convert | _Replace | _Trim
 _TAGS = _Replace(r"(?i)<unk>|\[unk\]", f" {UNKNOWN_MARK} "), _Replace(_TAG, " ")
 _COMPATIBLE = _Convert(partial(unicodedata.normalize, "NFKC"))
 _PIECES = _Replace("@@(?: |$)", "", "@@"), _Replace(" ", "", "▁"), _Replace("▁", " ", "▁")
@@ -124,8 +124,8 @@ class Normalizer:
             text = step.apply(text)
         return text
 
-    def steps(self, text: str) -> Iterator[Step]:
-        """Those that can matter to this text."""
+    def steps(self, text: str) -> Iterator[_Step]:
+        """Yield the steps that can change this text."""
         is_ascii = text.isascii()
         if not is_ascii:
             yield _COMPATIBLE
@@ -152,8 +152,8 @@ class Normalizer:
         )
 
     @cached_property
-    def _numbers_and_punctuation(self) -> Step:
-        """One step, since a number may keep the punctuation within it."""
+    def _numbers_and_punctuation(self) -> _Step:
+        """These are one step, since a number may keep the punctuation within it."""
         return _Replace(rf"({NUMBER})|[^\w ]|_", self._read)
 
     def _read(self, found: re.Match[str]) -> str:
@@ -174,7 +174,7 @@ def without_tags(text: str) -> str:
 
 
 def checked_texts(texts: Iterable[str]) -> list[str]:
-    """A bare string would pass for a sequence of one-character texts."""
+    """Return the texts as a list. Refuse a bare string, which would pass for its characters."""
     if isinstance(texts, Iterable) and not isinstance(texts, str):
         texts = list(texts)
         if all(isinstance(text, str) for text in texts):
@@ -187,7 +187,7 @@ Span = tuple[int, int]
 
 @functools.lru_cache(maxsize=8)  # a text gets several proposals
 def spoken_spans(written: str, normalize: Normalizer) -> tuple[str, Sequence[Span]]:
-    """The spoken form, and the stretch of `written` that each of its characters comes from."""
+    """Return the spoken form, and the span of `written` behind each of its characters."""
     text, spans = written, [(at, at + 1) for at in range(len(written))]
     for step in normalize.steps(written):
         pieces, moved, done = [], [], 0

@@ -43,7 +43,7 @@ class Number(NamedTuple):
 
     @property
     def has_hyphen(self) -> bool:
-        """Whether it starts with what could be a minus, and is taken for none."""
+        """Whether it starts with a hyphen that joins it to a word, and is no minus."""
         follows_word = self.before.isalpha() and self.before not in _BEFORE_A_SIGN
         return self.written[0] == "-" and follows_word
 
@@ -78,7 +78,7 @@ def in_chinese(number: Number) -> str:
 
 @functools.lru_cache(maxsize=100_000)
 def cardinal(digits: str) -> str:
-    """What starts with 0, or is very long, is read digit by digit."""
+    """Spell out a whole number. One that starts with 0, or is very long, is read digit by digit."""
     if len(digits) > _MAX_DIGITS or (len(digits) > 1 and digits[0] == "0"):
         return digits.translate(DIGIT_NAMES)
     import cn2an  # slow to import
@@ -87,7 +87,7 @@ def cardinal(digits: str) -> str:
 
 
 def in_figures(spoken: str) -> str:
-    """With digits for its numbers, where those are read the same. 万 and 亿 stay."""
+    """Write the numbers of a text in digits, wherever those are read the same. 万 and 亿 stay."""
 
     def written(found: re.Match[str]) -> str:
         percent, whole, fraction = found.groups("")
@@ -117,7 +117,7 @@ def _grammar() -> Any:
 
 @functools.lru_cache(maxsize=100_000)
 def _by_grammar(written: str) -> str:
-    """Times, dates, fractions, money, units and sums. What the grammar lacks goes by figures."""
+    """Spell out times, dates, fractions, money, units and sums, or else each figure alone."""
     plain = written.replace("⁄", "/").replace("*", "×").replace("−", "-")
     spoken: str = _grammar().normalize(plain) if len(plain) <= _MAX_CHARACTERS else ""
     if compiled(f"[{HAN}]+").fullmatch(spoken):

@@ -31,7 +31,7 @@ class Readings(NamedTuple):
 
 @functools.lru_cache(maxsize=10_000)
 def parse_syllable(written: str) -> tuple[str, int] | None:
-    """The letters and tone of `lv4`, `lu:4`, `lǜ` or `LV`. Tone 0 is none."""
+    """Return the letters and the tone of `lv4`, `lu:4`, `lǜ` or `LV`. Tone 0 is none."""
     text = unicodedata.normalize("NFKD", written.lower())
     text = text.replace("u\u0308", "v").replace("u:", "v")
     for mark, tone in _TONE_MARKS.items():
@@ -48,7 +48,7 @@ def syllable_code(letters: str, tone: int) -> int:
 
 
 def read_aloud(text: str) -> list[str]:
-    """A toned syllable for each character. One that has no reading stays as it is."""
+    """Return a toned syllable for each character. One that has no reading stays as it is."""
     from pypinyin import Style, lazy_pinyin  # slow to import
 
     one_by_one: Any = list  # pypinyin takes a list here, though its type hints do not say so
@@ -68,7 +68,7 @@ def _with_tone_number(marked: str) -> str:
 
 @functools.cache
 def character_readings() -> dict[str, dict[tuple[str, int], float]]:
-    """How often each character takes each reading, going by pypinyin's phrases."""
+    """Return how often each character takes each reading, going by pypinyin's phrases."""
     from pypinyin.constants import PHRASES_DICT, PINYIN_DICT
 
     seen: dict[str, Counter[str]] = defaultdict(Counter)
@@ -88,7 +88,7 @@ def character_readings() -> dict[str, dict[tuple[str, int], float]]:
 
 
 def word_readings(words: Sequence[str]) -> Readings:
-    """A word's dictionary reading, and those that differ from it in one polyphone."""
+    """Return each word's dictionary reading, and those that differ from it in one syllable."""
     rows: list[tuple[int, float, list[int]]] = []
     for number, word in enumerate(words):
         usual = [parse_syllable(s) if s != c else None for c, s in zip(word, read_aloud(word))]
@@ -116,7 +116,7 @@ def joined_readings(first: Readings, second: Readings) -> Readings:
 
 
 def readings_of(rows: Sequence[tuple[int, float, list[int]]]) -> Readings:
-    """From rows of (word, score, syllables)."""
+    """Build `Readings` from rows of (word, score, syllables)."""
     return Readings(
         np.array([row[0] for row in rows], np.int32),
         np.array([row[1] for row in rows], np.float32),

@@ -53,14 +53,14 @@ def has_han(text: str) -> bool:
 
 
 def has_characters(text: str) -> bool:
-    """Whether any of it is counted by character."""
+    """Tell whether any of the text is in a script that is counted by character."""
     return not text.isascii() and (
         has_han(text) or bool(compiled(f"[{BY_CHARACTER}]").search(text))
     )
 
 
 def units(text: str) -> list[str]:
-    """Characters one by one where that is the custom, and other words whole."""
+    """Cut text into units: characters where errors are counted in those, and other words whole."""
     if text.isascii():
         return text.split()
     return compiled(f"[{BY_CHARACTER}]|[^{BY_CHARACTER}\\s]+").findall(text)
@@ -74,18 +74,18 @@ def _converter(name: str) -> Any:
 
 
 def to_simplified(text: str) -> str:
-    """Each character keeps its place."""
+    """Convert to simplified Chinese. Each character keeps its place."""
     return HAN_RUN.sub(
         lambda run: run[0] if is_simplified(run[0]) else _simplified_run(run[0]), text
     )
 
 
 def _simplified_run(run: str) -> str:
-    simple = converted("t2s", run)
+    simple = convert_script("t2s", run)
     is_traditional_run = simple != run
     # Taiwan also writes 著 for 着.
     if "著" in run and is_traditional_run:
-        in_taiwan = converted("tw2s", run)
+        in_taiwan = convert_script("tw2s", run)
         simple = "".join(
             theirs if ours == "著" else ours for ours, theirs in zip(simple, in_taiwan)
         )
@@ -102,20 +102,20 @@ def _simplified_run(run: str) -> str:
 def _on_mainland(character: str) -> str:
     if _is_in("gb2312", character):
         return _REGIONAL.get(character, character)
-    return _REGIONAL.get(character) or converted("hk2s", character)
+    return _REGIONAL.get(character) or convert_script("hk2s", character)
 
 
 def to_traditional(text: str, *, in_hong_kong: bool = False) -> str:
-    return HAN_RUN.sub(lambda run: converted("s2hk" if in_hong_kong else "s2tw", run[0]), text)
+    return HAN_RUN.sub(lambda run: convert_script("s2hk" if in_hong_kong else "s2tw", run[0]), text)
 
 
-def converted(conversion: str, run: str, *, keeps_length: bool = True) -> str:
+def convert_script(conversion: str, run: str, *, keeps_length: bool = True) -> str:
     new: str = _converter(conversion).convert(run)
     return new if len(new) == len(run) or not keeps_length else run
 
 
 def script_votes(text: str) -> int:
-    """Its characters that are only traditional, less those that are only simplified."""
+    """Count the characters that are only traditional, less those that are only simplified."""
     return sum(map(_vote, text))
 
 
@@ -141,7 +141,10 @@ def is_traditional(text: str) -> bool:
 
 
 def traditional_share(text: str) -> float:
-    """Of the Chinese characters. About a third of those in traditional text differ."""
+    """Return the share of Chinese characters that simplifying changes.
+
+    In traditional text, that is about a third.
+    """
     changed = sum(old != new for old, new in zip(text, to_simplified(text)))
     return changed / sum(map(len, HAN_RUN.findall(text))) if changed else 0.0
 
@@ -158,18 +161,18 @@ _LONGEST_NAME = 4
 
 
 class Spelling:
-    """The habits of one text."""
+    """The script and the regional forms that one text uses, so that new text can match them."""
 
     def __init__(self, text: str):
         self._counts, self.votes = Counter(text), script_votes(text)
         self._traditional = {character for character in self._counts if script_votes(character) > 0}
 
     def may_be_traditional(self, part: str) -> bool:
-        """A quick test, which most parts of a simplified text fail."""
+        """Test a part of the text quickly. Most parts of a simplified text fail."""
         return self.votes > 0 or not self._traditional.isdisjoint(part)
 
     def is_traditional(self, *surroundings: str) -> bool:
-        """By the first of these that shows its script twice, or else by the whole text.
+        """Judge by the first of `surroundings` that shows its script twice, or by the whole text.
 
         A recognizer may change its script within a recording, and one character proves nothing.
         """
@@ -177,7 +180,7 @@ class Spelling:
         return next((vote for vote in votes if abs(vote) > 1), next(filter(None, votes), 0)) > 0
 
     def traditional(self, simplified: str) -> str:
-        """Where Taiwan and Hong Kong differ, in the form that the text itself prefers."""
+        """Convert a text. Where Taiwan and Hong Kong differ, take the form that is used here."""
         counts = self._counts
         lead = sum(map(counts.__getitem__, _OF_HONG_KONG)) - sum(
             map(counts.__getitem__, _OF_TAIWAN)
@@ -186,7 +189,7 @@ class Spelling:
         return "".join(hk if (counts[hk] - counts[tw] or lead) > 0 else tw for tw, hk in pairs)
 
     def term(self, listed: str, list_votes: int, is_traditional: bool) -> str:
-        """A listed term is converted only if it is in the other script. Its surname never is."""
+        """Convert a listed term if it is in the other script, but never its surname."""
         votes = script_votes(listed) or list_votes
         if not is_traditional:
             return to_simplified(listed) if votes > 0 and self.votes else listed
@@ -198,7 +201,7 @@ class Spelling:
 
 
 def _keeps_first(opening: str) -> bool:
-    """It starts with a surname, and not with a word such as 游戏."""
+    """Tell whether a name starts with a surname, and not with a word such as 游戏."""
     import rjieba  # takes a moment to load its dictionary
 
     return opening[0] in UNCONVERTED_SURNAMES and (
@@ -207,7 +210,7 @@ def _keeps_first(opening: str) -> bool:
 
 
 def regional_words(text: str) -> Iterator[int]:
-    """The places at which traditional text has Taiwan's own word, as in 網路 for 网络."""
+    """Yield the places where traditional text has Taiwan's own word, as in 網路 for 网络."""
     for run in HAN_RUN.finditer(text):
         if not is_simplified(run[0]):
             yield from (run.start() + at for at in _regional_places(run[0]))
@@ -215,7 +218,8 @@ def regional_words(text: str) -> Iterator[int]:
 
 @functools.lru_cache(maxsize=1024)
 def _regional_places(run: str) -> list[int]:
-    plain, on_mainland = converted("tw2s", run), converted("tw2sp", run, keeps_length=False)
+    plain = convert_script("tw2s", run)
+    on_mainland = convert_script("tw2sp", run, keeps_length=False)
     return [
         edit.src_pos for edit in Levenshtein.editops(plain, on_mainland) if edit.tag != "insert"
     ]

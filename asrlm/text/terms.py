@@ -35,7 +35,7 @@ class Terms:
         self._openings = re.compile(f"[{openings}]" if terms else "(?!)")
 
     def _occurrences(self, text: str) -> Iterator[Place]:
-        """From left to right, and the longest first. A spaced word counts only whole."""
+        """Yield them from left to right, the longest first. A spaced word counts only whole."""
         for start in self._starts(text):
             for length in self._lengths.get(text[start : start + 2], ()):
                 number, stop = self._numbers.get(text[start : start + length]), start + length
@@ -49,13 +49,13 @@ class Terms:
                 yield self._numbers[text[start]], start, start + 1
 
     def _starts(self, text: str) -> Iterable[int]:
-        """Where a term may start. In a long list, most characters open one, and few pairs do."""
+        """Return where a term may start. In a long list, pairs of characters rule out more."""
         if self._has_lone_characters or len(self.terms) < _LONG_LIST:
             return (opening.start() for opening in self._openings.finditer(text))
         return compress(count(), map(self._lengths.__contains__, map(add, text, text[1:])))
 
     def within(self, text: str) -> list[Place]:
-        """The occurrences that do not overlap an earlier or longer one."""
+        """Return the occurrences that do not overlap an earlier or a longer one."""
         found: list[Place] = []
         for place in self._occurrences(text):
             if not found or found[-1][2] <= place[1]:
@@ -63,11 +63,11 @@ class Terms:
         return found
 
     def counts(self, text: str) -> Counter[str]:
-        """Every occurrence, also that of a term within a longer one."""
+        """Count every occurrence, also that of a term within a longer one."""
         return Counter(self.terms[number] for number, _, _ in self._occurrences(text))
 
     def interrupted(self, text: str) -> Iterator[Place]:
-        """Terms of three characters or more, with a stutter or a particle within them."""
+        """Find terms of three characters or more with a stutter or a particle within them."""
         for extra in _EXTRA.finditer(text):
             at = extra.start()
             for start in range(max(at - _MOST_UNITS, 0), at):
@@ -78,7 +78,7 @@ class Terms:
                         yield number, start, start + length + 1
 
     def near(self, text: str) -> Iterator[tuple[Place, int]]:
-        """Terms with Latin letters, each with the number of letters that the text has otherwise."""
+        """Find misspelt terms with Latin letters, each with the number of letters that differ."""
         if not self._by_outline or not _LATIN.search(text):
             return
         spans = [
@@ -96,7 +96,7 @@ class Terms:
 
 
 def is_blocked(text: str, start: int, stop: int, blockers: Sequence[str]) -> bool:
-    """Whether one of them stands near this stretch, or reaches out of it."""
+    """Tell whether a blocking word stands near this span, or reaches out of it."""
     for word in filter(None, blockers):
         reach = _BLOCKING_REACH + len(word)
         for found in compiled(f"(?={re.escape(word)})").finditer(
@@ -113,6 +113,6 @@ def _is_whole(text: str, start: int, stop: int) -> bool:
 
 
 def _outline(text: str) -> str:
-    """Its consonants, by their sounds."""
+    """Return the consonants of a text, with one letter for each sound."""
     text = re.sub("|".join(_SOUNDS_LIKE), lambda found: _SOUNDS_LIKE[found[0]], text)
     return re.sub(r"(.)\1+", r"\1", re.sub("[aeiouyhw ']", "", text))

@@ -59,7 +59,7 @@ class Vocabulary:
 
     @classmethod
     def from_counts(cls, counts: Mapping[str, int]) -> "Vocabulary":
-        """Commonest word first."""
+        """Number the words by their counts, the commonest first."""
         words = sorted(counts, key=lambda word: (-counts[word], word))
         frequencies = np.array([1] * len(SPECIAL_WORDS) + [counts[word] for word in words], float)
         costs = -np.log(frequencies / frequencies.sum())
@@ -80,11 +80,11 @@ class Vocabulary:
 
     @lazy
     def _numbers(self) -> dict[str, int]:
-        """A text may not name the two marks of a sentence's ends."""
+        """It lacks <s> and </s>, so that no word of a text can pass for those marks."""
         return {word: at for at, word in enumerate(self.words) if at not in (BOS, EOS)}
 
     def numbered(self, sentences: Iterable[Sequence[str]]) -> np.ndarray:
-        """Words as they are, with EOS after each sentence."""
+        """Return the ids of words as they are, with EOS after each sentence."""
         return join_sentences([self._numbers.get(w, UNK) for w in words] for words in sentences)
 
     def __len__(self) -> int:
@@ -103,7 +103,7 @@ class Vocabulary:
         return _Spellings(trie.children, word, costs, goes_on)
 
     def _cut(self, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each token's word id, start and end, in the texts joined by line ends."""
+        """Return each token's word id, start and end, in the texts joined by line ends."""
         text = code_points(texts)
         size = len(text)
         cuts = _Cuts(
@@ -126,7 +126,7 @@ class Vocabulary:
         return Encoded(words, np.bincount(sentences, costs, len(texts)))
 
     def segment(self, texts: Sequence[str]) -> list[list[str]]:
-        """The same cuts as `encode`, as strings: unknown words keep their spelling."""
+        """Cut as `encode` does, but into strings, so that unknown words keep their spelling."""
         joined = "\n".join(texts)
         sentences: list[list[str]] = [[]]
         for word, start, end in zip(*(column.tolist() for column in self._cut(texts))):
@@ -147,7 +147,7 @@ def segment_clauses(
 
 
 def count_words(texts: Iterable[str], language: Language) -> tuple[Counter[str], Counter[str]]:
-    """Counts of first-pass words, and of the characters and spaced words that make them up."""
+    """Count the words of a first segmentation, and the units that make them up."""
     joined = " ".join(texts)
     unit_counts = Counter(units(joined))
     cut = Counter(language.first_segmentation(joined))
@@ -160,7 +160,7 @@ def count_words(texts: Iterable[str], language: Language) -> tuple[Counter[str],
 def choose_vocabulary(
     word_counts: Counter[str], unit_counts: Counter[str], min_count: int
 ) -> Vocabulary:
-    """Frequent words and every Chinese character, so that any seen text can be spelt."""
+    """Keep frequent words and every Chinese character, so that any seen text can be spelt."""
     counts = Counter({unit: 1 for unit in unit_counts if has_characters(unit)})
     for word, count in word_counts.items():
         if count >= min_count:
@@ -174,7 +174,7 @@ def choose_vocabulary(
 
 @leaf
 def _is_han(code: int) -> bool:
-    """The ranges of `scripts.HAN`."""
+    """Test for the ranges of `scripts.HAN`."""
     return (
         0x4E00 <= code <= 0x9FFF
         or 0x3400 <= code <= 0x4DBF
@@ -186,7 +186,7 @@ def _is_han(code: int) -> bool:
 
 @leaf
 def _is_other_character(code: int) -> bool:
-    """The rest of `scripts.BY_CHARACTER`."""
+    """Test for the other ranges of `scripts.BY_CHARACTER`."""
     return 0x0E01 <= code <= 0x0E4E or 0x3041 <= code <= 0x30FF or 0xAC00 <= code <= 0xD7A3
 
 
@@ -262,7 +262,7 @@ def add_ancestors(parent: np.ndarray, values: np.ndarray) -> None:
 
 
 def ngram_events(prefixes: Prefixes, order: int) -> np.ndarray:
-    """For each node, its word and the words before it, nearest first. After <s> comes -1."""
+    """Return each node's word and the words before it, nearest first. After <s> comes -1."""
     events = np.empty((len(prefixes.word), order), np.int32)
     words = prefixes.word
     for column in range(order):

@@ -20,7 +20,7 @@ from asrlm.lm.settings import NeuralSettings
 from asrlm.lm.structured import histories
 from asrlm.parsing.analyzer.beam import parse_prefixes
 from asrlm.parsing.analyzer.moves import Parses
-from asrlm.speech.lists import ListTable
+from asrlm.speech.table import ListTable
 from asrlm.text.corpus import BOS, Encoded
 from asrlm.text.vocabulary import Prefixes, build_prefixes, sentence_totals
 
@@ -30,6 +30,8 @@ Predictor = Callable[["Batch"], np.ndarray]
 
 
 class Batch:
+    """Normalized sentences under one model. What several columns share is computed once."""
+
     def __init__(
         self,
         folder: Folder,
@@ -43,7 +45,7 @@ class Batch:
         self._shared: dict[object, Any] = {}
 
     def shared(self, compute: Callable[["Batch"], Value]) -> Value:
-        """`compute(self)`, for all who ask."""
+        """Return `compute(self)`, which runs only once for all who ask for it."""
         if compute not in self._shared:
             self._shared[compute] = compute(self)
         value: Value = self._shared[compute]
@@ -70,14 +72,14 @@ class Batch:
         return self.totals(np.log(self.probabilities(TRIGRAM)))
 
     def probabilities(self, predictor: str) -> np.ndarray:
-        """As a `Predictor` gives them. A mixture of predictors is eq. 20."""
+        """Return each trie node's probability under a predictor, or under a mixture (eq. 20)."""
         if weights := self.folder.manifest.mixtures.get(predictor):
             shares = (weight * self.probabilities(name) for name, weight in weights.items())
             return np.asarray(sum(shares))
         return self.shared(self._predictors[predictor])
 
     def totals(self, by_node: np.ndarray) -> np.ndarray:
-        """Sentence scores from the natural-log probabilities of their words."""
+        """Return the sentences' scores, given the natural-log probability of each trie node."""
         return np.asarray(sentence_totals(self.prefixes, by_node) - self.words.spelling_costs)
 
 
@@ -95,7 +97,7 @@ class Training(NamedTuple):
 
 @dataclass(frozen=True)
 class Part(ABC):
-    """The text becomes rows of `width` integers on disk, and the part learns from those."""
+    """Something that `train` learns and stores, from the text as rows of `width` integers."""
 
     name: str
     width: int
@@ -120,7 +122,7 @@ class Table(Part):
     is_packed = True
 
     def outcomes(self, folder: Folder) -> tuple[int, int]:
-        """How many symbols it predicts, and one of them that is only ever context."""
+        """Return how many symbols it predicts, and one of them that is only ever context."""
         return len(folder.words), BOS
 
     def event_count(self, text: Chunks) -> int:

@@ -21,7 +21,7 @@ from asrlm.lm.kenlm_model import KenLM
 from asrlm.lm.neural import (
     INPUT_COLUMNS,
     INPUTS,
-    Network,
+    Lstm,
     input_sizes,
     neural_log_probabilities,
 )
@@ -40,7 +40,7 @@ from asrlm.lm.structured import (
 )
 from asrlm.parsing.analyzer.beam import parse_prefixes
 from asrlm.parsing.analyzer.moves import Parses
-from asrlm.speech.lists import ListTable
+from asrlm.speech.table import ListTable
 from asrlm.text.corpus import BOS, EOS, Encoded
 from asrlm.text.vocabulary import build_prefixes, sentence_totals
 from asrlm.trained.batch import (
@@ -58,6 +58,8 @@ _TRIGRAM_ORDER = 3
 
 
 class Trigram(ModelColumn):
+    """The word trigram. It is also the decoder's model, and is written as an ARPA file."""
+
     name = TRIGRAM
     summary = "Each word, given the two before it."
 
@@ -92,6 +94,8 @@ def _predict_trigram(batch: Batch) -> np.ndarray:
 
 
 class Htm(CostlyModelColumn):
+    """The headword model, mixed word by word with the trigram (Li 2005, eq. 20)."""
+
     name = "htm"
     summary = "The trigram, mixed with predictions from the heads of earlier phrases."
     needs_analyzer = True
@@ -100,7 +104,7 @@ class Htm(CostlyModelColumn):
         return batch.totals(np.log(batch.probabilities(self.name)))
 
     def parts(self, manifest: Manifest) -> Sequence[Part]:
-        """The first predictor keeps most, since the others partly repeat it."""
+        """The first predictor is pruned least, since the others partly repeat it."""
         return [
             Table(
                 name,
@@ -119,7 +123,7 @@ class Htm(CostlyModelColumn):
 
 
 def weighted_parses(batch: Batch) -> tuple[Parses, np.ndarray]:
-    """The parses that this model sums over, and their histories. All else is `normalised`."""
+    """Return the parses that HTM sums over under the model's weighting, and their histories."""
     if batch.weighting == "normalised":
         return batch.beam, batch.history
     folder = batch.folder
@@ -133,7 +137,7 @@ def _predict_headword(name: str, batch: Batch) -> np.ndarray:
 
 
 def _sampled_histories(batch: Batch) -> np.ndarray:
-    """Counts come from parses of the prefix alone, because scoring will have no others."""
+    """Draw from parses of the prefix alone, because scoring will have no others."""
     return np.asarray(batch.history[sampled_parses(batch.prefixes, batch.beam)])
 
 
@@ -145,6 +149,8 @@ _TAGS, _WORDS, _TAGGED_ORDER = "tag", "tagged-word", 3
 
 
 class Bsdm(CostlyModelColumn):
+    """The probability of a sentence together with its best tags and tree (Li 2005, eq. 11)."""
+
     name = "bsdm"
     summary = "The sentence together with its best tags and tree."
     needs_analyzer = True
@@ -165,7 +171,7 @@ class _TagTable(Table):
 
 
 def analyses(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    """As `analysis_scores` gives them."""
+    """Return the score of every analysis in the beam, and where those of each sentence start."""
     alive, steps = in_finished_analyses(batch.beam), np.zeros(len(batch.beam.parses))
     for name, events in zip((_TAGS, _WORDS), _tagged_events(batch, alive)):
         steps[alive] += batch.folder.table(name).log_probabilities(events)
@@ -248,7 +254,7 @@ class Neural(CostlyModelColumn):
 
 class _LstmPart(Part):
     def files(self) -> list[str]:
-        return [f"{NEURAL}/{field}.npy" for field in Network._fields]
+        return [f"{NEURAL}/{field}.npy" for field in Lstm._fields]
 
     def new_spool(self, folder: Path, training: Training) -> Spool:
         return Spool.create(folder, self.width, 0)  # one shard keeps the text's order
@@ -265,7 +271,7 @@ class _LstmPart(Part):
 
 
 def _best_history(batch: Batch) -> np.ndarray:
-    """By trie node, from the best parse of its prefix. With no analyzer, it has the word alone."""
+    """Return each trie node's history by its best parse, or its word alone with no analyzer."""
     if batch.folder.manifest.analyzer:
         return np.asarray(batch.history[batch.beam.starts[:-1]])
     history = np.zeros((len(batch.prefixes.word), len(SYMBOLS)), np.int32)
@@ -284,6 +290,8 @@ def _neural_events(batch: Batch) -> np.ndarray:
 
 
 class Fsdm(CostlyModelColumn):
+    """The probability of a sentence, summed over the analyses in the beam (Li 2005, eq. 10)."""
+
     name = "fsdm"
     summary = "The sentence, summed over its tags and trees."
     base = Bsdm.name
@@ -294,6 +302,8 @@ class Fsdm(CostlyModelColumn):
 
 
 class Eq18(CostlyModelColumn):
+    """A whole-sentence model, mixed with the trigram sentence by sentence (Li 2005, eq. 18)."""
+
     def __init__(self, mixed: ModelColumn):
         self.name, self.base, self._mixed = f"{mixed.name}-eq18", mixed.base or mixed.name, mixed
         self.summary = f"{mixed.name}, added to the trigram's probability."
@@ -313,6 +323,12 @@ class Eq20(CostlyModelColumn):
 
 
 class _Floor(ModelColumn):
+    """A word predictor with a floor under each word's probability.
+
+    Out of its domain, a model's lowest probabilities tell more about its text than about the
+    speech.
+    """
+
     def score_sentences(self, batch: Batch) -> np.ndarray:
         floor = np.exp(batch.folder.manifest.log_floor)
         return batch.totals(np.log(batch.probabilities(self.base) + floor))
@@ -325,7 +341,7 @@ class HtmFloor(_Floor, CostlyModelColumn):
 
 
 class TrigramFloor(_Floor):
-    """For a baseline that is to be compared with the headword model."""
+    """The same floor for a baseline that is compared with the headword model."""
 
     name = "trigram-floor"
     summary = "The trigram, with a limit to what a rare word can cost."
@@ -375,7 +391,7 @@ def mixtures_of(manifest: Manifest) -> dict[str, list[str]]:
 
 
 def fits_columns(manifest: Manifest) -> bool:
-    """Whether the manifest has known columns, and what those need of it."""
+    """Tell whether a manifest has known columns, and all that those need of it."""
     return (
         Trigram.name in manifest.columns
         and STORED_COLUMNS.keys() >= set(manifest.columns)

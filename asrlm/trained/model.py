@@ -23,8 +23,8 @@ from asrlm.parsing.analyzer.analyzer import Clauses
 from asrlm.parsing.analyzer.beam import WEIGHTINGS
 from asrlm.parsing.common.parser import Parser
 from asrlm.parsing.kinds import bundled_parser_path, open_parsers
-from asrlm.pretrained.bert.sources import NONE
-from asrlm.speech.lists import ListTable
+from asrlm.pretrained.bert.sources import NO_MLM
+from asrlm.speech.table import ListTable
 from asrlm.text.corpus import EOS, UNK, Encoded
 from asrlm.text.language import BATCH_CHARACTERS, Language, Texts
 from asrlm.text.normalize import checked_texts
@@ -113,7 +113,7 @@ class Model:
         return self.folder.words.segment(Texts(checked_texts([text]), self.language).spoken)[0]
 
     def weighted(self, weighting: str | None) -> "Model":
-        """The same open folder under another weighting."""
+        """Return the same open folder under another weighting."""
         check_choice("weighting", weighting or DEFAULT_WEIGHTING, WEIGHTINGS)
         made = copy.copy(self)
         made.weighting = weighting
@@ -131,7 +131,7 @@ class Model:
     def _score_phrases(
         self, texts: Sequence[str], starts: Sequence[bool], ends: Sequence[bool]
     ) -> np.ndarray:
-        """Each is taken to start a sentence."""
+        """Score phrases by the trigram, each as if it started a sentence."""
         batch = self.batch(texts)
         by_node = np.log(batch.probabilities(TRIGRAM))
         return np.asarray(batch.totals(by_node) - np.where(ends, 0, by_node[batch.prefixes.ends]))
@@ -161,7 +161,7 @@ class Model:
                 raise located(self.path, None, f"this model has no {name}.", remedy)
 
     def predictors(self, names: Sequence[str] | None) -> list[str]:
-        """The word predictors that `names` asks for: by default, all."""
+        """Return the word predictors that `names` asks for, or else all of them."""
         manifest = self.folder.manifest
         known: list[str] = []
         for name in manifest.columns:
@@ -208,10 +208,10 @@ def _predictions(batch: Batch, names: Sequence[str]) -> Predictions:
 def parser_and_clauses(
     model: Model | StrPath | None, path: StrPath | None, mlm: StrPath | None
 ) -> tuple[Parser, Clauses]:
-    """With the function that cuts running text for it."""
+    """Return the parser that `parse` runs, and the function that cuts running text for it."""
     if not model:
         return open_parsers([path or bundled_parser_path(mlm)], mlm)[0], segment_clauses
-    if path or mlm not in (None, NONE):
+    if path or mlm not in (None, NO_MLM):
         flag = "--parser" if path else "--mlm"
         raise InputError(f"-m parses with the model's own analyzer.\nGive -m or {flag}, not both.")
     folder = opened_model(model).folder

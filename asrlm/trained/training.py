@@ -1,6 +1,5 @@
 """From text to a model folder: annotate it with the analyzer, and let each part learn from that."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -19,6 +18,7 @@ from asrlm.core.errors import (
     check_count,
     check_number,
     located,
+    log,
     require,
 )
 from asrlm.core.jobs import Jobs, track, weighed_batches
@@ -59,8 +59,6 @@ from asrlm.trained.columns import (
 )
 from asrlm.trained.model import Model
 
-log = logging.getLogger(__name__)
-
 _HELD_OUT_SENTENCES = 1500
 _HELD_OUT_SHARE = 0.01
 
@@ -88,7 +86,7 @@ def annotate_text(
 
 
 def _annotate(model: Model, spools: Mapping[str, Spool], task: tuple[Path, int]) -> _Annotated:
-    """One chunk, less the sentences at its end that are held out."""
+    """Annotate one chunk, but for the sentences at its end that are held out."""
     sentences = read_chunk(task[0])
     kept = len(sentences) - min(task[1], len(sentences) // 2)
     batch = model.batch(sentences[:kept])
@@ -143,7 +141,7 @@ def check_training(output: StrPath, settings: TrainSettings, inputs: Inputs) -> 
 
 
 def _contents(settings: TrainSettings) -> Contents:
-    """The names are those that an earlier model may lack, so that a user may have taken them."""
+    """Name the files that an earlier model may lack, and that may so be a user's own."""
     names = [name for part in parts_of(_first_manifest(settings, "swt")) for name in part.files()]
     return Contents(names, _earlier_model)
 
@@ -288,7 +286,7 @@ def _save_analyzer(draft: Path, analyzer: Analyzer, words: list[str]) -> None:
 
 
 def _first_manifest(settings: TrainSettings, analyzer: Any) -> Manifest:
-    """The settings, with even mixtures until those are fitted."""
+    """Return the manifest of these settings, with even mixtures until those are fitted."""
     beam = BeamSettings() if settings.predictors == "paper" else _NARROW_BEAM
     wanted = {Trigram.name, *settings.columns, *[Neural.name] * bool(settings.neural)}
     manifest = Manifest(
@@ -310,7 +308,7 @@ def _first_manifest(settings: TrainSettings, analyzer: Any) -> Manifest:
 
 
 def _predict_held_out(model: Model, held_out: list[str]) -> dict[str, np.ndarray]:
-    """By predictor, the probability of each known word."""
+    """Return each predictor's probability of each known word."""
     found = {name: [np.empty(0)] for name in predictors_of(model.folder.manifest)}
     for sentences in weighed_batches(held_out, len, BATCH_CHARACTERS):
         batch = model.batch(sentences)
@@ -323,7 +321,7 @@ def _predict_held_out(model: Model, held_out: list[str]) -> dict[str, np.ndarray
 def _fit_mixtures(
     manifest: Manifest, probabilities: dict[str, np.ndarray]
 ) -> dict[str, dict[str, float]]:
-    """The interpolation weights of eq. 20, by EM."""
+    """Fit the interpolation weights of eq. 20, by EM."""
     mixtures = {}
     for mixture, members in mixtures_of(manifest).items():
         weights = fit_mixture(np.column_stack([probabilities[name] for name in members]))

@@ -6,7 +6,7 @@ import pytest
 
 from asrlm import Corrector, error_rate
 from asrlm.speech.recording import Recording, Segment, single
-from asrlm.speech.screening import foreign_stretches
+from asrlm.speech.screening import foreign_spans
 from asrlm.text.normalize import normalize
 
 
@@ -26,7 +26,7 @@ from asrlm.text.normalize import normalize
     ],
 )
 def test_stretches(text, expected):
-    assert [text[start:stop] for start, stop, _ in foreign_stretches(text, [0])] == expected
+    assert [text[start:stop] for start, stop, _ in foreign_spans(text, [0])] == expected
 
 
 @pytest.mark.parametrize(

@@ -21,8 +21,9 @@ from asrlm.evaluation.error_rates import Metric
 from asrlm.pipeline import tuning as site_tuning
 from asrlm.speech import recording as recordings
 from asrlm.speech.edits import Edit
-from asrlm.speech.lists import POSTERIOR, ListTable
+from asrlm.speech.lists import POSTERIOR
 from asrlm.speech.recording import Recording, Segment, recordings_of, single
+from asrlm.speech.table import ListTable
 from asrlm.text import files
 from asrlm.text.language import CHINESE
 from asrlm.text.normalize import normalize

@@ -9,7 +9,7 @@ import asrlm
 from asrlm.decoding.decoder import Decoder
 from asrlm.decoding.edges import word_edges
 from asrlm.decoding.search import SearchSettings
-from asrlm.formats.lists.confusion import EPSILON, Network
+from asrlm.formats.lists.confusion import EPSILON, ConfusionNetwork
 from asrlm.text.pinyin import syllable_code
 
 CHOICES = ["xiao", "mao", "hua", "yuan", "li", "shu", "shui", "jiao", "lao", "shi", EPSILON]
@@ -45,7 +45,9 @@ def test_the_unpruned_decoder_agrees_with_brute_force(model, seed):
                 + 0.8 * np.log(10) * trigram.score(" ".join(words))
             )
             best["".join(words)] = max(total, best.get("".join(words), total))
-    found = decoder.decode(Network("u", slots), SearchSettings(25, 0.8, np.inf, 10_000)).hyps
+    found = decoder.decode(
+        ConfusionNetwork("u", slots), SearchSettings(25, 0.8, np.inf, 10_000)
+    ).hyps
     assert [hyp.scores["asr"] for hyp in found] == pytest.approx(
         sorted(best.values())[::-1][:25], abs=1e-3
     )
@@ -58,9 +60,9 @@ def test_a_long_silence_changes_only_the_acoustic_score(model, length):
     decoder, settings = Decoder(model.folder), SearchSettings(5, 1.0, np.inf, 10_000)
     first, second = ([[(s, 0.0)] for s in said.split()] for said in ("xiao mao", "shui jiao"))
     silence = [[(EPSILON, -0.125)]] * length
-    plain = decoder.decode(Network("u", first + second), settings).hyps
+    plain = decoder.decode(ConfusionNetwork("u", first + second), settings).hyps
     found = decoder.decode(
-        Network("u", silence + first + silence + second + silence), settings
+        ConfusionNetwork("u", silence + first + silence + second + silence), settings
     ).hyps
     assert [hyp.text for hyp in found] == [hyp.text for hyp in plain]
     assert [hyp.scores["asr"] + 3 * length / 8 for hyp in found] == pytest.approx(
@@ -72,7 +74,8 @@ def test_edges_are_linear_in_the_length(model):
     decoder = Decoder(model.folder)
     short, long = (
         word_edges(
-            decoder.trie, decoder.slots(Network("u", [[("shu", -1.0), (EPSILON, -1.0)]] * n))
+            decoder.trie,
+            decoder.slots(ConfusionNetwork("u", [[("shu", -1.0), (EPSILON, -1.0)]] * n)),
         )
         for n in (100, 1000)
     )
@@ -82,7 +85,7 @@ def test_edges_are_linear_in_the_length(model):
 def test_edges_are_the_same_when_their_lists_must_grow(model, monkeypatch):
     decoder = Decoder(model.folder)
     slot = [("shu", -1.0), ("hua", -0.5), ("yuan", -0.7), (EPSILON, -1.0)]
-    slots = decoder.slots(Network("u", [slot] * 20))
+    slots = decoder.slots(ConfusionNetwork("u", [slot] * 20))
     roomy = word_edges(decoder.trie, slots)
     monkeypatch.setattr("asrlm.decoding.edges._USUAL_EDGES", 0)
     assert len(roomy) > 20 and word_edges(decoder.trie, slots).tolist() == roomy.tolist()
@@ -90,7 +93,7 @@ def test_edges_are_the_same_when_their_lists_must_grow(model, monkeypatch):
 
 def test_a_long_network_full_of_ties(model):
     slots = [[("shu", -0.1), ("hua", -0.3)], [("mao", -0.7)], [("li", -0.2)]] * 1000
-    found = Decoder(model.folder).decode(Network("u", slots), SearchSettings(20)).hyps
+    found = Decoder(model.folder).decode(ConfusionNetwork("u", slots), SearchSettings(20)).hyps
     assert len({hyp.text for hyp in found}) == 20
 
 

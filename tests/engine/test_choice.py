@@ -13,7 +13,7 @@ from asrlm import Hypothesis, NBestList, Rescorer
 from asrlm.engine.minimum_risk import ScoreTable
 from asrlm.engine.selection import Guard, Ranker, choose
 from asrlm.evaluation.error_rates import Metric
-from asrlm.speech.lists import ListTable
+from asrlm.speech.table import ListTable
 
 RIGHT, WRONG = "小猫在花园里睡觉", "小毛在花园里水饺"
 

@@ -52,7 +52,7 @@ def test_it_learns_and_is_stored(parser, files, mlm):
 
 def test_numpy_gives_the_scores_of_torch():
     torch = pytest.importorskip("torch")
-    from asrlm.parsing.parsers.biaffine_training import Batch, TorchNetwork
+    from asrlm.parsing.parsers.biaffine_training import TorchNetwork, _Batch
 
     torch.manual_seed(0)
     rng, theirs = np.random.default_rng(0), TorchNetwork(12, 5, 7).eval()
@@ -69,7 +69,7 @@ def test_numpy_gives_the_scores_of_torch():
         heads = rng.integers(stop - start + 1, size=stop - start)
         columns = (vectors[start:stop] - mean) / deviation, words[start:stop], heads, heads
         with torch.no_grad():
-            logits = theirs(Batch(*(torch.from_numpy(column)[None] for column in columns)))
+            logits = theirs(_Batch(*(torch.from_numpy(column)[None] for column in columns)))
         by_head, by_label = (values[0].log_softmax(1).numpy() for values in logits)
         dependent, head, labelled, labelling = (
             r[start + number : stop + number + 1] for r in roles

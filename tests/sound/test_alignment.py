@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from asrlm.correction.combination import pairing as abstaining
 from asrlm.sound import alignment as anchors
-from asrlm.sound.alignment import NONE, Units, aligned, cheapest_pairs, pair_cost
+from asrlm.sound.alignment import UNPAIRED, TimedUnits, aligned, cheapest_pairs, pair_cost
 
 short = st.text("是时四大到道猫", max_size=5)
 CHARACTERS = "天地人山水火风云花草鸟鱼车马门窗书画茶米灯桥路船"
@@ -16,7 +16,7 @@ CHARACTERS = "天地人山水火风云花草鸟鱼车马门窗书画茶米灯桥
 
 def cost(first, other, pairs):
     return sum(
-        pair_cost(None if a == NONE else first[a], None if b == NONE else other[b])
+        pair_cost(None if a == UNPAIRED else first[a], None if b == UNPAIRED else other[b])
         for a, b in pairs
     )
 
@@ -59,15 +59,15 @@ def test_the_gaps_are_the_best_of_all_choices(scores):
 
 @given(st.text(CHARACTERS[:6], max_size=80), st.text(CHARACTERS[:6], max_size=80))
 def test_each_unit_of_the_first_comes_once_and_both_keep_their_order(first, other):
-    pairs = aligned(Units(first), Units(other))
-    theirs = [b for _, b in pairs if b != NONE]
-    assert [a for a, _ in pairs if a != NONE] == list(range(len(first)))
+    pairs = aligned(TimedUnits(first), TimedUnits(other))
+    theirs = [b for _, b in pairs if b != UNPAIRED]
+    assert [a for a, _ in pairs if a != UNPAIRED] == list(range(len(first)))
     assert all(b == a + 1 for a, b in pairwise(theirs))
 
 
 def test_a_homophone_is_paired_sooner_than_its_neighbour():
-    assert (2, 3) in aligned(Units("今天是晴天"), Units("今天啊市晴天"))
-    assert (2, 2) in aligned(Units("今天是晴天"), Units("今天市啊晴天"))
+    assert (2, 3) in aligned(TimedUnits("今天是晴天"), TimedUnits("今天啊市晴天"))
+    assert (2, 2) in aligned(TimedUnits("今天是晴天"), TimedUnits("今天市啊晴天"))
 
 
 @functools.cache
@@ -78,7 +78,7 @@ def speech(size, seed):
 def test_it_finds_its_way_past_a_long_skip_in_text_that_repeats():
     first = speech(6000, 1) * 2
     other = first[:1000] + first[3000:]
-    pairs = dict(aligned(Units(first), Units(other)))
+    pairs = dict(aligned(TimedUnits(first), TimedUnits(other)))
     assert all(pairs[at] == at - 2000 for at in range(3010, len(first)))
 
 
@@ -87,6 +87,6 @@ def test_times_tell_which_copy_of_a_refrain_is_missing():
     times = [60.0 * (at // 40) + at % 40 / 4 for at in range(120)]
     for missing in range(3):
         kept = [at for at in range(120) if at // 40 != missing]
-        other = Units(refrain * 2, [times[at] + 1 for at in kept])
-        pairs = dict(aligned(Units(refrain * 3, times), other))
+        other = TimedUnits(refrain * 2, [times[at] + 1 for at in kept])
+        pairs = dict(aligned(TimedUnits(refrain * 3, times), other))
         assert [pairs[at] for at in kept] == list(range(80))

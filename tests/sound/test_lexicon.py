@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from asrlm.sound.sounds import Lexicon, character_of, dictionary, keys_of, numbered
+from asrlm.sound.sounds import ShortWords, character_of, dictionary, keys_of, numbered
 
 
 def sounding_like(lexicon, word):
@@ -13,7 +13,7 @@ def sounding_like(lexicon, word):
 @given(st.text("花园元，", max_size=30), st.text("花园元", min_size=2, max_size=4))
 def test_a_text_counts_its_runs(text, word):
     expected = sum(text.startswith(word, at) for at in range(len(text)))
-    assert Lexicon.of_text(numbered(text)).count_of(keys_of(numbered(word)[None])) == [expected]
+    assert ShortWords.of_text(numbered(text)).count_of(keys_of(numbered(word)[None])) == [expected]
 
 
 def test_words_are_found_by_sound():
@@ -25,4 +25,4 @@ def test_words_are_found_by_sound():
 
 
 def test_a_recording_offers_its_own_terms():
-    assert sounding_like(Lexicon.of_text(numbered("柯岚舟来了")), "科兰州") == {"柯岚舟"}
+    assert sounding_like(ShortWords.of_text(numbered("柯岚舟来了")), "科兰州") == {"柯岚舟"}

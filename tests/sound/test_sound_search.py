@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from asrlm.estimation.hashed import NONE
-from asrlm.sound.candidates import CANDIDATE, GAP, ORDER, Paths, Slots, runs_of
+from asrlm.sound.candidates import CANDIDATE, GAP, ORDER, Paths, Slots, split_into_runs
 from asrlm.sound.search import search
 from asrlm.text.corpus import BOS, offsets_of
 
@@ -87,6 +87,6 @@ def test_the_search_keeps_the_edits_of_the_best_sentence(seed):
 def test_runs_end_at_a_gap_or_a_comma_and_come_with_their_parts():
     path, slot = np.array([0, 0, 0, 0, 1, 2]), np.array([1, 3, 13, 15, 1, 5])
     paths = Paths(np.zeros(3, int), np.array([0.0, -2.0, -9.0]), path, slot, 100 + slot)
-    runs = runs_of(paths, np.arange(9) == 6)
+    runs = split_into_runs(paths, np.arange(9) == 6)
     found = {tuple(runs.slot[runs.path == at]): score for at, score in enumerate(runs.score)}
     assert found == {(1, 3): 0, (13,): 0, (15,): 0, (1,): -2, (3,): -1}

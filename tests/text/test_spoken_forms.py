@@ -80,7 +80,7 @@ def test_the_map_gives_the_spoken_form_and_points_forward(text):
 
 def with_edit(text, start, stop, new):
     recording = Recording([Segment("", single(text))], normalize)
-    return edited(text, recording.placed([Edit(start, stop, new)]).get(0, []))
+    return edited(text, recording.place_edits([Edit(start, stop, new)]).get(0, []))
 
 
 @given(written, written)

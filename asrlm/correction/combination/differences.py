@@ -11,7 +11,7 @@ import numpy as np
 from rapidfuzz.distance import Levenshtein
 
 from asrlm.evaluation.spelling import chinese_readings
-from asrlm.sound.alignment import NONE, Units, cheapest_pairs, letters_of
+from asrlm.sound.alignment import UNPAIRED, TimedUnits, cheapest_pairs, letters_of
 from asrlm.speech.edits import Edit
 from asrlm.speech.recording import MARKS, Recording, Segment, joined_words
 from asrlm.text.corpus import offsets_of
@@ -45,7 +45,7 @@ class Unit(NamedTuple):
 
     @property
     def figure(self) -> tuple[int, int] | None:
-        """Where the number is written that it is a part of, if that is in digits."""
+        """The span of the number in digits that it is a part of, if there is one."""
         if self.recording.is_fixed[self.start] and not self.text.isascii():
             span = self.recording.written_span(self.start, self.stop)
             return span if any(map(str.isdigit, self.written)) else None
@@ -53,15 +53,13 @@ class Unit(NamedTuple):
 
     @property
     def number(self) -> Number:
-        text, (start, stop) = (
-            self.recording.text,
-            self.recording.written_span(self.start, self.stop),
-        )
+        text = self.recording.text
+        (start, stop) = self.recording.written_span(self.start, self.stop)
         return Number(self.written, text[max(start - 1, 0) : start], text[stop : stop + 1])
 
 
 class Speech:
-    """`parts` has the units of each name."""
+    """Recordings as one row of units to align. `parts` has the units of each name."""
 
     def __init__(self, recordings: Sequence[Recording]):
         self.units: list[Unit] = []
@@ -76,16 +74,16 @@ class Speech:
                     earlier.start if earlier.stop == count else count, len(self.units)
                 )
 
-    def to_align(self, part: range) -> Units:
+    def to_align(self, part: range) -> TimedUnits:
         units = self.units[part.start : part.stop]
         is_timed = all(unit.segment.times for unit in units)
-        return Units(
+        return TimedUnits(
             [u.text for u in units], list(accumulate(_times(units), max)) if is_timed else None
         )
 
 
 def _times(units: Sequence[Unit]) -> Iterator[float]:
-    """Spread evenly over each segment."""
+    """Give each unit a time, spread evenly over its segment."""
     for _, group in groupby(units, lambda unit: id(unit.segment)):
         in_segment = list(group)
         start, end = in_segment[0].segment.times or (0.0, 0.0)
@@ -97,7 +95,7 @@ def spoken_text(units: Sequence[Unit]) -> str:
 
 
 def spelling_of(units: Sequence[Unit]) -> str:
-    """As they are spoken, but for the case of Latin words."""
+    """Join units as they are spoken, but keep the case of Latin words."""
     return joined_words(unit.written if unit.text.isascii() else unit.text for unit in units)
 
 
@@ -112,10 +110,11 @@ class Gap(NamedTuple):
     is_paired: bool  # this is one utterance, and the other has a text under the same id
 
 
-class Comparison:
-    """The differences are as small as they can be, and run from left to right.
+class Differences:
+    """Where another transcript differs from a recording, and where it abstains.
 
-    They are kept as arrays, since each task of a worker takes them all along.
+    The differences are as small as they can be, and run from left to right. They are kept as
+    arrays, since each task of a worker takes them all along.
     """
 
     def __init__(self, differences: Sequence[Edit], gaps: Sequence[Gap]):
@@ -129,7 +128,7 @@ class Comparison:
         return vars(self) | {"gaps": ()}
 
     def differences(self, start: int, stop: int) -> list[Edit]:
-        """Those that overlap or touch this stretch."""
+        """Return the differences that overlap or touch this span."""
         found = []
         for at in range(self._stops.searchsorted(start), self._starts.searchsorted(stop, "right")):
             stored = self._texts[self._offsets[at] : self._offsets[at + 1]]
@@ -139,14 +138,14 @@ class Comparison:
         return found
 
     def agrees(self, start: int, stop: int) -> bool:
-        """On all of this stretch."""
+        """Tell whether the other transcript has all of this span just as the recording does."""
         return not self.abstains(start, stop) and not any(
             edit[:2] == (start, stop) or (edit.start < stop and start < edit.stop)
             for edit in self.differences(start, stop)
         )
 
     def abstains(self, start: int, stop: int) -> bool:
-        """On any of this stretch. An empty one counts if it touches a gap."""
+        """Tell whether any of this span lies in a gap. An empty span counts if it touches one."""
         start, stop = (start - 1, stop + 1) if start == stop else (start, stop)
         at = self._gap_stops.searchsorted(start, "right")
         return bool(at < len(self._gap_starts) and self._gap_starts[at] < stop)
@@ -161,8 +160,8 @@ def touching_runs(differences: Sequence[Edit]) -> list[list[Edit]]:
     return runs
 
 
-def joined(recording: Recording, run: Sequence[Edit]) -> Edit:
-    """Differences that touch, as one edit. Digits and Latin words come with their spelling."""
+def join_differences(recording: Recording, run: Sequence[Edit]) -> Edit:
+    """Join differences that touch into one edit. Digits and Latin words keep their spelling."""
     start, stop, spelling = run[0].start, run[-1].stop, None
     if any(edit.spelling is not None for edit in run):
         spelling = "".join(edit.text if edit.spelling is None else edit.spelling for edit in run)
@@ -185,7 +184,7 @@ def is_same(link: Link) -> bool:
 
 
 def differences_in(links: Sequence[Link]) -> Iterator[Edit]:
-    """Of a stretch in which both have speech."""
+    """Yield the edits that would make the first transcript say what the other does."""
     for start, stop in _runs(links):
         ours, theirs = ([u for u in side if u] for side in zip(*links[start:stop]))
         before = next((links[at][0] for at in range(start - 1, -1, -1) if links[at][0]), None)
@@ -210,7 +209,7 @@ def _bare(units: Sequence[Unit]) -> str:
 
 
 def _is_transliterated(ours: Sequence[Unit], theirs: Sequence[Unit]) -> bool:
-    """One has a name in Latin letters, and the other the same sounds in Chinese characters."""
+    """Tell whether one has a name in Latin letters, and the other its sounds in Chinese."""
     latin, chinese = sorted(map(_bare, (ours, theirs)), key=has_han)
     if not (latin.isascii() and latin.isalpha() and chinese and all(map(has_han, chinese))):
         return False
@@ -218,7 +217,7 @@ def _is_transliterated(ours: Sequence[Unit], theirs: Sequence[Unit]) -> bool:
 
 
 def _runs(links: Sequence[Link]) -> Iterator[tuple[int, int]]:
-    """Of links that differ, with the whole of each number in digits that they touch."""
+    """Yield the runs of links that differ, each with the whole of any number that it touches."""
     done = 0
     for at in (at for at, link in enumerate(links) if not is_same(link)):
         if at >= done:
@@ -235,7 +234,7 @@ def _has_figure(link: Link) -> bool:
 
 
 def _with_numbers_read_alike(ours: Sequence[Unit], theirs: Sequence[Unit]) -> list[Link]:
-    """Where the other has any reading of a number, it is given the one that the first has."""
+    """Link the units anew, with each number of the other read as the first has it, if it can be."""
     said, heard = _bare(ours), ""
     for figure, group in groupby(theirs, lambda unit: unit.figure):
         units = list(group)
@@ -250,11 +249,13 @@ def _with_numbers_read_alike(ours: Sequence[Unit], theirs: Sequence[Unit]) -> li
     if heard != _bare(theirs):
         theirs = [theirs[min(at, len(theirs) - 1)]._replace(text=c) for at, c in enumerate(heard)]
     pairs = cheapest_pairs([unit.text for unit in ours], [unit.text for unit in theirs])
-    return [(None if a == NONE else ours[a], None if b == NONE else theirs[b]) for a, b in pairs]
+    return [
+        (None if a == UNPAIRED else ours[a], None if b == UNPAIRED else theirs[b]) for a, b in pairs
+    ]
 
 
 def _changes_a_figure(run: Sequence[Link]) -> bool:
-    """Of the first transcript, or puts a numeral beside it."""
+    """Tell whether a run changes a figure of the first transcript, or adds a numeral to one."""
     changed = [link for link in run if not is_same(link)]
     return any(ours and ours.figure for ours, _ in run) and any(
         (ours and ours.figure) or (theirs and theirs.text in NUMERALS) for ours, theirs in changed
@@ -264,7 +265,7 @@ def _changes_a_figure(run: Sequence[Link]) -> bool:
 def _as_one(
     ours: Sequence[Unit], theirs: Sequence[Unit], before: Unit | None, after: Unit | None
 ) -> Iterator[Edit]:
-    """A number or a Latin word changes as a whole, and never across a mark."""
+    """Make one edit, since a number or a Latin word changes as a whole. It never spans a mark."""
     text, spelling = spoken_text(theirs), spelling_of(theirs)
     if not ours:
         for place, units in _insertions(theirs, before, after):
@@ -276,7 +277,7 @@ def _as_one(
 
 
 def _in_figures(units: Sequence[Unit]) -> str:
-    """The first transcript has digits here, so the new number gets them too."""
+    """Write the new number in digits, as the first transcript has the old one."""
     if not any(unit.figure for unit in units):
         return in_figures(spelling_of(units))
     groups = ((figure, list(group)) for figure, group in groupby(units, lambda unit: unit.figure))
@@ -299,7 +300,7 @@ def _one_by_one(run: Sequence[Link], before: Unit | None, after: Unit | None) ->
 def _insertions(
     added: Sequence[Unit], before: Unit | None, after: Unit | None
 ) -> Iterator[tuple[int, Sequence[Unit]]]:
-    """Where a mark parts two units, the other's own marks tell on which side of it these go."""
+    """Place added units. The other's own marks tell on which side of our mark they go."""
     cut = len(added)
     if before is None or (after and after.opens_clause):
         cut = max((at for at, unit in enumerate(added) if unit.opens_clause), default=cut)

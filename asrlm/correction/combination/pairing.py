@@ -1,6 +1,7 @@
 """Read another transcript, find what it has for each recording, and compare the two.
 
-They are paired by id or by file name. Failing that, the recording is looked for in all the source.
+They are paired by id or by file name. Failing that, the recording is looked for in all of it. It
+abstains where it is empty, loops, chatters, skips, or has other speech.
 """
 
 import logging
@@ -12,10 +13,10 @@ from enum import Enum, auto
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from asrlm.core.errors import InputError, StrPath, located, quoted
+from asrlm.core.errors import InputError, StrPath, located, log, quoted
 from asrlm.core.jobs import lazy
 from asrlm.correction.combination.differences import (
-    Comparison,
+    Differences,
     Gap,
     Link,
     Name,
@@ -28,9 +29,9 @@ from asrlm.formats.common.values import ReadOptions
 from asrlm.formats.reading import ListFile, TranscriptFiles
 from asrlm.formats.registry import UnknownFormatError
 from asrlm.sound.alignment import (
-    NONE,
+    UNPAIRED,
     Pair,
-    Units,
+    TimedUnits,
     aligned,
     aligned_within,
     unit_distance,
@@ -41,14 +42,12 @@ from asrlm.speech.recording import Recording, Segment, recordings_of, single
 from asrlm.text.files import fallback_encoding, opening_lines
 from asrlm.text.normalize import Normalizer, checked_texts
 
-log = logging.getLogger(__name__)
-
 _GAP_COST = 6.0  # a gap must save this much, and an agreement between two gaps must earn it
 _UNPAIRED, _UNPAIRED_LATIN, _FOREIGN = -0.75, -2.5, -100.0
 
 
 def agreement(link: Link) -> float:
-    """From 1 for the same character, through 0.5 for the same sound, to -1 for another."""
+    """Score a link: 1 for the same character, 0.5 for the same sound, down to -1 for another."""
     ours, theirs = link
     if is_same(link):
         return 1.0
@@ -60,7 +59,7 @@ def agreement(link: Link) -> float:
 
 
 def is_chatter(ours: int, has_foreign: bool, theirs: int) -> bool:
-    """Whether an utterance of so many units is mostly talk about the speech, in another language.
+    """Tell whether an utterance of `ours` units is mostly talk about the speech, in English.
 
     That may quote the speech many times, so no alignment of it can be trusted.
     """
@@ -68,7 +67,7 @@ def is_chatter(ours: int, has_foreign: bool, theirs: int) -> bool:
 
 
 def gaps_among(scores: Sequence[float]) -> list[range]:
-    """The stretches to leave out, so that the other scores less the gaps' costs add up highest."""
+    """Return the runs to leave out, so that the other scores less the gaps' costs are highest."""
     if min(scores, default=0.0) >= 0:
         return []
     # The best total that ends outside a gap, and within one. Each has its gaps as a linked list.
@@ -92,8 +91,8 @@ _SAME_SPEECH = 0.25  # the share of the shorter one that must agree, or the two 
 _WORTH_SEEKING, _OVERHANG = 8, 2  # units
 
 
-class _Stretch(NamedTuple):
-    """Links that all count, or on all of which the source abstains."""
+class _Links(NamedTuple):
+    """Links that all count, or on all of which the other transcript abstains."""
 
     links: Sequence[Link]
     is_gap: bool
@@ -101,25 +100,25 @@ class _Stretch(NamedTuple):
     is_paired: bool = False
 
 
-class Outcome(Enum):
+class _Pairedness(Enum):
     ALIGNED = auto()
     MISNAMED = auto()  # it has the speech, but under other names, and other speech under these
     UNRELATED = auto()
 
 
 class Pairing:
-    """`speech` is all that the source has."""
+    """Pairs recordings with `speech`, which is all that another transcript has."""
 
     def __init__(self, speech: Speech, is_script: bool):
         self._speech, self._is_script = speech, is_script
 
     @lazy
-    def _whole(self) -> Units:
+    def _whole(self) -> TimedUnits:
         return self._speech.to_align(range(len(self._speech.units)))
 
     @lazy
     def _in_any_folder(self) -> dict[str, range | None]:
-        """By name alone. One that occurs twice tells nothing."""
+        """The parts by their names alone. A name that occurs twice has none."""
         parts: dict[str, range | None] = {}
         for (_, name), part in self._speech.parts.items():
             parts[name] = None if name in parts else part
@@ -128,23 +127,25 @@ class Pairing:
     def _part(self, name: Name) -> range | None:
         return self._speech.parts.get(name, self._in_any_folder.get(name[1]))
 
-    def compare(self, recording: Recording, speech: Speech) -> tuple[Comparison, Outcome]:
-        """`speech` is that of the recording."""
+    def compare(self, recording: Recording, speech: Speech) -> tuple[Differences, _Pairedness]:
+        """Compare a recording, whose units are `speech`, with the other transcript."""
         everything, parts = range(len(speech.units)), list(map(self._part, speech.parts))
         size = sum(len(part) for part in parts if part)
         if any(part is not None for part in parts):
             stretches = list(self._by_name(recording, speech, parts))
             if _is_same_speech(stretches, min(len(everything), size)):
-                return _comparison(recording, stretches), Outcome.ALIGNED
+                return _comparison(recording, stretches), _Pairedness.ALIGNED
         stretches = self._aligned_anywhere(speech, everything, self._whole, 0)
         if _is_same_speech(stretches, min(len(everything), len(self._whole) or len(everything))):
-            return _comparison(recording, stretches), Outcome.MISNAMED if size else Outcome.ALIGNED
-        nothing = _Stretch([(unit, None) for unit in speech.units], True, 0)
-        return _comparison(recording, [nothing]), Outcome.UNRELATED
+            return _comparison(
+                recording, stretches
+            ), _Pairedness.MISNAMED if size else _Pairedness.ALIGNED
+        nothing = _Links([(unit, None) for unit in speech.units], True, 0)
+        return _comparison(recording, [nothing]), _Pairedness.UNRELATED
 
     def _by_name(
         self, recording: Recording, speech: Speech, parts: Sequence[range | None]
-    ) -> Iterator[_Stretch]:
+    ) -> Iterator[_Links]:
         spans = zip(recording.segments, recording.segment_spans())
         starts = {(segment.folder, segment.recording): start for segment, (start, _) in spans}
         for (name, ours), part in zip(speech.parts.items(), parts):
@@ -159,10 +160,10 @@ class Pairing:
 
     def _of_utterance(
         self, speech: Speech, ours: range, theirs: range, place: int
-    ) -> Iterable[_Stretch]:
+    ) -> Iterable[_Links]:
         if is_chatter(len(ours), any(speech.units[at].is_foreign for at in ours), len(theirs)):
             links = self._links(unpaired(ours, theirs), speech, 0, 0)
-            return [_Stretch(links, True, speech.units[ours.start].start)]
+            return [_Links(links, True, speech.units[ours.start].start)]
         first, other = speech.to_align(ours), self._speech.to_align(theirs)
         if max(len(ours), len(theirs)) <= _SHORT:
             pairs = aligned_within(first, range(len(ours)), other, range(len(theirs)))
@@ -171,13 +172,13 @@ class Pairing:
         return _stretches(self._links(pairs, speech, ours.start, theirs.start), place)
 
     def _aligned_anywhere(
-        self, speech: Speech, part: range, other: Units, offset: int
-    ) -> list[_Stretch]:
-        """`other` has the source's units from `offset` on.
+        self, speech: Speech, part: range, other: TimedUnits, offset: int
+    ) -> list[_Links]:
+        """Align a part of `speech` with `other`, which has the other's units from `offset` on.
 
         A script may be read in another order, or twice, so each gap is looked for again.
         """
-        found, waiting = list[_Stretch](), [part]
+        found, waiting = list[_Links](), [part]
         while waiting:
             part = waiting.pop()
             pairs = _without_overhang(aligned(speech.to_align(part), other))
@@ -194,37 +195,40 @@ class Pairing:
     def _links(self, pairs: Iterable[Pair], speech: Speech, start: int, other: int) -> list[Link]:
         ours, theirs = speech.units, self._speech.units
         return [
-            (None if a == NONE else ours[start + a], None if b == NONE else theirs[other + b])
+            (
+                None if a == UNPAIRED else ours[start + a],
+                None if b == UNPAIRED else theirs[other + b],
+            )
             for a, b in pairs
         ]
 
 
 def _without_overhang(pairs: list[Pair]) -> list[Pair]:
-    """A source may cover more than the recording. Only a few units more are a disagreement."""
-    if not (ours := [at for at, (unit, _) in enumerate(pairs) if unit != NONE]):
+    """Drop what the other has before and after the recording, unless that is very little."""
+    if not (ours := [at for at, (unit, _) in enumerate(pairs) if unit != UNPAIRED]):
         return []
     start = ours[0] if ours[0] > _OVERHANG else 0
     stop = ours[-1] + 1 if len(pairs) - 1 - ours[-1] > _OVERHANG else len(pairs)
     return pairs[start:stop]
 
 
-def _stretches(links: Sequence[Link], place: int) -> Iterator[_Stretch]:
+def _stretches(links: Sequence[Link], place: int) -> Iterator[_Links]:
     has_both = all(any(side) for side in zip(*links))
     gaps = gaps_among(list(map(agreement, links))) if has_both else [range(len(links))]
     edges = [0, *chain.from_iterable((gap.start, gap.stop) for gap in gaps), len(links)]
     for number, (start, stop) in enumerate(pairwise(edges)):
         if start < stop:
             ours = [unit for unit, _ in links[start:stop] if unit]
-            yield _Stretch(links[start:stop], number % 2 == 1, ours[0].start if ours else place)
+            yield _Links(links[start:stop], number % 2 == 1, ours[0].start if ours else place)
             place = ours[-1].stop if ours else place
 
 
-def _is_same_speech(stretches: Iterable[_Stretch], units: int) -> bool:
+def _is_same_speech(stretches: Iterable[_Links], units: int) -> bool:
     links = (link for stretch in stretches if not stretch.is_gap for link in stretch.links)
     return sum(agreement(link) > 0 for link in links) >= _SAME_SPEECH * units
 
 
-def _comparison(recording: Recording, stretches: Iterable[_Stretch]) -> Comparison:
+def _comparison(recording: Recording, stretches: Iterable[_Links]) -> Differences:
     differences, gaps = list[Edit](), list[Gap]()
     for links, is_gap, start, is_paired in stretches:
         if not is_gap:
@@ -235,7 +239,7 @@ def _comparison(recording: Recording, stretches: Iterable[_Stretch]) -> Comparis
         heard = spelling_of([unit for unit in theirs if not unit.is_foreign])
         is_foreign = " " in heard or any(unit.is_foreign for unit in theirs)
         gaps.append(Gap(start, stop, recording.segment_at(start), heard, is_foreign, is_paired))
-    return Comparison(differences, gaps)
+    return Differences(differences, gaps)
 
 
 # A file or a folder, what `read_lists` gives, or lines of text.
@@ -243,8 +247,10 @@ Given = StrPath | ListFile | Iterable[str]
 
 
 class OtherTranscript:
+    """Another recognizer's transcript of the speech, or its script."""
+
     def __init__(self, given: Given, name: str, is_script: bool = False):
-        """`name` serves where it is no file."""
+        """`name` is used for lines that come from no file."""
         self.name, self.is_script, self.files = name, is_script, list[StrPath]()
         self.path: StrPath | None = None
         self._pairings: dict[Normalizer, Pairing] = {}
@@ -328,15 +334,15 @@ class _Count:
 
 
 class _Tally:
-    def __init__(self, source: OtherTranscript):
-        self.source, self.characters, self.missed = source, 0, 0
-        self.outcomes, self.gaps = {outcome: _Count() for outcome in Outcome}, _Count()
+    def __init__(self, other: OtherTranscript):
+        self.other, self.characters, self.missed = other, 0, 0
+        self.outcomes, self.gaps = {outcome: _Count() for outcome in _Pairedness}, _Count()
 
-    def compared(self, recording: Recording, speech: Speech) -> Comparison:
-        comparison, outcome = self.source.pairing(recording.normalize).compare(recording, speech)
+    def compared(self, recording: Recording, speech: Speech) -> Differences:
+        comparison, outcome = self.other.pairing(recording.normalize).compare(recording, speech)
         if speech.units:
             self.outcomes[outcome].add(recording.segments[0].place)
-        if outcome is not Outcome.UNRELATED:
+        if outcome is not _Pairedness.UNRELATED:
             self.characters += len(recording.spoken)
             for gap in comparison.gaps:
                 self.missed += gap.stop - gap.start
@@ -344,15 +350,15 @@ class _Tally:
         return comparison
 
     def tell(self) -> None:
-        name, recordings = self.source.name, sum(count.times for count in self.outcomes.values())
-        if (unrelated := self.outcomes[Outcome.UNRELATED]).times:
+        name, recordings = self.other.name, sum(count.times for count in self.outcomes.values())
+        if (unrelated := self.outcomes[_Pairedness.UNRELATED]).times:
             some = f"{unrelated.times} of the {recordings} recordings, such as the one"
             log.warning(
                 "%s does not have the speech of %s at %s, and is not used there. "
                 "Check that it is the right file.",
                 *(name, some if recordings > 1 else "the recording", unrelated.place),
             )
-        if (misnamed := self.outcomes[Outcome.MISNAMED]).times:
+        if (misnamed := self.outcomes[_Pairedness.MISNAMED]).times:
             log.warning(
                 "%s has other speech under the same ids or file names, as at %s. "
                 "It is aligned by its words there, and not by those names.",
@@ -370,10 +376,10 @@ class _Tally:
 
 
 def compare_all(
-    recordings: Iterable[Recording], sources: Sequence[OtherTranscript]
+    recordings: Iterable[Recording], others: Sequence[OtherTranscript]
 ) -> Iterator[Recording]:
-    """Each gets its `comparisons`, in the order of the sources."""
-    tallies = list(map(_Tally, sources))
+    """Give each recording its `comparisons`, and say at the end where those were of no use."""
+    tallies = list(map(_Tally, others))
     for recording in recordings:
         if tallies:
             speech = Speech([recording])

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from asrlm.correction.combination.differences import Comparison, joined, touching_runs
+from asrlm.correction.combination.differences import Differences, join_differences, touching_runs
 from asrlm.engine.proposer import Proposer, weight_of_a_nat
 from asrlm.sound.alignment import unit_distance
 from asrlm.sound.channel import channel_of
 from asrlm.sound.sounds import numbered, sounds
-from asrlm.speech.edits import SOUND, Edit, EditSet, trimmed
+from asrlm.speech.edits import SOUND, Edit, EditSet, trimmed_key
 from asrlm.speech.recording import Passage, Recording
 from asrlm.text.scripts import has_han, units
 
@@ -23,7 +23,9 @@ _COLUMNS = {
 # The log odds that a pair is a mistake, and not two unrelated characters, are a line through the
 # channel's likeness. It was fitted on the dev set of the readings.
 _SAME_SOUND, _PER_NAT, _UNLIKE = 4.7, 0.7, -3.4
-_HOPELESS, _LM_NAT, _MOST_PIECES = -3.0, 0.2, 6
+_HOPELESS = -3.0  # log odds, below which an edit is not offered
+_LM_NAT = 0.2  # what one nat of a language model counts for against these odds
+_MOST_PIECES = 6  # parts of a run that start at one place, so that a long run stays cheap
 
 
 @dataclass(eq=False)
@@ -38,14 +40,14 @@ class Script(Proposer):
         return {name: scale * weight for name, (weight, _) in _COLUMNS.items()}
 
     def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
-        """That a search by sound doubts the same change says nothing against the script."""
+        """Add the script's edits. Drop a search's copies, whose penalties would count too."""
         for passage, offered in zip(passages, edits):
             found = {edit[:3]: edit for edit in self._offers(passage)}
             spoken = passage.recording.spoken
             offered[:] = [
                 edit
                 for edit in offered
-                if edit.sources != (SOUND,) or trimmed(spoken, edit) not in found
+                if edit.sources != (SOUND,) or trimmed_key(spoken, edit) not in found
             ]
             offered += found.values()
 
@@ -57,7 +59,7 @@ class Script(Proposer):
         ):
             odds = [_odds(recording.spoken[edit.start : edit.stop], edit.text) for edit in run]
             for part in _parts(odds):
-                edit, sound = joined(recording, run[part]), sum(odds[part])
+                edit, sound = join_differences(recording, run[part]), sum(odds[part])
                 if (gain := sound + _COLUMNS[_EDITS][0]) > _HOPELESS:
                     features = {_SOUND: sound, _EDITS: 1.0}
                     yield edit._replace(gain=gain, features=features, sources=(self.name,))
@@ -70,8 +72,8 @@ class Script(Proposer):
             yield {_AGAINST: sum(_departures(recording, comparison, edit) for edit in row)}
 
 
-def _comparison(recording: Recording) -> Comparison:
-    comparison: Comparison = recording.comparisons[-1]
+def _comparison(recording: Recording) -> Differences:
+    comparison: Differences = recording.comparisons[-1]
     return comparison
 
 
@@ -94,7 +96,7 @@ def _odds(written: str, scripted: str) -> float:
 
 
 def _parts(odds: Sequence[float]) -> Iterator[slice]:
-    """The run, and its parts. A doubtful pair beside one that stays is of the same departure."""
+    """Yield a run and its parts. A run is cut only where sure and doubtful pairs meet."""
     is_sure = [one >= _SAME_SOUND / 2 for one in odds]
     starts = [0, *(at for at in range(1, len(odds)) if is_sure[at] and not is_sure[at - 1])]
     stops = [*(at for at in range(1, len(odds)) if is_sure[at - 1] and not is_sure[at]), len(odds)]
@@ -102,8 +104,8 @@ def _parts(odds: Sequence[float]) -> Iterator[slice]:
         yield from [slice(start, stop) for stop in stops if stop > start][:_MOST_PIECES]
 
 
-def _departures(recording: Recording, comparison: Comparison, edit: Edit) -> int:
-    """How many of the edit's changes are to characters on which the two agree."""
+def _departures(recording: Recording, comparison: Differences, edit: Edit) -> int:
+    """Count an edit's changes to characters on which the script and the transcript agree."""
     start, stop, old = edit.start, edit.stop, recording.spoken[edit.start : edit.stop]
     spans = [(start, stop)]
     if len(old) == len(edit.text):

@@ -26,7 +26,7 @@ _NO_MARKS = dict.fromkeys(map(ord, f"{MARKS} "))
 
 
 def with_stand_ins(recording: Recording, judged: Sequence[Edit], trust: Trust) -> list[Edit]:
-    """They replace the judged edits that they meet. Copies of one source are one witness."""
+    """Add the edits that fill failures, in place of the `judged` edits that they meet."""
     names, copy_of = trust.votes.names, trust.copy_of[1:]
     chatters = [sum(gap.is_foreign for gap in c.gaps) >= _CHATTER for c in recording.comparisons]
     edits: list[Edit] = []
@@ -44,7 +44,7 @@ def with_stand_ins(recording: Recording, judged: Sequence[Edit], trust: Trust) -
 
 
 def _near_one_another(recording: Recording, sources: int) -> list[list[tuple[int, Gap]]]:
-    """The gaps that lie within one segment, each with its source."""
+    """Group the gaps that meet within one segment, each with its transcript's number."""
     gaps = [
         (source, gap)
         for source, comparison in enumerate(recording.comparisons[:sources])
@@ -66,7 +66,7 @@ def _failures(
     copy_of: Sequence[int],
     chatters: Sequence[bool],
 ) -> Iterator[tuple[Gap, list[int]]]:
-    """The surest first, each with the sources that show it."""
+    """Yield the first transcript's failures, surest first, with the others that show each."""
     usable = [(source, gap) for source, gap in gaps if not _is_invented(recording, gap, gap.heard)]
     for (source, gap), (other, same) in permutations(usable, 2):
         is_agreed = gap.heard and _meet(gap, same) and fuzz.ratio(gap.heard, same.heard) >= _ALIKE
@@ -86,14 +86,14 @@ def _meet(gap: Gap, other: Gap) -> bool:
 
 
 def _fits(recording: Recording, gap: Gap) -> bool:
-    """A cue has no time for speech that it lacks, and another language may be its translation."""
+    """Refuse a cue that has no time for the new speech, or may be a translation of it."""
     segment, old = recording.segments[gap.segment], slice(gap.start, gap.stop)
     has_room = segment.times is None or len(gap.heard) <= 2 * (gap.stop - gap.start)
     return segment.is_whole or (has_room and recording.mandarin[old] == recording.spoken[old])
 
 
 def _has_failed(recording: Recording, gap: Gap) -> bool:
-    """It lacks the speech, or has chatter or a loop where the other has next to nothing."""
+    """Tell whether the first lacks the speech, or chatters or loops where the other is silent."""
     old = recording.spoken[gap.start : gap.stop]
     if len(old.translate(_NO_MARKS)) <= _FEW:
         return bool(gap.heard)
@@ -106,7 +106,7 @@ def _has_failed(recording: Recording, gap: Gap) -> bool:
 
 
 def _is_invented(recording: Recording, gap: Gap, text: str) -> bool:
-    """It loops, is a stock line, or says again what stands beside the gap."""
+    """Tell whether a text loops, is a stock line, or repeats what stands beside the gap."""
     before = recording.spoken[max(gap.start - _NEAR, 0) : gap.start].translate(_NO_MARKS)
     after = recording.spoken[gap.stop : gap.stop + _NEAR].translate(_NO_MARKS)
     sides = before[-len(text) - _FEW :], after[: len(text) + _FEW]

@@ -1,10 +1,10 @@
 """--with: other recognizers propose their own text, and each has a vote on every row.
 
-Sources that differ little are copies, and share a vote. A first decision of some sites then shows
-how often each one is wrong, in its choice of a homophone and in sound.
+A source is one recognizer's transcript, and the first file is source 1. Untuned, sources that
+differ little are copies and share a vote. A first decision of some sites then shows how often each
+one is wrong, in its choice of a homophone and in sound.
 """
 
-import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -12,17 +12,17 @@ from itertools import combinations
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.correction.combination.differences import Comparison, joined, touching_runs
+from asrlm.core.errors import log
+from asrlm.correction.combination.differences import Differences, join_differences, touching_runs
 from asrlm.correction.homophones.masked import HOPELESS, JUDGE
 from asrlm.engine.proposer import Proposer, weight_of_a_nat
 from asrlm.engine.selection import Ranker, choose
 from asrlm.sound.alignment import phones_of
-from asrlm.speech.edits import Edit, EditSet, edited, trimmed
-from asrlm.speech.lists import POSTERIOR, ListTable
+from asrlm.speech.edits import Edit, EditSet, edited, trimmed_key
+from asrlm.speech.lists import POSTERIOR
 from asrlm.speech.recording import Passage, Recording
+from asrlm.speech.table import ListTable
 from asrlm.text.scripts import units
-
-log = logging.getLogger(__name__)
 
 EDITS, JUDGED, LENGTH = "source-edits", "source-judge", "source-length"
 # Each column's weight beside a language model, and its summary.
@@ -38,16 +38,13 @@ Key = tuple[int, int, str]
 
 
 def distances(first: Sequence[str], other: Sequence[str]) -> np.ndarray:
-    """Between two rows of units: by character, and by sound, in syllables."""
+    """Return the distance between two rows of units by character, and by sound in syllables."""
     by_sound = Levenshtein.distance(phones_of(first), phones_of(other)) / 2
     return np.array([Levenshtein.distance(first, other), by_sound])
 
 
 class Votes(Proposer):
-    """`by_source` has a pair of columns for each source: its vote by character, and by sound.
-
-    The first file is source 1. Their default weights come from `sources.trust`.
-    """
+    """`by_source` has two columns for each source: its vote by character, and by sound."""
 
     def __init__(self, names: Sequence[str], has_mlm: bool):
         """`names` are those of the other transcripts."""
@@ -62,7 +59,7 @@ class Votes(Proposer):
         return any(weights.get(name) for pair in self.by_source for name in pair)
 
     def weight_of_a_nat(self, lm_weight: float) -> float:
-        """It is 0 in a plain vote."""
+        """Return the scale of the votes against the language models, or 0 if there are none."""
         return weight_of_a_nat(lm_weight, self.has_mlm, _LM_NAT) if lm_weight or self.has_mlm else 0
 
     def default_weights(self, lm_weight: float) -> Mapping[str, float]:
@@ -71,7 +68,7 @@ class Votes(Proposer):
         return dict.fromkeys(self.columns, 1.0) | weights
 
     def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
-        """A search by sound charges for a mistake that nobody else heard, so its copy gives way."""
+        """Add the others' edits. Drop a search's copies, whose penalties would count too."""
         for passage, offered in zip(passages, edits):
             recording, proposed = passage.recording, dict[Key, Edit]()
             for name, comparison in zip(self.names, recording.comparisons):
@@ -80,9 +77,9 @@ class Votes(Proposer):
                     proposed[edit[:3]] = known._replace(sources=(*known.sources, name))
             judged: dict[Key, float] = {}
             for edit in offered if proposed else ():
-                odds, key = edit.features.get(JUDGE, HOPELESS), trimmed(recording.spoken, edit)
+                odds, key = edit.features.get(JUDGE, HOPELESS), trimmed_key(recording.spoken, edit)
                 judged[key] = max(odds - HOPELESS, judged.get(key, 0.0))
-            offered[:] = [e for e in offered if trimmed(recording.spoken, e) not in proposed]
+            offered[:] = [e for e in offered if trimmed_key(recording.spoken, e) not in proposed]
             offered += (self._weighed(recording, edit, judged) for edit in proposed.values())
 
     def _weighed(self, recording: Recording, edit: Edit, judged: Mapping[Key, float]) -> Edit:
@@ -99,7 +96,7 @@ class Votes(Proposer):
     def site_features(
         self, recording: Recording, rows: Sequence[EditSet]
     ) -> Iterable[Mapping[str, float]]:
-        """A source has no say on an edit where it abstains. Where all do, the first has none."""
+        """Count the votes. A source has none where it abstains, nor has the first where all do."""
         edits = [edit for row in rows for edit in row]
         spoken, comparisons = recording.spoken, recording.comparisons[: len(self.names)]
         start = max(min((edit.start for edit in edits), default=0) - _MARGIN, 0)
@@ -123,14 +120,17 @@ class Votes(Proposer):
             yield marks
 
 
-def _offers(recording: Recording, comparison: Comparison, passage: Passage) -> Iterator[Edit]:
-    """Each run of differences, and its short parts."""
+def _offers(recording: Recording, comparison: Differences, passage: Passage) -> Iterator[Edit]:
+    """Yield each run of differences as an edit, and its short parts too."""
     found = comparison.differences(passage.start, passage.stop)
     within = [edit for edit in found if passage.start <= edit.start and edit.stop <= passage.stop]
     for run in touching_runs(within):
-        yield joined(recording, run)
+        yield join_differences(recording, run)
         for size in range(1, min(_LONGEST_PART + 1, len(run))):
-            yield from (joined(recording, run[at : at + size]) for at in range(len(run) - size + 1))
+            yield from (
+                join_differences(recording, run[at : at + size])
+                for at in range(len(run) - size + 1)
+            )
 
 
 # These go by kind of error: the wrong homophone, and the wrong sound. All are from dev sets.
@@ -151,7 +151,7 @@ _PIECE = 40  # characters that are compared at once
 
 
 class Trust:
-    """Arrays go by source, with the first file first."""
+    """How far to trust each source where no weights say so. Arrays go by source."""
 
     def __init__(self, votes: Votes, sample: Iterable[Passage], lm_weight: float):
         self.votes, count = votes, len(votes.by_source)
@@ -177,7 +177,7 @@ class Trust:
             self._distances[[one, other], [other, one]] += distances(texts[one], texts[other])
 
     def _found_likeness(self) -> np.ndarray:
-        """From 1 for copies to 0 for the two that differ most."""
+        """Return how alike each two sources are, from 1 for copies to 0 for the least alike."""
         rates = self._distances[:, :, 0] / np.maximum(self._compared, 1)
         widest = np.clip(rates.max(), _USUAL_DISPUTES, _INDEPENDENT)
         disputes = widest * self._compared
@@ -199,13 +199,13 @@ class Trust:
             )
 
     def refine(self, ranker: Ranker, sample: Sequence[ListTable]) -> Ranker:
-        """By the errors that each source makes in these sites, as `ranker` decides them."""
+        """Weigh the votes by each source's errors in these sites, as `ranker` decides them."""
         for _ in range(2 if self._has_majority else 1):
             ranker = self.ranker(ranker, [choose(ranker, None, t) for t in sample if len(t)])
         return ranker
 
     def ranker(self, ranker: Ranker, decided: Sequence[ListTable] = ()) -> Ranker:
-        """With weights for the votes. `decided` has the sites of the sample, once they are."""
+        """Give a ranker weights for the votes, by the `decided` sites if there are any yet."""
         shares = 1 / self._likeness.sum(axis=1)
         if self._scale:
             nats = self._scale * self._nats(shares, decided)
@@ -220,7 +220,7 @@ class Trust:
         return replace(ranker.with_weights(weights), of_close_calls=close)
 
     def _nats(self, shares: np.ndarray, decided: Sequence[ListTable]) -> np.ndarray:
-        """(sources, 2): the weights by character and by sound."""
+        """Return the weights by character and by sound, as (sources, 2)."""
         if not any(self.copy_of):  # one recognizer, which the models judge as they do when alone
             return np.zeros((len(shares), 2))
         rates = self._error_rates(decided) if decided else np.tile(_USUAL_RATES, (len(shares), 1))
@@ -234,7 +234,7 @@ class Trust:
         return shares[:, None] * np.column_stack([homophone, np.maximum(nats[:, 1] - homophone, 0)])
 
     def _error_rates(self, decided: Sequence[ListTable]) -> np.ndarray:
-        """Each source's expected distance from the sites' rows, by kind of error."""
+        """Return each source's expected distance from the sites' rows, by kind of error."""
         errors = self._distances[0].copy()
         for table in decided:
             shares = table.notes[POSTERIOR]

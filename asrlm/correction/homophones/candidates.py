@@ -7,7 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.correction.homophones.stretch import Stretch
-from asrlm.sound.sounds import LONGEST, Lexicon, dictionary, keys_of, numbered, runs_of, sounds
+from asrlm.sound.sounds import (
+    LONGEST,
+    ShortWords,
+    dictionary,
+    keys_of,
+    numbered,
+    sounds,
+    windows_of,
+)
 from asrlm.speech.edits import Edit
 from asrlm.text.scripts import SURNAMES
 
@@ -50,7 +58,7 @@ def _in_names(text: str) -> set[int]:
 _WORDS_PER_PLACE = 3  # of each length, from each lexicon
 
 
-class Candidates(NamedTuple):
+class Respellings(NamedTuple):
     """Each puts `new` in place of `old`, from its start on. The first character always changes."""
 
     starts: np.ndarray
@@ -58,13 +66,13 @@ class Candidates(NamedTuple):
     new: np.ndarray
 
     @classmethod
-    def of(cls, stretch: Stretch, starts: np.ndarray, words: np.ndarray) -> "Candidates":
+    def of(cls, stretch: Stretch, starts: np.ndarray, words: np.ndarray) -> "Respellings":
         """From (candidates, length) characters that differ from the text's."""
-        padded = runs_of(stretch.characters, 2 * LONGEST)[starts]
+        padded = windows_of(stretch.characters, 2 * LONGEST)[starts]
         padded[:, : words.shape[1]] = words
-        skipped = (padded[:, :LONGEST] != runs_of(stretch.characters, LONGEST)[starts]).argmax(1)
+        skipped = (padded[:, :LONGEST] != windows_of(stretch.characters, LONGEST)[starts]).argmax(1)
         new = np.take_along_axis(padded, skipped[:, None] + np.arange(LONGEST), 1)
-        return cls(starts + skipped, runs_of(stretch.characters, LONGEST)[starts + skipped], new)
+        return cls(starts + skipped, windows_of(stretch.characters, LONGEST)[starts + skipped], new)
 
     @property
     def is_changed(self) -> np.ndarray:
@@ -79,13 +87,13 @@ class Candidates(NamedTuple):
         """Up to the last change."""
         return np.asarray(LONGEST - self.is_changed[:, ::-1].argmax(axis=1))
 
-    def take(self, rows: np.ndarray) -> "Candidates":
-        return Candidates(*(array[rows] for array in self))
+    def take(self, rows: np.ndarray) -> "Respellings":
+        return Respellings(*(array[rows] for array in self))
 
 
-def united(*parts: Candidates) -> Candidates:
+def united(*parts: Respellings) -> Respellings:
     """Each once, from left to right."""
-    whole = Candidates(*map(np.concatenate, zip(*parts)))
+    whole = Respellings(*map(np.concatenate, zip(*parts)))
     order = np.lexsort((keys := keys_of(whole.new), whole.starts))
     is_first = (np.diff(keys[order], prepend=0) != 0) | (
         np.diff(whole.starts[order], prepend=0) > 0
@@ -106,17 +114,17 @@ def likeliest_characters(
     return np.asarray(alphabet.characters[np.take_along_axis(best, order, 1)])
 
 
-def single_characters(stretch: Stretch, places: np.ndarray, characters: np.ndarray) -> Candidates:
+def single_characters(stretch: Stretch, places: np.ndarray, characters: np.ndarray) -> Respellings:
     """From (places, count) characters."""
-    return Candidates.of(stretch, places.repeat(characters.shape[1]), characters.reshape(-1, 1))
+    return Respellings.of(stretch, places.repeat(characters.shape[1]), characters.reshape(-1, 1))
 
 
-def words_that_sound_alike(stretch: Stretch, lexicon: Lexicon, gains: np.ndarray) -> Candidates:
+def words_that_sound_alike(stretch: Stretch, lexicon: ShortWords, gains: np.ndarray) -> Respellings:
     """The best few at each place, by their counts and by (places, columns) `gains`."""
     parts, columns = [], stretch.alphabet.columns
     for length in range(2, LONGEST + 1):
-        runs = runs_of(stretch.characters, length)
-        starts = np.flatnonzero(runs_of(stretch.is_open, length).all(axis=1))
+        runs = windows_of(stretch.characters, length)
+        starts = np.flatnonzero(windows_of(stretch.is_open, length).all(axis=1))
         rows, words = lexicon.sounding_like(runs[starts])
         starts = starts[rows]
         is_changed, is_known = words != runs[starts], columns[words] < gains.shape[1] - 1
@@ -126,7 +134,7 @@ def words_that_sound_alike(stretch: Stretch, lexicon: Lexicon, gains: np.ndarray
         order = np.lexsort((-scores - np.log(lexicon.count_of(keys_of(words))), starts))
         ranks = np.arange(len(order)) - np.searchsorted(starts[order], starts[order])
         best = order[ranks < _WORDS_PER_PLACE]
-        parts.append(Candidates.of(stretch, starts[best], words[best]))
+        parts.append(Respellings.of(stretch, starts[best], words[best]))
     return united(*parts)
 
 
@@ -160,7 +168,7 @@ class Segmentation:
     def __init__(self, stretch: Stretch):
         self._characters, size = stretch.characters, len(stretch.characters)
         lengths = range(1, LONGEST + 1)
-        logs = {n: _word_logs(runs_of(self._characters, n)).tolist() for n in lengths}
+        logs = {n: _word_logs(windows_of(self._characters, n)).tolist() for n in lengths}
         before, after, first_word = [0.0] * (size + 1), [0.0] * (size + 1), [1] * size
         for at in range(1, size + 1):
             before[at] = max(before[at - n] + logs[n][at - n] for n in lengths[:at])
@@ -179,7 +187,7 @@ class Segmentation:
     def gains(self, starts: np.ndarray, windows: np.ndarray) -> np.ndarray:
         """Of the best cut, if the characters around each start were those of its window."""
         places = starts[:, None] - _BEFORE + np.arange(_WINDOW + 1)
-        logs = {n: _word_logs(runs_of(windows, n)) for n in range(1, LONGEST + 1)}
+        logs = {n: _word_logs(windows_of(windows, n)) for n in range(1, LONGEST + 1)}
         best = self._before[places]
         for stop in range(LONGEST, _WINDOW + 1):
             best[:, stop] = np.max([best[:, stop - n] + logs[n][:, stop - n] for n in logs], axis=0)
@@ -188,8 +196,8 @@ class Segmentation:
         return np.asarray(totals - self._after[0])
 
 
-def text_features(stretch: Stretch, segmentation: Segmentation, found: Candidates) -> Features:
-    old = runs_of(stretch.characters, _WINDOW)[found.starts - _BEFORE]
+def text_features(stretch: Stretch, segmentation: Segmentation, found: Respellings) -> Features:
+    old = windows_of(stretch.characters, _WINDOW)[found.starts - _BEFORE]
     new = old.copy()
     new[:, _BEFORE:-_BEFORE] = found.new
     features = _sound_features(stretch, found) | {
@@ -211,10 +219,8 @@ def text_features(stretch: Stretch, segmentation: Segmentation, found: Candidate
         for kind, members in _KINDS.items():
             features[f"{name}-{kind}"] = changed_mean(found, np.isin(characters, numbered(members)))
         for length in range(2, LONGEST + 1):
-            keys, changed = (
-                keys_of(runs_of(window, length)),
-                runs_of(old != new, length).sum(axis=2),
-            )
+            keys = keys_of(windows_of(window, length))
+            changed = windows_of(old != new, length).sum(axis=2)
             # The runs that hold as many of the changes as any of that length does.
             is_around = changed == changed.max(axis=1, keepdims=True)
             in_dictionary = dictionary().count_of(keys) * is_around
@@ -224,7 +230,7 @@ def text_features(stretch: Stretch, segmentation: Segmentation, found: Candidate
     return features
 
 
-def _sound_features(stretch: Stretch, found: Candidates) -> Features:
+def _sound_features(stretch: Stretch, found: Respellings) -> Features:
     readings, likeness = sounds().readings, np.zeros(found.new.shape)
     pairs = (readings.take(side[found.is_changed]) for side in (found.new, found.old))
     likeness[found.is_changed] = np.maximum(stretch.alphabet.channel.likeness(*pairs), _WORST_SOUND)
@@ -236,10 +242,10 @@ def _sound_features(stretch: Stretch, found: Candidates) -> Features:
     }
 
 
-def changed_sum(found: Candidates, values: np.ndarray) -> np.ndarray:
+def changed_sum(found: Respellings, values: np.ndarray) -> np.ndarray:
     """Of (candidates, LONGEST) values, over the characters that change."""
     return np.asarray(np.where(found.is_changed, values, 0).sum(axis=1))
 
 
-def changed_mean(found: Candidates, values: np.ndarray) -> np.ndarray:
+def changed_mean(found: Respellings, values: np.ndarray) -> np.ndarray:
     return np.asarray(changed_sum(found, values) / found.is_changed.sum(axis=1))

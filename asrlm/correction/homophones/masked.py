@@ -18,7 +18,7 @@ from asrlm.core.jobs import lazy
 from asrlm.core.storage import load_archive, nest, save_archive, stamp, unnest
 from asrlm.correction.homophones.candidates import unsettled
 from asrlm.correction.homophones.passes import MaskedPasses, PlainPass, vector_features
-from asrlm.correction.homophones.stretch import Stretch, alphabet_of, in_stretches, spans_of
+from asrlm.correction.homophones.stretch import Stretch, characters_of, in_stretches, spans_of
 from asrlm.engine.proposer import NOVEL, Proposer
 from asrlm.pretrained.bert.model import Bert
 from asrlm.sound.confusions import UNSEEN_RATE, ConfusionCounts, Confusions, Mistake
@@ -30,7 +30,7 @@ BUNDLED = Path(__file__).with_name("bundled.judge")
 FORMAT_VERSION = 1
 
 
-class Network(NamedTuple):
+class SmallNetwork(NamedTuple):
     """From named features to log odds. Each layer is (inputs + 1, outputs), its bias last."""
 
     features: Sequence[str]
@@ -46,8 +46,8 @@ class Network(NamedTuple):
 class Networks(NamedTuple):
     """`recipes/mlm` fits them."""
 
-    detector: Network  # that a character is wrong
-    judge: Network  # that a candidate is right, against what was written
+    detector: SmallNetwork  # that a character is wrong
+    judge: SmallNetwork  # that a candidate is right, against what was written
     fingerprint: str  # of the model whose vectors the detector can read
 
     def save(self, path: StrPath) -> None:
@@ -63,7 +63,9 @@ class Networks(NamedTuple):
 def bundled_networks() -> Networks:
     header, arrays = load_archive(BUNDLED, "judge", FORMAT_VERSION, "Install asrlm again.")
     names = Networks._fields[:-1]
-    networks = {name: Network(header[name], list(unnest(name, arrays).values())) for name in names}
+    networks = {
+        name: SmallNetwork(header[name], list(unnest(name, arrays).values())) for name in names
+    }
     return Networks(**networks, fingerprint=header["fingerprint"])
 
 
@@ -144,7 +146,7 @@ class MaskedHomophones(Proposer):
     def _edits(self, passages: Iterable[Passage]) -> dict[Recording, list[Edit]]:
         found = defaultdict(list)
         for recording, start, stop in spans_of(passages):
-            stretch = Stretch(alphabet_of(self.bert), recording, start, stop)
+            stretch = Stretch(characters_of(self.bert), recording, start, stop)
             for edit in judged_edits(stretch, bundled_networks()):
                 features = dict(zip(self.columns, self._features(recording.spoken, edit)))
                 found[recording].append(edit._replace(features=features, sources=(SOUND,)))

@@ -17,7 +17,7 @@ from asrlm.core.jobs import lazy
 from asrlm.engine.proposer import UNTUNED_LM_WEIGHT, Proposer
 from asrlm.lm.characters import CharacterModel, EvenMixture, LanguageModel, sentence_scores
 from asrlm.lm.domain import Domain
-from asrlm.sound.candidates import GAP, LIKELY, ORDER, Candidates, Paths, Slots, runs_of
+from asrlm.sound.candidates import GAP, LIKELY, ORDER, Candidates, Paths, Slots, split_into_runs
 from asrlm.sound.channel import channel_of
 from asrlm.sound.confusions import ConfusionCounts, Confusions, Mistake
 from asrlm.sound.search import search
@@ -26,7 +26,8 @@ from asrlm.speech.edits import SOUND, Edit, edited
 from asrlm.speech.recording import COMMA, Passage
 from asrlm.text.language import CHINESE
 
-_WIDTH, _MARGIN = 16, 6.0
+_WIDTH = 16  # paths in the search's beam
+_MARGIN = 6.0  # nats by which a path may lie behind the best
 # Each column's default weight, for each unit of the language models' weight, and its summary.
 _COLUMNS = {
     "homophone-channel": (0.0, "How likely the recognizer is to make these mistakes."),
@@ -76,7 +77,7 @@ class Homophones(Proposer):
         return ConfusionCounts(self.confusions or Confusions())
 
     def add_edits(self, passages: Sequence[Passage], edits: Sequence[list[Edit]]) -> None:
-        """The language models know no commas, so the search reads on past them. No edit does."""
+        """The language models know no commas, so the search reads past them. No edit spans one."""
 
         numbers = [number for number, passage in enumerate(passages) if passage.is_mandarin]
         if not numbers:
@@ -85,7 +86,7 @@ class Homophones(Proposer):
         slots = self._candidates.slots(texts, np.concatenate(is_fixed))
         is_cut = np.diff(np.concatenate(places), append=0) != 1
         found = search(slots, self._characters.predict, _WIDTH, _MARGIN)
-        found = runs_of(found, is_cut)
+        found = split_into_runs(found, is_cut)
         changes, features = self._read_paths(found, slots, texts)
         count_words = functools.cache(_count_words)
         paths = zip(found.text.tolist(), found.score.tolist(), changes, features.T.tolist())
@@ -113,7 +114,7 @@ class Homophones(Proposer):
     def _read_paths(
         self, found: Paths, slots: Slots, texts: Sequence[str]
     ) -> tuple[list[list[Edit]], np.ndarray]:
-        """The characters that each path changes, and (columns, paths) of all but two features."""
+        """Return each path's edits, and its features but for the last two, as (columns, paths)."""
         keys = found.slot.astype(np.int64) << 32 | found.candidate
         _, firsts, same = np.unique(keys, return_index=True, return_inverse=True)
         owners = found.text[found.path[firsts]]
@@ -138,7 +139,7 @@ def _count_words(text: str) -> int:
 
 
 def _without_commas(passage: Passage) -> tuple[str, np.ndarray, np.ndarray]:
-    """With the place in the recording of each character and of the end, and whether it stays."""
+    """Return the text, the recording's place of each character and the end, and which are fixed."""
     text, places = passage.spoken, np.arange(passage.start, passage.stop + 1)
     if COMMA in text:
         places = places[[character != COMMA for character in f"{text}$"]]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from asrlm.correction.homophones.candidates import (
-    Candidates,
     Features,
+    Respellings,
     Segmentation,
     changed_mean,
     changed_sum,
@@ -15,7 +15,7 @@ from asrlm.correction.homophones.candidates import (
     words_that_sound_alike,
 )
 from asrlm.correction.homophones.stretch import MASK, Probe, Stretch
-from asrlm.sound.sounds import LONGEST, dictionary, keys_of, runs_of
+from asrlm.sound.sounds import LONGEST, dictionary, keys_of, windows_of
 
 _CHARACTERS_PER_PLACE = 2
 WIDTH = 768  # of the vectors that the detector reads
@@ -45,7 +45,7 @@ class PlainPass:
     def of(self, by_column: np.ndarray, rows: np.ndarray, characters: np.ndarray) -> np.ndarray:
         return np.asarray(by_column[rows, self.stretch.alphabet.columns[characters]])
 
-    def candidate_features(self, found: Candidates) -> Features:
+    def candidate_features(self, found: Respellings) -> Features:
         channel = changed_sum(found, self.of(self.odds, found.places, found.new))
         new = changed_sum(found, self.of(self.logs, found.places, found.new))
         old = changed_sum(found, self.written[found.places])
@@ -89,8 +89,8 @@ class PlainPass:
             "frequency": np.log1p(dictionary().count_of(keys_of(stretch.characters[:, None]))),
         }
         for length in range(2, LONGEST + 1):
-            counts = stretch.terms.count_of(keys_of(runs_of(stretch.characters, length)))
-            around = runs_of(np.pad(counts, length - 1), length)
+            counts = stretch.terms.count_of(keys_of(windows_of(stretch.characters, length)))
+            around = windows_of(np.pad(counts, length - 1), length)
             features[f"elsewhere-{length}"] = np.log(np.maximum(around.max(axis=1), 1))
         for step in _NEIGHBOURS:
             features |= {f"{name}{step:+}": np.roll(x, -step) for name, x in shared.items()}
@@ -150,7 +150,7 @@ class MaskedPasses:
             self._with_next[probe.start], self._with_previous[probe.start + 1] = logs[probe]
         self.candidates = self._candidates(places, pairs)
 
-    def _candidates(self, places: np.ndarray, pairs: np.ndarray) -> Candidates:
+    def _candidates(self, places: np.ndarray, pairs: np.ndarray) -> Respellings:
         stretch, odds = self.plain.stretch, self.plain.odds
 
         def best(logs: np.ndarray, at: np.ndarray, count: int) -> np.ndarray:
@@ -161,7 +161,9 @@ class MaskedPasses:
         firsts = best(self._with_next, pairs, _CHARACTERS_PER_PAIR)
         seconds = best(self._with_previous, pairs + 1, _CHARACTERS_PER_PAIR)
         for first in firsts.T:
-            parts += (Candidates.of(stretch, pairs, np.column_stack([first, x])) for x in seconds.T)
+            parts += (
+                Respellings.of(stretch, pairs, np.column_stack([first, x])) for x in seconds.T
+            )
         parts += (
             single_characters(stretch, pairs, firsts),
             single_characters(stretch, pairs + 1, seconds),

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.core.jobs import lazy, weighed_batches
-from asrlm.pretrained.bert.model import Bert, Question, Spacing, answers, words_of
+from asrlm.pretrained.bert.model import Bert, Masking, Spacing, masked_vectors, words_of
 from asrlm.sound.channel import Channel, channel_of
-from asrlm.sound.sounds import CHARACTERS, Lexicon, numbered, sounds
+from asrlm.sound.sounds import CHARACTERS, ShortWords, numbered, sounds
 from asrlm.speech.recording import COMMA, MARKS, Passage, Recording
 from asrlm.text.language import CHINESE
 from asrlm.text.scripts import to_simplified
@@ -20,7 +20,7 @@ _STRETCH = 1_000  # characters: enough to tell how bad they are, and a few secon
 
 
 def in_stretches(passages: Iterable[Passage]) -> Iterator[list[Passage]]:
-    """Batches. How a recording is cut depends on that recording alone."""
+    """Group passages into batches. How a recording is cut depends on that recording alone."""
 
     def size(passages: Iterable[Passage]) -> int:
         return sum(len(passage.core) for passage in passages)
@@ -39,7 +39,7 @@ def in_stretches(passages: Iterable[Passage]) -> Iterator[list[Passage]]:
 
 
 def spans_of(passages: Iterable[Passage]) -> Iterator[tuple[Recording, int, int]]:
-    """Of a batch. Tuning leaves passages out, and a stretch then falls into several spans."""
+    """Yield the runs of neighbouring passages in a batch. Tuning leaves gaps between them."""
     for recording, group in groupby(passages, attrgetter("recording")):
         cores = [passage.core for passage in group]
         start = stop = cores[0].start
@@ -61,7 +61,7 @@ _AS_IN_TRAINING = str.maketrans(",.?!;:“”", "，。？！；：「」")
 MASK = -1  # in place of a character
 
 
-class Alphabet:
+class BertCharacters:
     """The simplified characters that the model has. They are the columns of its predictions."""
 
     def __init__(self, bert: Bert, channel: Channel):
@@ -94,9 +94,9 @@ class Alphabet:
 
 
 @functools.lru_cache(maxsize=2)
-def alphabet_of(bert: Bert) -> Alphabet:
+def characters_of(bert: Bert) -> BertCharacters:
     """The judge has learnt how far to trust the bundled channel, so it never gets another."""
-    return Alphabet(bert, channel_of(None))
+    return BertCharacters(bert, channel_of(None))
 
 
 class Probe(NamedTuple):
@@ -109,7 +109,7 @@ class Probe(NamedTuple):
 class Stretch:
     """`text` has a margin of context. Place p of it is place p + `offset` of the recording."""
 
-    def __init__(self, alphabet: Alphabet, recording: Recording, start: int, stop: int):
+    def __init__(self, alphabet: BertCharacters, recording: Recording, start: int, stop: int):
         first, last = max(start - _MARGIN, 0), min(stop + _MARGIN, len(recording.spoken))
         self.alphabet, self.offset, self._recording = alphabet, first - PADDING, recording
         self.text = recording.mandarin[first:last].center(last - first + 2 * PADDING)
@@ -134,10 +134,10 @@ class Stretch:
         return tokens, token_at
 
     @lazy
-    def terms(self) -> Lexicon:
+    def terms(self) -> ShortWords:
         """Of the recording around it."""
         start, stop = self.offset - _SURROUNDINGS, self.offset + len(self.text) + _SURROUNDINGS
-        return Lexicon.of_text(numbered(self._recording.mandarin[max(start, 0) : stop]))
+        return ShortWords.of_text(numbered(self._recording.mandarin[max(start, 0) : stop]))
 
     def plain_vectors(self) -> np.ndarray:
         """(places, width), from a pass with nothing hidden."""
@@ -147,10 +147,10 @@ class Stretch:
                 clauses.append([])
             clauses[-1].append(at)
         questions = [
-            Question(c[0], c[-1] + 1, tuple(self._tokens[c[0] : c[-1] + 1]), tuple(range(len(c))))
+            Masking(c[0], c[-1] + 1, tuple(self._tokens[c[0] : c[-1] + 1]), tuple(range(len(c))))
             for c in clauses
         ]
-        found = answers(self.alphabet.bert, self._tokens, questions, _PLAIN)
+        found = masked_vectors(self.alphabet.bert, self._tokens, questions, _PLAIN)
         return np.concatenate([found[question] for question in questions])
 
     def masked_logs(self, probes: Sequence[Probe]) -> dict[Probe, np.ndarray]:
@@ -163,11 +163,11 @@ class Stretch:
             shown[at - at[0]] = token_of[list(characters)]
             places = (at - at[0])[np.array(characters) == MASK]
             questions.append(
-                Question(int(at[0]), int(at[-1]) + 1, tuple(shown.tolist()), tuple(places.tolist()))
+                Masking(int(at[0]), int(at[-1]) + 1, tuple(shown.tolist()), tuple(places.tolist()))
             )
         if not questions:
             return {}
-        found = answers(self.alphabet.bert, self._tokens, questions, _MASKED)
+        found = masked_vectors(self.alphabet.bert, self._tokens, questions, _MASKED)
         logs = self.alphabet.logs(np.concatenate([found[question] for question in questions]))
         return dict(zip(probes, np.split(logs, np.cumsum([len(q.places) for q in questions]))))
 

@@ -21,8 +21,8 @@ from asrlm.sound.confusions import Confusions
 from asrlm.sound.names import NameIndex, pronunciations
 from asrlm.sound.sounds import dictionary, keys_of, numbered
 from asrlm.speech.edits import HOTWORD, Edit, edited
-from asrlm.speech.lists import Columns, ListTable
 from asrlm.speech.recording import COMMA, Passage
+from asrlm.speech.table import Columns, ListTable
 from asrlm.speech.word_list import HotwordList
 from asrlm.text.language import CHINESE, Language, Texts
 from asrlm.text.normalize import Normalizer
@@ -31,8 +31,10 @@ from asrlm.text.terms import Place, Terms, is_blocked
 
 _USUAL_SIZE = 400  # in a longer list, each name is less likely
 _USUAL_WEIGHTS = 1.0, 20.0  # the file's median, within these bounds, is neither bonus nor penalty
-_LEAST_SOUND, _REACH = 1.0, 3.0  # a name's lowest score by sound, less this for each syllable
-_NATS_PER_LETTER, _NATS_PER_EXTRA = 3.0, -2.0
+_LEAST_SOUND = 1.0  # nats: the lowest score by sound at which a name matches
+_REACH = 3.0  # nats by which each syllable lowers that
+_NATS_PER_LETTER = 3.0  # the cost of each letter that is misspelt
+_NATS_PER_EXTRA = -2.0  # the score of a stutter or a particle within a name
 _LONGEST = 6  # characters of a name that earn a bonus
 
 
@@ -45,7 +47,7 @@ class Match(NamedTuple):
 
 
 class NameMatcher:
-    """It reads normalized text. `priors` and `lengths`, in syllables, go by a name's number."""
+    """Finds a list's names in normalized text: by sound, by spelling, or broken in two."""
 
     def __init__(self, hotwords: HotwordList, confusions: Confusions | None, normalize: Normalizer):
         self._confusions = confusions
@@ -66,7 +68,7 @@ class NameMatcher:
         return NameIndex(self._pronunciations, channel_of(self._confusions))
 
     def matches(self, texts: list[str]) -> Iterator[list[Match]]:
-        """By text, best first. A name does not match where it already stands."""
+        """Yield each text's matches, best first. A name does not match where it already stands."""
         found = self._index.find(texts, self._least)
         for number, text in enumerate(texts):
             for place, edits in self.terms.near(text):
@@ -83,7 +85,7 @@ class NameMatcher:
             yield [m for m in matches if not is_blocked(text, *m[2:4], self._blockers[m.name])]
 
     def interrupted(self, text: str) -> Iterator[Match]:
-        """A particle after a word of the dictionary makes a phrase, and no broken name."""
+        """Yield names with a stutter or a particle within them, unless that makes a phrase."""
         for name, start, stop in self.terms.interrupted(text):
             written, term = text[start:stop], self.terms.terms[name]
             is_stutter = {*written} == {*term}
@@ -92,7 +94,7 @@ class NameMatcher:
                 yield Match(0.0, name, start, stop, _NATS_PER_EXTRA + self.priors[name])
 
     def spoils(self, text: str, match: Match, listed: Sequence[Place]) -> bool:
-        """A listed word that is there gives way only to a longer one that takes in all of it."""
+        """Tell whether a match would change a listed word. Only a longer one may take that in."""
         for _, start, stop in listed:
             is_within = match.start <= start and stop <= match.stop
             is_shorter = stop - start < match.stop - match.start
@@ -104,7 +106,7 @@ class NameMatcher:
 
 
 def _syllables(term: str) -> int:
-    """About two letters make one."""
+    """Estimate the syllables of a term. About two Latin letters make one."""
     return math.ceil(sum(1 if has_han(character) else 0.5 for character in term))
 
 
@@ -230,7 +232,7 @@ class Hotwords(Proposer):
                 found.append(Edit(start, stop, new, gain, features, 1.0, (HOTWORD,), spelt))
 
     def _may_stand(self, passage: Passage, edit: Edit, listed: Sequence[Place]) -> bool:
-        """Another proposer's edit may neither change a listed word nor make one."""
+        """Tell whether another proposer's edit neither changes a listed word nor makes one."""
         start, stop = edit.start - passage.start, edit.stop - passage.start
         is_within = any(first < stop and start < last for _, first, last in listed)
         return not is_within and not self._makes_name(passage, edit)
@@ -244,7 +246,7 @@ class Hotwords(Proposer):
         return odds
 
     def _makes_name(self, passage: Passage, edit: Edit) -> bool:
-        """Another proposer's edit would then get the name's bonus with no penalty."""
+        """Tell whether an edit makes a name, and so would get its bonus with no penalty."""
         spoken, reach = passage.recording.spoken, self._longest
         if edit.text and self._characters.isdisjoint(edit.text):
             return False
@@ -253,7 +255,7 @@ class Hotwords(Proposer):
         return bool(made and made - self.terms.counts(spoken[slice(*window)]))
 
     def _fits(self, match: Match, written: str) -> bool:
-        """A name has no punctuation within it, and takes the place of no figures but its own."""
+        """Refuse a place with punctuation within it, or with figures that the name lacks."""
         listed = self._hotwords.words[match.name].text
         return all(c.isalpha() or c.isspace() or c in f"-'·{listed}" for c in written)
 
@@ -271,7 +273,7 @@ class Hotwords(Proposer):
 
 
 def _is_plain_talk(text: str) -> bool:
-    """Lone characters mostly show a broken name, but not three or more everyday words in a row."""
+    """Tell three or more everyday words in a row from the lone characters of a broken name."""
     if len(text) < _PHRASE:
         return False
     return bool(dictionary().count_of(keys_of(numbered([text])[:, None])).min() > _EVERYDAY)

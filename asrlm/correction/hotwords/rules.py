@@ -44,10 +44,10 @@ class Rules:
         )
         self._votes = script_votes("".join(target.text for target in self._targets))
 
-    def placed(self, recording: Recording, judged: Sequence[Edit]) -> dict[int, list[Edit]]:
-        """As `Recording.placed`, with its own edits in place of any judged ones that they meet."""
+    def place_edits(self, recording: Recording, judged: Sequence[Edit]) -> dict[int, list[Edit]]:
+        """Place the `judged` edits and those of the rules, which win wherever the two meet."""
         settled = list(self._edits(recording))
-        placed = recording.placed([*settled, *clear_of(settled, judged)])
+        placed = recording.place_edits([*settled, *clear_of(settled, judged)])
         for segment in recording.segments if self._patterns else ():
             if found := self._by_patterns(segment.text):
                 changes = [
@@ -58,10 +58,10 @@ class Rules:
         return placed
 
     def allows(self, recording: Recording) -> Callable[[Edit], bool]:
-        """Whether an edit of this recording spares all that the list protects."""
+        """Return a test of whether an edit of this recording spares all that the list protects."""
         kept: dict[int, list[Edit]] = defaultdict(list)
         for _, start, stop in self._kept.within(recording.spoken):
-            for number, parts in recording.placed([Edit(start, stop, "")]).items():
+            for number, parts in recording.place_edits([Edit(start, stop, "")]).items():
                 kept[number] += parts
         for segment in recording.segments if self._patterns else ():
             found = self._by_patterns(segment.text)
@@ -70,7 +70,7 @@ class Rules:
             spans.sort(key=lambda edit: edit[:2])
 
         def is_allowed(edit: Edit) -> bool:
-            placed = recording.placed([edit]).items() if kept else ()
+            placed = recording.place_edits([edit]).items() if kept else ()
             return all(parts == list(clear_of(kept[number], parts)) for number, parts in placed)
 
         return is_allowed
@@ -91,7 +91,7 @@ class Rules:
                 )
 
     def _by_patterns(self, text: str) -> list[Edit]:
-        """Each pattern sees the text as it was written. The first in the list has its way."""
+        """Return the patterns' edits to the text as written. The first in the list wins."""
         edits: list[Edit] = []
         for pattern, replacement in self._patterns:
             matches = (match for match in pattern.finditer(text) if match[0].strip())
@@ -101,7 +101,7 @@ class Rules:
 
 
 def _respells(target: _Target, written: str, spelt: str, is_foreign: bool) -> bool:
-    """Whether a listed term that was heard rightly is still to be written as the list has it."""
+    """Tell whether a term that was heard rightly is still to be respelt as the list has it."""
     if to_simplified(written).lower() != to_simplified(spelt).lower():
         return False
     if written.lower() == spelt.lower():
@@ -114,6 +114,6 @@ def _respells(target: _Target, written: str, spelt: str, is_foreign: bool) -> bo
 
 
 def _stripped(old: str, edit: Edit) -> Edit:
-    """No copy of the speech need have the spaces at its ends."""
+    """Leave the spaces at a match's ends out of its edit, since a copy may lack them."""
     start = edit.start + len(old) - len(old.lstrip())
     return Edit(start, start + len(old.strip()), edit.text, sources=(RULE,))

@@ -19,7 +19,7 @@ LOOP, REPEAT, STOCK = "loop", "repeat", "stock"
 
 
 class Flag(NamedTuple):
-    """[start:stop] of a segment's text could go."""
+    """A span of a segment's text that the recognizer seems to have invented."""
 
     kind: str
     segment: int  # its number
@@ -28,7 +28,7 @@ class Flag(NamedTuple):
 
 
 def flags_in(recording: Recording) -> list[list[Flag]]:
-    """For each invention, its parts in the segments that it covers."""
+    """Return each invention as its parts in the segments that it covers."""
     text = recording.text
     if recording.segments[0].is_whole:  # people may well say the same in separate utterances
         text = APART.join(segment.text for segment in recording.segments)
@@ -49,7 +49,7 @@ def _parts(recording: Recording, start: int, stop: int) -> Iterator[Flag]:
 
 
 def _flag(kind: str, of_whole: str, number: int, text: str, start: int, stop: int) -> Flag:
-    """Where it has all the words of its segment, the marks go too."""
+    """Flag a span. If it has all the words of its segment, flag the punctuation too."""
     if any(map(str.isalnum, text[:start] + text[stop:])):
         return Flag(kind, number, start, stop)
     return Flag(of_whole, number, 0, len(text))
@@ -70,7 +70,7 @@ class Corrected(NamedTuple):
 
 
 class Option(NamedTuple):
-    """`start` and `stop` are places of the recording's written text."""
+    """One way to change an entry. `start` and `stop` are places of the written text."""
 
     start: int
     stop: int
@@ -88,7 +88,7 @@ class Option(NamedTuple):
         return list(dict.fromkeys(source for edit in edits for source in edit.sources))
 
 
-class Part(NamedTuple):
+class EntryPart(NamedTuple):
     """A stretch of an entry within one segment, and within one line of that."""
 
     segment: Segment
@@ -102,7 +102,7 @@ class Part(NamedTuple):
 
 @dataclass
 class Entry:
-    """The change that was made, if any, is the first option."""
+    """A place to review. The change that was made, if any, is its first option."""
 
     recording: Recording
     start: int
@@ -110,8 +110,8 @@ class Entry:
     options: list[Option]
 
     @property
-    def parts(self) -> list[Part]:
-        offsets, parts = self.recording.offsets, list[Part]()
+    def parts(self) -> list[EntryPart]:
+        offsets, parts = self.recording.offsets, list[EntryPart]()
         first, last = bisect_left(offsets, self.start), bisect_right(offsets, self.stop) - 1
         numbers = {number for option in self.options for number in option.edits}
         for at in range(max(first - 1, 0), last + 1):
@@ -125,11 +125,11 @@ class Entry:
                     for at in found.span()
                 )
                 edges = [start, *breaks, stop]
-                parts += (Part(segment, *span) for span in zip(edges[::2], edges[1::2]))
+                parts += (EntryPart(segment, *span) for span in zip(edges[::2], edges[1::2]))
         return parts
 
     def text(self, option: Option | None = None) -> str:
-        """As it was written, or under this option."""
+        """Return its text as it was written, or under this option."""
         texts = []
         for segment, group in groupby(self.parts, lambda part: part.segment):
             parts, edits = list(group), option.edits.get(segment.number, ()) if option else ()
@@ -140,7 +140,7 @@ class Entry:
 
 
 def entries_of(corrected: Corrected, flags: Iterable[Flag], listed: Terms | None) -> list[Entry]:
-    """From left to right. Options that overlap or touch are one entry."""
+    """Return a recording's entries from left to right. Options that overlap or touch share one."""
     recording = corrected.recording
     offsets = {s.number: offset for s, offset in zip(recording.segments, recording.offsets)}
 
@@ -164,7 +164,7 @@ def entries_of(corrected: Corrected, flags: Iterable[Flag], listed: Terms | None
 
 
 def _groups(text: str, options: Iterable[Option]) -> Iterator[list[Option]]:
-    """Flags on neighbouring cues stay apart, so that each cue can be kept or removed."""
+    """Group the options. Flags on neighbouring cues stay apart, so that each can be decided."""
     group, stop = list[Option](), 0
     for option in sorted(options, key=lambda option: (option.start, not option.flag, option.stop)):
         touches = option.start == stop or (option.start == stop + 1 and _BREAK.match(text, stop))
@@ -200,7 +200,7 @@ def _is_worth_a_look(entry: Entry) -> bool:
 
 
 def _widen_to_words(entry: Entry, first: int, last: int, listed: Terms | None) -> None:
-    """A person thinks of 改格 and 改革, and not of 格 and 革. It stays within [first:last]."""
+    """Widen an entry within [first:last], since a person thinks of 改格 and not of 格."""
     parts = entry.parts
     if any(option.flag for option in entry.options):
         return

@@ -1,8 +1,4 @@
-"""Gather a run's entries, file by file, into one HTML page that needs no server.
-
-The page knows no format. Each option comes with its patches, and each character of an entry with
-the places of its copies.
-"""
+"""Gather a run's entries, file by file, into one HTML page that needs no server."""
 
 import functools
 import hashlib
@@ -17,7 +13,7 @@ from typing import Any
 
 from asrlm.core.errors import InputError
 from asrlm.core.pages import render_page
-from asrlm.correction.review.entries import Entry, Option, Part
+from asrlm.correction.review.entries import Entry, EntryPart, Option
 from asrlm.formats.common.files import recording_name
 from asrlm.formats.transcripts.document import Copy, Document, Splicer
 from asrlm.sound.sounds import LONGEST, dictionary, keys_of, numbered
@@ -38,7 +34,7 @@ def as_text(content: bytes) -> str:
 
 @functools.cache
 def code_table(encoding: str) -> dict[str, str] | None:
-    """A legacy encoding's characters, and two bytes for each. A lone byte has a 0 before it."""
+    """Return a legacy encoding's characters, and two bytes for each, with 0 before a lone one."""
     if encoding in _UNICODE:
         return None
     codes = {c: c.encode(encoding, "ignore") for c in map(chr, range(0x20, 0xFFFF))}
@@ -50,7 +46,10 @@ def code_table(encoding: str) -> dict[str, str] | None:
 
 
 class Patcher:
-    """For one file. Its patches and slots have places of the file's text until `finish`."""
+    """Makes the bytes that the page splices into one file, so that the page knows no format.
+
+    Its patches and slots have places of the file's text until `finish` turns them into offsets.
+    """
 
     def __init__(self, document: Document, texts: Sequence[str]):
         self._document, self._splicer = document, Splicer(document, texts)
@@ -59,7 +58,7 @@ class Patcher:
         self._style_of: dict[object, int] = {}
 
     def patches(self, option: Option) -> list[list[Any]] | None:
-        """Each is a start, a stop and the new bytes. There are none if the file cannot have it."""
+        """Return an option's patches as start, stop and bytes, or None if it cannot be saved."""
         try:
             found = [
                 [edit.start, edit.stop, as_text(self._document.encoded(edit.text))]
@@ -71,7 +70,7 @@ class Patcher:
         return found
 
     def slots(self, entry: Entry) -> list[list[list[Any]]]:
-        """For each character but a space: a start, a stop and a style, in each copy that has it.
+        """Return, for each character but a space, its start, stop and style in each copy.
 
         A style of None is for bytes that just go, such as the rest of a character that was cut.
         """
@@ -120,7 +119,7 @@ _UNSAFE = re.compile(r"[^\w，。、！？；：]")  # in a pattern, or in a lin
 
 
 class Patterns:
-    """For all the entries of a run."""
+    """Finds how a word list can name the place of an entry, to change or protect just that."""
 
     def __init__(self, recordings: Sequence[Recording], entries: Sequence[Entry]):
         texts = (segment.text for recording in recordings for segment in recording.segments)
@@ -137,11 +136,11 @@ class Patterns:
         self._plain = {word for word, count in listed.items() if said[word] == found[word] == count}
 
     def is_plain(self, entry: Entry) -> bool:
-        """Whether its text needs no context: it stands nowhere but in entries that have it."""
+        """Tell whether an entry's text needs no context, since it stands only in such entries."""
         return _needs_no_context(entry.text()) and normalize(entry.text()) in self._plain
 
-    def of(self, part: Part) -> tuple[str, bool]:
-        """A regular expression for it, and whether that fits nowhere else."""
+    def of(self, part: EntryPart) -> tuple[str, bool]:
+        """Return a regular expression for a part, and whether that matches nowhere else."""
         text, (start, stop) = f"{_EDGE}{part.segment.text}{_EDGE}", (part.start + 1, part.stop + 1)
         for size in _CONTEXTS:
             left, right = text[max(start - size, 0) : start], text[stop : stop + size]
@@ -157,7 +156,7 @@ class Patterns:
 
 
 def _needs_no_context(text: str) -> bool:
-    """An ordinary word, or a lone character, may well be right in the next recording."""
+    """Rule out a lone character or an ordinary word, which may be right in the next recording."""
     if len(text) < 2 or not all(map(has_han, text)):
         return False
     return len(text) > LONGEST or not dictionary().count_of(keys_of(numbered(normalize(text))))
@@ -176,7 +175,7 @@ _LONG_CUE, _HEARD = 12.0, 4.0  # seconds. Of a longer cue, so much is played on 
 
 
 class Review:
-    """`archive` names the zip file that a folder is saved as."""
+    """The page of one run. `archive` names the zip file that a folder is saved as."""
 
     def __init__(self, title: str, archive: str | None):
         self._data: dict[str, Any] = {"title": title, "archive": archive, "files": [], "tables": {}}
@@ -190,7 +189,7 @@ class Review:
         segments: Sequence[Segment],
         by_recording: Iterable[tuple[Recording, Sequence[Entry]]],
     ) -> None:
-        """`name` is the one to save it under."""
+        """Add the entries of a file, which the page saves under `name`."""
         patcher, entries = Patcher(document, [segment.text for segment in segments]), list[Entry]()
         for recording, of_recording in by_recording:
             self._recordings.append(recording)
@@ -244,7 +243,7 @@ def _record(entry: Entry, patcher: Patcher) -> dict[str, Any]:
 
 
 def _context(entry: Entry) -> tuple[str, str]:
-    """A space shows where a cue ends."""
+    """Return the text on each side of an entry, with a space where a cue ends."""
     text, offsets = entry.recording.text, entry.recording.offsets
 
     def shown(start: int, stop: int) -> str:
@@ -261,8 +260,8 @@ def _line(segment: Segment) -> int | str:
     return int(line) if line.isdecimal() else segment.id
 
 
-def _times(parts: Sequence[Part]) -> list[float] | None:
-    """What to play: its cues, or of a long cue the part where it should be."""
+def _times(parts: Sequence[EntryPart]) -> list[float] | None:
+    """Return the times to play: the entry's cues, or its likely part of a long cue."""
     first, last = parts[0], parts[-1]
     if not first.segment.times or not last.segment.times:
         return None

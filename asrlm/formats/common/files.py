@@ -20,7 +20,7 @@ _TEXT = (".json", ".jsonl", ".srt", ".vtt", ".ctm", ".txt", ".ass", ".ssa", ".lr
 
 
 def suffix_of(name: str) -> str:
-    """That of audio or of a transcript, or none. Compression does not count."""
+    """Return the suffix of an audio file or a transcript, or none. Compression does not count."""
     name = name.lower().removesuffix(".gz").removesuffix(".xz")
     return next((suffix for suffix in (*_TEXT, *_AUDIO) if name.endswith(suffix)), "")
 
@@ -34,25 +34,25 @@ def is_audio(file: Path) -> bool:
 
 
 def is_data(file: Path) -> bool:
-    """It is no audio, and does not merely describe the files beside it."""
+    """Tell whether a file is neither audio nor a note about the files beside it."""
     return file.is_file() and not is_audio(file) and not _COMPANIONS.fullmatch(file.name)
 
 
 def data_files(path: StrPath) -> list[Path]:
-    """A file, or the data files of a folder."""
+    """Return the file itself, or the data files of a folder."""
     if not Path(path).is_dir():
         return [Path(path)]
     return in_natural_order(filter(is_data, Path(path).iterdir()))
 
 
 def file_named(folder: Path, *names: str) -> Path | None:
-    """The first of `names` that is in `folder`, compressed or not."""
+    """Return the first of `names` that is in `folder`, compressed or not."""
     options = (folder / f"{name}{suffix}" for name in names for suffix in ("", ".gz", ".xz"))
     return next(filter(Path.is_file, options), None)
 
 
 def recording_name(file: Path) -> str:
-    """Without the suffixes of its format and of the audio, as in talk.wav.json."""
+    """Return a file's name without the suffixes of its format and audio, as in a.wav.json."""
     name = file.name
     while (suffix := suffix_of(name)) and name != suffix:
         name = name[: name.lower().rindex(suffix)]
@@ -60,22 +60,22 @@ def recording_name(file: Path) -> str:
 
 
 def keyed_lines(path: StrPath) -> Iterator[tuple[int, str, str]]:
-    """Line number, key and value. The value may be empty."""
+    """Yield each line's number, key and value. The value may be empty."""
     for number, line in content_lines(path):
         key, *value = line.split(None, 1)
         yield number, key, value[0] if value else ""
 
 
-def repeated(path: StrPath, line: int, key: str) -> InputError:
+def repeated_id(path: StrPath, line: int, key: str) -> InputError:
     return located(path, line, f"the id {quoted(key)} occurs twice.", "Keep one line for each id.")
 
 
 def read_speakers(path: StrPath) -> dict[str, str]:
-    """Kaldi's utt2spk."""
+    """Read Kaldi's utt2spk."""
     speakers: dict[str, str] = {}
     for number, key, speaker in keyed_lines(path):
         if key in speakers:
-            raise repeated(path, number, key)
+            raise repeated_id(path, number, key)
         speakers[key] = sys.intern(tidy(speaker))
     if not speakers:
         raise located(path, None, "the file is empty.", "Each line needs an id and its speaker.")
@@ -83,7 +83,7 @@ def read_speakers(path: StrPath) -> dict[str, str]:
 
 
 class KeyedFile:
-    """Join by key without reading ahead, as long as the files are in the same order."""
+    """A file that is looked up by key. It holds no lines back while the keys come in its order."""
 
     def __init__(self, path: StrPath):
         self.path = path
@@ -91,14 +91,14 @@ class KeyedFile:
         self._waiting: dict[str, tuple[int, str]] = {}
 
     def take(self, key: str) -> tuple[int, str] | None:
-        """The line number and value of `key`."""
+        """Return the line number and the value of `key`."""
         if key in self._waiting:
             return self._waiting.pop(key)
         for number, found, value in self._lines:
             if found == key:
                 return number, value
             if found in self._waiting:
-                raise repeated(self.path, number, found)
+                raise repeated_id(self.path, number, found)
             self._waiting[found] = number, value
         return None
 
@@ -112,6 +112,5 @@ class KeyedFile:
         waiting = ((number, key) for key, (number, _) in self._waiting.items())
         if left := next(waiting, None) or next(self._lines, None):
             problem = f"key {quoted(left[1])} is repeated, or has no line in {leader}."
-            raise located(
-                self.path, left[0], problem, "The files probably come from different runs."
-            )
+            remedy = "The files probably come from different runs."
+            raise located(self.path, left[0], problem, remedy)

@@ -52,7 +52,7 @@ def looks_like_json(lines: list[str]) -> bool:
 
 
 def json_values(path: StrPath, *, keep_bytes: bool = False) -> Iterator[tuple[int, Any]]:
-    """Each top-level value, with the line on which it starts."""
+    """Yield each top-level value, with the line on which it starts."""
     pending: list[str] = []
     depth = first = size = 0
     for number, line in read_lines(path, MAX_JSON_CHARACTERS, keep_bytes=keep_bytes):
@@ -82,7 +82,7 @@ def json_values(path: StrPath, *, keep_bytes: bool = False) -> Iterator[tuple[in
 
 
 def _plain_record(line: str) -> dict[str, Any] | None:
-    """An object on one line, parsed several times as fast, if orjson loses nothing of it."""
+    """Parse an object on one line quickly, or return None if orjson would lose some of it."""
     try:
         record = orjson.loads(raw := line.encode())
         again = orjson.dumps(record)  # refuses deep nesting
@@ -132,9 +132,8 @@ def expect(value: object, kind: type[Value], what: str, path: StrPath, line: int
         problem = f"{what} {found}, where {_KINDS[kind]} is needed."
         raise located(path, line, problem, "Mend the record, or name its format with --format.")
     if isinstance(value, str) and has_broken_character(value):
-        raise located(
-            path, line, f"{what} holds a broken character.", "Mend its bytes or its \\u escapes."
-        )
+        remedy = "Mend its bytes or its \\u escapes."
+        raise located(path, line, f"{what} holds a broken character.", remedy)
     return value
 
 
@@ -161,12 +160,12 @@ class Record(NamedTuple):
         return Record(fields, self.path, self.line, self.options)
 
     def member(self, value: object, name: str) -> "Record":
-        """One utterance of a long document, where a name says more than the opening line does."""
+        """Return one utterance of a long document. Messages give its name, and not a line."""
         place = f"{self.path}: {name}"
         return Record(expect(value, dict, "the record", place, None), place, None, self.options)
 
     def each(self, key: str) -> list["Record"]:
-        """The hypotheses of one list."""
+        """Return the hypotheses of one list."""
         check_list_size(len(self.get(key, list)), "", self.path, self.line)
         return self.parts(key)
 
@@ -194,7 +193,7 @@ class Record(NamedTuple):
         return NBestList(name, hyps, ref, place=self.place)
 
     def parallel(self, texts_key: str, columns: Mapping[str, str]) -> list[Hypothesis]:
-        """Hypotheses from an array of texts, and those arrays of scores that are present."""
+        """Make hypotheses from an array of texts and those arrays of scores that are present."""
         texts, scores = self.get(texts_key, list), {}
         for key, column in columns.items():
             if self.fields.get(key) not in (None, []) and column not in scores:
@@ -215,7 +214,7 @@ class Record(NamedTuple):
 def json_records(
     path: StrPath, options: ReadOptions, *, keep_bytes: bool = False
 ) -> Iterator[Record]:
-    """The file's objects, whether or not an array holds them."""
+    """Yield the file's objects, whether or not an array holds them."""
     for line, value in json_values(path, keep_bytes=keep_bytes):
         if isinstance(value, list):
             array = Record({}, path, line, options)
@@ -225,5 +224,5 @@ def json_records(
 
 
 def transcript_records(path: StrPath) -> Iterator[Record]:
-    """Tokens may hold half a character, as in whisper.cpp. Only the texts must be whole."""
+    """Yield records whose tokens may hold half a character, as whisper.cpp's do."""
     return json_records(path, ReadOptions(), keep_bytes=True)

@@ -2,18 +2,16 @@
 
 import csv
 import io
-import logging
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from asrlm.core.errors import StrPath, located, quoted
-from asrlm.formats.common.values import SCALE_OF, as_number, plain_name
+from asrlm.core.errors import StrPath, located, log, quoted
+from asrlm.formats.common.scales import SCALE_OF, plain_name
+from asrlm.formats.common.values import as_number
 from asrlm.speech.lists import tidy
 from asrlm.text.files import opening_lines, read_lines
-
-log = logging.getLogger(__name__)
 
 _ROLES = {
     "id": "id utt utt_id uttid utterance utterance_id key audio file filename name"
@@ -44,7 +42,7 @@ class Header(NamedTuple):
 
 
 def find_header(path: StrPath, *, needs_id: bool = True) -> Header | None:
-    """The first line that names the columns of the rows below it. What is above it is a title."""
+    """Find the first line that names the columns of the rows below it. Above it is a title."""
     lines = opening_lines(path, _HEADER_LINES + _SAMPLE_ROWS)
     for at, line in enumerate(lines[:_HEADER_LINES]):
         for separator in _SEPARATORS:
@@ -77,7 +75,7 @@ def roles_of(names: list[str]) -> dict[str, int]:
 
 
 def _heads(names: list[str], rows: list[str], separator: str) -> bool:
-    """A sentence may hold the words `name` and `text` too."""
+    """Tell a header from a sentence that happens to hold the words `name` and `text`."""
     if any(len(name.split()) > _MAX_NAME_WORDS for name in names):
         return False
     widths = [len(split_cells(row, separator)) for row in rows[:_SAMPLE_ROWS]]
@@ -119,7 +117,7 @@ def table_rows(path: StrPath, header: Header) -> Iterator[tuple[int, list[str]]]
 
 
 class NumberStyle:
-    """Whether -1,234 is a thousand or one. The column's other cells tell."""
+    """Tells by a column's other cells whether -1,234 is about a thousand or about one."""
 
     def __init__(self) -> None:
         self._decimal_marks: set[str] = set()
@@ -137,7 +135,7 @@ class NumberStyle:
         return as_number(cell) is not None or any(g.fullmatch(cell) for g in _DIGIT_GROUPS.values())
 
     def plain(self, cell: str) -> str:
-        """Without the marks that group thousands."""
+        """Return a cell without the marks that group thousands."""
         mark = "." if self._decimal_marks == {","} else ","
         is_grouped = self._decimal_marks and _DIGIT_GROUPS[mark].fullmatch(cell)
         return cell.replace(mark, "") if is_grouped else cell

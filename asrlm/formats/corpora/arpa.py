@@ -96,14 +96,14 @@ def _put_log10(out: np.ndarray, at: int, natural_log: float) -> int:
     return end
 
 
-class Entry(NamedTuple):
+class ArpaEntry(NamedTuple):
     words: list[str]
     log10: float
     backoff: float  # log10
 
 
 def _lines(path: StrPath) -> Iterator[tuple[int, str]]:
-    """To KenLM a word is any bytes but a tab or a space, so it may be no text, or a wide space."""
+    """Yield the lines that are not blank. As in KenLM, a word may be any bytes but tab or space."""
     for number, line in read_lines(path, keep_bytes=True):
         if line and not line.isspace():
             yield number, line.strip(" \t")
@@ -135,8 +135,8 @@ def _counts(path: StrPath, lines: Iterator[tuple[int, str]]) -> list[int]:
     raise located(path, None, problem, "Write one with `asrlm ngram` or KenLM's lmplz.")
 
 
-def read_arpa(path: StrPath) -> Iterator[Entry]:
-    """The entries in file order. Tabs and spaces are alike."""
+def read_arpa(path: StrPath) -> Iterator[ArpaEntry]:
+    """Yield the entries in the file's order. Tabs and spaces are alike."""
     lines = _lines(path)
     counts, order, seen = _counts(path, lines), 1, Counter[int]()
     for number, line in lines:
@@ -160,7 +160,7 @@ def read_arpa(path: StrPath) -> Iterator[Entry]:
     raise located(path, None, "the file ends before \\end\\.", "It is cut short: copy it again.")
 
 
-def _entry(path: StrPath, number: int, line: str, order: int) -> Entry:
+def _entry(path: StrPath, number: int, line: str, order: int) -> ArpaEntry:
     # Wide spaces part the fields only where a person has typed them in place of tabs.
     for fields in (_SEPARATOR.split(line), line.split()):
         log10 = as_number(fields[0])
@@ -168,6 +168,8 @@ def _entry(path: StrPath, number: int, line: str, order: int) -> Entry:
         if log10 is None or backoff is None or len(fields) - order not in (1, 2):
             continue
         if log10 <= 0 and backoff < MAX_SCORE:
-            return Entry(fields[1 : order + 1], max(log10, LOG10_ZERO), max(backoff, LOG10_ZERO))
+            return ArpaEntry(
+                fields[1 : order + 1], max(log10, LOG10_ZERO), max(backoff, LOG10_ZERO)
+            )
     remedy = "Each line is: log10 probability, words, and perhaps a back-off weight."
     raise located(path, number, f"{quoted(line)} is not a {order}-gram.", remedy)

@@ -1,6 +1,4 @@
-"""What parsers learn from: CoNLL treebanks, PropBank's frame files and the Tongyici Cilin
-thesaurus.
-"""
+"""What parsers learn from: CoNLL treebanks, PropBank's frames and the Cilin thesaurus."""
 
 import re
 import tarfile
@@ -219,7 +217,7 @@ def _predicates(
 
 
 def format_sentence(sentence: Sentence, layout: str = "conllu") -> str:
-    """One sentence and its closing blank line. In CoNLL-U, senses go to MISC as `Sense=`."""
+    """Write one sentence and its closing blank line. In CoNLL-U, senses go to MISC."""
     blank = (EMPTY,) * len(sentence.words)
     ids = tuple(map(str, range(1, len(blank) + 1)))
     words, lemmas = sentence.words, sentence.lemmas or blank
@@ -271,9 +269,8 @@ def read_frames(path: StrPath) -> Frames:
         try:
             root = ElementTree.fromstring(content)
         except ElementTree.ParseError as error:
-            raise located(
-                name, error.position[0], "this is not well-formed XML.", "Mend it."
-            ) from error
+            problem = "this is not well-formed XML."
+            raise located(name, error.position[0], problem, "Mend it.") from error
         except (LookupError, ValueError) as error:
             raise located(name, 1, "its encoding cannot be read.", "Save it as UTF-8.") from error
         for roleset in root.iter("roleset"):
@@ -304,9 +301,8 @@ def _xml_files(path: Path) -> Iterator[tuple[str, bytes]]:
                 if member.name.endswith(".xml") and (file := archive.extractfile(member)):
                     yield f"{path}/{member.name}", file.read()
     except (tarfile.TarError, EOFError) as error:
-        raise located(
-            path, None, "this is no folder or whole tar archive.", "Name the frames."
-        ) from error
+        problem = "this is no folder or whole tar archive."
+        raise located(path, None, problem, "Name the frames.") from error
 
 
 Thesaurus = dict[str, list[str]]
@@ -314,7 +310,7 @@ _CODE = re.compile(r"[A-Z][a-z][0-9]{2}")
 
 
 def read_cilin(path: StrPath) -> Thesaurus:
-    """Each word's third-level classes, such as `Aa01`. `Aa` and `A` are the levels above."""
+    """Read each word's third-level classes, such as `Aa01`, from lines of `Aa01A01= word ...`."""
     thesaurus: Thesaurus = {}
     for number, line in content_lines(path):
         code, *words = line.split()

@@ -5,7 +5,6 @@ one line raise a ValueError that says what is wrong with it.
 """
 
 import json
-import logging
 import re
 import warnings
 from collections.abc import Iterable, Iterator
@@ -23,8 +22,6 @@ from asrlm.text.normalize import checked_texts, normalize
 from asrlm.text.pinyin import parse_syllable
 from asrlm.text.scripts import HAN, compiled, has_han, is_simplified
 
-log = logging.getLogger(__name__)
-
 _MAX_CHARACTERS, _MAX_WEIGHT = 100, 1e6
 _COMMENT = re.compile(rf"(?:^|\s|(?<=[{HAN}]))(?:#|//).*")
 _BULLET = re.compile(
@@ -39,22 +36,7 @@ _BAR = re.compile(r"\s*[|｜]\s*")
 _BOOST = re.compile(r"\s[:：]\s*(\S*)$|[:：=]\s*([0-9.]+)$|\s*[(（]([0-9.]+)[)）]$")
 _READING = re.compile(r"\s/([^/]*)/")
 _REMARK = re.compile(r"(?<=\S)\s*[(（][^()（）]*[)）]$")
-_WRAPPERS = (
-    "《》",
-    "〈〉",
-    "“”",
-    "‘’",
-    "「」",
-    "『』",
-    "【】",
-    "[]",
-    "()",
-    "（）",
-    '""',
-    "''",
-    "``",
-    "**",
-)
+_WRAPPERS = "《》 〈〉 “” ‘’ 「」 『』 【】 [] () （） \"\" '' `` **".split()  # noqa: SIM905
 _TITLE = re.compile(r"《[^》]*》|“[^”]*”|「[^」]*」|\"[^\"]*\"")  # a comma in one parts nothing
 _STRAY_MARK = re.compile(r'[=|｜<>{}\[\]()（）【】《》“”"\\~]')  # no term has one within it
 
@@ -99,7 +81,7 @@ def _parts(text: str) -> list[str]:
 
 
 def _hotwords_in(text: str, number: int) -> Iterator[Hotword]:
-    """A number after a comma is the weight of the name before it."""
+    """Yield the names of a line. A number after a comma is the weight of the name before it."""
     parts: list[str] = []
     for part in _parts(_REMARK.sub("", text) if not _BOOST.search(text) else text):
         if parts and as_number(_bare(part)) is not None:
@@ -125,7 +107,7 @@ def _hotwords_in(text: str, number: int) -> Iterator[Hotword]:
 
 
 def _spaced_names(text: str) -> list[tuple[str, str]]:
-    """FunASR puts several names on a line. WeNet and sherpa-onnx space the characters of one."""
+    """Split FunASR's names at spaces, but not the spaced characters of one in WeNet or sherpa."""
     is_name, words = compiled(f"[{HAN}]{{2,}}").fullmatch, text.split()
     if sum(1 for word in words if is_name(word)) <= 1:
         return [(text, "")]
@@ -141,7 +123,7 @@ def _spaced_names(text: str) -> list[tuple[str, str]]:
 
 
 def _without_weight(line: str) -> tuple[str, str]:
-    """A last number is a weight, as in FunASR. So `iPhone 15` needs one after it."""
+    """Split off a last number as the weight, as FunASR does. So `iPhone 15` needs one more."""
     if boost := _BOOST.search(line):
         return line[: boost.start()].strip(), boost[boost.lastindex or 1] or "?"
     if len(fields := line.rsplit(maxsplit=1)) > 1 and as_number(fields[1]) is not None:
@@ -162,7 +144,7 @@ def hotword(
 
 
 def _bare(text: str) -> str:
-    """Without the quotes or the brackets around it."""
+    """Strip the quotes or the brackets around a text."""
     text = text.strip()
     while len(text) > 1 and text[0] + text[-1] in _WRAPPERS:
         text = text[1:-1].strip()
@@ -212,18 +194,18 @@ _ROLES = {
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
 _ROLE_OF_VALUE: dict[type, str] = {str: "right", list: "aliases"}  # where the word is the key
 _COLLECTIONS = {"hotwords", "words", "terms", "phrases", "keywords", "vocabulary"}
-Entry = Hotword | Rule
+_Entry = Hotword | Rule
 
 
 def read_hotwords(source: StrPath | Iterable[str]) -> HotwordList:
-    """From a file, or from lines."""
+    """Read a word list from a file, or from lines."""
     if isinstance(source, str | PathLike):
-        return _parsed([line for _, line in read_lines(source)], source)
-    return _parsed(checked_texts(source), None)
+        return _parse_word_list([line for _, line in read_lines(source)], source)
+    return _parse_word_list(checked_texts(source), None)
 
 
-def _parsed(lines: list[str], path: StrPath | None) -> HotwordList:
-    found, entries = HotwordList((), path), list[Entry]()
+def _parse_word_list(lines: list[str], path: StrPath | None) -> HotwordList:
+    found, entries = HotwordList((), path), list[_Entry]()
     for number, item in _items(lines, found):
         try:
             is_line = isinstance(item, str)
@@ -239,7 +221,7 @@ def _parsed(lines: list[str], path: StrPath | None) -> HotwordList:
 
 
 def _items(lines: list[str], found: HotwordList) -> Iterator[tuple[int, Any]]:
-    """With their line numbers: lines, or else records by the roles of their fields."""
+    """Yield the lines, or else records whose keys are roles, each with its line number."""
     if _JSON.match(whole := "\n".join(lines)):
         return _json_items(whole, found)
     numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
@@ -291,7 +273,7 @@ def _items_within(value: Any) -> Iterator[Any]:
             raise ValueError(f"{quoted(value)} is no word")
 
 
-def _entries_of(record: dict[str | None, Any], number: int) -> list[Entry]:
+def _entries_of(record: dict[str | None, Any], number: int) -> list[_Entry]:
     fields = {role: value for role, value in record.items() if role and value is not None}
     aliases = fields.pop("aliases", [])
     aliases = re.split("[|,，、;；]", aliases) if isinstance(aliases, str) else aliases

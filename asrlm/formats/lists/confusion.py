@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.limits import MAX_HYPOTHESIS_CHARACTERS, MAX_LIST_SIZE
-from asrlm.formats.common.files import data_files, keyed_lines, repeated
+from asrlm.formats.common.files import data_files, keyed_lines, repeated_id
+from asrlm.formats.common.scales import are_probabilities, as_logs
 from asrlm.formats.common.values import (
     LN_10,
     MEAN,
@@ -20,8 +21,6 @@ from asrlm.formats.common.values import (
     PROBABILITY,
     SUM,
     ReadOptions,
-    are_probabilities,
-    as_logs,
     as_number,
     parse_score,
     spoken,
@@ -46,7 +45,7 @@ _SAMPLE_LINES = 100
 Slot = list[tuple[str, float]]
 
 
-class Network(NamedTuple):
+class ConfusionNetwork(NamedTuple):
     id: str
     slots: list[Slot]  # each choice with its natural-log score
     place: str = ""
@@ -58,13 +57,13 @@ def looks_like_networks(lines: list[str]) -> bool:
 
 def read_networks(
     path: StrPath, scale: str | None = None, *, has_ids: bool = True
-) -> Iterator[Network]:
+) -> Iterator[ConfusionNetwork]:
     """Without `scale`, the numbers tell whether they are logs or probabilities."""
     scale, seen = scale or _detect_scale(_sample_slots(path)), set()
     numbered = ((line, f"utt{line}", text) for line, text in content_lines(path))
     for line, name, text in keyed_lines(path) if has_ids else numbered:
         if name in seen:
-            raise repeated(path, line, name)
+            raise repeated_id(path, line, name)
         seen.add(name)
         slots: list[Slot] = []
         for inside, plain, stray in (found.groups("") for found in _SLOT.finditer(text)):
@@ -73,7 +72,7 @@ def read_networks(
             else:
                 slots.append(parse_slot([stray] if stray else inside.split(), scale, path, line))
             check_length(len(slots), path, line)
-        yield Network(name, slots, f"{path}:{line}")
+        yield ConfusionNetwork(name, slots, f"{path}:{line}")
     if not seen:
         raise located(path, None, "the file is empty.", "Each line needs an id and its syllables.")
 
@@ -84,7 +83,7 @@ def _sample_slots(path: StrPath) -> list[list[str]]:
 
 
 def _detect_scale(slots: list[list[str]]) -> str:
-    """No log probability is above 0."""
+    """Tell probabilities from logs, which are never above 0."""
     scores = [as_number(score) or 0.0 for fields in slots for score in fields[1::2]]
     return PROBABILITY if any(scores) and are_probabilities(scores) else SUM
 
@@ -106,13 +105,13 @@ def check_length(slots: int, path: StrPath, line: int) -> None:
         raise located(path, line, problem, "Split the utterance.")
 
 
-def format_network(network: Network) -> str:
+def format_network(network: ConfusionNetwork) -> str:
     slots = (" ".join(f"{choice} {score:.2f}" for choice, score in slot) for slot in network.slots)
     return " ".join([network.id, *(f"[ {slot} ]" for slot in slots)]) + "\n"
 
 
 def read_network_paths(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
-    """Networks of words, as their best paths. Networks of pinyin are for the decoder."""
+    """Read networks of words as their best paths. Networks of pinyin are for `decode`."""
     sample = _sample_slots(path)
     is_numbered = bool(sample) and all(is_whole(word) for slot in sample for word in slot[::2])
     is_kaldis = is_numbered and (options.words or _detect_scale(sample) == PROBABILITY)
@@ -124,7 +123,7 @@ def read_network_paths(path: StrPath, options: ReadOptions) -> Iterator[NBestLis
         yield NBestList(network.id, network_paths(network, options), place=network.place)
 
 
-def network_paths(network: Network, options: ReadOptions) -> list[Hypothesis]:
+def network_paths(network: ConfusionNetwork, options: ReadOptions) -> list[Hypothesis]:
     lattice = Lattice(network.place, "0")
     for at, slot in enumerate(network.slots):
         for choice, score in slot:
@@ -143,7 +142,7 @@ _MESH_NOTES = ("posterior", "hyps", "info", "time")
 
 
 def looks_like_srilm(lines: list[str]) -> bool:
-    """The third number counts the words. Other text may open with three numbers too."""
+    """Look for three numbers that open each line, of which the third counts the words."""
     rows = [line.split() for line in lines]
     counted = sum(_has_scores(row) and 0 <= len(row) - 3 - int(row[2]) <= 2 for row in rows)
     ends_in_score = all("\t" in line and as_number(line.split("\t")[-1]) for line in lines)
@@ -161,7 +160,9 @@ def read_srilm(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
         form = lines.pop(0)[1] if lines and lines[0][1].startswith("NBestList") else None
         check_list_size(len(lines), name, file, None)
         if form is None:
-            hyps = options.two_part_list((_row(file, *line, options) for line in lines), _LMWT)
+            hyps = options.two_part_list(
+                (_srilm_row(file, *line, options) for line in lines), _LMWT
+            )
         elif form in ("NBestList1.0", "NBestList2.0"):
             is_timed = form == "NBestList2.0"
             hyps = [_bytelog_hypothesis(file, *line, is_timed, options) for line in lines]
@@ -175,7 +176,9 @@ def _without_markers(words: Iterable[str]) -> str:
     return " ".join(word for word in words if word not in NO_WORDS)
 
 
-def _row(path: Path, number: int, line: str, options: ReadOptions) -> tuple[str, dict[str, float]]:
+def _srilm_row(
+    path: Path, number: int, line: str, options: ReadOptions
+) -> tuple[str, dict[str, float]]:
     if not _has_scores(fields := line.split()):
         remedy = "Each line is: acoustic lm count words"
         raise located(path, number, "this is no SRILM hypothesis.", remedy)
@@ -194,7 +197,7 @@ def _bytelog_hypothesis(
 
 
 def _timed_words(path: Path, number: int, text: str) -> Iterator[str]:
-    """A unit that lies within the time of the word before it is a phone or a state."""
+    """Yield the words. A unit within the time of the word before it is a phone or a state."""
     at, word_start, word_end = 0, 0.0, -1.0
     while at < len(text):
         if not (unit := _TIMED_UNIT.match(text, at)):
@@ -233,6 +236,8 @@ def read_meshes(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
         if size != str(len(slots)):
             problem = f"numaligns promises {size or 'no'} positions, and there are {len(slots)}."
             raise located(file, None, problem, "The file is probably cut short.")
-        hyps = network_paths(Network(name, [slots[at] for at in sorted(slots)], str(file)), options)
+        hyps = network_paths(
+            ConfusionNetwork(name, [slots[at] for at in sorted(slots)], str(file)), options
+        )
         said = _without_markers(reference[at] for at in sorted(reference)) if reference else None
         yield NBestList(name, hyps, said, place=str(file))

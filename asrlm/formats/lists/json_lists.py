@@ -14,8 +14,10 @@ from asrlm.core.jobs import weighed_batches
 from asrlm.core.limits import MAX_SCORE
 from asrlm.core.storage import check_version
 from asrlm.formats.common.json_files import Record, has_broken_character, json_records
-from asrlm.formats.common.values import ReadOptions, score_column
-from asrlm.speech.lists import ASR, Extra, Hypothesis, ListTable, NBestList, Utterance, tidy
+from asrlm.formats.common.scales import score_column
+from asrlm.formats.common.values import ReadOptions
+from asrlm.speech.lists import ASR, Hypothesis, NBestList, Utterance, tidy
+from asrlm.speech.table import Extra, ListTable
 from asrlm.text.language import BATCH_CHARACTERS
 
 FORMAT_VERSION = 1
@@ -54,7 +56,7 @@ def _utterance(record: Record) -> Utterance:
 
 
 def _plain_table(utterances: list[Utterance], records: list[Record]) -> ListTable | None:
-    """The usual case, a column at a time: texts and named numbers, with nothing to mend or name."""
+    """Read the usual case quickly, a column at a time. Return None for anything unusual."""
     with suppress(AttributeError, LookupError, OverflowError, TypeError):
         lists = [record.get("hyps", list) for record in records]
         hyps = [hyp for listed in lists for hyp in listed]

@@ -1,6 +1,5 @@
 """Kaldi's n-best folders, its text archives of lattices, and the symbol tables that they share."""
 
-import logging
 import math
 import re
 from collections import Counter, defaultdict
@@ -9,21 +8,19 @@ from itertools import chain, groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from asrlm.core.errors import StrPath, located, quoted
+from asrlm.core.errors import StrPath, located, log, quoted
 from asrlm.formats.common.files import (
     KeyedFile,
     data_files,
     file_named,
     in_natural_order,
     keyed_lines,
-    repeated,
+    repeated_id,
 )
 from asrlm.formats.common.values import ReadOptions, as_number, parse_score, spoken
 from asrlm.formats.lists.lattices import END, Arc, Lattice, best_paths
 from asrlm.speech.lists import ACOUSTIC, GRAPH, NBestList, check_list_size, is_whole
 from asrlm.text.files import content_lines, open_bytes
-
-log = logging.getLogger(__name__)
 
 KALDI_LMWT = 10.0
 _TEXTS = ("words_text", "words")
@@ -47,20 +44,19 @@ def kaldi_files(path: StrPath) -> list[Path]:
 
 
 def symbols_near(path: StrPath) -> Path | None:
-    """The words.txt beside `path` or one folder up."""
+    """Return the words.txt beside `path`, or one folder up."""
     folder = Path(path).absolute().parent
     return file_named(folder, "words.txt") or file_named(folder.parent, "words.txt")
 
 
 def kaldi_symbols(path: StrPath, options: ReadOptions) -> dict[str, str]:
-    """From number to word, by the table that --words names or the one near `path`."""
+    """Return the words by their numbers, from --words or from the table near `path`."""
     symbols = {}
     if table := options.words or symbols_near(path):
         for number, word, code in keyed_lines(table):
             if not is_whole(code):
-                raise located(
-                    table, number, "this is not a word and its number.", "Give words.txt."
-                )
+                problem = "this is not a word and its number."
+                raise located(table, number, problem, "Give words.txt.")
             symbols[code] = word
     return symbols | {"0": ""}
 
@@ -94,7 +90,7 @@ def read_kaldi(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
             name, rank = split_key(key, leader, line)
             rows, scores = open_lists[name], {ACOUSTIC: 0.0, GRAPH: 0.0}
             if rank in rows:
-                raise repeated(leader, line, key)
+                raise repeated_id(leader, line, key)
             for column, file in costs.items():
                 cost_line, cost = file.demand(key, leader, line)
                 scores[column] = 0.0 - options.number(cost, file.path, cost_line)
@@ -109,7 +105,7 @@ def read_kaldi(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
 
 
 def _list_sizes(path: Path) -> Counter[str]:
-    """They tell when each list is complete, so shuffled lines need no sorting."""
+    """Count each list's lines. That tells when one is complete, so no sorting is needed."""
     sizes = Counter[str]()
     for line, key, _ in keyed_lines(path):
         name = split_key(key, path, line)[0]
@@ -143,14 +139,14 @@ def refuse_binary_lattice(path: StrPath) -> None:
 
 
 def looks_like_kaldi_lattice(lines: list[str]) -> bool:
-    """A key, and then mostly arcs. Empty lattices, which are keys alone, may come first."""
+    """Look for a key, and then mostly arcs. Keys of empty lattices may come first."""
     longer = [line for line in lines if len(line.split()) > 2]
     arcs = sum(1 for line in longer if _ARC_LINE.fullmatch(line))
     return len(lines[0].split()) == 1 and 2 * arcs > len(longer)
 
 
 def holds_single_paths(path: StrPath) -> bool:
-    """Whether lattice-to-nbest wrote this: linear lattices, keyed UTT-1, UTT-2 and so on."""
+    """Tell whether lattice-to-nbest wrote this: linear lattices, keyed UTT-1, UTT-2 and so on."""
     expected = None
     for entry in (entry for file in data_files(path) for entry in _entries(file)):
         found = _RANK.fullmatch(entry.key)
@@ -198,8 +194,9 @@ def _lattices(path: StrPath, options: ReadOptions) -> Iterator[tuple[str, Lattic
 
 
 def _entries(path: Path) -> Iterator[_Entry]:
-    """A lone number is a final state, or, after the blank line that ends a lattice, a key.
+    """Yield the lattices of a text archive.
 
+    A lone number is a final state, or a key if it follows the blank line that ends a lattice.
     Editors add and drop blank lines, so a gap counts only if it is wider than that before an arc.
     """
     entry, states, previous, usual_gap = None, {"0"}, 0, 1
@@ -222,7 +219,7 @@ def _entries(path: Path) -> Iterator[_Entry]:
 
 
 def _arc(path: Path, line: int, fields: list[str]) -> Arc:
-    """An arc, with or without an input label, or a final state. A weight of one is left out."""
+    """Read an arc, with or without an input label, or a final state. The weight is optional."""
     weight = _WEIGHT.fullmatch(fields[-1]) if len(fields) not in (1, 3) else None
     if len(fields) == 4 and weight and is_whole(fields[2]) and as_number(weight[1]) is None:
         weight = None  # a word with a comma, after an input label
@@ -235,5 +232,5 @@ def _arc(path: Path, line: int, fields: list[str]) -> Arc:
 
 
 def _score(cost: str, path: Path, line: int) -> float:
-    """OpenFst prints a state that has no arcs and is not final with an infinite cost."""
+    """Negate a cost. OpenFst gives an infinite one to a state that is a dead end."""
     return -math.inf if cost in ("Infinity", "inf") else 0.0 - parse_score(cost, path, line)

@@ -77,7 +77,7 @@ def best_paths(
 
 
 def _exits(lattice: Lattice, lmwt: float, wip: float) -> dict[str, list[tuple[float, Arc]]]:
-    """By state, the arcs that lead to the end, each with what it loses against the best."""
+    """Return each state's arcs that lead to the end, with what each loses against the best."""
     to_end = {END: 0.0}
     exits: dict[str, list[tuple[float, Arc]]] = {END: []}
     for state in _last_first(lattice):
@@ -157,9 +157,8 @@ def read_slf(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
                 yield _best_of(section, _lattice(section, parts), options)
                 header, parts = {}, {}
         if section is None or parts:
-            raise located(
-                file, None, "there is no main lattice.", "The file is probably cut short."
-            )
+            remedy = "The file is probably cut short."
+            raise located(file, None, "there is no main lattice.", remedy)
 
 
 def _sections(path: Path) -> Iterator[_Section]:
@@ -198,7 +197,7 @@ def _setting(section: _Section, name: str, default: float) -> float:
 
 
 def _in_nats(section: _Section, value: str, line: int | None) -> float:
-    """With base=0, scores are probabilities and not their logs."""
+    """Convert a score to a natural log. With base=0, scores are probabilities and not logs."""
     base = _setting(section, "base", math.e)
     if base != 0 and base <= 1:
         raise located(section.path, None, f"base={base:g} is no base.", "Give 0, or one above 1.")
@@ -208,9 +207,8 @@ def _in_nats(section: _Section, value: str, line: int | None) -> float:
     if base:
         return score * math.log(base)
     if score < 0:
-        raise located(
-            section.path, line, "a probability is negative.", "Check base= in the header."
-        )
+        problem = "a probability is negative."
+        raise located(section.path, line, problem, "Check base= in the header.")
     return math.log(score) if score else -math.inf
 
 
@@ -231,7 +229,10 @@ def _scaled(
 
 
 def _lattice(section: _Section, parts: dict[str, Lattice]) -> Lattice:
-    """Arcs whose `graph + acoustic / lmscale` is HTK's total over lmscale, less its penalty."""
+    """Build a lattice whose `graph + acoustic / lmscale` is HTK's total over lmscale.
+
+    The word penalty is not in it yet.
+    """
     path, nodes, header = section.path, section.nodes, section.header
     _check_counts(section)
     lattice, lm_scale = Lattice(str(path), _START), _lm_scale(section)
@@ -263,7 +264,7 @@ def _lattice(section: _Section, parts: dict[str, Lattice]) -> Lattice:
 
 
 def _check_counts(section: _Section) -> None:
-    """Nodes need no lines of their own."""
+    """Check the numbers of links and nodes. A file need not list its nodes."""
     links, nodes = len(section.links), len(section.nodes)
     if _setting(section, "L", links) != links or (not links and nodes != 1):
         problem = (
@@ -307,7 +308,7 @@ def _best_of(section: _Section, lattice: Lattice, options: ReadOptions) -> NBest
 
 
 def _word(fields: _Fields) -> str:
-    """HTK writes the bytes of other scripts as octal escapes."""
+    """Return the word of a link or node. HTK writes the bytes of other scripts as octal escapes."""
     word = fields.get("W", "")
     if "\\" in word:
         spelt = _ESCAPE.sub(

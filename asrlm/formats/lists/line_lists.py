@@ -1,6 +1,5 @@
 """N-best lists with a hypothesis on each line: ESPnet2's folders, WeNet, NeMo, and tables."""
 
-import logging
 import math
 import re
 from collections import Counter, defaultdict
@@ -9,28 +8,20 @@ from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from asrlm.core.errors import StrPath, located, quoted
+from asrlm.core.errors import StrPath, located, log, quoted
 from asrlm.formats.common.files import (
     KeyedFile,
     file_named,
     in_natural_order,
     keyed_lines,
-    repeated,
+    repeated_id,
 )
+from asrlm.formats.common.scales import scale_of, score_column
 from asrlm.formats.common.spreadsheet import Header, NumberStyle, find_header, table_rows, unquoted
-from asrlm.formats.common.values import (
-    COST,
-    ReadOptions,
-    as_number,
-    parse_score,
-    scale_of,
-    score_column,
-)
+from asrlm.formats.common.values import COST, ReadOptions, as_number, parse_score
 from asrlm.formats.transcripts.utterances import beam_utterances
 from asrlm.speech.lists import ASR, Hypothesis, NBestList, check_list_size, tidy
 from asrlm.text.files import content_lines
-
-log = logging.getLogger(__name__)
 
 _RANK_FOLDER = re.compile(r"([0-9]+)best_recog")
 _WORD_BREAK = re.compile("▁|<space>")
@@ -61,7 +52,7 @@ def read_espnet2(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
         leader, seen = texts[0].path, set()
         for first_line, name, _ in keyed_lines(leader):
             if name in seen:
-                raise repeated(leader, first_line, name)
+                raise repeated_id(leader, first_line, name)
             seen.add(name)
             hyps = []
             for rank, text_file in enumerate(texts):
@@ -84,7 +75,7 @@ def _keyed_files(ranks: list[Path], name: str) -> list[KeyedFile]:
 
 
 def _joined(tokens: str) -> str:
-    """Where tokens mark the breaks between words, the spaces between them are none."""
+    """Join tokens. Where some mark the breaks between words, the spaces between them do not."""
     if _WORD_BREAK.search(tokens):
         tokens = _WORD_BREAK.sub(" ", "".join(tokens.split()))
     return tidy(tokens)
@@ -118,7 +109,7 @@ def looks_like_wenet(lines: list[str]) -> bool:
 
 
 def looks_like_nemo(lines: list[str], options: ReadOptions) -> bool:
-    """Without the tab, only a flag of NeMo's tells beams from other text that ends in numbers."""
+    """Look for a score after a tab. With one of NeMo's flags, a space will do."""
     tabs = (0, 1) if options.manifest or options.beam_size else (1,)
     fits = (
         (line.count("\t") in tabs or " " not in line)
@@ -150,7 +141,7 @@ def read_nemo(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
 
 
 def _beam_sizes(path: StrPath, options: ReadOptions, utterances: int | None) -> list[int]:
-    """NeMo does not pad a short list. Its scores fall, so a new list starts wherever they rise."""
+    """Find the size of each list. NeMo pads no short list, but scores fall within each."""
     count, last, rises = 0, math.inf, []
     for number, hyp in _nemo_lines(path, options):
         if hyp.scores[ASR] > last:
@@ -224,7 +215,7 @@ def read_table(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
 
 
 def _shared_cell(path: StrPath, rows: list[_Row], roles: dict[str, int], role: str) -> str | None:
-    """What belongs to a whole list may stand in any of its rows."""
+    """Return a cell that belongs to a whole list, and may stand in any of its rows."""
     shared = ""
     for row in rows if role in roles else ():
         cell = tidy(row.cells[roles[role]])
@@ -238,7 +229,7 @@ def _shared_cell(path: StrPath, rows: list[_Row], roles: dict[str, int], role: s
 def _survey(
     path: StrPath, header: Header, others: list[int], main: str | None
 ) -> tuple[Counter[str], dict[int, NumberStyle]]:
-    """The size of each list, and the columns that are scores: those that mostly hold numbers."""
+    """Return the size of each list, and the columns of scores: those that mostly hold numbers."""
     sizes, numbers = Counter[str](), Counter[int]()
     styles = {at: NumberStyle() for at in others}
     for line, cells in table_rows(path, header):
@@ -252,9 +243,8 @@ def _survey(
             log.warning("%s: the column %s holds no scores, and is not read.", path, quoted(name))
             del styles[at]
         elif header.names.count(name) > 1:
-            raise located(
-                path, header.line, f"two columns are named {quoted(name)}.", "Rename one."
-            )
+            problem = f"two columns are named {quoted(name)}."
+            raise located(path, header.line, problem, "Rename one.")
         else:
             styles[at].warn_if_unclear(path)
     return sizes, styles

@@ -5,7 +5,6 @@ highlighted captions show the same speech several times. It counts once, and the
 of it.
 """
 
-import logging
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -13,16 +12,14 @@ from functools import partial
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from asrlm.core.errors import StrPath, located, quoted
+from asrlm.core.errors import StrPath, located, log, quoted
 from asrlm.formats.common.json_files import has_broken_character
 from asrlm.formats.transcripts.document import Character, Copy, Document
 from asrlm.speech.lists import tidy
 from asrlm.speech.recording import Segment, check_transcript_size, single
 from asrlm.text.scripts import SURNAMES
 
-log = logging.getLogger(__name__)
-
-SOUND = re.compile(
+SOUND_TAG = re.compile(
     r"[\[(（【](?:背景)?(?:音[乐樂]|掌[声聲]|鼓掌|[大众眾]?笑[声聲]?|[欢歡]呼|咳嗽|[噪静靜]音|沉默|"
     r"(?i:music|applause|laugh(?:s|ter|ing)|silence|inaudible))[\])）】]"
 )
@@ -61,14 +58,14 @@ class Opening(NamedTuple):
 
 
 def seconds_of(time: str) -> float:
-    """A fourth field, or one after a comma, is the fraction."""
+    """Read a clock time. A fourth field, or one after a comma, is the fraction."""
     dotted = re.sub(r",|(?<=:)([0-9]+:[0-9]+):", lambda found: f"{found[1] or ''}.", time)
     fields = dotted.removesuffix("s").split(":")
     return sum(float(field) * 60**power for power, field in enumerate(reversed(fields)))
 
 
 def openings_of(lines: Sequence[str], path: StrPath | None = None) -> list[Opening]:
-    """Of all the lines of a file that are not blank. Given its `path`, a guess is reported."""
+    """Find the times and labels that open a file's lines. Given its `path`, report a guess."""
     has_bare_times = _is_habit(sum(1 for line in lines if _BARE_TIMES.match(line)), len(lines))
     openings = [_sure_opening(line, has_bare_times) for line in lines]
     labels = [
@@ -108,14 +105,14 @@ def _sure_opening(line: str, has_bare_times: bool) -> Opening:
 
 def _name_label(line: str, start: int) -> re.Match[str] | None:
     label = _NAME_LABEL.match(line, start)
-    if not label or SOUND.match(label[0].strip()):
+    if not label or SOUND_TAG.match(label[0].strip()):
         return None
     name = label[1] or label[2]
     return label if _PERSON.fullmatch(name) or not _LEADS_IN.fullmatch(name) else None
 
 
 def are_labelled(lines: Sequence[str]) -> bool:
-    """Whether a text file is the transcript of one recording, with times or speakers."""
+    """Tell whether a text file is the transcript of one recording, with times or speakers."""
     openings = openings_of(lines)
     count = sum(1 + (o.length == len(line)) for o, line in zip(openings, lines) if o.length)
     return 2 * count >= len(lines) > 0
@@ -163,7 +160,7 @@ class _Row(NamedTuple):
 
 
 def marked_cue(document: Document, line: int, span: tuple[int, int], pieces: "Pieces") -> Cue:
-    """From a stretch of the document."""
+    """Make a cue of a span of the document, which may have markup."""
     check_transcript_size(span[1] - span[0], document, line)
     characters = partial(pieces.characters, document.text, *span)
     text, marked = "".join(c.value for c in characters()), document.text[slice(*span)]
@@ -196,9 +193,9 @@ class Pieces(NamedTuple):
 
 
 def speech_of(document: Document, cues: Sequence[Cue]) -> Iterator[Segment]:
-    """A segment for each cue, but for those that only repeat or only name the next speaker."""
+    """Yield a segment for each cue, but for those that only repeat or name the next speaker."""
     rows = _rows(document, cues)
-    originals = (_rolled if _rolls(cues, rows) else _shown_again)(cues, rows)
+    originals = (_rolled_originals if _rolls(cues, rows) else _repeated_originals)(cues, rows)
     owners = [
         at
         for at, of_cue in enumerate(rows)
@@ -239,7 +236,9 @@ def _rows(document: Document, cues: Sequence[Cue]) -> list[list[_Row]]:
         rows.append([])
         for row, opening in zip(of_cue, openings):
             start, stop = row.start() + opening.length, row.end()
-            ends = [end for sound in SOUND.finditer(cue.text, start, stop) for end in sound.span()]
+            ends = [
+                end for sound in SOUND_TAG.finditer(cue.text, start, stop) for end in sound.span()
+            ]
             rows[-1].append(_Row(cue, list(zip([start, *ends[1::2]], [*ends[::2], stop])), opening))
     return rows
 
@@ -247,8 +246,8 @@ def _rows(document: Document, cues: Sequence[Cue]) -> list[list[_Row]]:
 Originals = dict[tuple[int, int], int]  # by cue and row, the cue whose speech that row repeats
 
 
-def _shown_again(cues: Sequence[Cue], rows: Sequence[list[_Row]]) -> Originals:
-    """Whole cues: with another word highlighted, in another layer, or before they have grown."""
+def _repeated_originals(cues: Sequence[Cue], rows: Sequence[list[_Row]]) -> Originals:
+    """Find the cues that repeat another: highlighted, in another layer, or not yet grown."""
     texts = ["\n".join(row.text for row in of_cue).strip() for of_cue in rows]
     original_of: dict[int, int] = {}
     for text, group in groupby(range(len(cues)), texts.__getitem__):
@@ -277,8 +276,8 @@ def _shown_again(cues: Sequence[Cue], rows: Sequence[list[_Row]]) -> Originals:
     return {(at, n): original for at, original in original_of.items() for n in range(len(rows[at]))}
 
 
-def _carried(cues: Sequence[Cue], rows: Sequence[list[_Row]], at: int) -> int:
-    """How many of a cue's first lines are the last ones of the cue before it."""
+def _carried_lines(cues: Sequence[Cue], rows: Sequence[list[_Row]], at: int) -> int:
+    """Count the first lines of a cue that are the last ones of the cue before it."""
     if not at or not cues[at].follows(cues[at - 1]):
         return 0
     before, now = ([row.text for row in rows[n][-_MOST_ROWS:]] for n in (at - 1, at))
@@ -287,16 +286,16 @@ def _carried(cues: Sequence[Cue], rows: Sequence[list[_Row]], at: int) -> int:
 
 
 def _rolls(cues: Sequence[Cue], rows: Sequence[list[_Row]]) -> bool:
-    """Whether most cues of several lines move the earlier ones up to make room for a new one."""
+    """Tell whether most cues of several lines move the earlier ones up to make room for more."""
     tall = [at for at, of_cue in enumerate(rows) if len(of_cue) > 1 and at]
-    moved = sum(0 < _carried(cues, rows, at) < len(rows[at]) for at in tall)
+    moved = sum(0 < _carried_lines(cues, rows, at) < len(rows[at]) for at in tall)
     has_word_times = any(_WORD_TIME.search(cue.marked) for cue in cues)
     return 2 * moved > len(tall) or (has_word_times and not tall)
 
 
-def _rolled(cues: Sequence[Cue], rows: Sequence[list[_Row]]) -> Originals:
+def _rolled_originals(cues: Sequence[Cue], rows: Sequence[list[_Row]]) -> Originals:
     originals: Originals = {}
     for at in range(len(cues)):
-        for row in range(size := _carried(cues, rows, at)):
+        for row in range(size := _carried_lines(cues, rows, at)):
             originals[at, row] = originals.get((at - 1, len(rows[at - 1]) - size + row), at - 1)
     return originals

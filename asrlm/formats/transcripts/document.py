@@ -52,7 +52,7 @@ class Copy(NamedTuple):
 
 
 class Document(HeldFile):
-    """A reader notes each copy of the speech as it goes. Only a held file can be written back."""
+    """A file of transcripts. Its reader notes each copy of the speech, if the file is held."""
 
     @lazy
     def copies(self) -> list[Copy]:
@@ -64,37 +64,37 @@ class Document(HeldFile):
 
     @lazy
     def encoding(self) -> str:
-        """A codec that writes no byte-order mark."""
+        """The name of a codec that writes no byte-order mark."""
         content, encoding = self.hold(), codecs.lookup(encoding_of(self)).name
         orders = _BYTE_ORDERS.get(encoding, {}).items()
         return next((name for mark, name in orders if content.startswith(mark)), encoding)
 
     @lazy
     def text(self) -> str:
-        """With the byte-order mark and the line ends, and stray bytes as lone surrogates."""
+        """The whole text, with its byte-order mark and line ends. Stray bytes are surrogates."""
         for _ in read_lines(self, MAX_JSON_CHARACTERS, keep_bytes=True):
             pass  # this names the first damaged line
         return self.hold().decode(self.encoding, "surrogateescape")
 
     @lazy
     def lines(self) -> list[tuple[int, int]]:
-        """The stretch of each line, without its end."""
+        """The span of each line, without its end."""
         return [line.span(1) for line in _LINE.finditer(self.text) if line[0]]
 
     def line_characters(self, number: int, pattern: str = "(.*)") -> list[Character]:
-        """Those in the groups of each match of `pattern`. `number` counts from 1."""
+        """Return the characters of a line, counted from 1, that the groups of `pattern` match."""
         matches = re.compile(pattern, re.DOTALL).finditer(self.text, *self.lines[number - 1])
         places = (at for found in matches for at in range(*found.span(found.lastindex or 1)))
         return [Character(self.text[at], at, at + 1) for at in places]
 
     def line_end(self, number: int) -> tuple[int, str]:
-        """The room for a field after the others."""
+        """Return where a field can be added to a line, and what must come before it."""
         end = self.lines[number - 1][1]
         return end, "" if self.text[end - 1].isspace() else " "
 
     @lazy
     def fillable(self) -> set[int]:
-        """The segments that can take a text where they have none."""
+        """The numbers of the segments that can take a text where they have none."""
         return {number for copy in self.copies if copy.room() for number in copy.segments}
 
     def encoded(self, text: str) -> bytes:
@@ -105,7 +105,7 @@ class Document(HeldFile):
             raise located(self, None, problem, "Save it as UTF-8 first.") from error
 
     def byte_offsets(self, places: Iterable[int]) -> dict[int, int]:
-        """Where these places of `text` are in the file."""
+        """Return where these places of `text` are in the file."""
         offsets, done, size = {}, 0, 0
         for place in sorted(set(places)):
             offsets[place] = size = size + len(self.encoded(self.text[done:place]))
@@ -120,7 +120,7 @@ _CHARACTER = re.compile(r"\\u[dD][89abAB]..\\u[dD][c-fC-F]..|\\u....|\\?.", re.D
 
 
 class JsonStrings:
-    """Of a document that is being read as JSON. Records count as in `json_records`."""
+    """Finds where each string of a JSON document stands. Records count as in `json_records`."""
 
     def __init__(self, document: Document):
         self._document = document
@@ -134,7 +134,7 @@ class JsonStrings:
         return self._document.text.lstrip("\ufeff").isascii() and "\\u" in self._document.text
 
     def note_copy(self, segments: Sequence[int], paths: Sequence[JsonPath]) -> None:
-        """The strings at `paths`, taken together, are a copy of `segments`. Some may be missing."""
+        """Note that those strings at `paths` which exist are together a copy of `segments`."""
         copy = Copy(segments, partial(self._characters, paths), self._escape)
         self._document.note(copy._replace(room=partial(self._room, paths[0])) if paths else copy)
 
@@ -154,7 +154,7 @@ class JsonStrings:
 
 
 def _with_bytes_joined(characters: Sequence[Character]) -> Iterator[Character]:
-    """whisper.cpp's tokens may each hold a part of one character."""
+    """Join the parts of a character that whisper.cpp has split over several tokens."""
     for are_bytes, group in groupby(characters, lambda c: bool(UNDECODED_BYTE.match(c.value))):
         if not are_bytes:
             yield from group
@@ -194,7 +194,7 @@ _COPIES_KEPT = 32
 
 
 class _Located(NamedTuple):
-    """A copy, beside the text of its segments."""
+    """A copy, aligned with the text of its segments."""
 
     copy: Copy
     text: str
@@ -204,7 +204,7 @@ class _Located(NamedTuple):
 
 
 class Splicer:
-    """`texts` are those of the document's segments."""
+    """Carries edits of segments to every copy of them. `texts` are those of the segments."""
 
     def __init__(self, document: Document, texts: Sequence[str]):
         self._document, self._texts = document, texts
@@ -217,14 +217,12 @@ class Splicer:
     def _locate(self, at: int) -> _Located:
         copy = self._document.copies[at]
         texts, characters = [self._texts[number] for number in copy.segments], copy.characters()
-        offsets, text = (
-            dict(zip(copy.segments, accumulate(map(len, texts), initial=0))),
-            "".join(texts),
-        )
+        offsets = dict(zip(copy.segments, accumulate(map(len, texts), initial=0)))
+        text = "".join(texts)
         return _Located(copy, text, offsets, characters, _places(text, characters))
 
     def splices(self, edits: Edits) -> Iterator[tuple[Copy, Edit]]:
-        """The edits as they stand in the document's text, each with the copy that it is in."""
+        """Yield the edits as they stand in the document's text, each with its copy."""
         for at in sorted({at for number in edits for at in self._copies_of[number]}):
             located = self._located(at)
             fewer, more = sorted([edits.keys(), located.offsets.keys()], key=len)
@@ -237,7 +235,7 @@ class Splicer:
             yield from ((located.copy, edit) for edit in _kept_whole(located.copy, found))
 
     def rewritten(self, edits: Edits) -> bytes:
-        """The file's bytes, with the edits made."""
+        """Return the file's bytes with the edits made."""
         document, found = self._document, [edit for _, edit in self.splices(edits)]
         offsets = document.byte_offsets(place for edit in found for place in edit[:2])
         # Some encodings have two codes for a character, so the old bytes are copied.
@@ -266,7 +264,7 @@ def _in_copy(located: _Located, offset: int, edit: Edit) -> Iterator[Edit]:
 
 
 def _replacing(character: Character, edit: Edit, escape: Callable[[str], str]) -> Iterator[Edit]:
-    """One that was cut apart gets the new bytes in the places of its old ones."""
+    """Replace one character. One that is split over tokens gets the new bytes in its parts."""
     spans = [(character.start, character.stop), *character.rest]
     new = edit.text.encode().decode("ascii", "surrogateescape") if character.rest else edit.text
     for span, piece in zip(spans, spread(new, len(spans))):
@@ -274,7 +272,7 @@ def _replacing(character: Character, edit: Edit, escape: Callable[[str], str]) -
 
 
 def _kept_whole(copy: Copy, edits: Iterable[Edit]) -> list[Edit]:
-    """With `no_word` for each run of characters that the edits would delete entirely."""
+    """Put the copy's `no_word` in place of each word that the edits would delete entirely."""
     edits = list(edits)
     deleted = {edit.start: at for at, edit in enumerate(edits) if not edit.text}
     if copy.no_word and deleted:
@@ -291,7 +289,7 @@ def _kept_whole(copy: Copy, edits: Iterable[Edit]) -> list[Edit]:
 
 
 def _places(text: str, characters: Sequence[Character]) -> dict[int, int]:
-    """Where a copy has each character of `text`. It may be spaced otherwise, or lack some."""
+    """Return where a copy has each character of `text`. It may lack some, or add spaces."""
     shared = {*text} & {character.value for character in characters if character.value.strip()}
     said = [at for at, value in enumerate(text) if value in shared]
     spelt = [at for at, character in enumerate(characters) if character.value in shared]

@@ -11,7 +11,7 @@ _MILLISECONDS = 1000
 
 
 def _inner(fields: Fields, key: str) -> Fields:
-    """The object under `key`, or the first of those there, or an empty one."""
+    """Return the object under `key`, or the first in an array there, or else an empty one."""
     value = fields.get(key)
     value = value[0] if isinstance(value, list) and value else value
     return value if isinstance(value, dict) else {}
@@ -37,7 +37,7 @@ WHISPER = Dialect(
 
 
 def looks_like_whisper(fields: Fields) -> bool:
-    """A whole result, one of its segments, or a bare text."""
+    """Look for a whole result, one of its segments, or a bare text."""
     is_segment = "avg_logprob" in fields or not names_utterance(fields)
     is_whole = any(isinstance(fields.get(k), list) for k in ("segments", "transcription", "chunks"))
     return is_whole or ("text" in fields and is_segment)
@@ -53,7 +53,7 @@ def looks_like_bilibili(fields: Fields) -> bool:
 
 
 def _funasr_interim(results: list[Fields]) -> list[bool]:
-    """Its server's second pass replaces the pieces that the first has sent."""
+    """Mark the pieces of the server's first pass that its second pass replaces."""
     modes = [result.get("mode") for result in results]
     last = max((at for at, mode in enumerate(modes) if mode == "2pass-offline"), default=0)
     return [mode == "2pass-online" and at < last for at, mode in enumerate(modes)]
@@ -86,7 +86,7 @@ def looks_like_funasr(fields: Fields) -> bool:
 
 
 def _sherpa_interim(results: list[Fields]) -> list[bool]:
-    """Results for separate files look like interim ones, except that no segment ever ends."""
+    """Mark a stream's interim results. Separate files look alike, but never end a segment."""
     numbers = [result.get("segment") for result in results]
     is_stream = any(r.get("is_final") for r in results) or any(n != numbers[0] for n in numbers)
     return [
@@ -103,7 +103,7 @@ def looks_like_sherpa(fields: Fields) -> bool:
 
 
 def _google_interim(results: list[Fields]) -> list[bool]:
-    """Its JSON leaves out what is false, so a stream shows only by its other results."""
+    """Mark interim results. Google omits what is false, so only the others show a stream."""
     finals = [result.get("isFinal", result.get("is_final")) for result in results]
     is_stream = any(final is not None for final in finals)
     return [not f and (is_stream or bool(r.get("stability"))) for r, f in zip(results, finals)]
@@ -147,14 +147,14 @@ GOOGLE = Dialect(
 
 
 def _google_files(fields: Fields) -> list[Fields]:
-    """A batch has a result for each address of audio."""
+    """Return the results of a batch, which has one for each address of audio."""
     results = (_inner(fields, "response") or fields).get("results")
     named = results.items() if isinstance(results, dict) else ()
     return [result for name, result in named if "://" in name and isinstance(result, dict)]
 
 
 def _google_batch_failure(fields: Fields) -> object:
-    """A file's result may be an error, or only the place in the cloud where it was stored."""
+    """Return a file's result that is an error, or only the address where it is stored."""
     inline = {"inlineResult", "inline_result", "transcript"}
     failed = (r for r in _google_files(fields) if r.get("error") or inline.isdisjoint(r))
     return next(failed, None)

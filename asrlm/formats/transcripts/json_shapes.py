@@ -5,7 +5,6 @@ item, and the empty path is the object itself. Where paths stand apart by spaces
 there counts, except that all copies do.
 """
 
-import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from statistics import fmean
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.core.errors import is_finite, located, quoted
+from asrlm.core.errors import is_finite, located, log, quoted
 from asrlm.formats.common.files import recording_name
 from asrlm.formats.common.json_files import Record, expect, transcript_records
 from asrlm.formats.common.values import as_number
@@ -25,7 +24,6 @@ from asrlm.speech.recording import Segment, joined_words
 Fields = Mapping[str, Any]
 _MADE_UP_NAME = "rand_key_"  # FunASR's, for audio that has no name; it is the same in every run
 _LEAST_LIKENESS, _LONG_ENOUGH = 0.4, 3  # of two hypotheses of one list, if they have such a length
-log = logging.getLogger(__name__)
 
 
 class Shape(NamedTuple):
@@ -81,7 +79,7 @@ class _Node(NamedTuple):
     record: Record
 
     def at(self, path: str, is_strict: bool = False) -> list["_Node"]:
-        """With `is_strict`, what `*` cannot go into is an error, since speech may be in it."""
+        """Return the nodes at a path. If `is_strict`, a value that `*` cannot enter is an error."""
         nodes = [self]
         for step in filter(None, path.split(".")):
             nodes = [child for node in nodes for child in node._children(step, is_strict)]
@@ -108,7 +106,7 @@ class _Node(NamedTuple):
 
 
 class _Result(NamedTuple):
-    """A segment that has no hypotheses only repeats the words of those before it."""
+    """A segment with its place in the JSON. One with no hypotheses repeats earlier words."""
 
     segment: Segment
     channel: str
@@ -171,7 +169,7 @@ def _result(dialect: Dialect, shape: Shape, root: _Node, node: _Node) -> Iterato
 
 
 def _text(shape: Shape, alternative: _Node) -> str | None:
-    """The first that is not empty, since some models fill only one of several."""
+    """Return the first text that is not empty, since some models fill only one of several."""
     alternative.checked(dict)
     by_path = ([node.checked(str) for node in alternative.at(p)] for p in shape.text.split())
     texts = [tidy(joined_words(words)) for words in by_path if words or "*" in shape.text]
@@ -198,7 +196,7 @@ def _recording(shape: Shape, root: _Node, node: _Node) -> str:
 
 
 def _without_interim(document: Document, dialect: Dialect, results: list[_Result]) -> list[_Result]:
-    """A later result replaces each interim one. Where none came, that is all there is."""
+    """Drop each interim result that a later one replaces."""
     last = {(r.segment.recording, r.channel): r.root.path for r in results}
     kept, cut_short = [], False
     for result, is_interim in zip(results, dialect.interim([r.node.value for r in results])):
@@ -211,7 +209,7 @@ def _without_interim(document: Document, dialect: Dialect, results: list[_Result
 
 
 def _as_lists(document: Document, results: list[_Result]) -> Iterator[_Result]:
-    """Records of one name are an n-best list if they are alike. Else they are separate speech."""
+    """Join records of one name into an n-best list if they are alike, and else keep them apart."""
     is_reported, by_name = False, defaultdict(list)
     for result in results:
         by_name[result.segment.recording].append(result)
@@ -260,7 +258,7 @@ def _note_copies(strings: JsonStrings, results: list[_Result]) -> None:
 
 
 def _by_channel(root: _Node, path: str) -> dict[str | None, list[JsonPath]]:
-    """The item at the first `*` of a path may name a channel."""
+    """Group the strings at a path by the channel that the item at its first `*` names."""
     items, star, rest = path.partition("*")
     paths: dict[str | None, list[JsonPath]] = defaultdict(list)
     for item in root.at(items + star):

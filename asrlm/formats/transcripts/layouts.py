@@ -1,19 +1,16 @@
 """Tell how a plain file of sentences is laid out: with ids or not, as trn, or as a table."""
 
 import csv
-import logging
 import re
 import unicodedata
 from collections.abc import Iterator
 
-from asrlm.core.errors import StrPath, located, quoted
+from asrlm.core.errors import StrPath, located, log, quoted
 from asrlm.formats.common.spreadsheet import Header, find_header
 from asrlm.formats.common.values import as_number
-from asrlm.text.alternations import NO_WORD, first_reading, parse_alternations
+from asrlm.text.alternations import EMPTY_CHOICE, first_reading, parse_alternations
 from asrlm.text.files import content_lines, opening_lines
 from asrlm.text.scripts import has_han
-
-log = logging.getLogger(__name__)
 
 _OPTIONAL = re.compile(r"(?<!\S)\(([^\s(){}/]+)\)(?!\S)")
 
@@ -23,7 +20,7 @@ def is_trn_comment(line: str) -> bool:
 
 
 def split_trn(line: str) -> tuple[str, str] | None:
-    """The id and the words. An id may hold parentheses of its own."""
+    """Return the id and the words of `words (id)`. An id may hold parentheses of its own."""
     if not line.endswith(")"):
         return None
     last = line.rsplit(None, 1)[-1]
@@ -34,7 +31,7 @@ def split_trn(line: str) -> tuple[str, str] | None:
 
 
 def trn_lines(path: StrPath, *, as_references: bool) -> Iterator[tuple[int, str, str]]:
-    """Line number, id and words. References keep their alternations, with the marks spaced."""
+    """Yield each line's number, id and words. References keep their alternations."""
     optional = 0
     for number, line in content_lines(path):
         if is_trn_comment(line) or (line.startswith("**") and not split_trn(line)):
@@ -47,7 +44,7 @@ def trn_lines(path: StrPath, *, as_references: bool) -> Iterator[tuple[int, str,
             if parse_alternations(text) is None:
                 raise located(path, number, "a brace is not closed.", "Write { this / that }.")
         if as_references:
-            text, count = _OPTIONAL.subn(rf"{{ \1 / (\1) / {NO_WORD} }}", text)
+            text, count = _OPTIONAL.subn(rf"{{ \1 / (\1) / {EMPTY_CHOICE} }}", text)
             optional += count
         yield number, key, text if as_references else first_reading(text)
     if optional:
@@ -55,7 +52,7 @@ def trn_lines(path: StrPath, *, as_references: bool) -> Iterator[tuple[int, str,
 
 
 def _spaced_marks(text: str) -> str:
-    """A slash is a mark only between braces."""
+    """Put spaces around braces, and around the slashes between them."""
     pieces, depth = [], 0
     for piece in re.split("([{}/])", text):
         depth += (piece == "{") - (piece == "}" and depth > 0)
@@ -110,7 +107,7 @@ def looks_like_id(field: str) -> bool:
 
 
 def are_syllables(fields: list[str]) -> bool:
-    """Ids such as a1 and e2 are syllables too, so one with a consonant is needed."""
+    """Test for pinyin. Ids such as a1 and e2 pass too, so one field must have a consonant."""
     found = [_SYLLABLE.fullmatch(_plain_letters(field)) for field in fields]
     return all(found) and any(match and match[1] for match in found)
 
@@ -121,7 +118,7 @@ def _plain_letters(syllable: str) -> str:
 
 
 def starts_with_ids(lines: list[str]) -> bool:
-    """Whether the first fields are ids beyond doubt."""
+    """Tell whether the first fields are ids beyond doubt."""
     rows = [line.split(None, 2) for line in lines]
     firsts, seconds = [row[0] for row in rows], [row[1] for row in rows if len(row) > 1]
     if are_syllables(firsts) and (not seconds or are_syllables(seconds)):
@@ -139,7 +136,7 @@ def starts_with_ids(lines: list[str]) -> bool:
 
 
 def transcript_header(path: StrPath) -> Header | None:
-    """A table's header, or a stand-in where its rows are plainly `id,text`."""
+    """Return a table's header, or make one up where its rows are plainly `id,text`."""
     if header := find_header(path, needs_id=False):
         return header
     lines = opening_lines(path, _SAMPLE_LINES)
@@ -162,7 +159,7 @@ def _separator_after_ids(lines: list[str]) -> str | None:
 
 
 def _refuse_unnamed_columns(path: StrPath, lines: list[str]) -> None:
-    """Paths and durations would be scored, or learnt, as words."""
+    """Refuse extra columns, since paths and durations would be scored or learnt as words."""
     rows = [line.split("\t") for line in lines]
     columns = list(zip(*rows))[1:] if len({len(row) for row in rows}) == 1 else []
     has_numbers = any(all(re.fullmatch(r"-?[0-9]+\.[0-9]+", c) for c in cells) for cells in columns)

@@ -1,6 +1,4 @@
-"""The formats that have cues: SRT, WebVTT, ASS, LRC, lines with times or speakers, and timed
-tables.
-"""
+"""The formats that have cues: SRT, WebVTT, ASS, LRC, labelled lines and timed tables."""
 
 import html
 import re
@@ -61,7 +59,7 @@ def read_subtitles(document: Document) -> Iterator[Segment]:
 def _subtitle_blocks(
     document: Document, is_vtt: bool
 ) -> Iterator[tuple[int, re.Match[str], int, int]]:
-    """The line and the timing of each, and the stretch of its text."""
+    """Yield the line and the timing of each cue, and the span of its text."""
     spans = document.lines
     lines = [document.text[start:stop].strip() for start, stop in spans]
     timings = {at: found for at, line in enumerate(lines) if (found := _TIMING.fullmatch(line))}
@@ -82,7 +80,7 @@ def _subtitle_blocks(
 
 
 def _text_lines(path: Path, lines: list[str], stretch: range, is_vtt: bool) -> list[int]:
-    """Text may go on after a blank line, as it does in files that people edit."""
+    """Return the lines of a cue's text. In edited files, that may go on after a blank line."""
     rows, is_text = [], True
     for at in stretch:
         opens_block = at == 0 or not lines[at - 1]
@@ -133,9 +131,8 @@ def _ass_cues(document: Document) -> Iterator[Cue]:
                 or not all(re.fullmatch(CLOCK, t) for t in times)
             ):
                 problem = f"{quoted(line)} does not have the fields {', '.join(names)}."
-                raise located(
-                    document, number, problem, "Mend it, or the Format line. Text is last."
-                )
+                remedy = "Mend it, or the Format line. Text is last."
+                raise located(document, number, problem, remedy)
             cue = marked_cue(document, number, (stop - len(fields["text"]), stop), _ASS)
             speaker = fields.get("name", fields.get("actor", "")).strip() or None
             yield cue._replace(times=(seconds_of(times[0]), seconds_of(times[1])), speaker=speaker)
@@ -193,7 +190,7 @@ Span = tuple[int, int]
 
 
 def _table_header(line: str) -> tuple[str, list[str]] | None:
-    """Its separator and its names. A table that has ids or references is a list."""
+    """Return a header's separator and names. A table with ids or references is not timed."""
     for separator in "\t,;":
         names = [name.strip(' "').lower() for name in line.split(separator)]
         if {*names} >= _NEEDED and _OF_LISTS.isdisjoint(roles_of(names)):
@@ -210,7 +207,7 @@ def read_timed_table(document: Document) -> Iterator[Segment]:
 
 
 def _table_cues(document: Document) -> Iterator[Cue]:
-    """What is above the header is a title."""
+    """Yield a cue for each row. What is above the header is a title."""
     text = document.text
     headers = (
         (n, stop, _table_header(text[start:stop]))
@@ -218,9 +215,8 @@ def _table_cues(document: Document) -> Iterator[Cue]:
     )
     first_line, start, header = next((found for found in headers if found[2]), (None, 0, None))
     if not first_line or not header:
-        raise located(
-            document, None, "this has no header of times.", "Start it with: start,end,text"
-        )
+        remedy = "Start it with: start,end,text"
+        raise located(document, None, "this has no header of times.", remedy)
     separator, names = header
     for line, spans in _table_rows(text, start, first_line, separator):
         cells = [text[slice(*span)].strip(' "') for span in spans]
@@ -250,7 +246,7 @@ def _table_cue(
 
 
 def _table_rows(text: str, at: int, line: int, separator: str) -> Iterator[tuple[int, list[Span]]]:
-    """From the end of a line on: the line of each row, and its cells. TSV has no quoting."""
+    """Yield the line and the cells of each row after the place `at`. TSV has no quoting."""
     quoted = "" if separator == "\t" else rf"{_QUOTED.pattern}(?=[{separator}\r\n]|\Z)|"
     cell = re.compile(rf"({quoted}[^{separator}\r\n]*)({separator}|\r\n|[\r\n]|\Z)")
     spans: list[Span] = []
@@ -263,7 +259,7 @@ def _table_rows(text: str, at: int, line: int, separator: str) -> Iterator[tuple
 
 
 def _seconds(cell: str) -> float | None:
-    """Whole numbers are milliseconds."""
+    """Read a time. Whole numbers are milliseconds."""
     if re.fullmatch(CLOCK, cell):
         return seconds_of(cell)
     number = as_number(cell := "".join(cell.split()))  # a spreadsheet may space the thousands

@@ -1,7 +1,6 @@
 """Transcripts with an utterance or a word on each line: manifests, Kaldi text, icefall and CTM."""
 
 import ast
-import logging
 import re
 import warnings
 from collections import defaultdict
@@ -10,7 +9,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from asrlm.core.errors import StrPath, located, quoted
+from asrlm.core.errors import StrPath, located, log, quoted
 from asrlm.formats.common.files import keyed_lines
 from asrlm.formats.common.json_files import Record, has_broken_character, json_records
 from asrlm.formats.common.values import ReadOptions, as_number, parse_score, spoken
@@ -27,15 +26,13 @@ from asrlm.speech.lists import tidy
 from asrlm.speech.recording import Segment, single
 from asrlm.text.files import content_lines, read_lines
 
-log = logging.getLogger(__name__)
-
 _IDS = ("id", "key", "utt_id", "utt", "uttid")
 _AUDIO = ("audio_filepath", "wav", "audio", "path", "file_name", "source")
 TEXT_KEYS = ("ref", "reference", "text", "txt", "target", "transcript", "transcription", "sentence")
 _PREDICTIONS = ("pred_text", "hyp", "hypothesis", "prediction")
 
 
-class Entry(NamedTuple):
+class ManifestEntry(NamedTuple):
     line: int
     id: str  # empty if the record has none
     other_id: str  # the name of the audio file, or of a cut's only supervision
@@ -49,15 +46,15 @@ def names_utterance(fields: Mapping[str, Any]) -> bool:
 
 
 def has_prediction(fields: Mapping[str, Any]) -> bool:
-    """Whether it tells the recognizer's text from a reference."""
+    """Tell whether a record tells the recognizer's text apart from a reference."""
     return any(key in fields for key in (*_PREDICTIONS, "ref", "reference"))
 
 
-def manifest_entries(path: StrPath) -> Iterator[Entry]:
+def manifest_entries(path: StrPath) -> Iterator[ManifestEntry]:
     return map(_entry, json_records(path, ReadOptions()))
 
 
-def _entry(record: Record) -> Entry:
+def _entry(record: Record) -> ManifestEntry:
     def first_key(keys: tuple[str, ...]) -> str:
         return next((key for key in keys if record.fields.get(key) is not None), "")
 
@@ -75,15 +72,15 @@ def _entry(record: Record) -> Entry:
         hyps = list(map(_entry, record.parts("hyps")))
         prediction = hyps[0].text if hyps else ""
         places = [("hyps", 0, *place) for hyp in hyps[:1] for place in hyp.places]
-    return Entry(record.line or 1, name, other_id, text, prediction, places)
+    return ManifestEntry(record.line or 1, name, other_id, text, prediction, places)
 
 
 def file_id(audio: str) -> str:
     return "_".join(PurePosixPath(audio.replace("\\", "/")).stem.split())
 
 
-def beam_utterances(path: StrPath) -> list[Entry]:
-    """As NeMo's beams need it: ids are the audio files' names, unless those repeat."""
+def beam_utterances(path: StrPath) -> list[ManifestEntry]:
+    """Read the manifest of NeMo's beams. Ids are the audio files' names, unless those repeat."""
     entries = [entry._replace(id=entry.other_id or entry.id) for entry in manifest_entries(path)]
     if len({entry.id for entry in entries} - {""}) < len(entries):
         return [entry._replace(id=f"utt{at}") for at, entry in enumerate(entries, 1)]
@@ -97,7 +94,7 @@ _STRUCTURED = re.compile(r"""^(?:\\data\\|<[!?]|<html|```|\{")|^[0-9:,. ]+-->|\s
 
 
 def looks_like_kaldi_text(files: Sequence[Path], lines: list[str]) -> bool:
-    """In a folder, one plain file may open with a word that could be an id."""
+    """Look for ids. In a folder, all files must have them, since a word may look like one."""
     path, others = files[0], [file for file in files[1:] if file.suffix == files[0].suffix]
     if not _are_sentences(lines) or text_layouts(path) != [KALDI]:
         return False
@@ -117,7 +114,7 @@ def looks_like_lines(files: Sequence[Path], lines: list[str]) -> bool:
 
 
 def _are_sentences(lines: list[str]) -> bool:
-    """Not a file of scores or a treebank, and not another format with something in front."""
+    """Rule out scores, treebanks, and other formats with something in front of them."""
     with_numbers = sum(map(_has_score, lines))
     tabled = sum(line.count("\t") > 1 for line in lines)
     is_other = any(map(_STRUCTURED.search, lines))
@@ -125,7 +122,7 @@ def _are_sentences(lines: list[str]) -> bool:
 
 
 def _has_score(line: str) -> bool:
-    """A sentence may have a fraction too, but it ends as a sentence does."""
+    """Look for a fraction in a line that does not end as a sentence does."""
     has_fraction = any("." in field and as_number(field) is not None for field in line.split())
     return has_fraction and not line.endswith(tuple(".!?。！？"))
 
@@ -138,7 +135,7 @@ def read_kaldi_text(document: Document) -> Iterator[Segment]:
 
 
 def read_plain_lines(document: Document) -> Iterator[Segment]:
-    """A blank line is an empty transcript."""
+    """Read a transcript from each line. A blank line is an empty one."""
     lines = list(read_lines(document))
     spoken = [line for _, line in lines if line.strip()]
     openings = iter(openings_of(spoken, document))
@@ -151,7 +148,7 @@ def read_plain_lines(document: Document) -> Iterator[Segment]:
 
 
 def read_manifest_lists(path: Document) -> Iterator[Segment]:
-    """Where a record has the recognizer's text beside another, that one is its reference."""
+    """Read a manifest. If a record has a prediction, its other text is the reference."""
     strings = JsonStrings(path)
     for number, entry in enumerate(manifest_entries(path)):
         strings.note_copy([number], [(number, *place) for place in entry.places])
@@ -205,7 +202,7 @@ def _escape_for_python(text: str) -> str:
 
 
 def _icefall_text(value: str, path: Document, line: int) -> str:
-    """A list of words as Python prints it, or plain text."""
+    """Read a list of words as Python prints it, or plain text."""
     if not value.startswith(_LISTS):
         return tidy(value)
     try:

@@ -1,6 +1,5 @@
 """The semantic analyzer: a tagger, a merge model for whole sentences and one for prefixes."""
 
-import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from asrlm.core.errors import located
+from asrlm.core.errors import located, log
 from asrlm.core.jobs import Jobs, track, weighed_batches
 from asrlm.core.limits import MAX_ANALYZER_LABELS
 from asrlm.core.storage import Arrays, nest, unnest
@@ -38,8 +37,6 @@ from asrlm.parsing.common.parser import (
     shared_parts,
 )
 from asrlm.parsing.common.tagger import Tagged, Tagger
-
-log = logging.getLogger(__name__)
 
 BUNDLED_PATH = Path(__file__).with_name("sdn.analyzer")
 PAPER_CHART = ChartSettings(relation_weight=0.3)

@@ -277,10 +277,8 @@ def _train_epoch(
     heads: Learner, labels: Learner, trees: Trees, label_count: int, order: np.ndarray
 ) -> None:
     atoms = np.empty(ARC_WIDTH, np.int64)
-    label_features, label_scores = (
-        np.empty(len(_LABEL), np.int32),
-        np.empty(label_count, np.float32),
-    )
+    label_features = np.empty(len(_LABEL), np.int32)
+    label_scores = np.empty(label_count, np.float32)
     for sentence in order:
         start = trees.offsets[sentence]
         tokens = trees.tokens[start : trees.offsets[sentence + 1]]
@@ -317,10 +315,8 @@ def loglinear_options(
     """The `width` best labels of every arc of every sentence."""
     options = new_options(offsets, width)
     atoms = np.empty(ARC_WIDTH, np.int64)
-    label_features, label_scores = (
-        np.empty(len(_LABEL), np.int32),
-        np.empty(label_count, np.float32),
-    )
+    label_features = np.empty(len(_LABEL), np.int32)
+    label_scores = np.empty(label_count, np.float32)
     for sentence in range(len(offsets) - 1):
         words = tokens[offsets[sentence] : offsets[sentence + 1]]
         features = np.empty((len(words) + 1, len(_HEAD)), np.int32)

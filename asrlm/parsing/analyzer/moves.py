@@ -130,10 +130,8 @@ def _states(sentence: Trees) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Replay a derivation. Returns the atoms before each move, the moves and their labels."""
     moves = derive(sentence.heads)
     atoms, labels = np.zeros((len(moves), MOVE_WIDTH), np.int64), np.zeros_like(moves)
-    child, merge = (
-        np.zeros(len(sentence.heads) + 1, np.int64),
-        np.full(len(sentence.heads) + 1, LEAF),
-    )
+    child = np.zeros(len(sentence.heads) + 1, np.int64)
+    merge = np.full(len(sentence.heads) + 1, LEAF)
     stack, last = [0, 0, 1], 1
     for step, move in enumerate(moves):
         newer, older = stack[-1], stack[-2]

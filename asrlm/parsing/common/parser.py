@@ -1,6 +1,5 @@
 """What all whole-sentence parsers share: tagging, trees, long sentences, and the parser file."""
 
-import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from asrlm.core.errors import InputError, StrPath
+from asrlm.core.errors import InputError, StrPath, log
 from asrlm.core.limits import MAX_PARSED_WORDS
 from asrlm.core.storage import (
     Arrays,
@@ -24,8 +23,6 @@ from asrlm.estimation.maxent import check_outcomes
 from asrlm.formats.corpora.treebank import Sentence
 from asrlm.migrations import upgrade_parser
 from asrlm.parsing.common.tagger import Tagged, Tagger
-
-log = logging.getLogger(__name__)
 
 
 class EncoderRecord(NamedTuple):

@@ -41,7 +41,7 @@ class Roles(NamedTuple):
     label_head: np.ndarray
 
 
-class Network(NamedTuple):
+class BiaffineNetwork(NamedTuple):
     """Matrices are (outputs, inputs). An LSTM's arrays have the forward and the backward half."""
 
     mean: np.ndarray  # of the encoder's vectors, in training
@@ -68,7 +68,7 @@ class Network(NamedTuple):
         return arrays | nest("scales", {name: scales for name, (_, scales) in matrices.items()})
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays) -> "Network":
+    def from_arrays(cls, arrays: Arrays) -> "BiaffineNetwork":
         def restored(name: str) -> np.ndarray:
             scales = arrays.get(f"scales.{name}")
             return arrays[name] if scales is None else arrays[name] / scales[..., None]
@@ -136,7 +136,7 @@ BLOCK_WORDS = 2000  # that go through the encoder and the network together
 class BiaffineParser(Parser):
     """It reads the words alone. The tagger only fills in the POS and the senses."""
 
-    network: Network
+    network: BiaffineNetwork
     words: list[str]  # those that have an embedding
     word_encoder: Encoder
 
@@ -193,7 +193,7 @@ class BiaffineParser(Parser):
             unpack_strings(arrays["encoder.fingerprint"])[0],
             int(arrays["encoder.depth"]),
         )
-        network, words = Network.from_arrays(unnest("network", arrays)), arrays["words"]
+        network, words = BiaffineNetwork.from_arrays(unnest("network", arrays)), arrays["words"]
         return cls(*shared_parts(arrays), network, unpack_strings(words), open_encoder(record))
 
 

@@ -20,8 +20,8 @@ from asrlm.parsing.parsers.biaffine import (
     BLOCK_WORDS,
     FARTHEST,
     LEAK,
+    BiaffineNetwork,
     BiaffineParser,
-    Network,
     distance_classes,
     word_numbers,
 )
@@ -35,7 +35,7 @@ _INPUT_DROPOUT, _DROPOUT = 0.15, 0.3
 _HIDDEN_VECTORS, _HIDDEN_WORDS = 0.05, 0.25  # shares of the words that go without the one input
 
 
-class Batch(NamedTuple):
+class _Batch(NamedTuple):
     """Sentences of one length, as (sentences, words, ...)."""
 
     vectors: torch.Tensor  # standardized
@@ -45,7 +45,7 @@ class Batch(NamedTuple):
 
 
 class TorchNetwork(torch.nn.Module):
-    """`Network` is its twin in numpy."""
+    """`BiaffineNetwork` is its twin in numpy."""
 
     def __init__(self, width: int, word_count: int, label_count: int):
         super().__init__()
@@ -60,7 +60,7 @@ class TorchNetwork(torch.nn.Module):
         self.distances = torch.nn.Parameter(torch.zeros(_ARC, 2 * FARTHEST + 1))
         self.labels = torch.nn.Parameter(torch.zeros(label_count, (_LABEL + 1) ** 2))
 
-    def forward(self, batch: Batch) -> tuple[torch.Tensor, torch.Tensor]:
+    def forward(self, batch: _Batch) -> tuple[torch.Tensor, torch.Tensor]:
         """For each word, the logits of its heads, and those of the labels of its true arc."""
         vectors, words = self._dropped(batch.vectors, _INPUT_DROPOUT), batch.words
         if self.training:
@@ -88,7 +88,7 @@ class TorchNetwork(torch.nn.Module):
         ones = torch.ones(len(values), 1, values.shape[2])
         return values * functional.dropout(ones, share, self.training)
 
-    def in_numpy(self, mean: np.ndarray, deviation: np.ndarray) -> Network:
+    def in_numpy(self, mean: np.ndarray, deviation: np.ndarray) -> BiaffineNetwork:
         arrays = {name: value.detach().numpy() for name, value in self.named_parameters()}
 
         def both_ways(name: str) -> np.ndarray:
@@ -100,13 +100,13 @@ class TorchNetwork(torch.nn.Module):
             lstms[f"{lstm}_inputs"] = both_ways(f"{lstm}.weight_ih")
             lstms[f"{lstm}_states"] = both_ways(f"{lstm}.weight_hh")
             lstms[f"{lstm}_biases"] = biases.ravel()
-        return Network(
+        return BiaffineNetwork(
             mean=mean,
             deviation=deviation,
             to_roles=arrays["to_roles.weight"],
             role_biases=arrays["to_roles.bias"],
             **lstms,
-            **{name: array for name, array in arrays.items() if name in Network._fields},
+            **{name: array for name, array in arrays.items() if name in BiaffineNetwork._fields},
         )
 
 
@@ -137,7 +137,7 @@ def train_biaffine(
         network = TorchNetwork(len(mean), len(words), len(labels))
         _fit(network, columns, _schedule(gold.offsets))
     # It parses with the weights as they are stored, so that saving it changes nothing.
-    stored = Network.from_arrays(network.in_numpy(mean, deviation).to_arrays())
+    stored = BiaffineNetwork.from_arrays(network.in_numpy(mean, deviation).to_arrays())
     return BiaffineParser(tagger, labels, stored, words, encoder)
 
 
@@ -173,7 +173,7 @@ def _fit(network: TorchNetwork, columns: list[torch.Tensor], steps: list[np.ndar
         network.parameters(), betas=(0.9, 0.95), weight_decay=_WEIGHT_DECAY, fused=True
     )
     for step, rows in enumerate(track(steps, "Training the biaffine parser", len(steps))):
-        batch = Batch(*(column[torch.from_numpy(rows)] for column in columns))
+        batch = _Batch(*(column[torch.from_numpy(rows)] for column in columns))
         loss = torch.zeros(())
         for logits, truth in zip(network(batch), (batch.heads, batch.labels)):
             loss += functional.cross_entropy(logits.flatten(0, 1), truth.flatten(), reduction="sum")

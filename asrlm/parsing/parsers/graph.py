@@ -353,11 +353,9 @@ def _train_epoch(
     by_label = np.empty(model.label_count, np.float32)
     for sentence in order:
         start, stop = gold.offsets[sentence], gold.offsets[sentence + 1]
-        clause, heads, labels = (
-            _clause(corpus, start, stop),
-            gold.heads[start:stop],
-            gold.labels[start:stop],
-        )
+        clause = _clause(corpus, start, stop)
+        heads = gold.heads[start:stop]
+        labels = gold.labels[start:stop]
         scores, best_labels = score_parts(model, clause)
         for word in range(1, len(heads) + 1):
             scores.arcs[heads[word - 1], word] -= _MARGIN

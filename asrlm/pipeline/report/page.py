@@ -41,7 +41,8 @@ from asrlm.pipeline.results import (
     system_counts,
 )
 from asrlm.speech.edits import Correction, Edit, correction_of
-from asrlm.speech.lists import FIRST_PASS_RANK, POSTERIOR, TOTAL, ListTable, NBestList
+from asrlm.speech.lists import FIRST_PASS_RANK, POSTERIOR, TOTAL, NBestList
+from asrlm.speech.table import ListTable
 from asrlm.text.language import CHINESE
 from asrlm.text.normalize import normalize
 from asrlm.text.scripts import has_han
@@ -49,7 +50,7 @@ from asrlm.trained.model import Model
 
 
 def align(reference: Sequence[str], hypotheses: Sequence[Sequence[str]]) -> list[list[str]]:
-    """Rows of equal length, the reference first. A gap is an empty string."""
+    """Return the reference and the hypotheses as rows of equal length, with "" for a gap."""
     # Slot 2i + 1 faces reference token i, and slot 2i holds what was inserted before it.
     rows = []
     for tokens in (reference, *hypotheses):

@@ -1,11 +1,4 @@
-"""A converted BERT at work: tokens, vectors, and the pseudo-log-likelihood of hypotheses.
-
-A pass costs as many tokens as its window has, whatever it asks. So questions that lie near one
-another share a window, as long as they are far enough apart not to hide each other's neighbours.
-
-Each token of such a word is hidden in turn, with the rest of its word, and predicted from the text
-around it. What all the hypotheses of a list share would add nearly the same to each.
-"""
+"""A converted BERT at work: its tokens, its vectors, and its scores for hypotheses."""
 
 import functools
 import re
@@ -47,7 +40,7 @@ class OutputLayer(NamedTuple):
         return self._replace(embeddings=self.embeddings[tokens], biases=self.biases[tokens])
 
     def logs(self, vectors: np.ndarray) -> np.ndarray:
-        """(vectors, tokens) natural logs, normalised over the tokens that this layer has."""
+        """Return (vectors, tokens) natural logs, normalised over the tokens that this layer has."""
         x = vectors @ self.dense.T + self.dense_bias
         x *= 0.5 + 0.5 * np.tanh(0.7978846 * (x + 0.044715 * x * x * x))  # GELU
         x -= x.mean(axis=1, keepdims=True)
@@ -59,13 +52,13 @@ class OutputLayer(NamedTuple):
 
 
 def read_vocabulary(path: Path) -> list[str]:
-    """Some tokens are characters that `splitlines` would take for line ends."""
+    """Read vocab.txt. Some tokens are characters that `splitlines` would take for line ends."""
     lines = path.read_bytes().decode(errors="replace").removesuffix("\n").split("\n")
     return [line.removesuffix("\r") for line in lines]
 
 
 class Bert:
-    """Threads share it. Another process opens the same folder for itself."""
+    """A converted model. Threads share it, and another process opens the folder for itself."""
 
     def __init__(self, converted: Converted):
         from tokenizers import Tokenizer, models, normalizers, pre_tokenizers
@@ -93,7 +86,7 @@ class Bert:
 
     @lazy
     def whole_output(self) -> tuple[OutputLayer, np.ndarray]:
-        """Over the tokens that text can have, and the place of each token in that.
+        """The output layer over the tokens that text can have, and each token's place in it.
 
         A third of a Chinese vocabulary continues a word with a character, which never happens.
         """
@@ -114,7 +107,7 @@ class Bert:
     def vectors(
         self, windows: Sequence[Sequence[int]], places: Sequence[Places], depth: int | None = None
     ) -> np.ndarray:
-        """The vectors at these places of each window, end to end: after `depth` layers, or all."""
+        """Return the vectors at these places of each window, after `depth` layers or all."""
         found = [np.empty((0, len(self.output.dense)), np.float32)]
         pairs = zip(windows, places)
         for batch in weighed_batches(pairs, lambda pair: len(pair[0]), _BATCH_TOKENS):
@@ -124,7 +117,7 @@ class Bert:
         return np.concatenate(found)
 
     def _opened_encoder(self, depth: int | None) -> Any:
-        """Each job that calls it gets one thread, and all of those share the weights."""
+        """Return the encoder. Each job that calls it gets one thread, and all share the weights."""
         with _opening:
             if depth not in self._encoders:
                 import ctranslate2
@@ -144,7 +137,7 @@ def _layer_name(number: int) -> bytes:
 
 
 def _lower_layers(folder: Path, depth: int) -> dict[str, bytes]:
-    """CTranslate2 tells only its last layer's vectors, but stops at the first layer it lacks."""
+    """Return the model's files with layer `depth` hidden, so that CTranslate2 stops before it."""
     files = {file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()}
     files[_WEIGHTS] = files[_WEIGHTS].replace(_layer_name(depth), _layer_name(depth).upper())
     return files
@@ -159,7 +152,7 @@ _WORD = f"[^{BY_CHARACTER}\\s。，]+|\\S"
 _WINDOW = 126  # tokens. BERT saw few longer texts, and attention grows with the square
 
 
-class Question(NamedTuple):
+class Masking(NamedTuple):
     """The text's tokens [start:stop] give way to these, and the vectors at `places` are wanted."""
 
     start: int
@@ -169,27 +162,31 @@ class Question(NamedTuple):
 
 
 class Spacing(NamedTuple):
-    """In tokens."""
+    """The least distances within a window, in tokens."""
 
     gap: int  # at least, between two questions of a pass
     context: int  # at least, on each side of a question
 
 
 def words_of(text: str) -> Iterator[re.Match[str]]:
-    """Each Chinese character and each mark is a word."""
+    """Find the words of a text. Each Chinese character and each mark is one."""
     return compiled(_WORD).finditer(text)
 
 
 def tokenized(bert: Bert, words: Iterable[str]) -> tuple[list[int], list[int]]:
-    """The tokens, and where each word starts among them, with one more for the end."""
+    """Return the tokens, and where each word starts among them, with one more for the end."""
     by_word = list(map(bert.tokens, words))
     return list(chain(*by_word)), [0, *accumulate(map(len, by_word))]
 
 
-def answers(
-    bert: Bert, text: Sequence[int], questions: Iterable[Question], spacing: Spacing
-) -> dict[Question, np.ndarray]:
-    """For each question, (places, width) vectors."""
+def masked_vectors(
+    bert: Bert, text: Sequence[int], questions: Iterable[Masking], spacing: Spacing
+) -> dict[Masking, np.ndarray]:
+    """Return (places, width) vectors for each question about a running text.
+
+    A pass costs as many tokens as its window has, whatever it asks. So questions that lie near one
+    another share a window, if they are far enough apart not to hide each other's neighbours.
+    """
     longest = min(_WINDOW, bert.longest)
     spacing = spacing._replace(context=min(spacing.context, longest // 4))
     passes = list(_passes(sorted(set(questions)), spacing, longest))
@@ -200,9 +197,9 @@ def answers(
     return dict(zip(in_order, np.split(vectors, ends)))
 
 
-def _passes(questions: list[Question], spacing: Spacing, longest: int) -> Iterator[list[Question]]:
-    """Each joins the open pass that it lengthens least, if that costs less than a pass alone."""
-    open_passes: list[list[Question]] = []
+def _passes(questions: list[Masking], spacing: Spacing, longest: int) -> Iterator[list[Masking]]:
+    """Group questions. Each joins the pass that it lengthens least, unless a new one is cheaper."""
+    open_passes: list[list[Masking]] = []
     for question in questions:
         start, stop = question[:2]
         fitting = [
@@ -221,9 +218,9 @@ def _passes(questions: list[Question], spacing: Spacing, longest: int) -> Iterat
 
 
 def _window(
-    text: Sequence[int], asked: list[Question], context: int, longest: int
+    text: Sequence[int], asked: list[Masking], context: int, longest: int
 ) -> tuple[list[int], list[int]]:
-    """Its tokens, and the places that are asked for."""
+    """Return the tokens of one pass, and the places that are asked for."""
     tokens, places, done = list[int](), list[int](), max(asked[0].start - context, 0)
     for question in asked:
         tokens += text[done : question.start]
@@ -234,7 +231,7 @@ def _window(
     return tokens[:longest], [min(place, longest - 1) for place in places]
 
 
-Words = Sequence[str]
+WordRow = Sequence[str]
 _SPACING = Spacing(gap=4, context=12)
 _REACH = 24  # tokens of a long disagreement, on each side of the one that is hidden
 _QUESTIONS_AT_ONCE = 256
@@ -245,28 +242,33 @@ class Choice(NamedTuple):
 
     start: int
     stop: int
-    hypotheses: Sequence[Words]
+    hypotheses: Sequence[WordRow]
 
 
 class _Change(NamedTuple):
     start: int
     stop: int
-    words: Words
+    words: WordRow
 
 
-def pseudo_log_likelihoods(bert: Bert, text: Words, choices: Sequence[Choice]) -> list[float]:
-    """Natural logs, for all the hypotheses in turn. They compare only within one choice."""
+def pseudo_log_likelihoods(bert: Bert, text: WordRow, choices: Sequence[Choice]) -> list[float]:
+    """Score all the hypotheses in turn, in natural logs that compare only within a choice.
+
+    This is Salazar et al. 2020, on only those words where the hypotheses disagree. Each token of
+    such a word is hidden in turn, with the rest of its word, and predicted from the text around it.
+    """
     tokens, token_at = tokenized(bert, text)
-    asked: list[list[tuple[Question, int]]] = []  # by hypothesis, with the right tokens
+    asked: list[list[tuple[Masking, int]]] = []  # by hypothesis, with the right tokens
     for choice in choices:
-        asked += (rows := [list[tuple[Question, int]]() for _ in choice.hypotheses])
+        asked += (rows := [list[tuple[Masking, int]]() for _ in choice.hypotheses])
         for start, stop, variants in disagreements(text, choice):
             for row, words in zip(rows, variants):
                 row += _questions(bert, token_at[start], token_at[stop], words)
-    wanted: dict[Question, set[int]] = {}
+    wanted: dict[Masking, set[int]] = {}
     for question, token in (pair for row in asked for pair in row):
         wanted.setdefault(question, set()).add(token)
-    vectors, logs = answers(bert, tokens, wanted, _SPACING), dict[tuple[Question, int], float]()
+    vectors = masked_vectors(bert, tokens, wanted, _SPACING)
+    logs = dict[tuple[Masking, int], float]()
     for some in batches(wanted, _QUESTIONS_AT_ONCE):
         output, column_of = bert.whole_output
         for question, found in zip(some, output.logs(np.concatenate([vectors[q] for q in some]))):
@@ -276,8 +278,8 @@ def pseudo_log_likelihoods(bert: Bert, text: Words, choices: Sequence[Choice]) -
     return [sum(map(logs.__getitem__, row), 0.0) for row in asked]
 
 
-def disagreements(text: Words, choice: Choice) -> Iterator[tuple[int, int, list[Words]]]:
-    """Each stretch of the text where the hypotheses differ, with what each has there.
+def disagreements(text: WordRow, choice: Choice) -> Iterator[tuple[int, int, list[WordRow]]]:
+    """Yield each span of the text where the hypotheses differ, with what each has there.
 
     Where one adds or drops words, the neighbours belong to it, since only they can show a gap.
     """
@@ -299,14 +301,14 @@ def disagreements(text: Words, choice: Choice) -> Iterator[tuple[int, int, list[
             yield start, stop, variants
 
 
-def _changes(text: Words, choice: Choice, words: Words) -> Iterator[_Change]:
+def _changes(text: WordRow, choice: Choice, words: WordRow) -> Iterator[_Change]:
     blocks = Levenshtein.opcodes(text[choice.start : choice.stop], words)
     for kind, start, stop, first, last in blocks.as_list():
         if kind != "equal":
             yield _Change(choice.start + start, choice.start + stop, words[first:last])
 
 
-def _applied(text: Words, changes: Sequence[_Change], start: int, stop: int) -> Words:
+def _applied(text: WordRow, changes: Sequence[_Change], start: int, stop: int) -> WordRow:
     words, done = list[str](), start
     for change in changes:
         if start <= change.start and change.stop <= stop:
@@ -315,13 +317,13 @@ def _applied(text: Words, changes: Sequence[_Change], start: int, stop: int) -> 
     return [*words, *text[done:stop]]
 
 
-def _questions(bert: Bert, start: int, stop: int, words: Words) -> Iterator[tuple[Question, int]]:
+def _questions(bert: Bert, start: int, stop: int, words: WordRow) -> Iterator[tuple[Masking, int]]:
     tokens, word_starts = tokenized(bert, words)
     for word_start, word_stop in pairwise(word_starts):
         for at in range(word_start, word_stop):
             first = max(at - _REACH, 0)
             shown = [*tokens[first:at], *[bert.mask] * (word_stop - at), *tokens[word_stop:]]
             yield (
-                Question(start, stop, tuple(shown[: at - first + _REACH]), (at - first,)),
+                Masking(start, stop, tuple(shown[: at - first + _REACH]), (at - first,)),
                 tokens[at],
             )

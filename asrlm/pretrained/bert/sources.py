@@ -12,7 +12,7 @@ from asrlm.core.storage import check_stamp, stamp
 from asrlm.formats.common.json_files import read_json
 from asrlm.pretrained.hub import HUB, REPOSITORY, HubModel, refuse_pickles
 
-NONE, DEFAULT_MODEL = "none", "bert-base-chinese"
+NO_MLM, DEFAULT_MODEL = "none", "bert-base-chinese"
 CONFIG, VOCABULARY, WEIGHTS = "config.json", "vocab.txt", "model.safetensors"
 TOKENIZER, TOKENIZER_CONFIG = "tokenizer.json", "tokenizer_config.json"  # a model may lack these
 SHARDS = "model-*-of-*.safetensors"
@@ -48,7 +48,7 @@ READY = {
 
 
 def hub_model(name: str) -> HubModel | None:
-    """Only these names are ever fetched, so a mistyped path never is."""
+    """Return the hub's model of this name, or None. So a mistyped path is never fetched."""
     if not name.startswith(HUB):
         return READY.get(name)
     repository = name.removeprefix(HUB)
@@ -64,8 +64,8 @@ def is_on_hub(model: StrPath) -> bool:
 
 
 def model_files(model: StrPath | None) -> list[Path]:
-    """Those of a user's folder, which no output may replace."""
-    if not model or model == NONE or is_on_hub(model):
+    """Return the files of a user's own folder, which no output may replace."""
+    if not model or model == NO_MLM or is_on_hub(model):
         return []
     return [file for file in Path(model).rglob("*") if file.is_file()]
 
@@ -108,7 +108,7 @@ def fingerprint_of(*files: Path) -> str:
 
 
 def write_manifest(folder: Path, **fields: Any) -> None:
-    """Once all its other files are there."""
+    """Write the manifest of a converted model, once all its other files are there."""
     files = sorted(file for file in folder.rglob("*") if file.is_file())
     sums = {file.relative_to(folder).as_posix(): read_checksum(file) for file in files}
     record = stamp(_KIND, FORMAT_VERSION) | fields | {"files": sums}
@@ -125,7 +125,7 @@ def open_converted(folder: Path) -> Converted:
 
 
 def files_of(folder: Path) -> Collection[str]:
-    """There are none if it is no converted model."""
+    """Return the files of a converted model, or none if the folder is no such model."""
     try:
         return [MANIFEST, *_manifest(folder)["files"]]
     except (InputError, OSError):

@@ -1,6 +1,5 @@
 """From a name that --mlm takes to the folder of the converted model, which is made only once."""
 
-import logging
 import os
 import shutil
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from pathlib import Path
 
 from asrlm.core.cache import cache_root, can_write_cache
 from asrlm.core.cleanup import DRAFT_PATTERN, scratch_folder
-from asrlm.core.errors import InputError, StrPath, located
+from asrlm.core.errors import InputError, StrPath, located, log
 from asrlm.core.outputs import Contents, folder_output
 from asrlm.formats.common.json_files import read_json
 from asrlm.pretrained.bert.sources import (
@@ -33,8 +32,6 @@ from asrlm.pretrained.hub import (
     no_such_model,
     refuse_pickles,
 )
-
-log = logging.getLogger(__name__)
 
 
 def converted_model(model: StrPath) -> Converted:

@@ -6,7 +6,6 @@ its memory is given back and it can be kept off the network.
 
 import functools
 import hashlib
-import logging
 import os
 import signal
 import subprocess
@@ -20,18 +19,16 @@ import numpy as np
 
 from asrlm.core.cache import cache_root, can_write_cache, checksum
 from asrlm.core.cleanup import cleaning_up, scratch_folder
-from asrlm.core.errors import InputError, StrPath, gist, located, require
+from asrlm.core.errors import InputError, StrPath, gist, located, log, require
 from asrlm.formats.common.json_files import read_json
 from asrlm.pretrained.hub import HUB, HubModel, download, list_files, no_such_model, refuse_pickles
-
-log = logging.getLogger(__name__)
 
 REMEDY = "Give --llm a folder with config.json and .safetensors weights, or a .gguf file."
 _READ = ("*.json", "*.safetensors", "*.txt", "*.model", "*.tiktoken")  # no code, and no pickles
 _FILES_NAMED = 20
 
 
-class ModelFiles(NamedTuple):
+class LlmFiles(NamedTuple):
     path: Path
     files: list[Path]
 
@@ -45,12 +42,12 @@ class ModelFiles(NamedTuple):
 
 
 def names_pretrained(name: object) -> bool:
-    """Whether this is meant for a pretrained model, and not for a folder from `train`."""
+    """Tell whether a name is meant for a pretrained model, and not for a folder from `train`."""
     given = str(os.fspath(name)) if isinstance(name, str | os.PathLike) else ""
     return given.startswith(HUB) or given.endswith(".gguf") or Path(given, "config.json").is_file()
 
 
-def find_model(name: StrPath) -> ModelFiles:
+def find_model(name: StrPath) -> LlmFiles:
     """Find a model's files, download them if they are on the hub, and check that they are safe."""
     given = os.fspath(name)
     path = _downloaded(given) if given.startswith(HUB) else Path(given)
@@ -58,11 +55,11 @@ def find_model(name: StrPath) -> ModelFiles:
         raise no_such_model(given, REMEDY)
     if path.is_dir():
         _check_folder(path, given)
-        return ModelFiles(path, [file for pattern in _READ for file in path.glob(pattern)])
+        return LlmFiles(path, [file for pattern in _READ for file in path.glob(pattern)])
     with open(path, "rb") as file:
         if not path.is_file() or file.read(4) != b"GGUF":
             raise located(given, None, "this is no GGUF file.", REMEDY)
-    return ModelFiles(path, [path])
+    return LlmFiles(path, [path])
 
 
 def _check_folder(folder: Path, given: str) -> None:
@@ -119,7 +116,7 @@ _BLOCK_BYTES = 1 << 24
 
 
 @contextmanager
-def converted(gguf: Path, fingerprint: str) -> Iterator[Path]:
+def unpacked_gguf(gguf: Path, fingerprint: str) -> Iterator[Path]:
     """Yield the unpacked copy. If the cache cannot keep it, it lasts as long as the block."""
     copy = cache_root() / "models" / fingerprint
     if not copy.is_dir():

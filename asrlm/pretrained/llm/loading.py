@@ -20,7 +20,7 @@ _LARGE = 200_000_000  # parameters; a smaller model keeps full precision
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
-class Network(NamedTuple):
+class LoadedModel(NamedTuple):
     model: Any
     tokenizer: Any
     is_masked: bool
@@ -34,7 +34,7 @@ class Network(NamedTuple):
 
 
 def chosen_device(name: str | None) -> torch.device:
-    """By default, a GPU where there is one."""
+    """Return the device of this name. The default is a GPU where there is one."""
     found = torch.accelerator.current_accelerator(check_available=True)
     if name in (None, "auto"):
         return found or torch.device("cpu")
@@ -51,8 +51,8 @@ def chosen_device(name: str | None) -> torch.device:
     )
 
 
-def load_network(folder: Path, name: StrPath, device: torch.device) -> Network:
-    """`name` is the path that the user gave: the folder's own, or that of what it is a copy of."""
+def load_model(folder: Path, name: StrPath, device: torch.device) -> LoadedModel:
+    """Load the model in `folder`. `name` is what the user gave, of which that may be a copy."""
     try:
         with _quiet():
             return _load(folder, name, device)
@@ -66,7 +66,7 @@ def load_network(folder: Path, name: StrPath, device: torch.device) -> Network:
         raise located(name, None, problem, remedy) from error
 
 
-def _load(folder: Path, name: StrPath, device: torch.device) -> Network:
+def _load(folder: Path, name: StrPath, device: torch.device) -> LoadedModel:
     config, is_masked = _configuration(folder, name)
     tokenizer = _tokenizer(folder, is_copy=folder != name)
     if len(tokenizer) <= len(tokenizer.all_special_ids) + 1:
@@ -86,11 +86,11 @@ def _load(folder: Path, name: StrPath, device: torch.device) -> Network:
         tokenizer.added_tokens_decoder
     ):
         raise located(name, None, "the tokenizer is another model's.", "Save the model's own.")
-    return Network(model.to(device).eval(), tokenizer, is_masked)
+    return LoadedModel(model.to(device).eval(), tokenizer, is_masked)
 
 
 def _configuration(folder: Path, name: StrPath) -> tuple[Any, bool]:
-    """And whether the model is a masked one."""
+    """Return a model's configuration, and whether the model is a masked one."""
     record = transformers.PretrainedConfig.get_config_dict(folder, local_files_only=True)[0]
     if (kind := record.get("model_type")) not in transformers.CONFIG_MAPPING:
         remedy = "Upgrade `transformers`, or give another model. A model's own code is never run."
@@ -125,7 +125,7 @@ def _parameter_count(folder: Path) -> int:
 
 
 def _has_bfloat16(device: torch.device) -> bool:
-    """Where the hardware lacks it, it is far slower than float32."""
+    """Tell whether the hardware has bfloat16. Where it does not, float32 is far quicker."""
     if device.type == "cuda":
         return bool(torch.cuda.is_bf16_supported(including_emulation=False))
     return device.type == "cpu" and bool(torch.cpu._is_avx512_bf16_supported())
@@ -160,7 +160,7 @@ def _quiet() -> Iterator[None]:
 
 @contextmanager
 def running(threads: int) -> Iterator[None]:
-    """A program's own settings come back afterwards."""
+    """Set torch up for scoring, and give a program its own settings back afterwards."""
     before = torch.get_num_threads()
     torch.set_num_threads(threads)
     try:

@@ -4,7 +4,6 @@ The model itself is loaded only when a score is not in the cache, so this needs 
 """
 
 import hashlib
-import logging
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -14,18 +13,16 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 import numpy as np
 
 from asrlm.core.cache import cache_root
-from asrlm.core.errors import InputError, StrPath, check_count, gist, located, quoted, require
+from asrlm.core.errors import InputError, StrPath, check_count, gist, located, log, quoted, require
 from asrlm.core.jobs import core_count, lazy, track, weighed_batches
 from asrlm.core.limits import MAX_LIST_SIZE
 from asrlm.pretrained.hub import HUB
-from asrlm.pretrained.llm.files import converted, find_model, too_little_memory
+from asrlm.pretrained.llm.files import find_model, too_little_memory, unpacked_gguf
 from asrlm.pretrained.llm.phrasing import Question, as_lead, as_sentence
 from asrlm.text.normalize import checked_texts, normalize
 
 if TYPE_CHECKING:
-    from asrlm.pretrained.llm.scorer import Scorer
-
-log = logging.getLogger(__name__)
+    from asrlm.pretrained.llm.scorer import TokenScorer
 
 
 Key = TypeVar("Key", bound=tuple[object, ...])
@@ -34,7 +31,10 @@ _TABLE = "CREATE TABLE IF NOT EXISTS scores (digest BLOB PRIMARY KEY, score REAL
 
 
 class ScoreCache(Generic[Key]):
-    """Where the file cannot be used, a run goes on without it."""
+    """The scores that a model has given before, by digests, so that no text is stored.
+
+    If its file cannot be used, a run goes on without it.
+    """
 
     def __init__(self, name: str):
         self._path: Path | None = cache_root() / "scores" / f"{name}.sqlite"
@@ -159,7 +159,7 @@ class LLM:
     def token_logs(
         self, questions: Sequence[Question], nj: int | None
     ) -> Iterator[tuple[list[Question], list[np.ndarray]]]:
-        """A chunk at a time."""
+        """Yield the questions in chunks, each with the natural logs of its sentences' tokens."""
         if questions:
             scorer = self.scorer  # first, or loading would count towards the time left
             chunks = list(weighed_batches(questions, lambda q: len(q.sentence), _CHUNK_CHARACTERS))
@@ -167,7 +167,7 @@ class LLM:
                 yield chunk, self._checked_logs(scorer, chunk, nj)
 
     def _checked_logs(
-        self, scorer: "Scorer", questions: Sequence[Question], nj: int | None
+        self, scorer: "TokenScorer", questions: Sequence[Question], nj: int | None
     ) -> list[np.ndarray]:
         from asrlm.pretrained.llm.loading import is_out_of_memory, running
 
@@ -188,19 +188,19 @@ class LLM:
         return found
 
     @lazy
-    def scorer(self) -> "Scorer":
+    def scorer(self) -> "TokenScorer":
         for module in ("torch", "transformers", "psutil"):
             require(module, "llm", "--llm")
-        from asrlm.pretrained.llm.loading import chosen_device, load_network
-        from asrlm.pretrained.llm.scorer import Scorer
+        from asrlm.pretrained.llm.loading import chosen_device, load_model
+        from asrlm.pretrained.llm.scorer import TokenScorer
 
         device = chosen_device(self.device)
         if self.files.is_gguf:
-            with converted(self.path, self.fingerprint) as copy:
-                network = load_network(copy, self.path, device)
+            with unpacked_gguf(self.path, self.fingerprint) as copy:
+                network = load_model(copy, self.path, device)
         else:
-            network = load_network(self.path, self.path, device)
-        return Scorer(network, self.path, self.fingerprint)
+            network = load_model(self.path, self.path, device)
+        return TokenScorer(network, self.path, self.fingerprint)
 
 
 def opened_llm(llm: LLM | StrPath | None) -> LLM | None:

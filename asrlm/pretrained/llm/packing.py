@@ -14,14 +14,14 @@ Tokens = Sequence[int]
 
 @dataclass
 class Row:
-    """A sequence's last token predicts nothing, and has no node."""
+    """Sequences that share one row of a batch. A sequence's last token needs no node."""
 
     tokens: list[int] = field(default_factory=list)
     depths: list[int] = field(default_factory=list)
     paths: dict[int, list[int]] = field(default_factory=dict)  # by sequence, its nodes
 
     def add(self, number: int, sequence: Tokens, shared: list[int]) -> list[int]:
-        """`shared` are the nodes that it has in common with earlier sequences."""
+        """Add a sequence that starts with the `shared` nodes, and return all its nodes."""
         new = range(len(shared), len(sequence) - 1)
         self.paths[number] = [*shared, *range(len(self.tokens), len(self.tokens) + len(new))]
         self.tokens += sequence[new.start : new.stop]
@@ -29,7 +29,7 @@ class Row:
         return self.paths[number]
 
     def ancestry(self, width: int) -> np.ndarray:
-        """(node, node): whether the first may attend to the second. Padding sees itself."""
+        """Return a (node, node) mask of who may attend to whom. Padding sees only itself."""
         sees = np.eye(width, dtype=bool)
         for path in self.paths.values():
             sees[np.ix_(path, path)] = np.tri(len(path), dtype=bool)
@@ -37,7 +37,7 @@ class Row:
 
 
 def packed_rows(sequences: Sequence[Tokens], width: int) -> Iterator[Row]:
-    """A row has about `width` nodes, and twice that at most, unless one sequence needs more."""
+    """Yield rows of about `width` nodes, and at most twice that unless a sequence is longer."""
     row, path = Row(), list[int]()
     stem = len(list(takewhile(lambda tokens: len(set(tokens)) == 1, zip(*sequences))))
     # In this order, a sequence shares the most with the one before it.

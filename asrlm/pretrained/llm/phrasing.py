@@ -32,7 +32,7 @@ class Question(NamedTuple):
 def questions_of(
     candidates: Sequence[str], prompt: str | None, previous: str = ""
 ) -> list[Question]:
-    """For the normalized hypotheses of one list, whose scores must be comparable."""
+    """Phrase the normalized hypotheses of one list alike, so that their scores compare."""
     fitting = (
         name
         for name, letters in ALPHABETS.items()
@@ -49,7 +49,7 @@ def questions_of(
 
 
 def as_sentence(spoken: str) -> str:
-    """With capitals and a full stop. Normalization has closed the gaps between Chinese words."""
+    """Give normalized text its capitals and a full stop."""
     if has_han(spoken):
         return spoken.replace(UNKNOWN_MARK, "□") + "。"
     text = _PRONOUN.sub("I", spoken.replace(UNKNOWN_MARK, "???"))
@@ -57,5 +57,5 @@ def as_sentence(spoken: str) -> str:
 
 
 def as_lead(prompt: str | None) -> str:
-    """On a line of its own, like a heading."""
+    """Put a prompt on a line of its own, like a heading."""
     return f"{prompt.strip()}\n" if prompt and prompt.strip() else ""

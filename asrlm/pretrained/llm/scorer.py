@@ -14,7 +14,7 @@ import torch
 from asrlm.core.cache import read_entry, write_entry
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.jobs import batches, lazy
-from asrlm.pretrained.llm.loading import Network, is_out_of_memory
+from asrlm.pretrained.llm.loading import LoadedModel, is_out_of_memory
 from asrlm.pretrained.llm.packing import Row, Tokens, packed_rows
 from asrlm.pretrained.llm.phrasing import ALPHABETS, Question
 from asrlm.text.scripts import compiled
@@ -45,7 +45,7 @@ class Outputs:
 
     @contextmanager
     def installed(self) -> Iterator[None]:
-        """Within the model, so that whatever it does to its logits is still done."""
+        """Put this layer into the model, so that whatever that does to its logits is still done."""
         whole = self._model.get_output_embeddings()
         if whole is self._layer:
             yield
@@ -60,7 +60,7 @@ class Outputs:
 def token_logs(
     model: Any, sequences: Sequence[Tokens], outputs: Outputs, *, packed: bool
 ) -> list[np.ndarray]:
-    """For all but the first token of each sequence. Unless `packed`, each has a row of its own."""
+    """Score all but the first token of each sequence. Unless `packed`, each has its own row."""
     # A tree mask takes the place of a sliding window, so what is longer than that goes alone.
     window = getattr(model.config.get_text_config(), "sliding_window", None) or np.inf
     found = [np.empty(0)] * len(sequences)
@@ -82,7 +82,7 @@ def token_logs(
 
 
 def _batches(rows: list[Row], outputs: int) -> Iterator[list[Row]]:
-    """Rows of like length, so that little is padding."""
+    """Group rows of like length, so that little is padding."""
     rows.sort(key=lambda row: -len(row.tokens))
     start = 0
     while start < len(rows):
@@ -117,7 +117,7 @@ def _read_off(
 
 
 def takes_trees(model: Any, tokens: Tokens) -> bool:
-    """Whether packing gives the plain scores. It needs at least three distinct `tokens`."""
+    """Tell whether packed rows give the plain scores. It needs three distinct `tokens`."""
     config = model.config.get_text_config()
     # These count distances along the row, and not by the positions that they are given.
     if "position_ids" not in inspect.signature(model.forward).parameters or any(
@@ -149,7 +149,7 @@ _BATCH_TOKENS = 1024
 def hidden_token_logs(
     model: Any, mask: int, sequences: Sequence[Tokens], scored: Sequence[range]
 ) -> list[np.ndarray]:
-    """For the `scored` places of each sequence."""
+    """Hide each `scored` token of a sequence in turn, and predict it (Salazar et al. 2020)."""
     found: list[list[float]] = [[] for _ in sequences]
     order = sorted(range(len(sequences)), key=lambda at: len(sequences[at]))
     for length, numbers in groupby(order, lambda at: len(sequences[at])):  # so nothing is padded
@@ -176,13 +176,13 @@ def _predicted(model: Any, mask: int, tokens: torch.Tensor, places: list[int]) -
     return logits.float().log_softmax(1)[rows, targets]
 
 
-class Scorer:
-    def __init__(self, network: Network, name: StrPath, fingerprint: str):
+class TokenScorer:
+    def __init__(self, network: LoadedModel, name: StrPath, fingerprint: str):
         self.network, self._name, self._by_alphabet = network, name, dict[str, Outputs]()
         self._key = f"{fingerprint} {version('transformers')} {network.model.dtype}"
 
     def token_logs(self, questions: Sequence[Question]) -> list[np.ndarray]:
-        """Natural logs, for the tokens of each sentence."""
+        """Return the natural logs of the tokens of each sentence."""
         sequences, scored = self._encoded(questions)
         model, tokenizer, is_masked = self.network
         if is_masked:
@@ -199,7 +199,7 @@ class Scorer:
         return found
 
     def _encoded(self, questions: Sequence[Question]) -> tuple[list[list[int]], list[range]]:
-        """Each with its lead and its marks, and the places of the sentence's own tokens."""
+        """Return each sentence's tokens with its lead and marks, and the places of its own."""
         opening, closing = self._marks
         leads = list({question.lead for question in questions})
         before = dict(zip(leads, self._tokens(leads)))
@@ -218,7 +218,7 @@ class Scorer:
         return sequences, scored
 
     def _tokens(self, texts: list[str]) -> list[list[int]]:
-        """A user's text stays text, even where it spells one of the model's marks."""
+        """Tokenize a user's texts as text, even where they spell one of the model's marks."""
         encoded = self.network.tokenizer(texts, add_special_tokens=False, split_special_tokens=True)
         return list(encoded["input_ids"])
 

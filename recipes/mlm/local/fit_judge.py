@@ -16,9 +16,9 @@ import torch
 from dev_sets import Sample, samples
 from training import Features, Judged, judged, train_detector, train_judge
 
-from asrlm.correction.homophones.masked import Network, Networks
+from asrlm.correction.homophones.masked import Networks, SmallNetwork
 from asrlm.correction.homophones.passes import MaskedPasses, PlainPass, vector_features
-from asrlm.correction.homophones.stretch import Alphabet, Stretch
+from asrlm.correction.homophones.stretch import BertCharacters, Stretch
 from asrlm.pretrained.bert.model import Bert, opened_bert
 from asrlm.pretrained.bert.sources import DEFAULT_MODEL
 from asrlm.pretrained.bert.store import converted_model
@@ -26,7 +26,7 @@ from asrlm.sound.sounds import SOUNDLESS
 
 FOLDS = 3
 LEAST_ODDS = -12.0  # by the channel, of an error that counts as one of sound
-alphabet_of = functools.cache(Alphabet)
+alphabet_of = functools.cache(BertCharacters)
 
 
 class FirstLook(NamedTuple):
@@ -48,7 +48,7 @@ def first_look(bert: Bert, sample: Sample) -> FirstLook:
     return FirstLook(stretch, said, vectors.astype(np.float16), plain.place_features(), is_mendable)
 
 
-def detector_of(looks: Sequence[FirstLook]) -> Network:
+def detector_of(looks: Sequence[FirstLook]) -> SmallNetwork:
     features = {n: np.concatenate([x.features[n] for x in looks]) for n in looks[0].features}
     vectors = np.concatenate([look.vectors for look in looks])
     return train_detector(features, vectors, np.concatenate([x.is_mendable for x in looks]))
@@ -63,7 +63,7 @@ def folds_of(found: Sequence[Sample]) -> np.ndarray:
     return folds
 
 
-def second_look(look: FirstLook, detector: Network) -> Judged:
+def second_look(look: FirstLook, detector: SmallNetwork) -> Judged:
     vectors = look.vectors.astype(np.float32)
     suspicions = detector({**look.features, **vector_features(vectors, len(vectors))})
     masked = MaskedPasses(PlainPass(look.stretch, vectors), suspicions)

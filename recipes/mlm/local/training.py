@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from asrlm.correction.homophones.candidates import Candidates
-from asrlm.correction.homophones.masked import Network
+from asrlm.correction.homophones.candidates import Respellings
+from asrlm.correction.homophones.masked import SmallNetwork
 from asrlm.correction.homophones.passes import WIDTH, vector_features
 
 Features = Mapping[str, np.ndarray]
@@ -28,7 +28,7 @@ class Judged(NamedTuple):
     weights: np.ndarray  # by choice
 
 
-def train_detector(features: Features, vectors: np.ndarray, is_wrong: np.ndarray) -> Network:
+def train_detector(features: Features, vectors: np.ndarray, is_wrong: np.ndarray) -> SmallNetwork:
     torch.manual_seed(0)
     x, to_standard = _standardised(np.column_stack(list(features.values())))
     projection = nn.Linear(WIDTH + 1, PROJECTION, bias=False)
@@ -47,10 +47,10 @@ def train_detector(features: Features, vectors: np.ndarray, is_wrong: np.ndarray
     by_feature = to_standard @ np.vstack([first[: len(features)], first[-1:]])
     by_vector = projection.weight.detach().numpy().T @ first[len(features) : -1]
     first = np.vstack([by_feature[:-1], by_vector, by_feature[-1:]]).astype(np.float32)
-    return Network([*features, *vector_features(None, 0)], [first, *others])
+    return SmallNetwork([*features, *vector_features(None, 0)], [first, *others])
 
 
-def train_judge(stretches: Sequence[Judged], members: int = 4, epochs: int = 12) -> Network:
+def train_judge(stretches: Sequence[Judged], members: int = 4, epochs: int = 12) -> SmallNetwork:
     """The mean of several networks. A score is a log odds against leaving the text alone."""
     names = list(stretches[0].features)
     tables = [np.column_stack([one.features[name] for name in names]) for one in stretches]
@@ -69,7 +69,7 @@ def train_judge(stretches: Sequence[Judged], members: int = 4, epochs: int = 12)
         _descend({layers: 1e-2}, batches, loss, decay=0.1)
         trained.append(_as_arrays(layers))
     first, *others = _side_by_side(trained)
-    return Network(names, [(to_standard @ first).astype(np.float32), *others])
+    return SmallNetwork(names, [(to_standard @ first).astype(np.float32), *others])
 
 
 def _choice_loss(scores: torch.Tensor, stretch: Judged) -> torch.Tensor:
@@ -126,7 +126,7 @@ def _side_by_side(members: Sequence[Sequence[np.ndarray]]) -> Iterator[np.ndarra
     yield np.vstack([*(x[:-1] for x in last), sum(x[-1] for x in last)]) / len(members)
 
 
-def judged(features: Features, found: Candidates, written: np.ndarray, said: np.ndarray) -> Judged:
+def judged(features: Features, found: Respellings, written: np.ndarray, said: np.ndarray) -> Judged:
     """`written` and `said` go by place of the stretch."""
     is_changed = found.is_changed
     is_right = (~is_changed | (found.new == said[found.places])).all(axis=1)

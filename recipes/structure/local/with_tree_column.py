@@ -18,7 +18,7 @@ from asrlm.parsing.kinds import open_parsers
 from asrlm.parsing.parsers.biaffine import BUNDLED_BIAFFINE
 from asrlm.pipeline import run as runs
 from asrlm.pretrained.bert.sources import DEFAULT_MODEL
-from asrlm.speech.lists import ListTable
+from asrlm.speech.table import ListTable
 from asrlm.text.vocabulary import segment_clauses
 
 

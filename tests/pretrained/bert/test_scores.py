@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from asrlm.pretrained.bert.model import (
     Choice,
-    Question,
+    Masking,
     Spacing,
-    answers,
     disagreements,
+    masked_vectors,
     opened_bert,
     pseudo_log_likelihoods,
     tokenized,
@@ -89,11 +89,11 @@ class Echo:
 @given(st.lists(st.tuples(st.integers(0, 297), st.integers(0, 3), st.integers(1, 3)), min_size=1))
 def test_a_shared_pass_shows_each_question_the_neighbours_that_it_has_alone(shapes):
     text, spacing = list(range(1, 301)), Spacing(gap=2, context=6)
-    questions = [Question(at, at + old, (-1,) * new, (0, new - 1)) for at, old, new in shapes]
+    questions = [Masking(at, at + old, (-1,) * new, (0, new - 1)) for at, old, new in shapes]
     together, alone = Echo(), Echo()
-    found = answers(together, text, questions, spacing)
+    found = masked_vectors(together, text, questions, spacing)
     for question in questions:
-        expected = answers(alone, text, [question], spacing)[question]
+        expected = masked_vectors(alone, text, [question], spacing)[question]
         assert found[question].tolist() == expected.tolist()
     assert together.cost <= alone.cost
 

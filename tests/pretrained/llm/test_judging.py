@@ -25,15 +25,15 @@ def lists(count, seed):
 
 @pytest.fixture
 def asked(learnt, monkeypatch):
-    from asrlm.pretrained.llm.scorer import Scorer
+    from asrlm.pretrained.llm.scorer import TokenScorer
 
-    questions, answer = [], Scorer.token_logs
+    questions, answer = [], TokenScorer.token_logs
 
     def recorded(self, own):
         questions.extend(own)
         return answer(self, own)
 
-    monkeypatch.setattr(Scorer, "token_logs", recorded)
+    monkeypatch.setattr(TokenScorer, "token_logs", recorded)
     return questions
 
 
