@@ -8,14 +8,7 @@ from asrlm.core.jobs import open_jobs, track
 from asrlm.core.limits import MAX_LIST_SIZE
 from asrlm.decoding.decoder import decode_networks, read_pinyin
 from asrlm.decoding.search import SearchSettings
-from asrlm.evaluation.error_rates import (
-    ErrorRate,
-    Metric,
-    edit_counts,
-    nothing_to_score,
-    scored_ids,
-    summarize,
-)
+from asrlm.evaluation import error_rates
 from asrlm.evaluation.perplexity import Perplexity, llm_perplexity, measure_perplexity
 from asrlm.formats.common.values import ReadOptions
 from asrlm.formats.corpora.treebank import Sentence, read_treebank
@@ -257,7 +250,7 @@ def error_rate(
     mode: str = "strict",
     ignore_fillers: bool = False,
     ignore_erhua: bool = False,
-) -> ErrorRate:
+) -> error_rates.ErrorRate:
     """Count the errors of transcripts against their references, as `asrlm cer` does.
 
     Args:
@@ -285,12 +278,14 @@ def error_rate(
         if not isinstance(texts, Mapping):
             raise InputError(f"{quoted(texts)} has no ids.\nGive a dict of texts by id.")
         checked_texts(texts.values())
-    metric = Metric(unit, normalize, ignore_fillers, ignore_erhua)
-    ids = scored_ids(references, {"hypotheses": hypotheses}, mode)
-    counts = edit_counts(metric, ((references[key], hypotheses.get(key, "")) for key in ids))
+    metric = error_rates.Metric(unit, normalize, ignore_fillers, ignore_erhua)
+    ids = error_rates.scored_ids(references, {"hypotheses": hypotheses}, mode)
+    counts = error_rates.edit_counts(
+        metric, ((references[key], hypotheses.get(key, "")) for key in ids)
+    )
     if not counts.any():
-        raise nothing_to_score("error_rate")
-    return summarize(metric, counts, len(references.keys() - hypotheses.keys()))
+        raise error_rates.nothing_to_score("error_rate")
+    return error_rates.summarize(metric, counts, len(references.keys() - hypotheses.keys()))
 
 
 def perplexity(

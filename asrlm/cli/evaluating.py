@@ -7,27 +7,26 @@ import click
 
 from asrlm.cli import options
 from asrlm.cli.display import figures_beside, print_json, print_table
+from asrlm.core.jobs import Jobs
 from asrlm.core.outputs import check_file, is_stream
 
 _UNITS = {"char": "characters", "mixed": "characters, and Latin words whole", "word": "words"}
 _transcript_options = options.all_of(
     click.argument("ref"),
     click.argument("hyp"),
-    click.option(
-        "--baseline",
-        metavar="FILE",
-        help="Other transcripts. Also give the reduction from them, with a p-value.",
+    options.file(
+        "--baseline", "Other transcripts. Also give the reduction from them, with a p-value."
     ),
-    click.option(
+    options.choice(
         "--mode",
-        type=click.Choice(["strict", "present", "all"]),
+        "strict present all",
+        "A missing hypothesis is an error, is skipped, or counts as empty.",
         default="strict",
-        help="A missing hypothesis is an error, is skipped, or counts as empty.",
     ),
     options.normalize,
-    click.option("--ignore-fillers", is_flag=True, help="Leave out 嗯, 呃, uh, um and the like."),
-    click.option("--ignore-erhua", is_flag=True, help="Leave out the 儿 of words such as 一点儿."),
-    click.option("--details", metavar="FILE", help="Write each utterance, aligned."),
+    options.switch("--ignore-fillers ignores_fillers", "Leave out 嗯, 呃, uh, um and the like."),
+    options.switch("--ignore-erhua ignores_erhua", "Leave out the 儿 of words such as 一点儿."),
+    options.file("--details", "Write each utterance, aligned."),
     options.layout("the files"),
     options.layout("HYP, if it differs from REF's", "--hyp-layout"),
     options.as_json,
@@ -41,30 +40,17 @@ def _score(
     layout: str | None,
     hyp_layout: str | None,
     mode: str,
-    unit: str,
-    normalize: bool,
-    ignore_fillers: bool,
-    ignore_erhua: bool,
     details: str | None,
     as_json: bool,
+    **counting: Any,
 ) -> None:
     from asrlm.core.outputs import text_output
-    from asrlm.evaluation.error_rates import (
-        Metric,
-        alignments,
-        compare,
-        edit_counts,
-        errors_of,
-        nothing_to_score,
-        scored_ids,
-        summarize,
-        warn_of_mismatch,
-    )
+    from asrlm.evaluation import error_rates
     from asrlm.formats.references import pair_readings, possible_readings
 
     if details:
         check_file(details, [ref, hyp, baseline])
-    metric = Metric(unit, normalize, ignore_fillers, ignore_erhua)
+    metric = error_rates.Metric(normalized=counting.pop("normalize"), **counting)
     candidates, systems = possible_readings(ref, layout), {}
     for path in filter(None, (hyp, baseline)):
         chosen, system = pair_readings(
@@ -72,26 +58,30 @@ def _score(
         )
         candidates, systems[path] = [chosen], system.texts
     references = candidates[0].texts
-    ids = scored_ids(references, systems, mode)
+    ids = error_rates.scored_ids(references, systems, mode)
     pairs = {
         path: [(references[key], texts.get(key, "")) for key in ids]
         for path, texts in systems.items()
     }
-    counts = {path: edit_counts(metric, texts) for path, texts in pairs.items()}
-    result = summarize(metric, counts[hyp], len(references.keys() - systems[hyp].keys()))
+    counts = {path: error_rates.edit_counts(metric, texts) for path, texts in pairs.items()}
+    result = error_rates.summarize(
+        metric, counts[hyp], len(references.keys() - systems[hyp].keys())
+    )
     if not result.length:
-        raise nothing_to_score(ref)
-    click.echo(f"Counting {_UNITS[unit]}.", err=True)
-    warn_of_mismatch(metric, pairs[hyp])
+        raise error_rates.nothing_to_score(ref)
+    click.echo(f"Counting {_UNITS[metric.unit]}.", err=True)
+    error_rates.warn_of_mismatch(metric, pairs[hyp])
     if details:
         from asrlm.evaluation.error_rates import format_details
 
         with text_output(details) as file:
-            file.writelines(map(format_details, ids, alignments(metric, pairs[hyp])))
+            file.writelines(map(format_details, ids, error_rates.alignments(metric, pairs[hyp])))
     figures, lines = result.as_dict(), [str(result)]
     if baseline:
-        before = summarize(metric, counts[baseline])
-        comparison = compare(errors_of(counts[baseline]), errors_of(counts[hyp]))
+        before = error_rates.summarize(metric, counts[baseline])
+        comparison = error_rates.compare(
+            error_rates.errors_of(counts[baseline]), error_rates.errors_of(counts[hyp])
+        )
         figures |= {"baseline": before.as_dict(), "comparison": asdict(comparison)}
         lines.append(f"Baseline {before.rate:.2f}. {comparison}")
     with figures_beside(details or ""):
@@ -103,11 +93,11 @@ def _score(
 
 @options.command
 @_transcript_options
-@click.option(
+@options.choice(
     "--unit",
-    type=click.Choice(["char", "mixed"]),
+    "char mixed",
+    "Latin words count by letter, as in Kaldi, or whole, as in WeNet.",
     default="char",
-    help="Latin words count by letter, as in Kaldi, or whole, as in WeNet.",
 )
 def cer(**arguments: Any) -> None:
     """Measure the character error rate.
@@ -136,23 +126,14 @@ def wer(**arguments: Any) -> None:
 @options.llm
 @options.tokenized
 @options.weighting
-@options.jobs
+@options.opened_jobs
 @options.as_json
-def ppl(
-    text: str,
-    layout: str | None,
-    use: list[str] | None,
-    tokenized: bool,
-    nj: int | None,
-    scheduler: str | None,
-    as_json: bool,
-    **flags: Any,
-) -> None:
+def ppl(text: str, tokenized: bool, jobs: Jobs, as_json: bool, **flags: Any) -> None:
     """Measure the perplexity of a text.
 
     It is given for each word predictor, and for their mixture. TEXT should be new to the models.
     """
-    from asrlm.core.jobs import open_jobs
+
     from asrlm.evaluation.perplexity import llm_perplexity, measure_perplexity
     from asrlm.formats.references import TextFiles
     from asrlm.lm.kenlm_model import KenLM
@@ -163,17 +144,15 @@ def ppl(
     model, lms, llm = keywords["model"], keywords["lms"], opened_llm(keywords["llm"])
     if not (model or lms or llm):
         raise click.UsageError("Give a model with -m, --lm or --llm.")
-    results, lines = {}, TextFiles([text], layout, keeps_blank_lines=tokenized)
-    with open_jobs(nj, scheduler) as jobs:
-        if model:
-            opened = opened_model(model)
-            results = measure_perplexity(
-                opened, opened.predictors(use), lines, jobs, tokenized=tokenized
-            )
-        for name, path in lms.items():
-            results |= measure_perplexity(KenLM(path), [name], lines, jobs, tokenized=tokenized)
+    results, lines = {}, TextFiles([text], flags["layout"], keeps_blank_lines=tokenized)
+    if model:
+        opened = opened_model(model)
+        names = opened.predictors(flags["use"])
+        results = measure_perplexity(opened, names, lines, jobs, tokenized=tokenized)
+    for name, path in lms.items():
+        results |= measure_perplexity(KenLM(path), [name], lines, jobs, tokenized=tokenized)
     if llm:
-        results |= llm_perplexity(llm, lines, nj, tokenized=tokenized)
+        results |= llm_perplexity(llm, lines, jobs.count, tokenized=tokenized)
     if as_json:
         print_json({name: asdict(result) for name, result in results.items()})
     else:
@@ -184,9 +163,7 @@ def ppl(
 @options.plain_command
 @click.argument("folder", metavar="DIR")
 @options.model("Draw the trees with this model's words and analyzer.")
-@click.option(
-    "-o", "--output", metavar="FILE", help="The page to write.  [default: DIR/report.html]"
-)
+@options.file("-o --output", "The page to write.  [default: DIR/report.html]")
 def report(folder: str, model: str | None, output: str | None) -> None:
     """Show what rescoring changed, as one HTML page.
 

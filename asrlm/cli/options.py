@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import rich_click
 
+from asrlm.core.jobs import open_jobs
 from asrlm.formats.common.values import DEFAULT_PATHS, SCALES, ReadOptions
 
 if TYPE_CHECKING:
@@ -87,11 +88,7 @@ class OrderedGroup(click.Group):
 def command(function: Command, headings: Mapping[str, str] = {}) -> click.Command:
     """Make a command that reads text, and so takes --encoding."""
 
-    @click.option(
-        "--encoding",
-        metavar="NAME",
-        help="The encoding of files that are not Unicode.  [default: detect]",
-    )
+    @value("--encoding", "NAME", "The encoding of files that are not Unicode.  [default: detect]")
     @functools.wraps(function)
     def wrapper(encoding: str | None, **arguments: Any) -> None:
         from asrlm.text.files import fallback_encoding
@@ -115,110 +112,121 @@ def _cutoffs(context: click.Context, option: click.Parameter, value: str | None)
     return [int(part) for part in parts]
 
 
+def value(flag: str, metavar: str, help: str, **settings: Any) -> Decorator:
+    """`flag` may also have a short form and the parameter's name, with spaces between."""
+    return click.option(*flag.split(), metavar=metavar, help=help, **settings)
+
+
+def file(flag: str, help: str, **settings: Any) -> Decorator:
+    return value(flag, "FILE", help, **settings)
+
+
+def switch(flag: str, help: str) -> Decorator:
+    return click.option(*flag.split(), is_flag=True, help=help)
+
+
+def number(flag: str, kind: click.ParamType, default: float | None, help: str) -> Decorator:
+    return click.option(*flag.split(), type=kind, default=default, help=help)
+
+
+def choice(flag: str, choices: str, help: str, default: str | None = None) -> Decorator:
+    return click.option(flag, type=click.Choice(choices.split()), default=default, help=help)
+
+
 def output(help: str) -> Decorator:
-    return click.option("-o", "--output", required=True, metavar="PATH", help=help)
+    return value("-o --output", "PATH", help, required=True)
 
 
 def use(help: str) -> Decorator:
-    return click.option("--use", metavar="A,B", callback=_comma_list, help=help)
+    return value("--use", "A,B", help, callback=_comma_list)
 
 
 def model(help: str = "A model folder from `train`.") -> Decorator:
-    return click.option("-m", "--model", metavar="DIR", help=help)
-
-
-def parser_mlm(help: str) -> Decorator:
-    return click.option("--mlm", metavar="MODEL", help=help)
+    return value("-m --model", "DIR", help)
 
 
 def layout(of: str, flag: str = "--layout") -> Decorator:
-    layouts = click.Choice(["kaldi", "lines", "trn", "manifest", "table", "recognizer"])
-    return click.option(flag, type=layouts, help=f"The layout of {of}.  [default: detect]")
+    layouts = "kaldi lines trn manifest table recognizer"
+    return choice(flag, layouts, f"The layout of {of}.  [default: detect]")
 
 
 texts = all_of(click.argument("texts", metavar="TEXT...", nargs=-1, required=True), layout("TEXT"))
-as_json = click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
-lm = click.option(
-    "--lm", "lms", multiple=True, metavar="[NAME=]FILE", help="Your own ARPA or KenLM binary."
-)
-mlm = click.option(
+as_json = switch("--json as_json", "Print the figures as JSON.")
+lm = value("--lm lms", "[NAME=]FILE", "Your own ARPA or KenLM binary.", multiple=True)
+mlm = value(
     "--mlm",
-    metavar="MODEL",
-    help="A masked model: bert-base-chinese, bert-base-uncased, hf://OWNER/NAME, a folder or none.",
+    "MODEL",
+    "A masked model: bert-base-chinese, bert-base-uncased, hf://OWNER/NAME, a folder or none.",
 )
 llm = all_of(
-    click.option(
-        "--llm",
-        metavar="PATH",
-        help="A pretrained model: a folder, a GGUF file or hf://OWNER/NAME.",
-    ),
-    click.option("--prompt", metavar="TEXT", help="Tells --llm the topic of the speech."),
-    click.option(
-        "--device", metavar="NAME", help="Where --llm runs.  [default: a GPU, or else cpu]"
-    ),
+    value("--llm", "PATH", "A pretrained model: a folder, a GGUF file or hf://OWNER/NAME."),
+    value("--prompt", "TEXT", "Tells --llm the topic of the speech."),
+    value("--device", "NAME", "Where --llm runs.  [default: a GPU, or else cpu]"),
 )
-llm_budget = click.option(
+llm_budget = number(
     "--llm-budget",
-    type=Whole(2),
-    metavar="N",
-    help="--llm judges at most N hypotheses of a list. More is slower and better.  [default: 5]",
+    Whole(2),
+    None,
+    "--llm judges at most N hypotheses of a list. More is slower and better.  [default: 5]",
 )
 hotwords_and_domain = all_of(
-    click.option("--hotwords", metavar="FILE", help="Names and terms to favour, one on each line."),
-    click.option(
-        "--domain", metavar="FILE", help="Sentences like the speech, to use beside the model."
-    ),
+    file("--hotwords", "Names and terms to favour, one on each line."),
+    file("--domain", "Sentences like the speech, to use beside the model."),
 )
-others = click.option(
-    "--with",
-    "others",
+others = file(
+    "--with others",
+    "Another recognizer's transcripts of the same speech, in any format. It can be repeated.",
     multiple=True,
-    metavar="FILE",
-    help="Another recognizer's transcripts of the same speech, in any format. It can be repeated.",
 )
-weighting = click.option(
+weighting = choice(
     "--weighting",
-    type=click.Choice(["normalised", "eq16", "eq17"]),
-    help="How the headword model weighs partial parses.  [default: normalised]",
+    "normalised eq16 eq17",
+    "How the headword model weighs partial parses.  [default: normalised]",
 )
-tokenized = click.option(
-    "--tokenized", is_flag=True, help="Take lines as sentences and their words as they are."
-)
-prune = click.option(
+tokenized = switch("--tokenized", "Take lines as sentences and their words as they are.")
+prune = value(
     "--prune",
-    metavar="0,0,1",
+    "0,0,1",
+    "Drop n-grams that were seen at most this often. Give a count for each order.",
     callback=_cutoffs,
-    help="Drop n-grams that were seen at most this often. Give a count for each order.",
 )
 jobs = all_of(
-    click.option("--nj", type=COUNT, help="Parallel jobs.  [default: one per core]"),
-    click.option("--scheduler", metavar="ADDRESS", help="Run the jobs on a Dask cluster."),
+    number("--nj", COUNT, None, "Parallel jobs.  [default: one per core]"),
+    value("--scheduler", "ADDRESS", "Run the jobs on a Dask cluster."),
 )
-normalize = click.option(
-    "--normalize",
-    is_flag=True,
-    help="Count no errors of case, punctuation, script or the spelling of numbers.",
+
+
+def opened_jobs(function: Command) -> Command:
+    """Give a command --nj and --scheduler as one argument, `jobs`, which is open while it runs."""
+
+    @jobs
+    @functools.wraps(function)
+    def wrapper(nj: int | None, scheduler: str | None, **arguments: Any) -> None:
+        with open_jobs(nj, scheduler) as opened:
+            function(jobs=opened, **arguments)
+
+    return wrapper
+
+
+normalize = switch(
+    "--normalize", "Count no errors of case, punctuation, script or the spelling of numbers."
 )
 _READING_TRANSCRIPTS = all_of(
-    click.option("--format", metavar="NAME", help="The format of the input.  [default: detect]"),
-    click.option(
-        "--utt2spk",
-        metavar="FILE",
-        help="Each utterance's speaker or recording.  [default: the one beside the input]",
+    value("--format", "NAME", "The format of the input.  [default: detect]"),
+    file(
+        "--utt2spk", "Each utterance's speaker or recording.  [default: the one beside the input]"
     ),
 )
 _READING_SCORES = all_of(
-    click.option("--lmwt", type=POSITIVE, help="Kaldi's LM weight, for formats with two scores."),
-    click.option("--wip", type=Finite(-1e6, 1e6), help="Kaldi's word insertion penalty."),
-    click.option("--max-paths", type=COUNT, help=f"Paths per lattice.  [default: {DEFAULT_PATHS}]"),
-    click.option("--words", metavar="FILE", help="Kaldi's words.txt, where words are numbers."),
-    click.option("--manifest", metavar="FILE", help="The manifest of NeMo's beams."),
-    click.option("--beam-size", type=COUNT, help="Lines per utterance in NeMo's beams."),
-    click.option("--ignore-scores", is_flag=True, help="Use ranks in place of the lists' scores."),
-    click.option(
-        "--score-column",
-        metavar="NAME",
-        help="The column of the recognizer's score.  [default: by its name]",
+    number("--lmwt", POSITIVE, None, "Kaldi's LM weight, for formats with two scores."),
+    number("--wip", Finite(-1e6, 1e6), None, "Kaldi's word insertion penalty."),
+    number("--max-paths", COUNT, None, f"Paths per lattice.  [default: {DEFAULT_PATHS}]"),
+    file("--words", "Kaldi's words.txt, where words are numbers."),
+    file("--manifest", "The manifest of NeMo's beams."),
+    number("--beam-size", COUNT, None, "Lines per utterance in NeMo's beams."),
+    switch("--ignore-scores", "Use ranks in place of the lists' scores."),
+    value(
+        "--score-column", "NAME", "The column of the recognizer's score.  [default: by its name]"
     ),
     click.option(
         "--scale",

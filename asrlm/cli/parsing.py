@@ -9,6 +9,7 @@ from asrlm.cli import options
 from asrlm.cli.display import print_json, print_table
 from asrlm.cli.options import OrderedGroup
 from asrlm.core.errors import require
+from asrlm.core.jobs import Jobs
 from asrlm.core.outputs import check_file
 
 if TYPE_CHECKING:
@@ -18,16 +19,19 @@ _KINDS = ("swt", "wst", "pos", "graph", "shift-reduce", "biaffine")
 _MLM_HELP = "The masked model of a biaffine parser. With no parser, it selects the bundled one."
 
 
-def _search_options(command: options.Command) -> options.Command:
-    directions = click.Choice(["forward", "backward", "joined"])
-    command = click.option(
-        "--direction", type=directions, help="shift-reduce: which way it reads.  [default: joined]"
-    )(command)
-    return click.option(
+_search_options = options.all_of(
+    options.number(
         "--top",
-        type=options.COUNT,
-        help="shift-reduce: the parses that roles choose among.  [default: 2]",
-    )(command)
+        options.COUNT,
+        None,
+        "shift-reduce: parses for roles to choose among.  [default: 2]",
+    ),
+    options.choice(
+        "--direction",
+        "forward backward joined",
+        "shift-reduce: which way it reads.  [default: joined]",
+    ),
+)
 
 
 def _with_search(found: "Parser", direction: str | None, top: int | None) -> "Parser":
@@ -44,22 +48,12 @@ def _with_search(found: "Parser", direction: str | None, top: int | None) -> "Pa
 @click.argument("file")
 @options.layout("FILE, if it is text")
 @options.model("Parse with this model folder's words and analyzer.")
-@click.option(
-    "--parser",
-    "path",
-    metavar="FILE",
-    help="A file from `parser train`.  [default: the bundled analyzer]",
-)
-@options.parser_mlm(_MLM_HELP)
+@options.file("--parser path", "A file from `parser train`.  [default: the bundled analyzer]")
+@options.value("--mlm", "MODEL", _MLM_HELP)
 @options.tokenized
-@click.option(
-    "--to",
-    type=click.Choice(["conllu", "conll2008", "conll2009"]),
-    default="conllu",
-    help="The format to print.",
-)
+@options.choice("--to", "conllu conll2008 conll2009", "The format to print.", default="conllu")
 @_search_options
-@options.jobs
+@options.opened_jobs
 def parse(
     file: str,
     layout: str | None,
@@ -70,23 +64,21 @@ def parse(
     to: str,
     direction: str | None,
     top: int | None,
-    nj: int | None,
-    scheduler: str | None,
+    jobs: Jobs,
 ) -> None:
     """Print the senses and the tree of each clause, as CoNLL-U.
 
     FILE is plain text or CoNLL-U.
     """
-    from asrlm.core.jobs import open_jobs
+
     from asrlm.parsing.kinds import format_parses, read_sentences
     from asrlm.trained.model import parser_and_clauses
 
     chosen, clauses = parser_and_clauses(model, path, mlm)
     chosen = _with_search(chosen, direction, top)
     sentences = read_sentences(file, layout, tokenized, clauses)
-    with open_jobs(nj, scheduler) as jobs:
-        for text in format_parses(chosen, sentences, to, jobs):
-            click.echo(text, nl=False)
+    for text in format_parses(chosen, sentences, to, jobs):
+        click.echo(text, nl=False)
 
 
 @click.group(cls=OrderedGroup)
@@ -103,24 +95,24 @@ def parser() -> None:
     help="swt and wst are the analyzer. biaffine is the most accurate, and needs --mlm.",
 )
 @options.output("The parser file to write.")
-@click.option("--cilin", metavar="FILE", help="Sense classes.  [default: the bundled ones]")
-@click.option(
+@options.file("--cilin", "Sense classes.  [default: the bundled ones]")
+@options.choice(
     "--estimator",
-    type=click.Choice(["loglinear", "paper", "extended"]),
-    help="swt, wst, pos: how arcs are scored.  [default: loglinear; for pos, extended]",
+    "loglinear paper extended",
+    "swt, wst, pos: how arcs are scored.  [default: loglinear; for pos, extended]",
 )
-@click.option("--teacher", metavar="PARSER", help="swt, wst: also learn from its trees of --text.")
-@click.option("--text", "texts", metavar="FILE", multiple=True, help="Plain text for --teacher.")
+@options.value("--teacher", "PARSER", "swt, wst: also learn from its trees of --text.")
+@options.file("--text texts", "Plain text for --teacher.", multiple=True)
 @options.layout("--text")
-@click.option("--guide", metavar="PARSER", help="graph: add features from this parser's trees.")
-@options.parser_mlm(
-    "biaffine: the masked model that it reads. Also that of a biaffine --teacher or --guide."
+@options.value("--guide", "PARSER", "graph: add features from this parser's trees.")
+@options.value(
+    "--mlm",
+    "MODEL",
+    "biaffine: the masked model that it reads. Also that of a biaffine --teacher or --guide.",
 )
-@click.option("--roles", is_flag=True, help="shift-reduce: also label semantic roles.")
-@click.option(
-    "--frames", metavar="PATH", help="PropBank frames for --roles: a folder or a tar file."
-)
-@options.jobs
+@options.switch("--roles", "shift-reduce: also label semantic roles.")
+@options.value("--frames", "PATH", "PropBank frames for --roles: a folder or a tar file.")
+@options.opened_jobs
 def train(
     treebank: str,
     kind: str,
@@ -134,11 +126,10 @@ def train(
     mlm: str | None,
     roles: bool,
     frames: str | None,
-    nj: int | None,
-    scheduler: str | None,
+    jobs: Jobs,
 ) -> None:
     """Train a parser on a CoNLL treebank."""
-    from asrlm.core.jobs import open_jobs
+
     from asrlm.formats.corpora.treebank import frame_files, read_frames, read_treebank
     from asrlm.formats.references import TextFiles
     from asrlm.parsing.analyzer.analyzer import learn_from_teacher
@@ -170,34 +161,33 @@ def train(
         encoder = WordVectors.of(mlm)
     else:
         helpers = open_parsers([path for path in (teacher, guide) if path], mlm)
-    with open_jobs(nj, scheduler) as jobs:
-        trained: Parser
-        if teacher:
-            files, trees = TextFiles(texts, layout), usable_trees(sentences)
-            tagger = tagger_for(sentences, kind, cilin)
-            trained = learn_from_teacher(tagger, trees, helpers[0], files, segment_clauses, jobs)
-        else:
-            trained = train_parser(
-                sentences,
-                kind,
-                cilin=cilin,
-                estimator=estimator or "loglinear",
-                guide=helpers[0] if guide else None,
-                frames=(read_frames(frames) if frames else {}) if roles else None,
-                encoder=encoder,
-                jobs=jobs,
-            )
+    trained: Parser
+    if teacher:
+        files, trees = TextFiles(texts, layout), usable_trees(sentences)
+        tagger = tagger_for(sentences, kind, cilin)
+        trained = learn_from_teacher(tagger, trees, helpers[0], files, segment_clauses, jobs)
+    else:
+        trained = train_parser(
+            sentences,
+            kind,
+            cilin=cilin,
+            estimator=estimator or "loglinear",
+            guide=helpers[0] if guide else None,
+            frames=(read_frames(frames) if frames else {}) if roles else None,
+            encoder=encoder,
+            jobs=jobs,
+        )
     trained.save(output)
 
 
 @options.command
 @click.argument("files", metavar="[PARSER] TREEBANK", nargs=-1, required=True)
-@options.parser_mlm(_MLM_HELP)
-@click.option("--words-only", is_flag=True, help="Hide the treebank's POS, senses and lemmas.")
-@click.option("--gold-trees", is_flag=True, help="Score roles alone, given trees and predicates.")
-@click.option("--baseline", metavar="PARSER", help="Compare with this parser, and give p-values.")
+@options.value("--mlm", "MODEL", _MLM_HELP)
+@options.switch("--words-only", "Hide the treebank's POS, senses and lemmas.")
+@options.switch("--gold-trees", "Score roles alone, given trees and predicates.")
+@options.value("--baseline", "PARSER", "Compare with this parser, and give p-values.")
 @_search_options
-@options.jobs
+@options.opened_jobs
 @options.as_json
 def evaluate(
     files: tuple[str, ...],
@@ -207,40 +197,32 @@ def evaluate(
     baseline: str | None,
     direction: str | None,
     top: int | None,
-    nj: int | None,
-    scheduler: str | None,
+    jobs: Jobs,
     as_json: bool,
 ) -> None:
     """Score a parser against a treebank.
 
     With no PARSER it is the bundled analyzer, or with --mlm the bundled biaffine parser.
     """
-    from asrlm.core.jobs import open_jobs
+
     from asrlm.evaluation.attachment import score_attachment, score_roles, sentence_errors
     from asrlm.evaluation.error_rates import compare
     from asrlm.formats.corpora.treebank import read_treebank
-    from asrlm.parsing.kinds import (
-        bundled_parser_path,
-        label_gold_trees,
-        open_parsers,
-        parse_stream,
-        without_answers,
-    )
+    from asrlm.parsing import kinds
 
     if len(files) > 2:
         raise click.UsageError("Give one parser and one treebank.")
     gold = list(read_treebank(files[-1]))
-    first = files[0] if len(files) == 2 else bundled_parser_path(mlm)
-    chosen, *baselines = open_parsers([first, baseline] if baseline else [first], mlm)
+    first = files[0] if len(files) == 2 else kinds.bundled_parser_path(mlm)
+    chosen, *baselines = kinds.open_parsers([first, baseline] if baseline else [first], mlm)
     chosen = _with_search(chosen, direction, top)
-    questions = [without_answers(sentence, words_only) for sentence in gold]
-    with open_jobs(nj, scheduler) as jobs:
-        parsed = (
-            label_gold_trees(chosen, gold)
-            if gold_trees
-            else list(parse_stream(chosen, questions, jobs))
-        )
-        other = list(parse_stream(baselines[0], questions, jobs)) if baseline else None
+    questions = [kinds.without_answers(sentence, words_only) for sentence in gold]
+    parsed = (
+        kinds.label_gold_trees(chosen, gold)
+        if gold_trees
+        else list(kinds.parse_stream(chosen, questions, jobs))
+    )
+    other = list(kinds.parse_stream(baselines[0], questions, jobs)) if baseline else None
     figures = {} if gold_trees else asdict(score_attachment(gold, parsed))
     if any(sentence.predicates for sentence in parsed):
         for name, score in score_roles(gold, parsed).items():

@@ -23,20 +23,16 @@ if TYPE_CHECKING:
 @options.llm_budget
 @options.hotwords_and_domain
 @options.others
-@click.option("--script", metavar="FILE", help="The text that the speaker was reading from.")
-@click.option(
-    "--weights",
-    metavar="FILE",
-    help="Weights from `tune --homophones`.  [default: the bundled ones]",
-)
-@click.option(
+@options.file("--script", "The text that the speaker was reading from.")
+@options.file("--weights", "Weights from `tune --homophones`.  [default: the bundled ones]")
+@options.number(
     "--min-confidence",
-    type=options.Finite(0, 1),
-    default=0.0,
-    help="Make only the changes that are at least this sure, from 0 to 1.",
+    options.Finite(0, 1),
+    0.0,
+    "Make only the changes that are at least this sure, from 0 to 1.",
 )
-@click.option("--changes", metavar="FILE", help="List each change, as tab-separated values.")
-@click.option("--report", metavar="FILE", help="Write an HTML page on which to review the changes.")
+@options.file("--changes", "List each change, as tab-separated values.")
+@options.file("--report", "Write an HTML page on which to review the changes.")
 @options.jobs
 @options.as_json
 @options.transcripts
@@ -86,29 +82,24 @@ def correct(
 
 _scoring_options = options.all_of(
     options.model(),
-    click.option("--ref", metavar="FILE", help="The references: what was really said."),
+    options.file("--ref", "The references: what was really said."),
     options.layout("--ref"),
     options.use("The language models that count.  [default: all that -m has]"),
     options.lm,
     options.mlm,
     options.llm,
     options.llm_budget,
-    click.option(
-        "--score",
-        "scores",
+    options.value(
+        "--score scores",
+        "NAME=FILE",
+        "Your own scores, as lines of `UTTERANCE-RANK score`.",
         multiple=True,
-        metavar="NAME=FILE",
-        help="Your own scores, as lines of `UTTERANCE-RANK score`.",
     ),
-    click.option(
-        "--homophones", is_flag=True, help="Propose what the recognizer may have misheard."
-    ),
+    options.switch("--homophones", "Propose what the recognizer may have misheard."),
     options.hotwords_and_domain,
     options.weighting,
-    click.option(
-        "--unit",
-        type=click.Choice(["char", "mixed", "word"]),
-        help="What errors are counted in.  [default: char for Chinese]",
+    options.choice(
+        "--unit", "char mixed word", "What errors are counted in.  [default: char for Chinese]"
     ),
     options.normalize,
     options.jobs,
@@ -166,15 +157,11 @@ def tune(
 @options.command
 @options.output("The folder for text, nbest.jsonl and report.json.")
 @_scoring_options
-@click.option("--weights", metavar="FILE", help="Weights from `tune`.  [default: cautious ones]")
-@click.option(
-    "--mbr",
-    is_flag=True,
-    help="Choose the hypothesis with the fewest expected errors (minimum Bayes risk).",
+@options.file("--weights", "Weights from `tune`.  [default: cautious ones]")
+@options.switch(
+    "--mbr", "Choose the hypothesis with the fewest expected errors (minimum Bayes risk)."
 )
-@click.option(
-    "--fast", is_flag=True, help="Score and write only the hypotheses that can still win."
-)
+@options.switch("--fast", "Score and write only the hypotheses that can still win.")
 @options.lists
 def rescore(
     lists: "ListFile",
@@ -229,11 +216,11 @@ def _print_gain(figures: dict[str, Any]) -> None:
 
 
 @options.command
-@click.option(
+@options.choice(
     "--to",
-    type=click.Choice(["jsonl", "kaldi", "tsv", "text", "trn"]),
+    "jsonl kaldi tsv text trn",
+    "The format to write. text and trn hold the first hypothesis alone.",
     default="jsonl",
-    help="The format to write. text and trn hold the first hypothesis alone.",
 )
 @options.output("The file to write; for kaldi, the folder.")
 @options.lists

@@ -20,56 +20,41 @@ _TRAINING_HEADINGS = {
 @partial(options.command, headings=_TRAINING_HEADINGS)
 @options.texts
 @options.output("The model folder to write.")
-@click.option(
-    "--treebank", metavar="FILE", help="Train the analyzer on this.  [default: the bundled one]"
+@options.file("--treebank", "Train the analyzer on this.  [default: the bundled one]")
+@options.file("--cilin", "Sense classes for --treebank.  [default: the bundled ones]")
+@options.choice(
+    "--analyzer", "swt wst", "Whether it predicts a word's tag first, or the word.", default="swt"
 )
-@click.option(
-    "--cilin", metavar="FILE", help="Sense classes for --treebank.  [default: the bundled ones]"
+@options.value("--teacher", "PARSER", "Retrain the analyzer on this parser's trees of TEXT.")
+@options.value(
+    "--mlm", "MODEL", "The masked model of a biaffine --teacher.  [default: as in its training]"
 )
-@click.option(
-    "--analyzer",
-    type=click.Choice(["swt", "wst"]),
-    default="swt",
-    help="Whether it predicts a word's tag first, or the word.",
-)
-@click.option(
-    "--teacher", metavar="PARSER", help="Retrain the analyzer on this parser's trees of TEXT."
-)
-@options.parser_mlm("The masked model of a biaffine --teacher.  [default: as in its training]")
 @options.use("Train only these, beside the trigram: htm, bsdm, char, low.")
-@click.option(
+@options.choice(
     "--predictors",
-    type=click.Choice(["tuned", "paper", "linear", "tags", "words"]),
+    "tuned paper linear tags words",
+    "The headword model's contexts. The last three are controls with no parser.",
     default="tuned",
-    help="The headword model's contexts. The last three are controls with no parser.",
 )
-@click.option(
-    "--min-count", type=options.COUNT, default=2, help="Rarer words are spelt in characters."
-)
+@options.number("--min-count", options.COUNT, 2, "Rarer words are spelt in characters.")
 @options.prune
-@click.option(
+@options.number(
     "--prune-entropy",
-    type=options.Finite(0, 1),
-    default=PRUNE_ENTROPY,
-    help="Drop n-grams that predict less than this. Higher is smaller, and 0 keeps all.",
+    options.Finite(0, 1),
+    PRUNE_ENTROPY,
+    "Drop n-grams that predict less than this. Higher is smaller, and 0 keeps all.",
 )
-@click.option(
-    "--language",
-    type=click.Choice(["chinese", "traditional-chinese", "other"]),
-    help="The language of TEXT.  [default: detect]",
+@options.choice(
+    "--language", "chinese traditional-chinese other", "The language of TEXT.  [default: detect]"
 )
-@click.option("--neural", is_flag=True, help="Also train the neural model. Needs torch.")
-@click.option(
-    "--epochs", type=options.COUNT, default=NeuralSettings.epochs, help="Its passes over the text."
-)
-@click.option(
-    "--minutes", type=options.POSITIVE, default=NeuralSettings.minutes, help="Its time budget."
-)
+@options.switch("--neural", "Also train the neural model. Needs torch.")
+@options.number("--epochs", options.COUNT, NeuralSettings.epochs, "Its passes over the text.")
+@options.number("--minutes", options.POSITIVE, NeuralSettings.minutes, "Its time budget.")
 @click.option(
     "--structure/--no-structure", default=True, help="Whether it reads heads and classes."
 )
-@click.option("--seed", type=options.Whole(0), default=0, help="Its random seed.")
-@click.option("--threads", type=options.COUNT, default=1, help="Its PyTorch threads.")
+@options.number("--seed", options.Whole(0), 0, "Its random seed.")
+@options.number("--threads", options.COUNT, 1, "Its PyTorch threads.")
 @options.jobs
 def train(texts: tuple[str, ...], output: str, **settings: Any) -> None:
     """Train n-gram and structured language models on your text.
@@ -84,35 +69,24 @@ def train(texts: tuple[str, ...], output: str, **settings: Any) -> None:
 @options.command
 @options.texts
 @options.output("The ARPA file to write; .gz and .xz are compressed.")
-@click.option(
-    "--order", type=options.Whole(1, 6), default=3, help="The n of the n-grams, from 1 to 6."
-)
+@options.number("--order", options.Whole(1, 6), 3, "The n of the n-grams, from 1 to 6.")
 @options.tokenized
-@click.option("--characters", is_flag=True, help="Model characters rather than words.")
+@options.switch("--characters", "Model characters rather than words.")
 @options.prune
-@options.jobs
-def ngram(
-    texts: tuple[str, ...],
-    layout: str | None,
-    output: str,
-    nj: int | None,
-    scheduler: str | None,
-    **settings: Any,
-) -> None:
+@options.opened_jobs
+def ngram(texts: tuple[str, ...], layout: str | None, output: str, **settings: Any) -> None:
     """Estimate a modified Kneser-Ney n-gram model, as an ARPA file."""
-    from asrlm.core.jobs import open_jobs
     from asrlm.formats.references import TextFiles
     from asrlm.lm.ngram import write_ngram_model
 
     if settings["tokenized"] and settings["characters"]:
         raise click.UsageError("--tokenized and --characters exclude each other.")
-    with open_jobs(nj, scheduler) as jobs:
-        write_ngram_model(TextFiles(texts, layout), output, jobs=jobs, **settings)
+    write_ngram_model(TextFiles(texts, layout), output, **settings)
 
 
 @options.plain_command
 @click.argument("model")
-@click.option("--verify", is_flag=True, help="Check every file against its checksum.")
+@options.switch("--verify", "Check every file against its checksum.")
 @options.as_json
 def info(model: str, verify: bool, as_json: bool) -> None:
     """Describe a model folder."""
@@ -139,7 +113,7 @@ def info(model: str, verify: bool, as_json: bool) -> None:
 
 @options.plain_command
 @click.argument("model")
-@click.option("-o", "--output", metavar="DIR", help="Also write a folder that serves as --mlm.")
+@options.value("-o --output", "DIR", "Also write a folder that serves as --mlm.")
 def download(model: str, output: str | None) -> None:
     """Fetch and convert a masked model ahead of time.
 
@@ -158,31 +132,17 @@ def download(model: str, output: str | None) -> None:
 @options.command
 @click.argument("lattices")
 @options.model()
-@click.option("--lm", metavar="FILE", help="Your own ARPA or KenLM binary, in place of -m.")
-@click.option(
-    "-n",
-    "--nbest",
-    "n",
-    type=options.Whole(1, MAX_LIST_SIZE),
-    default=100,
-    help="Sentences per list.",
-)
+@options.file("--lm", "Your own ARPA or KenLM binary, in place of -m.")
+@options.number("-n --nbest n", options.Whole(1, MAX_LIST_SIZE), 100, "Sentences per list.")
 @options.output("The JSONL file to write.")
-@click.option(
-    "--lm-weight",
-    type=options.POSITIVE,
-    default=1.0,
-    help="The language model's weight in the search.",
+@options.number("--lm-weight", options.POSITIVE, 1.0, "The language model's weight in the search.")
+@options.choice(
+    "--layout", "kaldi lines", "Whether the lines have ids (kaldi) or not.  [default: detect]"
 )
-@click.option(
-    "--layout",
-    type=click.Choice(["kaldi", "lines"]),
-    help="Whether the lines have ids (kaldi) or not.  [default: detect]",
-)
-@click.option(
+@options.choice(
     "--scale",
-    type=click.Choice(["sum", "probability", "cost"]),
-    help="The slots' scores are logs, probabilities or costs.  [default: detect]",
+    "sum probability cost",
+    "The slots' scores are logs, probabilities or costs.  [default: detect]",
 )
 @options.jobs
 def decode(lattices: str, model: str | None, output: str, **settings: Any) -> None:
@@ -203,12 +163,10 @@ def decode(lattices: str, model: str | None, output: str, **settings: Any) -> No
 @options.command
 @options.texts
 @options.output("The folder for text, pinyin, lattices and utt2spk.")
-@click.option("--count", type=options.COUNT, help="Draw this many sentences.  [default: all]")
-@click.option(
-    "--noise", type=options.Finite(0), default=2.0, help="The standard deviation of the scores."
-)
-@click.option("--tones", is_flag=True, help="Write toned syllables.")
-@click.option("--seed", type=options.Whole(0), default=0, help="The same seed repeats a run.")
+@options.number("--count", options.COUNT, None, "Draw this many sentences.  [default: all]")
+@options.number("--noise", options.Finite(0), 2.0, "The standard deviation of the scores.")
+@options.switch("--tones", "Write toned syllables.")
+@options.number("--seed", options.Whole(0), 0, "The same seed repeats a run.")
 def simulate(texts: tuple[str, ...], layout: str | None, output: str, **settings: Any) -> None:
     """Make noisy pinyin lattices and references from text."""
     from asrlm.decoding import simulator

@@ -33,15 +33,20 @@ from asrlm.core.errors import log
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^from (asrlm[\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from (asrlm[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @functools.cache
 def _fingerprint(module: str) -> str:
-    path = _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
-    source = path.read_bytes()
-    imported = "".join(_fingerprint(name.decode()) for name in _IMPORT.findall(source))
-    return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
+    """Hash a module with all of asrlm that it imports. A name that is no module gives ""."""
+    path = _PACKAGE.joinpath(*module.split(".")[1:])
+    if not path.with_suffix(".py").is_file():
+        return ""
+    source = path.with_suffix(".py").read_text("utf-8")
+    for parent, names in _IMPORT.findall(source):
+        children = (f"{parent}.{name}" for name in re.findall(r"\w+", names))
+        source += _fingerprint(parent) or "".join(map(_fingerprint, children))
+    return hashlib.sha256(source.encode()).hexdigest()[:16]
 
 
 class _KernelCache(caching.NullCache):

@@ -18,17 +18,9 @@ from asrlm.formats.transcripts.layouts import KALDI, LINES, are_syllables
 from asrlm.lm.folder import Folder
 from asrlm.lm.kenlm_model import KenLM
 from asrlm.speech.lists import ACOUSTIC, ASR, GRAPH, Hypothesis, NBestList
+from asrlm.text import pinyin
 from asrlm.text.corpus import UNK, offsets_of
 from asrlm.text.files import opening_lines
-from asrlm.text.pinyin import (
-    TONES,
-    Readings,
-    joined_readings,
-    parse_syllable,
-    readings_of,
-    syllable_code,
-    word_readings,
-)
 
 _SILENCE = re.compile(r"<?(?:sil|sp|spn|pau|blank|noise)[0-9]?>?|\[\w+\]", re.IGNORECASE)
 _ERHUA = re.compile(r"(.*?)(?:r([0-5]?)|([0-5])r)", re.IGNORECASE)
@@ -47,9 +39,11 @@ def plain_slots(slots: list[Slot]) -> list[Slot]:
     return plain
 
 
-def erhua_readings(readings: Readings, words: Sequence[str]) -> list[tuple[int, float, list[int]]]:
+def erhua_readings(
+    readings: pinyin.Readings, words: Sequence[str]
+) -> list[tuple[int, float, list[int]]]:
     """Return rows of (word, score, syllables) that read each 儿 of a word as the r of erhua."""
-    rows, code = [], syllable_code(_ER, 5)
+    rows, code = [], pinyin.syllable_code(_ER, 5)
     numbers = [number for number, word in enumerate(words) if "儿" in word or "兒" in word]
     for at in np.flatnonzero(np.isin(readings.word, numbers)):
         word, usual = readings.word[at], readings.syllables[slice(*readings.starts[at : at + 2])]
@@ -68,7 +62,7 @@ def _without_erhua(choice: str) -> tuple[str, bool]:
     if not found[1]:
         return _ER, False
     base = found[1] + (found[2] or found[3] or "")
-    syllable = parse_syllable(base)
+    syllable = pinyin.parse_syllable(base)
     if syllable and syllable[0] != "e" and _VOWEL_OR_NASAL_END.fullmatch(syllable[0]):
         return base, True
     return choice, False
@@ -85,7 +79,10 @@ _SAMPLE_LINES = 1000
 class Decoder:
     def __init__(self, model: Folder | KenLM):
         if isinstance(model, KenLM):
-            readings, self._trellis = word_readings(model.words), partial(kenlm_trellis, model)
+            readings, self._trellis = (
+                pinyin.word_readings(model.words),
+                partial(kenlm_trellis, model),
+            )
             self.words = list(map(model.written, range(len(model.words))))
         else:
             readings, self._trellis = model.readings, partial(trigram_trellis, model.trigram)
@@ -94,7 +91,7 @@ class Decoder:
             problem = "this model has no words with pinyin."
             raise located(model.path, None, problem, "Give a model of Chinese text.")
         added = [*erhua_readings(readings, self.words), (UNK, 0.0, [_UNKNOWN_CODE])]
-        readings = joined_readings(readings, readings_of(added))
+        readings = pinyin.joined_readings(readings, pinyin.readings_of(added))
         self.known = set(
             readings.syllables[readings.starts[:-1][np.diff(readings.starts) == 1]].tolist()
         )
@@ -113,14 +110,14 @@ class Decoder:
             for choice, score in slot:
                 if choice == EPSILON:
                     continue
-                syllable = parse_syllable(choice) or (
+                syllable = pinyin.parse_syllable(choice) or (
                     _NO_SYLLABLE if _LATIN.fullmatch(choice) else None
                 )
                 if syllable is None:
                     remedy = "Write syllables apart, as jin, jin1 or jīn."
                     raise located(network.place, None, f"{quoted(choice)} is not pinyin.", remedy)
-                for tone in TONES:
-                    code = syllable_code(syllable[0], tone)
+                for tone in pinyin.TONES:
+                    code = pinyin.syllable_code(syllable[0], tone)
                     total = score + (0.0 if syllable[1] in (0, tone) else _WRONG_TONE)
                     scores[code] = max(total, scores.get(code, total))
             if scores and self.known.isdisjoint(scores):

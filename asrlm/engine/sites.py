@@ -15,15 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.core.jobs import weighed_batches
+from asrlm.engine import proposer
 from asrlm.engine.column import SlowColumn
 from asrlm.engine.engine import Engine, Work
-from asrlm.engine.proposer import (
-    Proposer,
-    add_text_features,
-    feature_columns,
-    offered_edits,
-    sum_features,
-)
 from asrlm.speech.edits import Edit, EditSet, Site, edited
 from asrlm.speech.lists import ASR, POSTERIOR, RANK, Utterance
 from asrlm.speech.recording import Passage
@@ -75,12 +69,12 @@ def passage_table(passages: Sequence[Passage], language: Language) -> ListTable:
 
 
 def site_table(
-    language: Language, context: int, proposers: Sequence[Proposer], batch: list[Passage]
+    language: Language, context: int, proposers: Sequence[proposer.Proposer], batch: list[Passage]
 ) -> ListTable:
     """Return a table with a list for each site of the passages. In tuning, each has a reference."""
     utterances, sites, texts, features = [], [], list[str](), list[dict[str, float]]()
     passages = _cut_at_likely_ends(proposers, batch)
-    for passage, offered in zip(passages, offered_edits(proposers, passages)):
+    for passage, offered in zip(passages, proposer.offered_edits(proposers, passages)):
         recording = passage.recording
         for start, stop, edits in _group_edits(offered):
             if start not in passage.core:
@@ -95,19 +89,21 @@ def site_table(
             sites.append(Site(recording.serial, recording.spoken, window, rows))
             texts += by_text
             features += map(
-                sum_features, rows, *(p.site_features(recording, rows) for p in proposers)
+                proposer.sum_features, rows, *(p.site_features(recording, rows) for p in proposers)
             )
     # Weights that were tuned on lists have `asr`, which says nothing about a site.
     scores = {
         name: np.array([sums.get(name, 0.0) for sums in features], float)
-        for name in (ASR, RANK, *feature_columns(proposers))
+        for name in (ASR, RANK, *proposer.feature_columns(proposers))
     }
     sizes = [len(site.rows) for site in sites]
     table = ListTable.of_rows(utterances, sizes, texts, scores, language=language)
-    return add_text_features(proposers, replace(table, sites=sites))
+    return proposer.add_text_features(proposers, replace(table, sites=sites))
 
 
-def _cut_at_likely_ends(proposers: Sequence[Proposer], batch: Sequence[Passage]) -> list[Passage]:
+def _cut_at_likely_ends(
+    proposers: Sequence[proposer.Proposer], batch: Sequence[Passage]
+) -> list[Passage]:
     """Cut unpunctuated passages at those cue ends where the proposers expect a sentence to end."""
     by_passage = [p.recording.cue_ends_in(p.start, p.stop) for p in batch]
     ends = [(passage, end) for passage, found in zip(batch, by_passage) for end in found]

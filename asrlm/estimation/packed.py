@@ -19,14 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asrlm.core.kernels import kernel, leaf, prefetch
-from asrlm.estimation.hashed import (
-    NONE,
-    HashedTable,
-    context_key,
-    place_of,
-    shard_of,
-    without_repeats,
-)
+from asrlm.estimation import hashed
 
 MAX_WORDS = 1 << 24  # which leaves 8 bits for a share
 _FINGERPRINT_BITS, _SIZE_BITS, _BACKOFF_BITS, _MAX_SHARE_BITS = 16, 4, 12, 20
@@ -48,7 +41,7 @@ class PackedTable(NamedTuple):
 
     def log_probabilities(self, events: np.ndarray) -> np.ndarray:
         """For rows of (word, nearest symbol, next symbol, ...)."""
-        events, places = without_repeats(events)
+        events, places = hashed.without_repeats(events)
         found, block = np.exp(self.unigrams[events[:, 0]], dtype=float), np.empty(_BLOCK, _QUERY)
         _query_all(self, events, block, _share_bits(len(self.unigrams)), _BACKOFFS, found)
         return np.asarray(np.log(found)[places])
@@ -147,7 +140,7 @@ def _spread(
     for context in range(len(starts)):
         slot, stop = starts[context], starts[context] + room[context]
         for later in range(sizes[context] - 1, -1, -1):
-            wanted = starts[context] + place_of(successors[at], room[context])
+            wanted = starts[context] + hashed.place_of(successors[at], room[context])
             last = min(max(wanted, slot), stop - 1 - later) if later else stop - 1
             while slot <= last:
                 slots[slot] = successors[at]
@@ -213,10 +206,12 @@ def _add_run(
     size, backoff = query.stop - query.start, runs.backoffs[query.row]
     runs.backoffs[query.row] = 1.0
     for row in range(query.row, runs.stops[query.row] if size > _SLOTS_PER_CACHE_LINE else 0):
-        prefetch(slots, query.start + place_of(events[row, 0] * _SCRAMBLER << share_bits, size))
+        prefetch(
+            slots, query.start + hashed.place_of(events[row, 0] * _SCRAMBLER << share_bits, size)
+        )
     for row in range(query.row, runs.stops[query.row]):
         lowest = (events[row, 0] * _SCRAMBLER << share_bits) & 0xFFFFFFFF
-        query.guess = query.start + place_of(lowest, size)
+        query.guess = query.start + hashed.place_of(lowest, size)
         probabilities[row] = probabilities[row] * backoff + _share(slots, share_bits, query, lowest)
 
 
@@ -235,17 +230,17 @@ def _find_buckets(table: PackedTable, events: np.ndarray, depth: int, queries: n
     for at in range(len(queries)):
         query = queries[at]
         symbol = events[query.row, depth]
-        query.key = context_key(query.key, symbol)
+        query.key = hashed.context_key(query.key, symbol)
         if depth <= 2:
-            query.shard = shard_of(symbol if depth == 1 else query.key, len(bounds) - 1)
+            query.shard = hashed.shard_of(symbol if depth == 1 else query.key, len(bounds) - 1)
         first = bounds[query.shard, 0]
-        query.guess = first + place_of(query.key, bounds[query.shard + 1, 0] - first - 1)
+        query.guess = first + hashed.place_of(query.key, bounds[query.shard + 1, 0] - first - 1)
         prefetch(table.buckets, query.guess)
     for at in range(len(queries)):
         query = queries[at]
         query.start = bounds[query.shard, 1] + table.buckets[query.guess]
         query.stop = bounds[query.shard, 1] + table.buckets[query.guess + 1]
-        if events[query.row, depth] == NONE:
+        if events[query.row, depth] == hashed.NONE:
             query.stop = 0
         prefetch(table.slots, query.start)
         prefetch(table.slots, query.start + _SLOTS_PER_CACHE_LINE)
@@ -274,7 +269,7 @@ def _find_contexts(
             if header >> (_SIZE_BITS + _BACKOFF_BITS) == fingerprint:
                 probabilities[query.row] *= backoffs[header & (len(backoffs) - 1)]
                 query.start, query.stop = at, at + size
-                query.guess = at + place_of(query.word * _SCRAMBLER << share_bits, int(size))
+                query.guess = at + hashed.place_of(query.word * _SCRAMBLER << share_bits, int(size))
                 prefetch(slots, query.guess)
                 queries[count] = query
                 count += 1
@@ -309,4 +304,4 @@ def _share(slots: np.ndarray, share_bits: int, query: Any, lowest: int) -> float
     return np.exp(-_MAX_NATS * root * root)
 
 
-BackoffTable = HashedTable | PackedTable
+BackoffTable = hashed.HashedTable | PackedTable

@@ -14,46 +14,10 @@ from asrlm.formats.common.files import data_files, recording_name, suffix_of
 from asrlm.formats.common.json_files import is_comment, looks_like_json, transcript_records
 from asrlm.formats.common.spreadsheet import find_header
 from asrlm.formats.common.values import ReadOptions
-from asrlm.formats.lists.confusion import (
-    looks_like_mesh,
-    looks_like_networks,
-    looks_like_srilm,
-    read_meshes,
-    read_network_paths,
-    read_srilm,
-)
-from asrlm.formats.lists.json_lists import (
-    looks_like_mlm,
-    read_espnet1,
-    read_hyporadise,
-    read_hypr,
-    read_jsonl,
-    read_mlm,
-    read_vosk,
-)
-from asrlm.formats.lists.kaldi import (
-    holds_single_paths,
-    kaldi_files,
-    kaldi_jobs,
-    looks_like_kaldi_lattice,
-    read_kaldi,
-    read_kaldi_lattices,
-    read_kaldi_paths,
-    refuse_binary_lattice,
-)
+from asrlm.formats.lists import confusion, json_lists, kaldi, line_lists
 from asrlm.formats.lists.lattices import looks_like_slf, read_slf
-from asrlm.formats.lists.line_lists import (
-    RENAMED,
-    espnet2_files,
-    espnet2_jobs,
-    looks_like_nemo,
-    looks_like_wenet,
-    read_espnet2,
-    read_nemo,
-    read_table,
-    read_wenet,
-)
 from asrlm.formats.transcripts import json_dialects as dialects
+from asrlm.formats.transcripts import utterances
 from asrlm.formats.transcripts.document import Document
 from asrlm.formats.transcripts.json_shapes import Dialect, Fields
 from asrlm.formats.transcripts.layouts import LINES, MANIFEST, RECOGNIZER, refuse_stm, text_layouts
@@ -68,19 +32,6 @@ from asrlm.formats.transcripts.subtitles import (
     read_labelled_lines,
     read_subtitles,
     read_timed_table,
-)
-from asrlm.formats.transcripts.utterances import (
-    TEXT_KEYS,
-    looks_like_ctm,
-    looks_like_icefall,
-    looks_like_kaldi_text,
-    looks_like_lines,
-    names_utterance,
-    read_ctm,
-    read_icefall,
-    read_kaldi_text,
-    read_manifest_lists,
-    read_plain_lines,
 )
 from asrlm.speech.lists import NBestList
 from asrlm.speech.recording import Segment
@@ -165,7 +116,7 @@ class Sample:
 
     @lazy
     def lines(self) -> list[str]:
-        refuse_binary_lattice(self.file)
+        kaldi.refuse_binary_lattice(self.file)
         opening = opening_lines(self.file, _SAMPLE_LINES)
         if not (lines := [line for line in opening if not is_comment(line)] or opening):
             raise located(self.file, None, "the file is empty.", "Check that decoding finished.")
@@ -242,7 +193,9 @@ def _is_lrc(sample: Sample) -> bool:
 
 
 def _is_kaldi_paths(sample: Sample) -> bool:
-    return bool(opens_like(looks_like_kaldi_lattice)(sample)) and holds_single_paths(sample.path)
+    return bool(opens_like(kaldi.looks_like_kaldi_lattice)(sample)) and kaldi.holds_single_paths(
+        sample.path
+    )
 
 
 _LOGS: dict[str, Any] = {"gives_logs": True, "in_folders": True}
@@ -250,26 +203,34 @@ _JSON, _TEXT = (".json", ".jsonl"), (".txt",)
 # They are tried in this order, so the stricter layouts come first.
 FORMATS = {
     "espnet2": _by_list(
-        read_espnet2, lambda sample: espnet2_jobs(sample.path), files=espnet2_files, in_folders=True
+        line_lists.read_espnet2,
+        lambda sample: line_lists.espnet2_jobs(sample.path),
+        files=line_lists.espnet2_files,
+        in_folders=True,
     ),
     "kaldi": _by_list(
-        read_kaldi, lambda sample: kaldi_jobs(sample.path), files=kaldi_files, **_LOGS
+        kaldi.read_kaldi,
+        lambda sample: kaldi.kaldi_jobs(sample.path),
+        files=kaldi.kaldi_files,
+        **_LOGS,
     ),
-    "espnet1": _by_list(read_espnet1, has_field("utts")),
-    "hypr": _by_list(read_hypr, has_field("utt_id")),
-    "hyporadise": _by_list(read_hyporadise, has_field("input")),
-    "jsonl": Format(read_jsonl, has_field("hyps")),
+    "espnet1": _by_list(json_lists.read_espnet1, has_field("utts")),
+    "hypr": _by_list(json_lists.read_hypr, has_field("utt_id")),
+    "hyporadise": _by_list(json_lists.read_hyporadise, has_field("input")),
+    "jsonl": Format(json_lists.read_jsonl, has_field("hyps")),
     "google": _of_json(dialects.looks_like_google, dialects.GOOGLE),
     "azure": _of_json(dialects.looks_like_azure, dialects.AZURE),
     "aws": _of_json(dialects.looks_like_aws, dialects.AWS),
     "deepgram": _of_json(dialects.looks_like_deepgram, dialects.DEEPGRAM),
     "bilibili": _of_json(dialects.looks_like_bilibili, dialects.BILIBILI),
-    "vosk": _by_list(read_vosk, has_field("alternatives", "partial")),
-    "mlm": _by_list(read_mlm, has_record(looks_like_mlm)),
+    "vosk": _by_list(json_lists.read_vosk, has_field("alternatives", "partial")),
+    "mlm": _by_list(json_lists.read_mlm, has_record(json_lists.looks_like_mlm)),
     "funasr": _of_json(dialects.looks_like_funasr, dialects.FUNASR),
     "sherpa": _of_json(dialects.looks_like_sherpa, dialects.SHERPA),
     "whisper": _of_json(dialects.looks_like_whisper, dialects.WHISPER),
-    "manifest": _of_transcripts(has_record(names_utterance), read_manifest_lists, _JSON),
+    "manifest": _of_transcripts(
+        has_record(utterances.names_utterance), utterances.read_manifest_lists, _JSON
+    ),
     "vtt": _of_transcripts(opens_like(looks_like_vtt), read_subtitles, [".vtt"]),
     "srt": _of_transcripts(opens_like(looks_like_srt), read_subtitles, [".srt"]),
     "ass": _of_transcripts(opens_like(looks_like_ass), read_ass, [".ass", ".ssa"]),
@@ -277,28 +238,43 @@ FORMATS = {
     "timed-table": _of_transcripts(
         opens_like(looks_like_timed_table), read_timed_table, [".tsv", ".csv"]
     ),
-    "icefall": _of_transcripts(opens_like(looks_like_icefall), read_icefall, _TEXT),
-    "ctm": _of_transcripts(opens_like(looks_like_ctm), read_ctm, [".ctm"]),
+    "icefall": _of_transcripts(
+        opens_like(utterances.looks_like_icefall), utterances.read_icefall, _TEXT
+    ),
+    "ctm": _of_transcripts(opens_like(utterances.looks_like_ctm), utterances.read_ctm, [".ctm"]),
     "labelled": _of_transcripts(opens_like(looks_like_labelled), read_labelled_lines, _TEXT),
     "slf": _by_list(read_slf, opens_like(looks_like_slf), **_LOGS),
-    "wenet": _by_list(read_wenet, opens_like(looks_like_wenet)),
-    "mesh": _by_list(read_meshes, opens_like(looks_like_mesh), takes_scale=True, **_LOGS),
+    "wenet": _by_list(line_lists.read_wenet, opens_like(line_lists.looks_like_wenet)),
+    "mesh": _by_list(
+        confusion.read_meshes, opens_like(confusion.looks_like_mesh), takes_scale=True, **_LOGS
+    ),
     "table": _by_list(
-        read_table, lambda sample: not sample.is_json and find_header(sample.file), renamed=RENAMED
+        line_lists.read_table,
+        lambda sample: not sample.is_json and find_header(sample.file),
+        renamed=line_lists.RENAMED,
     ),
     "confusion": _by_list(
-        read_network_paths, opens_like(looks_like_networks), gives_logs=True, takes_scale=True
+        confusion.read_network_paths,
+        opens_like(confusion.looks_like_networks),
+        gives_logs=True,
+        takes_scale=True,
     ),
-    "kaldi-paths": _by_list(read_kaldi_paths, _is_kaldi_paths, **_LOGS),
-    "kaldi-lattice": _by_list(read_kaldi_lattices, opens_like(looks_like_kaldi_lattice), **_LOGS),
-    "srilm": _by_list(read_srilm, opens_like(looks_like_srilm), **_LOGS),
+    "kaldi-paths": _by_list(kaldi.read_kaldi_paths, _is_kaldi_paths, **_LOGS),
+    "kaldi-lattice": _by_list(
+        kaldi.read_kaldi_lattices, opens_like(kaldi.looks_like_kaldi_lattice), **_LOGS
+    ),
+    "srilm": _by_list(confusion.read_srilm, opens_like(confusion.looks_like_srilm), **_LOGS),
     "nemo": _by_list(
-        read_nemo,
-        lambda sample: not sample.is_json and looks_like_nemo(sample.lines, sample.options),
+        line_lists.read_nemo,
+        lambda sample: (
+            not sample.is_json and line_lists.looks_like_nemo(sample.lines, sample.options)
+        ),
     ),
-    "text": _of_transcripts(is_text(looks_like_kaldi_text), read_kaldi_text, _TEXT),
+    "text": _of_transcripts(
+        is_text(utterances.looks_like_kaldi_text), utterances.read_kaldi_text, _TEXT
+    ),
     "lines": _of_transcripts(
-        is_text(looks_like_lines), read_plain_lines, _TEXT, numbers_lines=True
+        is_text(utterances.looks_like_lines), utterances.read_plain_lines, _TEXT, numbers_lines=True
     ),
 }
 NAME_THE_FORMAT = f"Name it with --format: {', '.join(sorted(FORMATS))}."
@@ -355,5 +331,5 @@ def _is_manifest(path: StrPath) -> bool:
     is_segment = any(
         key in first for key in ("segments", "chunks", "tokens", "avg_logprob", "start")
     )
-    has_text = any(isinstance(first.get(key), str) for key in TEXT_KEYS)
-    return "hyps" in first or names_utterance(first) or (has_text and not is_segment)
+    has_text = any(isinstance(first.get(key), str) for key in utterances.TEXT_KEYS)
+    return "hyps" in first or utterances.names_utterance(first) or (has_text and not is_segment)

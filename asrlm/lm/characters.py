@@ -8,15 +8,8 @@ import numpy as np
 from asrlm.core.kernels import kernel
 from asrlm.estimation.hashed import NONE
 from asrlm.estimation.packed import BackoffTable
+from asrlm.sound import sounds
 from asrlm.sound.candidates import ORDER
-from asrlm.sound.sounds import (
-    CHARACTERS,
-    FIRST_SYMBOL,
-    SOUNDLESS,
-    character_of,
-    numbered,
-    symbols_of,
-)
 from asrlm.text.corpus import BOS, EOS, UNK
 from asrlm.text.language import Language, Texts
 from asrlm.text.normalize import UNKNOWN_MARK
@@ -41,7 +34,9 @@ class CharacterModel(Protocol):
 def character_costs(vocabulary: Vocabulary) -> np.ndarray:
     lengths = list(map(len, vocabulary.words))
     masses = np.bincount(
-        numbered(vocabulary.words), np.exp(-vocabulary.costs).repeat(lengths), CHARACTERS
+        sounds.numbered(vocabulary.words),
+        np.exp(-vocabulary.costs).repeat(lengths),
+        sounds.CHARACTERS,
     )
     with np.errstate(divide="ignore"):
         return np.asarray(-np.log(masses / masses.sum()))
@@ -54,10 +49,12 @@ class CharacterTable:
 
     def __init__(self, table: BackoffTable, order: int, vocabulary: Vocabulary):
         self._table, self._order, self.costs = table, order, character_costs(vocabulary)
-        self._ids = np.full(FIRST_SYMBOL + CHARACTERS + 1, UNK, np.int32)
+        self._ids = np.full(sounds.FIRST_SYMBOL + sounds.CHARACTERS + 1, UNK, np.int32)
         singles = [at for at, word in enumerate(vocabulary.words) if len(word) == 1]
-        self._ids[numbered(vocabulary.words[at] for at in singles) + FIRST_SYMBOL] = singles
-        self._ids[[BOS, EOS, SOUNDLESS + FIRST_SYMBOL, NONE]] = BOS, EOS, UNK, NONE
+        self._ids[sounds.numbered(vocabulary.words[at] for at in singles) + sounds.FIRST_SYMBOL] = (
+            singles
+        )
+        self._ids[[BOS, EOS, sounds.SOUNDLESS + sounds.FIRST_SYMBOL, NONE]] = BOS, EOS, UNK, NONE
 
     def predict(self, events: np.ndarray) -> np.ndarray:
         numbered_events = np.empty((len(events), min(self._order, events.shape[1])), np.int32)
@@ -83,7 +80,7 @@ class WordWindows:
             UNKNOWN_MARK,
             _START,
             _END,
-            *map(character_of, range(SOUNDLESS)),
+            *map(sounds.character_of, range(sounds.SOUNDLESS)),
             UNKNOWN_MARK,
             " ",
         ]
@@ -118,7 +115,7 @@ class EvenMixture:
 
 
 def sentence_scores(model: CharacterModel, sentences: Sequence[str]) -> np.ndarray:
-    prefixes = build_prefixes(symbols_of(sentences))
+    prefixes = build_prefixes(sounds.symbols_of(sentences))
     return sentence_totals(prefixes, model.predict(ngram_events(prefixes, ORDER)))
 
 

@@ -23,15 +23,8 @@ from asrlm.core.errors import StrPath, changed_in_use, located, log
 from asrlm.formats.common.values import LN_10
 from asrlm.formats.corpora.arpa import LOG10_ZERO, ArpaEntry, read_arpa, read_arpa_counts
 from asrlm.lm.characters import CharacterModel, Predictions, WordWindows, character_costs
+from asrlm.text import files
 from asrlm.text.corpus import SPECIAL_WORDS, UNK
-from asrlm.text.files import (
-    UNDECODED_BYTE,
-    chosen_encoding,
-    encoding_of,
-    fallback_encoding,
-    open_bytes,
-    rereadable,
-)
 from asrlm.text.language import CHINESE, OTHER, Language, Texts
 from asrlm.text.normalize import Normalizer, without_tags
 from asrlm.text.numbers import FIGURE, Number, as_written, in_chinese
@@ -44,7 +37,7 @@ _BINARY_HEADER = struct.Struct("=100x?7xQ")  # whether the words are listed, and
 
 
 def load_kenlm(path: StrPath) -> tuple[Any, list[str]]:
-    with open_bytes(path) as file:
+    with files.open_bytes(path) as file:
         is_binary = file.read(len(_BINARY_MAGIC)) == _BINARY_MAGIC
     model, words = _load_binary(path) if is_binary else _load_arpa(path)
     if missing := [marker for marker in SPECIAL_WORDS[1:] if marker not in words]:
@@ -53,7 +46,7 @@ def load_kenlm(path: StrPath) -> tuple[Any, list[str]]:
             "is too high. Give a model that was trained with sentence markers.",
             *(path, " and no ".join(missing)),
         )
-    readable = [word for word in words if not UNDECODED_BYTE.search(word)]
+    readable = [word for word in words if not files.UNDECODED_BYTE.search(word)]
     if len(readable) < len(words):
         log.warning(
             "%s: %d of %d words are not UTF-8, and match nothing. For an ARPA file in another "
@@ -79,11 +72,11 @@ def _open_or_explain(copy: StrPath, path: StrPath) -> Any:
 
 
 def _load_binary(path: StrPath) -> tuple[Any, list[str]]:
-    with open(rereadable(path), "rb") as file:
+    with open(files.rereadable(path), "rb") as file:
         if file.read(len(_BINARY_MAGIC)) == _BINARY_MAGIC:
             return _open_or_explain(file.name, path), _binary_words(file.name, path)
     with scratch_folder() as scratch:
-        with open_bytes(path) as packed, open(scratch / "model", "wb") as copy:
+        with files.open_bytes(path) as packed, open(scratch / "model", "wb") as copy:
             shutil.copyfileobj(packed, copy)
         return _open_or_explain(copy.name, path), _binary_words(copy.name, path)
 
@@ -119,10 +112,10 @@ def _load_arpa(path: StrPath) -> tuple[Any, list[str]]:
     if "<unk>" not in words and "<UNK>" not in words:  # KenLM would add it, and print a complaint
         entries = chain([ArpaEntry(["<unk>"], LOG10_ZERO, 0.0)], entries)
         counts[0] += 1
-    elif encoding_of(path) == "utf-8" and _could_hold(path, counts):
+    elif files.encoding_of(path) == "utf-8" and _could_hold(path, counts):
         # KenLM is strict. Where it fails, our reader mends the file or names the broken line.
         with suppress(OSError, UnicodeError):
-            return _open(rereadable(path)), words
+            return _open(files.rereadable(path)), words
     with scratch_folder() as scratch:
         _write_strictly(scratch / "model.arpa", entries, counts)
         return _open_or_explain(scratch / "model.arpa", path), words
@@ -130,7 +123,7 @@ def _load_arpa(path: StrPath) -> tuple[Any, list[str]]:
 
 def _could_hold(path: StrPath, counts: list[int]) -> bool:
     """Check the header's counts, since KenLM takes memory by them before it reads an n-gram."""
-    return sum(counts) <= os.path.getsize(rereadable(path))
+    return sum(counts) <= os.path.getsize(files.rereadable(path))
 
 
 def _write_strictly(copy: Path, entries: Iterable[ArpaEntry], counts: list[int]) -> None:
@@ -154,10 +147,10 @@ _FIGURES = re.compile(FIGURE)
 
 class KenLM:
     def __init__(self, path: StrPath, encoding: str | None = None):
-        self.path, self._encoding = Path(path).absolute(), chosen_encoding(encoding)
-        with fallback_encoding(self._encoding):
+        self.path, self._encoding = Path(path).absolute(), files.chosen_encoding(encoding)
+        with files.fallback_encoding(self._encoding):
             self._model, words = load_kenlm(path)
-        self._file = Path(rereadable(path)).absolute()
+        self._file = Path(files.rereadable(path)).absolute()
         self._status = self._file.stat()
         words = [word for word in words if word.lower() not in SPECIAL_WORDS]
         self._known = set(words)

@@ -22,13 +22,7 @@ from asrlm.formats.corpora.treebank import (
     read_treebank,
 )
 from asrlm.formats.references import TextFiles
-from asrlm.parsing.analyzer.analyzer import (
-    BUNDLED_PATH,
-    Analyzer,
-    Clauses,
-    bundled_analyzer,
-    train_analyzer,
-)
+from asrlm.parsing.analyzer import analyzer
 from asrlm.parsing.common.parser import (
     Encoder,
     EncoderRecord,
@@ -67,12 +61,14 @@ def _from_arrays(arrays: Arrays, open_encoder: OpenEncoder | None) -> Parser:
         return PosParser.from_arrays(arrays)
     if kind == "shift-reduce":
         return ShiftReduceParser.from_arrays(arrays)
-    return Analyzer.from_arrays(arrays)
+    return analyzer.Analyzer.from_arrays(arrays)
 
 
 def tagger_for(sentences: Sequence[Sentence], kind: str, cilin: StrPath | None = None) -> Tagger:
     """Without a thesaurus of the user's, the classes are those of the bundled analyzer."""
-    thesaurus = read_cilin(cilin) if cilin else bundled_analyzer().tagger.lexicon.senses.thesaurus
+    thesaurus = (
+        read_cilin(cilin) if cilin else analyzer.bundled_analyzer().tagger.lexicon.senses.thesaurus
+    )
     return train_tagger(sentences, thesaurus, word_first=kind == "wst")
 
 
@@ -101,7 +97,7 @@ def train_parser(
     if kind == "shift-reduce":
         roles = None if frames is None else RoleLabeller.train(sentences, frames)
         return replace(train_shift_reduce(tagger, trees), roles=roles)
-    return train_analyzer(tagger, trees, estimator=estimator)
+    return analyzer.train_analyzer(tagger, trees, estimator=estimator)
 
 
 # The top layers of a BERT serve its own task. Those below them say more of a sentence's structure.
@@ -138,7 +134,7 @@ class WordVectors:
 
 
 def bundled_parser_path(mlm: StrPath | None) -> StrPath:
-    return BUNDLED_PATH if mlm in (None, NO_MLM) else BUNDLED_BIAFFINE
+    return analyzer.BUNDLED_PATH if mlm in (None, NO_MLM) else BUNDLED_BIAFFINE
 
 
 def open_parsers(paths: Sequence[StrPath], mlm: StrPath | None) -> list[Parser]:
@@ -179,7 +175,7 @@ _BATCH_WORDS = 8000
 
 
 def read_sentences(
-    path: StrPath, layout: str | None, tokenized: bool, cut: Clauses
+    path: StrPath, layout: str | None, tokenized: bool, cut: analyzer.Clauses
 ) -> Iterator[Sentence]:
     if not layout and looks_like_treebank(path):
         return read_treebank(path, trees=False)

@@ -13,23 +13,9 @@ from asrlm.engine.streams import ListStream, list_work
 from asrlm.engine.weights import Weights, opened_weights
 from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.reading import ListFile
+from asrlm.pipeline import settings, tuning
 from asrlm.pipeline.catalog import check_column_names
 from asrlm.pipeline.run import Run, list_ranker
-from asrlm.pipeline.settings import (
-    Models,
-    Settings,
-    input_files,
-    read_domain,
-    read_word_list,
-    refuse_other_transcripts,
-)
-from asrlm.pipeline.tuning import (
-    Tuned,
-    read_tuning_input,
-    single_transcripts,
-    tune_lists,
-    tune_sites,
-)
 from asrlm.pretrained.bert.sources import DEFAULT_MODEL
 from asrlm.pretrained.llm.model import LLM
 from asrlm.speech.lists import RANK, NBestList
@@ -114,16 +100,16 @@ class Rescorer:
             transcripts, encoding = read_others(others), chosen_encoding()
             if transcripts and not lms and all(x is None for x in (model, llm, mlm, hotwords)):
                 mlm = DEFAULT_MODEL
-            self._models = models = Models.open(model, lms, mlm, llm)
+            self._models = models = settings.Models.open(model, lms, mlm, llm)
             user_columns = [
                 *(ScorerColumn(*named) for named in (scorers or {}).items()),
                 *(ScoreFileColumn(*named, encoding) for named in (score_files or {}).items()),
             ]
-            self._settings = Settings(
+            self._settings = settings.Settings(
                 use=use,
                 homophones=homophones or bool(transcripts and not models.is_empty),
-                hotwords=read_word_list(hotwords),
-                domain=read_domain(domain, models.language),
+                hotwords=settings.read_word_list(hotwords),
+                domain=settings.read_domain(domain, models.language),
                 others=transcripts,
                 user_columns=user_columns,
                 nj=nj,
@@ -134,7 +120,7 @@ class Rescorer:
         check_column_names(models.folder, taken, use or ())  # now, and not at the first call
 
     def _input_files(self, weights: Weights | None = None) -> list[StrPath | None]:
-        return input_files(self._models, self._settings, weights)
+        return settings.input_files(self._models, self._settings, weights)
 
     def score(self, lists: Iterable[NBestList]) -> Iterator[NBestList]:
         """Add the models' scores to the lists.
@@ -148,7 +134,7 @@ class Rescorer:
         Raises:
             InputError: A list is malformed, or a scorer gives no finite number for each text.
         """
-        refuse_other_transcripts(self._settings)
+        settings.refuse_other_transcripts(self._settings)
         stream = ListStream(lists, self._models.language)
         first_batch = stream.first_batch()
         run = Run.of(self._models, self._settings, tuning_on=first_batch)
@@ -164,7 +150,7 @@ class Rescorer:
         *,
         unit: str | None = None,
         normalize: bool = False,
-    ) -> Tuned:
+    ) -> tuning.Tuned:
         """Find the weights that give the fewest errors.
 
         Single transcripts with `homophones` or `hotwords` are tuned for `Corrector`.
@@ -182,9 +168,11 @@ class Rescorer:
         Raises:
             InputError: No list has a reference.
         """
-        given = read_tuning_input(self._models, self._settings, lists, references, unit, normalize)
-        segments = single_transcripts(given, lists)
-        return tune_sites(given, segments) if segments else tune_lists(given)
+        given = tuning.read_tuning_input(
+            self._models, self._settings, lists, references, unit, normalize
+        )
+        segments = tuning.single_transcripts(given, lists)
+        return tuning.tune_sites(given, segments) if segments else tuning.tune_lists(given)
 
     def rescore(
         self,
@@ -212,7 +200,7 @@ class Rescorer:
             InputError: A list is malformed, or the weights name a column that this run lacks.
         """
         run = Run.of(self._models, self._settings, opened_weights(weights))
-        refuse_other_transcripts(run.settings)
+        settings.refuse_other_transcripts(run.settings)
         if run.weights is not None and isinstance(lists, ListFile):
             lists = run.tuned_with.reread(lists)
         stream, hotwords = ListStream(lists, run.engine.language), run.settings.hotwords

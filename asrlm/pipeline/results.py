@@ -13,30 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
+from asrlm.core import outputs
 from asrlm.core.errors import StrPath, log
-from asrlm.core.outputs import (
-    Contents,
-    Inputs,
-    binary_output,
-    check_file,
-    folder_output,
-    is_stream,
-    text_output,
-    write_text,
-)
 from asrlm.core.storage import stamp
 from asrlm.correction.hotwords.proposer import Hotwords
-from asrlm.evaluation.error_rates import (
-    Metric,
-    compare,
-    edit_counts,
-    errors_of,
-    hotword_counts,
-    nothing_to_score,
-    rate_interval,
-    recall_and_precision,
-    summarize,
-)
+from asrlm.evaluation import error_rates
 from asrlm.formats.lists.json_lists import format_jsonl
 from asrlm.formats.writing import format_text
 from asrlm.pipeline.rescorer import Rescored
@@ -72,7 +53,7 @@ class _Written(NamedTuple):
     names: np.ndarray  # (before and after, 3), as `hotword_counts` gives them
 
 
-def system_counts(outcomes: Iterable[Outcome], metric: Metric) -> np.ndarray:
+def system_counts(outcomes: Iterable[Outcome], metric: error_rates.Metric) -> np.ndarray:
     """Return the edit counts of each utterance under each of SYSTEMS, as (utterances, 3, 4)."""
     rows = []
     for reference, before, after, candidates in outcomes:
@@ -80,19 +61,19 @@ def system_counts(outcomes: Iterable[Outcome], metric: Metric) -> np.ndarray:
         oracle = texts[int(np.argmin(metric.distances(reference, texts)))]
         rows += [(reference, text) for text in (before, after, oracle)]
     distinct = {pair: number for number, pair in enumerate(dict.fromkeys(rows))}
-    counts = edit_counts(metric, distinct) if rows else np.empty((0, 4), np.int64)
+    counts = error_rates.edit_counts(metric, distinct) if rows else np.empty((0, 4), np.int64)
     return counts[[distinct[pair] for pair in rows]].reshape(-1, len(SYSTEMS), 4)
 
 
 @contextmanager
-def results_output(output: StrPath, inputs: Inputs) -> Iterator[Path | None]:
+def results_output(output: StrPath, inputs: outputs.Inputs) -> Iterator[Path | None]:
     """Yield the draft of the folder, or None for a stream, which takes the text alone."""
-    if is_stream(output):
-        check_file(output, inputs)
+    if outputs.is_stream(output):
+        outputs.check_file(output, inputs)
         yield None
     else:
-        with folder_output(
-            output, Contents((TEXT, NBEST, REPORT), earlier_results), inputs
+        with outputs.folder_output(
+            output, outputs.Contents((TEXT, NBEST, REPORT), earlier_results), inputs
         ) as draft:
             yield draft
 
@@ -143,15 +124,15 @@ def _opens_with(path: Path, start: re.Pattern[bytes]) -> bool:
 
 
 def write_results(
-    rescored: Rescored, output: StrPath, draft: Path | None, metric: Metric
+    rescored: Rescored, output: StrPath, draft: Path | None, metric: error_rates.Metric
 ) -> dict[str, Any]:
     """Write reranked lists. Returns their figures, with error rates if there are references."""
     tallies, blocks = Counter(utterances=0, changed=0, empty=0), []
     hotwords = rescored.run.proposer(Hotwords)
     names = np.zeros((2, 3), int)
     with ExitStack() as stack:
-        text = stack.enter_context(text_output(draft / TEXT if draft else output))
-        jsonl = stack.enter_context(binary_output(draft / NBEST)) if draft else None
+        text = stack.enter_context(outputs.text_output(draft / TEXT if draft else output))
+        jsonl = stack.enter_context(outputs.binary_output(draft / NBEST)) if draft else None
         for written in rescored.map_tables(partial(_write_table, metric, hotwords, bool(draft))):
             text.write(written.text)
             if jsonl:
@@ -166,10 +147,12 @@ def write_results(
         return figures
     figures |= _error_figures(np.concatenate(blocks), metric)
     if hotwords:
-        figures["hotwords"] = dict(zip(SYSTEMS, map(recall_and_precision, names.tolist())))
+        figures["hotwords"] = dict(
+            zip(SYSTEMS, map(error_rates.recall_and_precision, names.tolist()))
+        )
     if draft:
         report = stamp("report", REPORT_VERSION) | figures
-        write_text(draft / REPORT, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
+        outputs.write_text(draft / REPORT, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
     if unscored := figures["utterances"] - figures["scored"]:
         log.warning(
             "%d utterances have no reference. They are rescored, and left out of the figures.",
@@ -184,7 +167,7 @@ def _before_and_after(table: ListTable) -> list[tuple[str, str, str]]:
 
 
 def _write_table(
-    metric: Metric, hotwords: Hotwords | None, with_jsonl: bool, table: ListTable
+    metric: error_rates.Metric, hotwords: Hotwords | None, with_jsonl: bool, table: ListTable
 ) -> _Written:
     """Format one table. The oracle is that of the whole lists, also where this is a shortlist."""
     whole, choices = table.unpruned or table, _before_and_after(table)
@@ -196,7 +179,7 @@ def _write_table(
     if hotwords:
         for outcome in outcomes:
             said, *written = map(hotwords.names_in, outcome[:3])
-            names += [hotword_counts(said, found) for found in written]
+            names += [error_rates.hotword_counts(said, found) for found in written]
     rows = table.by_list(list(table.rows())) if with_jsonl else []
     return _Written(
         "".join([format_text(name, after) for name, _, after in choices]),
@@ -211,9 +194,9 @@ def _write_table(
     )
 
 
-def _error_figures(counts: np.ndarray, metric: Metric) -> dict[str, Any]:
+def _error_figures(counts: np.ndarray, metric: error_rates.Metric) -> dict[str, Any]:
     if not counts[:, 0, 3].any():
-        raise nothing_to_score("--ref")
+        raise error_rates.nothing_to_score("--ref")
     figures: dict[str, Any] = {
         "metric": metric.name,
         "unit": metric.unit,
@@ -222,8 +205,14 @@ def _error_figures(counts: np.ndarray, metric: Metric) -> dict[str, Any]:
     }
     for place, system in enumerate(SYSTEMS):
         of_system = counts[:, place]
-        interval = rate_interval(errors_of(of_system), of_system[:, 3])
-        figures[system] = summarize(metric, of_system).as_dict() | {"interval": interval}
+        interval = error_rates.rate_interval(error_rates.errors_of(of_system), of_system[:, 3])
+        figures[system] = error_rates.summarize(metric, of_system).as_dict() | {
+            "interval": interval
+        }
     return figures | {
-        "comparison": asdict(compare(errors_of(counts[:, 0]), errors_of(counts[:, 1])))
+        "comparison": asdict(
+            error_rates.compare(
+                error_rates.errors_of(counts[:, 0]), error_rates.errors_of(counts[:, 1])
+            )
+        )
     }

@@ -13,15 +13,9 @@ from asrlm.correction.combination.pairing import compare_all
 from asrlm.correction.combination.standing_in import with_stand_ins
 from asrlm.correction.combination.votes import Trust, Votes
 from asrlm.correction.homophones.stretch import in_stretches
+from asrlm.engine import sites
 from asrlm.engine.engine import Engine, Work
 from asrlm.engine.selection import Ranker, choose
-from asrlm.engine.sites import (
-    Decision,
-    passage_batches,
-    passage_table,
-    read_decisions,
-    site_work,
-)
 from asrlm.pipeline.run import Run, site_ranker
 from asrlm.pretrained.bert.model import Bert
 from asrlm.speech.recording import Passage, Recording
@@ -33,10 +27,10 @@ _TRUST_SAMPLE = 20_000  # characters that show how often each recognizer errs
 
 def choose_edits(
     run: Run, recordings: Iterable[Recording], *, has_end: bool, with_runners_up: bool
-) -> Iterator[tuple[Recording, Decision]]:
+) -> Iterator[tuple[Recording, sites.Decision]]:
     """Yield each recording with its decision. If the stream `has_end`, all may be read ahead."""
     if not run.engine.proposers:  # the word list has only rules
-        yield from ((recording, Decision([], [])) for recording in recordings)
+        yield from ((recording, sites.Decision([], [])) for recording in recordings)
         return
     passages = (p for one in with_comparisons(run, recordings) for p in one.passages())
     batches: Iterator[list[Passage]] = batches_for(run, passages)
@@ -52,13 +46,16 @@ def choose_edits(
     mandarin = ([passage for passage in batch if passage.is_mandarin] for batch in opening)
     sample = next(filter(None, mandarin), opening[0])
     if sample[0].is_mandarin or not sample[0].recording.foreign:
-        run.check_fit(passage_table(sample, run.engine.language))
+        run.check_fit(sites.passage_table(sample, run.engine.language))
     engine, ranker = site_ranker(run, sample)
     trust = Trust(votes, chain(*opening), engine.lm_weight(ranker.weights)) if votes else None
 
     batches, sent = tee(chain(opening, batches))
-    work, decide = site_work(engine, sent, count=count), partial(read_decisions, with_runners_up)
-    results: Iterator[dict[int, Decision]]
+    work, decide = (
+        sites.site_work(engine, sent, count=count),
+        partial(sites.read_decisions, with_runners_up),
+    )
+    results: Iterator[dict[int, sites.Decision]]
     if trust and not trust.votes.are_weighed(run.weights or {}):
         results = map(decide, _choose_by_trust(engine, ranker, work, trust, len(opening)))
     else:
@@ -70,7 +67,7 @@ def choose_edits(
 
 
 def batches_for(run: Run, passages: Iterable[Passage]) -> Iterator[list[Passage]]:
-    return in_stretches(passages) if run.models.bert else passage_batches(passages)
+    return in_stretches(passages) if run.models.bert else sites.passage_batches(passages)
 
 
 def with_comparisons(run: Run, recordings: Iterable[Recording]) -> Iterator[Recording]:
@@ -116,14 +113,14 @@ def _in_proposed_order(table: ListTable) -> ListTable:
 
 
 def _by_recording(
-    results: Iterable[dict[int, Decision]], batches: Iterable[list[Passage]]
-) -> Iterator[tuple[Recording, Decision]]:
+    results: Iterable[dict[int, sites.Decision]], batches: Iterable[list[Passage]]
+) -> Iterator[tuple[Recording, sites.Decision]]:
     """Join the decisions of a recording whose passages lie in several batches."""
     parts = (
-        (recording, found.get(recording.serial, Decision([], [])))
+        (recording, found.get(recording.serial, sites.Decision([], [])))
         for found, batch in zip(results, batches)
         for recording in dict.fromkeys(passage.recording for passage in batch)
     )
     for recording, group in groupby(parts, itemgetter(0)):
         edits, runners_up = zip(*(decision for _, decision in group))
-        yield recording, Decision(list(chain(*edits)), list(chain(*runners_up)))
+        yield recording, sites.Decision(list(chain(*edits)), list(chain(*runners_up)))

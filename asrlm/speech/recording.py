@@ -17,15 +17,8 @@ from asrlm.core.limits import MAX_TRANSCRIPT_CHARACTERS
 from asrlm.speech.edits import Edit, spread
 from asrlm.speech.lists import Hypothesis
 from asrlm.speech.screening import blank_out, foreign_spans
+from asrlm.text import scripts
 from asrlm.text.normalize import Normalizer, spoken_spans
-from asrlm.text.scripts import (
-    HAN_RUN,
-    Spelling,
-    has_han,
-    is_simplified,
-    regional_words,
-    script_votes,
-)
 
 
 class Segment(NamedTuple):
@@ -140,13 +133,13 @@ class Recording:
         ] + stretches[-1:]
         for start, stop, _ in stretches:
             self.is_fixed[start:stop] = True
-        if not self._is_plain and script_votes(self.text) > 0:
-            self.is_fixed |= np.isin(self._starts, list(regional_words(self.text)))
+        if not self._is_plain and scripts.script_votes(self.text) > 0:
+            self.is_fixed |= np.isin(self._starts, list(scripts.regional_words(self.text)))
         return blank_out(self.spoken, stretches)
 
     @lazy
     def _is_plain(self) -> bool:
-        return bool(is_simplified("".join(HAN_RUN.findall(self.text))))
+        return bool(scripts.is_simplified("".join(scripts.HAN_RUN.findall(self.text))))
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker proposes edits, and has no need of the segments."""
@@ -207,7 +200,7 @@ class Recording:
         """Yield an edit's parts, each as a segment's index, a span of `text` and a new text."""
         start, stop, old = edit.start, edit.stop, self.spoken[edit.start : edit.stop]
         is_chinese = all(
-            map(has_han, old + (edit.text if edit.spelling is None else edit.spelling))
+            map(scripts.has_han, old + (edit.text if edit.spelling is None else edit.spelling))
         )
         is_spelt = bool(old) and edit.spelling is not None
         has_figures = is_spelt and any(map(str.isdigit, self.written(start, stop)))
@@ -249,7 +242,7 @@ class Recording:
 
     def spelt_as_listed(self, term: str, list_votes: int, start: int, stop: int) -> str:
         """Write a term in the script of this span. `list_votes` are its list's `script_votes`."""
-        if not has_han(term):
+        if not scripts.has_han(term):
             return term
         return self._spelling.term(term, list_votes, self._is_traditional(start, stop))
 
@@ -273,8 +266,8 @@ class Recording:
         return blank_out(self.text, self.foreign) if self.mandarin.strip() else self.text
 
     @lazy
-    def _spelling(self) -> Spelling:
-        return Spelling(self._written_mandarin)
+    def _spelling(self) -> scripts.Spelling:
+        return scripts.Spelling(self._written_mandarin)
 
 
 class Passage(NamedTuple):
@@ -295,7 +288,7 @@ class Passage(NamedTuple):
 
     @property
     def is_mandarin(self) -> bool:
-        return has_han(self.recording.mandarin[self.start : self.stop])
+        return scripts.has_han(self.recording.mandarin[self.start : self.stop])
 
 
 def recordings_of(segments: Iterable[Segment], normalize: Normalizer) -> Iterator[Recording]:
@@ -339,7 +332,7 @@ def _spoken_form(
     unmarked = ((end, end, ends[end]) for end in sorted(ends))
     for mark_start, mark_stop, mark in chain(merge(marks, unmarked), [(len(text), 0, "")]):
         clause = text[done:mark_start]
-        if is_simplified(clause):
+        if scripts.is_simplified(clause):
             starts.extend(range(done, done + len(clause)))
             stops.extend(range(done + 1, done + len(clause) + 1))
             is_fixed.extend(bytes(len(clause)))
@@ -348,7 +341,7 @@ def _spoken_form(
             for start, stop in spans:
                 starts.append(done + start)
                 stops.append(done + stop)
-                is_fixed.append(stop > start + 1 or not has_han(text[done + start]))
+                is_fixed.append(stop > start + 1 or not scripts.has_han(text[done + start]))
         pieces.append(clause)
         if mark:
             pieces.append(mark)

@@ -8,18 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from asrlm.core.jobs import lazy
+from asrlm.text import scripts
 from asrlm.text.corpus import code_points, text_hashes
 from asrlm.text.normalize import Normalizer, normalize
 from asrlm.text.pinyin import Readings, word_readings
-from asrlm.text.scripts import (
-    BY_CHARACTER,
-    UNSPACED,
-    compiled,
-    has_han,
-    is_simplified,
-    is_traditional,
-    units,
-)
 
 _SENTENCE_END = re.compile(r"[。！？；!?;…]+|(?<=[a-z]{2})\.(?=\s+[A-Z])")
 _CLAUSE_END = re.compile(r"，|(?<![0-9])[,:：]|[,:：](?![0-9])")
@@ -38,7 +30,7 @@ class Language:
 
     def first_segmentation(self, text: str) -> list[str]:
         """Cut normalized text into words, for when there is no vocabulary yet."""
-        return compiled(f"[{UNSPACED}]|[^{UNSPACED} ]+").findall(text)
+        return scripts.compiled(f"[{scripts.UNSPACED}]|[^{scripts.UNSPACED} ]+").findall(text)
 
     def readings(self, words: Sequence[str]) -> Readings:
         return word_readings([])
@@ -58,7 +50,7 @@ class Chinese(Language):
     has_bundled_analyzer = True
 
     def first_segmentation(self, text: str) -> list[str]:
-        if not has_han(text):
+        if not scripts.has_han(text):
             return text.split()
         import rjieba  # takes a moment to load its dictionary
 
@@ -77,15 +69,15 @@ LANGUAGES = {language.name: language for language in (CHINESE, TRADITIONAL, OTHE
 
 def detect_language(lines: Iterable[str]) -> Language:
     text = OTHER.normalize(" ".join(lines))
-    found = units(text)
-    han, kana = sum(map(has_han, found)), len(_KANA.findall(text))
+    found = scripts.units(text)
+    han, kana = sum(map(scripts.has_han, found)), len(_KANA.findall(text))
     if han < _HAN_SHARE * len(found) or kana > _KANA_SHARE * han:
         return OTHER
-    return TRADITIONAL if is_traditional(text) else CHINESE
+    return TRADITIONAL if scripts.is_traditional(text) else CHINESE
 
 
 BATCH_CHARACTERS = 50_000  # enough to fill matrix products, and little enough to keep memory flat
-_SPACED_WORD = f"[^{BY_CHARACTER} \n]+"
+_SPACED_WORD = f"[^{scripts.BY_CHARACTER} \n]+"
 _WORD_MARK = "w"  # with the words gone, no other letter is left
 
 
@@ -121,13 +113,13 @@ class Texts:
 
     @lazy
     def _is_plain(self) -> bool:
-        return bool(is_simplified("".join(self.written)))
+        return bool(scripts.is_simplified("".join(self.written)))
 
     @lazy
     def units(self) -> Units:
         joined = "\n".join(self.spoken)
-        if words := [] if self._is_plain else compiled(_SPACED_WORD).findall(joined):
-            joined = compiled(_SPACED_WORD).sub(_WORD_MARK, joined).replace(" ", "")
+        if words := [] if self._is_plain else scripts.compiled(_SPACED_WORD).findall(joined):
+            joined = scripts.compiled(_SPACED_WORD).sub(_WORD_MARK, joined).replace(" ", "")
         codes = code_points([joined] if self.written else [])
         is_end = codes == ord("\n")
         ids, ends = codes[~is_end].astype(np.int64), np.flatnonzero(is_end)

@@ -14,30 +14,12 @@ from asrlm.core.storage import save_record
 from asrlm.engine.column import Bonus, Column, CostlyColumn, Untuned
 from asrlm.estimation.counts import Spool
 from asrlm.estimation.hashed import NONE, HashedTable
+from asrlm.lm import neural, structured
 from asrlm.lm.characters import CharacterModel, EvenMixture, LanguageModel, sentence_scores
 from asrlm.lm.domain import Domain, Ngram
 from asrlm.lm.folder import ARPA, NEURAL, TABLES, TRIGRAM, Folder, Manifest
 from asrlm.lm.kenlm_model import KenLM
-from asrlm.lm.neural import (
-    INPUT_COLUMNS,
-    INPUTS,
-    Lstm,
-    input_sizes,
-    neural_log_probabilities,
-)
 from asrlm.lm.ngram import Chunks, estimate_arpa, mix_logs, ngram_log_probabilities, token_events
-from asrlm.lm.structured import (
-    SYMBOLS,
-    TaggedEvents,
-    analysis_scores,
-    best_analyses,
-    headword_events,
-    headword_probabilities,
-    histories,
-    in_finished_analyses,
-    sampled_parses,
-    tagged_events,
-)
 from asrlm.parsing.analyzer.beam import parse_prefixes
 from asrlm.parsing.analyzer.moves import Parses
 from asrlm.speech.table import ListTable
@@ -128,21 +110,23 @@ def weighted_parses(batch: Batch) -> tuple[Parses, np.ndarray]:
         return batch.beam, batch.history
     folder = batch.folder
     beam = parse_prefixes(folder.grammar, batch.prefixes, folder.beam(batch.weighting))
-    return beam, histories(folder.grammar.words, beam.parses)
+    return beam, structured.histories(folder.grammar.words, beam.parses)
 
 
 def _predict_headword(name: str, batch: Batch) -> np.ndarray:
     table, context = batch.folder.table(name), batch.folder.manifest.predictors[name]
-    return headword_probabilities(table, context, batch.prefixes, *batch.shared(weighted_parses))
+    return structured.headword_probabilities(
+        table, context, batch.prefixes, *batch.shared(weighted_parses)
+    )
 
 
 def _sampled_histories(batch: Batch) -> np.ndarray:
     """Draw from parses of the prefix alone, because scoring will have no others."""
-    return np.asarray(batch.history[sampled_parses(batch.prefixes, batch.beam)])
+    return np.asarray(batch.history[structured.sampled_parses(batch.prefixes, batch.beam)])
 
 
 def _headword_events(context: str, batch: Batch) -> np.ndarray:
-    return headword_events(context, batch.shared(_sampled_histories), batch.words.words)
+    return structured.headword_events(context, batch.shared(_sampled_histories), batch.words.words)
 
 
 _TAGS, _WORDS, _TAGGED_ORDER = "tag", "tagged-word", 3
@@ -172,19 +156,19 @@ class _TagTable(Table):
 
 def analyses(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     """Return the score of every analysis in the beam, and where those of each sentence start."""
-    alive, steps = in_finished_analyses(batch.beam), np.zeros(len(batch.beam.parses))
+    alive, steps = structured.in_finished_analyses(batch.beam), np.zeros(len(batch.beam.parses))
     for name, events in zip((_TAGS, _WORDS), _tagged_events(batch, alive)):
         steps[alive] += batch.folder.table(name).log_probabilities(events)
-    return analysis_scores(steps, batch.prefixes, batch.beam)
+    return structured.analysis_scores(steps, batch.prefixes, batch.beam)
 
 
-def _tagged_events(batch: Batch, chosen: np.ndarray) -> TaggedEvents:
+def _tagged_events(batch: Batch, chosen: np.ndarray) -> structured.TaggedEvents:
     word_first = batch.folder.manifest.analyzer == "wst"
-    return tagged_events(batch.folder.tag_numbers, batch.beam.parses, chosen, word_first)
+    return structured.tagged_events(batch.folder.tag_numbers, batch.beam.parses, chosen, word_first)
 
 
-def _best_events(batch: Batch) -> TaggedEvents:
-    return _tagged_events(batch, best_analyses(batch.prefixes, batch.beam))
+def _best_events(batch: Batch) -> structured.TaggedEvents:
+    return _tagged_events(batch, structured.best_analyses(batch.prefixes, batch.beam))
 
 
 def _tag_events(batch: Batch) -> np.ndarray:
@@ -246,7 +230,7 @@ class Neural(CostlyModelColumn):
         return batch.totals(_lstm_log_probabilities(batch, exact=False))
 
     def parts(self, manifest: Manifest) -> Sequence[Part]:
-        return [_LstmPart(NEURAL, 1 + len(INPUTS), _neural_events)]
+        return [_LstmPart(NEURAL, 1 + len(neural.INPUTS), _neural_events)]
 
     def predictors(self, manifest: Manifest) -> Mapping[str, Predictor]:
         return {NEURAL: lambda batch: np.exp(_lstm_log_probabilities(batch, exact=True))}
@@ -254,7 +238,7 @@ class Neural(CostlyModelColumn):
 
 class _LstmPart(Part):
     def files(self) -> list[str]:
-        return [f"{NEURAL}/{field}.npy" for field in Lstm._fields]
+        return [f"{NEURAL}/{field}.npy" for field in neural.Lstm._fields]
 
     def new_spool(self, folder: Path, training: Training) -> Spool:
         return Spool.create(folder, self.width, 0)  # one shard keeps the text's order
@@ -264,7 +248,9 @@ class _LstmPart(Part):
 
         folder = training.folder
         tokens = np.asarray(np.memmap(spool.file(0, "events"), np.int32, "r"))
-        sizes = input_sizes(folder.grammar) if folder.manifest.analyzer else [len(folder.words)]
+        sizes = (
+            neural.input_sizes(folder.grammar) if folder.manifest.analyzer else [len(folder.words)]
+        )
         text = TrainingText(tokens.reshape(-1, self.width), folder.words.words, sizes)
         assert training.neural is not None
         save_record(folder.path / NEURAL, train_network(text, training.neural, training.checkpoint))
@@ -274,19 +260,21 @@ def _best_history(batch: Batch) -> np.ndarray:
     """Return each trie node's history by its best parse, or its word alone with no analyzer."""
     if batch.folder.manifest.analyzer:
         return np.asarray(batch.history[batch.beam.starts[:-1]])
-    history = np.zeros((len(batch.prefixes.word), len(SYMBOLS)), np.int32)
-    history[:, SYMBOLS.index("word1")] = batch.prefixes.word
+    history = np.zeros((len(batch.prefixes.word), len(structured.SYMBOLS)), np.int32)
+    history[:, structured.SYMBOLS.index("word1")] = batch.prefixes.word
     return history
 
 
 def _lstm_log_probabilities(batch: Batch, *, exact: bool) -> np.ndarray:
     network, history = batch.folder.network, _best_history(batch)
-    return neural_log_probabilities(network, batch.prefixes, history, exact=exact)
+    return neural.neural_log_probabilities(network, batch.prefixes, history, exact=exact)
 
 
 def _neural_events(batch: Batch) -> np.ndarray:
     before = batch.prefixes.parent[batch.prefixes.token_nodes]
-    return np.column_stack([batch.words.words, _best_history(batch)[before][:, INPUT_COLUMNS]])
+    return np.column_stack(
+        [batch.words.words, _best_history(batch)[before][:, neural.INPUT_COLUMNS]]
+    )
 
 
 class Fsdm(CostlyModelColumn):

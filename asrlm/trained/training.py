@@ -28,16 +28,8 @@ from asrlm.estimation.counts import Spool
 from asrlm.formats.corpora.treebank import Sentence
 from asrlm.formats.references import TextFiles
 from asrlm.lm import folder as parts
+from asrlm.lm import ngram
 from asrlm.lm.folder import MANIFEST, Manifest, read_manifest
-from asrlm.lm.ngram import (
-    MIN_COUNT,
-    Chunks,
-    character_vocabulary,
-    check_cutoffs,
-    fit_mixture,
-    prepare_chunks,
-    read_chunk,
-)
 from asrlm.lm.settings import PRUNE_ENTROPY, NeuralSettings
 from asrlm.lm.structured import CONTROLS, PREDICTORS, tag_numbers
 from asrlm.parsing.analyzer.analyzer import Analyzer, learn_from_teacher
@@ -70,7 +62,7 @@ class _Annotated(NamedTuple):
 
 
 def annotate_text(
-    model: Model, chunks: Chunks, spools: Mapping[str, Spool], jobs: Jobs
+    model: Model, chunks: ngram.Chunks, spools: Mapping[str, Spool], jobs: Jobs
 ) -> tuple[list[str], int]:
     """Fill the spools. Returns the sentences held out to weigh the mixtures, and the words used."""
     to_hold = min(_HELD_OUT_SENTENCES, int(_HELD_OUT_SHARE * chunks.sentences))
@@ -87,7 +79,7 @@ def annotate_text(
 
 def _annotate(model: Model, spools: Mapping[str, Spool], task: tuple[Path, int]) -> _Annotated:
     """Annotate one chunk, but for the sentences at its end that are held out."""
-    sentences = read_chunk(task[0])
+    sentences = ngram.read_chunk(task[0])
     kept = len(sentences) - min(task[1], len(sentences) // 2)
     batch = model.batch(sentences[:kept])
     partitions = {
@@ -114,7 +106,7 @@ class TrainSettings:
     columns: Sequence[str] = PLAIN_COLUMNS
     predictors: str = "tuned"
     neural: NeuralSettings | None = None
-    min_count: int = MIN_COUNT
+    min_count: int = ngram.MIN_COUNT
     prune: Sequence[int] = ()
     prune_entropy: float = PRUNE_ENTROPY
     language: Language = CHINESE
@@ -122,7 +114,7 @@ class TrainSettings:
 
 def check_training(output: StrPath, settings: TrainSettings, inputs: Inputs) -> None:
     """Find what would stop the run, before it has taken any time. `inputs` is all that it reads."""
-    check_cutoffs(settings.prune)
+    ngram.check_cutoffs(settings.prune)
     check_count("min_count", settings.min_count)
     if settings.prune_entropy != 0:
         check_number("prune_entropy", settings.prune_entropy, positive=True)
@@ -170,7 +162,9 @@ def train_model(
     if annotators.analyzer is None:
         settings = _without_structure(settings)
     with folder_output(output, _contents(settings)) as draft, scratch_for(output) as scratch:
-        chunks = prepare_chunks(texts, texts.paths[0], scratch / "text", settings.language, jobs)
+        chunks = ngram.prepare_chunks(
+            texts, texts.paths[0], scratch / "text", settings.language, jobs
+        )
         model = _start_folder(draft, texts, chunks, annotators, settings, jobs)
         min_gain = settings.prune_entropy * chunks.word_counts.total()
         training = Training(
@@ -244,7 +238,7 @@ def _remember_checksums(folder: Path, manifest: Manifest) -> None:
 def _start_folder(
     draft: Path,
     texts: TextFiles,
-    chunks: Chunks,
+    chunks: ngram.Chunks,
     annotators: Annotators,
     settings: TrainSettings,
     jobs: Jobs,
@@ -256,7 +250,9 @@ def _start_folder(
     counts.update(dict.fromkeys(in_treebank, settings.min_count - 1))
     words = choose_vocabulary(counts, chunks.unit_counts, settings.min_count)
     words.save(draft / parts.WORDS)
-    character_vocabulary(chunks.unit_counts, settings.min_count).save(draft / parts.CHARACTERS)
+    ngram.character_vocabulary(chunks.unit_counts, settings.min_count).save(
+        draft / parts.CHARACTERS
+    )
     save_record(draft / parts.READINGS, settings.language.readings(words.words))
     if analyzer and annotators.teacher:
         cut = partial(segment_clauses, vocabulary=words, language=settings.language)
@@ -324,6 +320,6 @@ def _fit_mixtures(
     """Fit the interpolation weights of eq. 20, by EM."""
     mixtures = {}
     for mixture, members in mixtures_of(manifest).items():
-        weights = fit_mixture(np.column_stack([probabilities[name] for name in members]))
+        weights = ngram.fit_mixture(np.column_stack([probabilities[name] for name in members]))
         mixtures[mixture] = dict(zip(members, weights.tolist()))
     return mixtures

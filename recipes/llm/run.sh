@@ -65,7 +65,6 @@ fi
 if in_stage 3 "single transcripts"; then
   transcripts wenet-plain -m "$model" --domain "$news"
   transcripts wenet -m "$model" --domain "$news" --llm "$llm"
-  transcripts wenet-alone --llm "$llm"
 fi
 
 if in_stage 4 "English lists"; then

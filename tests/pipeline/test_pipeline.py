@@ -14,7 +14,7 @@ import asrlm
 from asrlm import Hypothesis, NBestList, Rescorer
 from asrlm.engine import streams
 from asrlm.lm.ngram import ngram_log_probabilities, token_events
-from asrlm.speech import lists as list_table
+from asrlm.speech import table as list_table
 from asrlm.text.language import Texts
 from asrlm.text.normalize import normalize
 from asrlm.text.scripts import units

@@ -28,15 +28,7 @@ from asrlm.correction.combination.differences import (
 from asrlm.formats.common.values import ReadOptions
 from asrlm.formats.reading import ListFile, TranscriptFiles
 from asrlm.formats.registry import UnknownFormatError
-from asrlm.sound.alignment import (
-    UNPAIRED,
-    Pair,
-    TimedUnits,
-    aligned,
-    aligned_within,
-    unit_distance,
-    unpaired,
-)
+from asrlm.sound import alignment
 from asrlm.speech.edits import Edit
 from asrlm.speech.recording import Recording, Segment, recordings_of, single
 from asrlm.text.files import fallback_encoding, opening_lines
@@ -54,7 +46,7 @@ def agreement(link: Link) -> float:
     if any(unit and unit.is_foreign for unit in link):
         return _FOREIGN
     if ours and theirs:
-        return 0.5 - 1.5 * unit_distance(ours.text, theirs.text)
+        return 0.5 - 1.5 * alignment.unit_distance(ours.text, theirs.text)
     return _UNPAIRED_LATIN if any(unit and unit.text.isascii() for unit in link) else _UNPAIRED
 
 
@@ -113,7 +105,7 @@ class Pairing:
         self._speech, self._is_script = speech, is_script
 
     @lazy
-    def _whole(self) -> TimedUnits:
+    def _whole(self) -> alignment.TimedUnits:
         return self._speech.to_align(range(len(self._speech.units)))
 
     @lazy
@@ -162,17 +154,17 @@ class Pairing:
         self, speech: Speech, ours: range, theirs: range, place: int
     ) -> Iterable[_Links]:
         if is_chatter(len(ours), any(speech.units[at].is_foreign for at in ours), len(theirs)):
-            links = self._links(unpaired(ours, theirs), speech, 0, 0)
+            links = self._links(alignment.unpaired(ours, theirs), speech, 0, 0)
             return [_Links(links, True, speech.units[ours.start].start)]
         first, other = speech.to_align(ours), self._speech.to_align(theirs)
         if max(len(ours), len(theirs)) <= _SHORT:
-            pairs = aligned_within(first, range(len(ours)), other, range(len(theirs)))
+            pairs = alignment.aligned_within(first, range(len(ours)), other, range(len(theirs)))
         else:
-            pairs = aligned(first, other)
+            pairs = alignment.aligned(first, other)
         return _stretches(self._links(pairs, speech, ours.start, theirs.start), place)
 
     def _aligned_anywhere(
-        self, speech: Speech, part: range, other: TimedUnits, offset: int
+        self, speech: Speech, part: range, other: alignment.TimedUnits, offset: int
     ) -> list[_Links]:
         """Align a part of `speech` with `other`, which has the other's units from `offset` on.
 
@@ -181,7 +173,7 @@ class Pairing:
         found, waiting = list[_Links](), [part]
         while waiting:
             part = waiting.pop()
-            pairs = _without_overhang(aligned(speech.to_align(part), other))
+            pairs = _without_overhang(alignment.aligned(speech.to_align(part), other))
             links, done = self._links(pairs, speech, part.start, offset), part.start
             for stretch in _stretches(links, speech.units[done].start if part else 0):
                 count = sum(unit is not None for unit, _ in stretch.links)
@@ -192,20 +184,22 @@ class Pairing:
                 done += count
         return sorted(found, key=lambda stretch: stretch.place)
 
-    def _links(self, pairs: Iterable[Pair], speech: Speech, start: int, other: int) -> list[Link]:
+    def _links(
+        self, pairs: Iterable[alignment.Pair], speech: Speech, start: int, other: int
+    ) -> list[Link]:
         ours, theirs = speech.units, self._speech.units
         return [
             (
-                None if a == UNPAIRED else ours[start + a],
-                None if b == UNPAIRED else theirs[other + b],
+                None if a == alignment.UNPAIRED else ours[start + a],
+                None if b == alignment.UNPAIRED else theirs[other + b],
             )
             for a, b in pairs
         ]
 
 
-def _without_overhang(pairs: list[Pair]) -> list[Pair]:
+def _without_overhang(pairs: list[alignment.Pair]) -> list[alignment.Pair]:
     """Drop what the other has before and after the recording, unless that is very little."""
-    if not (ours := [at for at, (unit, _) in enumerate(pairs) if unit != UNPAIRED]):
+    if not (ours := [at for at, (unit, _) in enumerate(pairs) if unit != alignment.UNPAIRED]):
         return []
     start = ours[0] if ours[0] > _OVERHANG else 0
     stop = ours[-1] + 1 if len(pairs) - 1 - ours[-1] > _OVERHANG else len(pairs)

@@ -12,30 +12,12 @@ from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located, quoted
 from asrlm.core.limits import MAX_HYPOTHESIS_CHARACTERS, MAX_LIST_SIZE
+from asrlm.formats.common import values
 from asrlm.formats.common.files import data_files, keyed_lines, repeated_id
 from asrlm.formats.common.scales import are_probabilities, as_logs
-from asrlm.formats.common.values import (
-    LN_10,
-    MEAN,
-    NO_WORDS,
-    PROBABILITY,
-    SUM,
-    ReadOptions,
-    as_number,
-    parse_score,
-    spoken,
-)
 from asrlm.formats.lists.kaldi import kaldi_symbols, spell
 from asrlm.formats.lists.lattices import END, Arc, Lattice, best_paths
-from asrlm.speech.lists import (
-    ACOUSTIC,
-    ASR,
-    GRAPH,
-    Hypothesis,
-    NBestList,
-    check_list_size,
-    is_whole,
-)
+from asrlm.speech import lists
 from asrlm.text.files import content_lines, opening_lines
 
 EPSILON = "<eps>"
@@ -84,16 +66,16 @@ def _sample_slots(path: StrPath) -> list[list[str]]:
 
 def _detect_scale(slots: list[list[str]]) -> str:
     """Tell probabilities from logs, which are never above 0."""
-    scores = [as_number(score) or 0.0 for fields in slots for score in fields[1::2]]
-    return PROBABILITY if any(scores) and are_probabilities(scores) else SUM
+    scores = [values.as_number(score) or 0.0 for fields in slots for score in fields[1::2]]
+    return values.PROBABILITY if any(scores) and are_probabilities(scores) else values.SUM
 
 
 def parse_slot(fields: list[str], scale: str, path: StrPath, line: int) -> Slot:
     if not fields or len(fields) % 2:
         problem = f"the slot {quoted(' '.join(fields))} is broken."
         raise located(path, line, problem, "A slot has: choice score choice score ...")
-    scores = [parse_score(score, path, line) for score in fields[1::2]]
-    if scale == MEAN or (scale == PROBABILITY and not are_probabilities(scores)):
+    scores = [values.parse_score(score, path, line) for score in fields[1::2]]
+    if scale == values.MEAN or (scale == values.PROBABILITY and not are_probabilities(scores)):
         problem = f"the scores of the slot {quoted(' '.join(fields))} are no {scale}."
         raise located(path, line, problem, "Say what they are with --scale.")
     return list(zip(fields[::2], as_logs(scores, scale)))
@@ -110,27 +92,29 @@ def format_network(network: ConfusionNetwork) -> str:
     return " ".join([network.id, *(f"[ {slot} ]" for slot in slots)]) + "\n"
 
 
-def read_network_paths(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
+def read_network_paths(path: StrPath, options: values.ReadOptions) -> Iterator[lists.NBestList]:
     """Read networks of words as their best paths. Networks of pinyin are for `decode`."""
     sample = _sample_slots(path)
-    is_numbered = bool(sample) and all(is_whole(word) for slot in sample for word in slot[::2])
-    is_kaldis = is_numbered and (options.words or _detect_scale(sample) == PROBABILITY)
+    is_numbered = bool(sample) and all(
+        lists.is_whole(word) for slot in sample for word in slot[::2]
+    )
+    is_kaldis = is_numbered and (options.words or _detect_scale(sample) == values.PROBABILITY)
     symbols = kaldi_symbols(path, options) if is_kaldis else None
     for network in read_networks(path, options.scale):
         if symbols:
             for slot in network.slots:
                 slot[:] = [(spell(code, symbols, network.place, None), s) for code, s in slot]
-        yield NBestList(network.id, network_paths(network, options), place=network.place)
+        yield lists.NBestList(network.id, network_paths(network, options), place=network.place)
 
 
-def network_paths(network: ConfusionNetwork, options: ReadOptions) -> list[Hypothesis]:
+def network_paths(network: ConfusionNetwork, options: values.ReadOptions) -> list[lists.Hypothesis]:
     lattice = Lattice(network.place, "0")
     for at, slot in enumerate(network.slots):
         for choice, score in slot:
-            lattice.arcs[str(at)].append(Arc(str(at + 1), spoken(choice), score, 0.0))
+            lattice.arcs[str(at)].append(Arc(str(at + 1), values.spoken(choice), score, 0.0))
     lattice.arcs[str(len(network.slots))].append(Arc(END, "", 0.0, 0.0))
     paths = best_paths(lattice, options, 1.0, 0.0)
-    return [Hypothesis(hyp.text, {ASR: hyp.scores[ASR]}) for hyp in paths]
+    return [lists.Hypothesis(hyp.text, {lists.ASR: hyp.scores[lists.ASR]}) for hyp in paths]
 
 
 _LMWT = 8.0
@@ -145,20 +129,24 @@ def looks_like_srilm(lines: list[str]) -> bool:
     """Look for three numbers that open each line, of which the third counts the words."""
     rows = [line.split() for line in lines]
     counted = sum(_has_scores(row) and 0 <= len(row) - 3 - int(row[2]) <= 2 for row in rows)
-    ends_in_score = all("\t" in line and as_number(line.split("\t")[-1]) for line in lines)
+    ends_in_score = all("\t" in line and values.as_number(line.split("\t")[-1]) for line in lines)
     return lines[0].startswith("NBestList") or (2 * counted > len(rows) and not ends_in_score)
 
 
 def _has_scores(fields: list[str]) -> bool:
-    return len(fields) >= 3 and None not in map(as_number, fields[:2]) and is_whole(fields[2])
+    return (
+        len(fields) >= 3
+        and None not in map(values.as_number, fields[:2])
+        and lists.is_whole(fields[2])
+    )
 
 
-def read_srilm(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
+def read_srilm(path: StrPath, options: values.ReadOptions) -> Iterator[lists.NBestList]:
     for file in data_files(path):
         name = _SUFFIXES.sub("", file.name)
         lines = list(islice(content_lines(file), MAX_LIST_SIZE + 2))
         form = lines.pop(0)[1] if lines and lines[0][1].startswith("NBestList") else None
-        check_list_size(len(lines), name, file, None)
+        lists.check_list_size(len(lines), name, file, None)
         if form is None:
             hyps = options.two_part_list(
                 (_srilm_row(file, *line, options) for line in lines), _LMWT
@@ -169,31 +157,31 @@ def read_srilm(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
         else:
             remedy = "Give NBestList1.0 or NBestList2.0."
             raise located(file, None, f"{quoted(form)} is no known header.", remedy)
-        yield NBestList(name, hyps, place=str(file))
+        yield lists.NBestList(name, hyps, place=str(file))
 
 
 def _without_markers(words: Iterable[str]) -> str:
-    return " ".join(word for word in words if word not in NO_WORDS)
+    return " ".join(word for word in words if word not in values.NO_WORDS)
 
 
 def _srilm_row(
-    path: Path, number: int, line: str, options: ReadOptions
+    path: Path, number: int, line: str, options: values.ReadOptions
 ) -> tuple[str, dict[str, float]]:
     if not _has_scores(fields := line.split()):
         remedy = "Each line is: acoustic lm count words"
         raise located(path, number, "this is no SRILM hypothesis.", remedy)
-    acoustic, graph = (options.number(field, path, number) * LN_10 for field in fields[:2])
-    return _without_markers(fields[3:]), {ACOUSTIC: acoustic, GRAPH: graph}
+    acoustic, graph = (options.number(field, path, number) * values.LN_10 for field in fields[:2])
+    return _without_markers(fields[3:]), {lists.ACOUSTIC: acoustic, lists.GRAPH: graph}
 
 
 def _bytelog_hypothesis(
-    path: Path, number: int, line: str, is_timed: bool, options: ReadOptions
-) -> Hypothesis:
+    path: Path, number: int, line: str, is_timed: bool, options: values.ReadOptions
+) -> lists.Hypothesis:
     if not (found := _SCORED.fullmatch(line)):
         raise located(path, number, "the score is missing.", "Each line is: (score) words")
     words = _timed_words(path, number, found[2]) if is_timed else found[2].split()
     score = options.number(found[1], path, number) * _BYTELOG
-    return Hypothesis(_without_markers(words), {ASR: score})
+    return lists.Hypothesis(_without_markers(words), {lists.ASR: score})
 
 
 def _timed_words(path: Path, number: int, text: str) -> Iterator[str]:
@@ -203,7 +191,7 @@ def _timed_words(path: Path, number: int, text: str) -> Iterator[str]:
         if not (unit := _TIMED_UNIT.match(text, at)):
             remedy = "Each word is followed by: ( st: START et: END g: LM a: ACOUSTIC )"
             raise located(path, number, f"{quoted(text[at:])} has no times.", remedy)
-        start, end = (parse_score(time, path, number) for time in unit.groups()[1:])
+        start, end = (values.parse_score(time, path, number) for time in unit.groups()[1:])
         if not word_start <= start <= end <= word_end:
             word_start, word_end = start, end
             yield unit[1]
@@ -214,7 +202,7 @@ def looks_like_mesh(lines: list[str]) -> bool:
     return any(re.fullmatch(r"numaligns\s+[0-9]+", line) for line in lines[:3])
 
 
-def read_meshes(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
+def read_meshes(path: StrPath, options: values.ReadOptions) -> Iterator[lists.NBestList]:
     for file in data_files(path):
         name, size, slots = _SUFFIXES.sub("", file.name), "", dict[int, Slot]()
         reference: dict[int, str] = {}
@@ -225,10 +213,12 @@ def read_meshes(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
                 name = first
             elif kind == "numaligns" and not slots:
                 size = first
-            elif kind == "align" and is_whole(first) and int(first) not in slots:
-                slots[int(first)] = parse_slot(rest, options.scale or PROBABILITY, file, number)
+            elif kind == "align" and lists.is_whole(first) and int(first) not in slots:
+                slots[int(first)] = parse_slot(
+                    rest, options.scale or values.PROBABILITY, file, number
+                )
                 check_length(len(slots), file, number)
-            elif kind == "reference" and is_whole(first) and len(rest) == 1:
+            elif kind == "reference" and lists.is_whole(first) and len(rest) == 1:
                 reference[int(first)] = rest[0]
             elif kind not in _MESH_NOTES:
                 remedy = "A file has one mesh, with lines of: align POSITION word posterior ..."
@@ -240,4 +230,4 @@ def read_meshes(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
             ConfusionNetwork(name, [slots[at] for at in sorted(slots)], str(file)), options
         )
         said = _without_markers(reference[at] for at in sorted(reference)) if reference else None
-        yield NBestList(name, hyps, said, place=str(file))
+        yield lists.NBestList(name, hyps, said, place=str(file))

@@ -9,13 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asrlm.core.errors import StrPath, located, log, quoted
-from asrlm.formats.common.files import (
-    KeyedFile,
-    file_named,
-    in_natural_order,
-    keyed_lines,
-    repeated_id,
-)
+from asrlm.formats.common import files
 from asrlm.formats.common.scales import scale_of, score_column
 from asrlm.formats.common.spreadsheet import Header, NumberStyle, find_header, table_rows, unquoted
 from asrlm.formats.common.values import COST, ReadOptions, as_number, parse_score
@@ -30,7 +24,7 @@ _WORD_BREAK = re.compile("▁|<space>")
 def espnet2_jobs(path: StrPath) -> list[Path]:
     for pattern in ("logdir/output.*/1best_recog", "output.*/1best_recog", "1best_recog"):
         if found := list(Path(path).glob(pattern)):
-            return in_natural_order(folder.parent for folder in found)
+            return files.in_natural_order(folder.parent for folder in found)
     return []
 
 
@@ -40,19 +34,21 @@ def espnet2_files(path: StrPath) -> list[Path]:
 
 def read_espnet2(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
     for job in espnet2_jobs(path):
-        ranks = in_natural_order(f for f in job.iterdir() if _RANK_FOLDER.fullmatch(f.name))
+        ranks = files.in_natural_order(f for f in job.iterdir() if _RANK_FOLDER.fullmatch(f.name))
         # A model with no tokenizer writes no `text`, and FunASR writes no `score`.
-        is_tokens = not file_named(ranks[0], "text") and bool(file_named(ranks[0], "token"))
+        is_tokens = not files.file_named(ranks[0], "text") and bool(
+            files.file_named(ranks[0], "token")
+        )
         texts = _keyed_files(ranks, "token" if is_tokens else "text")
         scores = []
-        if not options.ignore_scores and any(file_named(rank, "score") for rank in ranks):
+        if not options.ignore_scores and any(files.file_named(rank, "score") for rank in ranks):
             scores = _keyed_files(ranks, "score")
         elif not options.ignore_scores:
             log.warning("%s has no scores, so the ranks stand in for them.", path)
         leader, seen = texts[0].path, set()
-        for first_line, name, _ in keyed_lines(leader):
+        for first_line, name, _ in files.keyed_lines(leader):
             if name in seen:
-                raise repeated_id(leader, first_line, name)
+                raise files.repeated_id(leader, first_line, name)
             seen.add(name)
             hyps = []
             for rank, text_file in enumerate(texts):
@@ -70,8 +66,8 @@ def read_espnet2(path: StrPath, options: ReadOptions) -> Iterator[NBestList]:
             score_file.check_spent(text_file.path)
 
 
-def _keyed_files(ranks: list[Path], name: str) -> list[KeyedFile]:
-    return [KeyedFile(file_named(rank, name) or rank / name) for rank in ranks]
+def _keyed_files(ranks: list[Path], name: str) -> list[files.KeyedFile]:
+    return [files.KeyedFile(files.file_named(rank, name) or rank / name) for rank in ranks]
 
 
 def _joined(tokens: str) -> str:

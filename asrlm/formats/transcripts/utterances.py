@@ -13,15 +13,9 @@ from asrlm.core.errors import StrPath, located, log, quoted
 from asrlm.formats.common.files import keyed_lines
 from asrlm.formats.common.json_files import Record, has_broken_character, json_records
 from asrlm.formats.common.values import ReadOptions, as_number, parse_score, spoken
+from asrlm.formats.transcripts import layouts
 from asrlm.formats.transcripts.cues import Opening, openings_of
 from asrlm.formats.transcripts.document import Character, Copy, Document, JsonStrings
-from asrlm.formats.transcripts.layouts import (
-    KALDI,
-    LINES,
-    is_trn_comment,
-    looks_like_id,
-    text_layouts,
-)
 from asrlm.speech.lists import tidy
 from asrlm.speech.recording import Segment, single
 from asrlm.text.files import content_lines, read_lines
@@ -96,10 +90,12 @@ _STRUCTURED = re.compile(r"""^(?:\\data\\|<[!?]|<html|```|\{")|^[0-9:,. ]+-->|\s
 def looks_like_kaldi_text(files: Sequence[Path], lines: list[str]) -> bool:
     """Look for ids. In a folder, all files must have them, since a word may look like one."""
     path, others = files[0], [file for file in files[1:] if file.suffix == files[0].suffix]
-    if not _are_sentences(lines) or text_layouts(path) != [KALDI]:
+    if not _are_sentences(lines) or layouts.text_layouts(path) != [layouts.KALDI]:
         return False
-    if not any(looks_like_id(line.split()[0]) for line in lines):
-        if any(KALDI not in text_layouts(file)[:1] for file in others[:_FILES_COMPARED]):
+    if not any(layouts.looks_like_id(line.split()[0]) for line in lines):
+        if any(
+            layouts.KALDI not in layouts.text_layouts(file)[:1] for file in others[:_FILES_COMPARED]
+        ):
             return False
         problem = "%s: words such as %s are taken as ids. If they are speech, pass --format lines."
         log.warning(problem, path, quoted(lines[0].split()[0]))
@@ -110,7 +106,9 @@ def looks_like_kaldi_text(files: Sequence[Path], lines: list[str]) -> bool:
 
 
 def looks_like_lines(files: Sequence[Path], lines: list[str]) -> bool:
-    return _are_sentences(lines) and not {LINES, KALDI}.isdisjoint(text_layouts(files[0]))
+    return _are_sentences(lines) and not {layouts.LINES, layouts.KALDI}.isdisjoint(
+        layouts.text_layouts(files[0])
+    )
 
 
 def _are_sentences(lines: list[str]) -> bool:
@@ -229,14 +227,14 @@ class _CtmWord(NamedTuple):
 
 
 def looks_like_ctm(lines: list[str]) -> bool:
-    lines = [line for line in lines if not is_trn_comment(line)]
+    lines = [line for line in lines if not layouts.is_trn_comment(line)]
     return 2 * sum(1 for line in lines if _CTM_LINE.fullmatch(line)) > len(lines)
 
 
 def read_ctm(path: Document) -> Iterator[Segment]:
     recordings: dict[str, dict[str, list[_CtmWord]]] = defaultdict(lambda: defaultdict(list))
     for number, line in content_lines(path):
-        if is_trn_comment(line):
+        if layouts.is_trn_comment(line):
             continue
         if not 5 <= len(fields := line.split()) <= 8 or "*" in fields[2:4]:
             problem = f"{quoted(line)} is no word with its times. Alternations are not read."

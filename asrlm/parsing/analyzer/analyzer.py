@@ -16,26 +16,10 @@ from asrlm.estimation.hashed import HashedTable
 from asrlm.estimation.maxent import check_outcomes, compact, expand
 from asrlm.formats.corpora.treebank import Sentence
 from asrlm.formats.references import TextFiles
+from asrlm.parsing.analyzer import merges
 from asrlm.parsing.analyzer.chart import ArcOptions, ChartSettings, best_trees
-from asrlm.parsing.analyzer.merges import (
-    EXTENDED_LEVELS,
-    PAPER_LEVELS,
-    ArcWeights,
-    PairCounts,
-    count_relations,
-    loglinear_options,
-    relation_table,
-    train_arc_weights,
-)
 from asrlm.parsing.analyzer.moves import MoveModel, train_moves
-from asrlm.parsing.common.parser import (
-    Found,
-    Parser,
-    as_arrays,
-    label_names,
-    read_parser_arrays,
-    shared_parts,
-)
+from asrlm.parsing.common import parser
 from asrlm.parsing.common.tagger import Tagged, Tagger
 
 BUNDLED_PATH = Path(__file__).with_name("sdn.analyzer")
@@ -46,8 +30,8 @@ _EPOCHS = 4
 
 
 @dataclass(frozen=True)
-class Analyzer(Parser):
-    bigram: ArcWeights | PairCounts
+class Analyzer(parser.Parser):
+    bigram: merges.ArcWeights | merges.PairCounts
     relation_counts: np.ndarray
     moves: MoveModel
     chart: ChartSettings
@@ -59,23 +43,25 @@ class Analyzer(Parser):
 
     @cached_property
     def relations(self) -> np.ndarray:
-        return relation_table(self.relation_counts, len(self.labels), self.smooth_relations)
+        return merges.relation_table(self.relation_counts, len(self.labels), self.smooth_relations)
 
     def arc_options(self, tagged: Tagged, width: int = _LABELS_PER_ARC) -> ArcOptions:
         width = min(width, len(self.labels))
-        if isinstance(self.bigram, PairCounts):
+        if isinstance(self.bigram, merges.PairCounts):
             return self.bigram.options(*tagged, width)
-        return loglinear_options(self.bigram, len(self.labels), *tagged, width)
+        return merges.loglinear_options(self.bigram, len(self.labels), *tagged, width)
 
-    def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> Found:
+    def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> parser.Found:
         options = self.arc_options(tagged)
-        return Found(*best_trees(options, self.relations, tagged.offsets, self.chart))
+        return parser.Found(*best_trees(options, self.relations, tagged.offsets, self.chart))
 
     def own_arrays(self) -> Arrays:
-        if isinstance(self.bigram, PairCounts):
+        if isinstance(self.bigram, merges.PairCounts):
             bigram = nest("counts", self.bigram.to_arrays())
         else:
-            bigram = nest("weights", dict(zip(ArcWeights._fields, map(compact, self.bigram))))
+            bigram = nest(
+                "weights", dict(zip(merges.ArcWeights._fields, map(compact, self.bigram)))
+            )
         return {
             **bigram,
             **nest("next_pos", self.moves.next_pos._asdict()),
@@ -86,13 +72,15 @@ class Analyzer(Parser):
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Analyzer":
-        tagger, labels = shared_parts(arrays)
+        tagger, labels = parser.shared_parts(arrays)
         next_pos = HashedTable(**unnest("next_pos", arrays))
         moves = MoveModel(arrays["moves"], arrays["move_labels"], len(labels), next_pos)
         if counts := unnest("counts", arrays):
-            bigram = PairCounts.from_arrays(counts, len(labels))
+            bigram = merges.PairCounts.from_arrays(counts, len(labels))
             return cls(tagger, labels, bigram, arrays["relation_counts"], moves, PAPER_CHART)
-        weights = ArcWeights(expand(arrays["weights.heads"]), expand(arrays["weights.labels"]))
+        weights = merges.ArcWeights(
+            expand(arrays["weights.heads"]), expand(arrays["weights.labels"])
+        )
         return cls(tagger, labels, weights, arrays["relation_counts"], moves, LOGLINEAR_CHART)
 
     def of_kind(self, kind: str) -> "Analyzer":
@@ -102,7 +90,7 @@ class Analyzer(Parser):
 
 
 def bundled_analyzer() -> Analyzer:
-    return Analyzer.from_arrays(read_parser_arrays(BUNDLED_PATH))
+    return Analyzer.from_arrays(parser.read_parser_arrays(BUNDLED_PATH))
 
 
 def train_analyzer(
@@ -114,20 +102,20 @@ def train_analyzer(
     """Learn from a treebank's projective `trees`, and from those that a teacher parsed."""
     # The teacher's trees get this tagger's own tags, so the parser learns to bear with its errors.
     sentences = [*trees, *(replace(tree, coarse=(), fine=(), senses=()) for tree in taught)]
-    labels = label_names(sentences)
+    labels = parser.label_names(sentences)
     check_outcomes(len(labels), "arc labels", MAX_ANALYZER_LABELS)
-    arrays = as_arrays(sentences, *tagger.tag(sentences), labels)
+    arrays = parser.as_arrays(sentences, *tagger.tag(sentences), labels)
     random = np.random.default_rng(0)
     # Each epoch has the whole treebank, so that the teacher's many trees do not drown it.
     shares = np.array_split(len(trees) + random.permutation(len(taught)), _EPOCHS // 2) * 2
     schedule = [random.permutation(np.append(np.arange(len(trees)), share)) for share in shares]
     moves = train_moves(arrays, len(labels), len(tagger.lexicon.pos_names), schedule)
-    relations = count_relations(arrays)
+    relations = merges.count_relations(arrays)
     if estimator == "loglinear":
-        weights = train_arc_weights(arrays, len(labels), schedule)
+        weights = merges.train_arc_weights(arrays, len(labels), schedule)
         return Analyzer(tagger, labels, weights, relations, moves, LOGLINEAR_CHART)
-    levels = {"paper": PAPER_LEVELS, "extended": EXTENDED_LEVELS}[estimator]
-    counts = PairCounts.train(arrays, len(labels), levels)
+    levels = {"paper": merges.PAPER_LEVELS, "extended": merges.EXTENDED_LEVELS}[estimator]
+    counts = merges.PairCounts.train(arrays, len(labels), levels)
     return Analyzer(tagger, labels, counts, relations, moves, PAPER_CHART)
 
 
@@ -140,7 +128,7 @@ _MAX_CLAUSE_WORDS = 30  # a graph parser's time grows with the fourth power of t
 def learn_from_teacher(
     tagger: Tagger,
     treebank: Sequence[Sentence],
-    teacher: Parser,
+    teacher: parser.Parser,
     texts: TextFiles,
     cut: Clauses,
     jobs: Jobs,

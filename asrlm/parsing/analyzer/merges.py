@@ -12,26 +12,8 @@ from asrlm.core.hashing import mix
 from asrlm.core.jobs import track
 from asrlm.core.kernels import kernel
 from asrlm.core.storage import Arrays, nest, pack_strings, unnest, unpack_strings
-from asrlm.estimation.maxent import (
-    Learner,
-    compile_templates,
-    finish,
-    hash_features,
-    learn_outcome,
-    new_learner,
-    new_weights,
-    normalize,
-    reinforce,
-    score_outcomes,
-    total_weight,
-)
-from asrlm.parsing.analyzer.chart import (
-    LEAF,
-    ArcOptions,
-    keep_best_labels,
-    new_options,
-    operation_of,
-)
+from asrlm.estimation import maxent
+from asrlm.parsing.analyzer import chart
 from asrlm.parsing.common.arcs import ARC_ATOMS, ARC_WIDTH, describe_arc, distance_class
 from asrlm.parsing.common.parser import Trees
 from asrlm.parsing.common.tagger import TOKEN_FIELDS
@@ -88,8 +70,8 @@ class PairCounts:
             levels.append(Level(keys, together.astype(np.float32), merges))
         return cls(names, levels, distinct)
 
-    def options(self, tokens: np.ndarray, offsets: np.ndarray, width: int) -> ArcOptions:
-        options = new_options(offsets, width)
+    def options(self, tokens: np.ndarray, offsets: np.ndarray, width: int) -> chart.ArcOptions:
+        options = chart.new_options(offsets, width)
         pairs = np.array(_pairs(offsets))
         for start in range(0, pairs.shape[1], _ARCS_AT_ONCE):
             sentence, left, right = pairs[:, start : start + _ARCS_AT_ONCE]
@@ -192,16 +174,16 @@ def _binarized(trees: Trees) -> np.ndarray:
     for sentence in range(len(trees.offsets) - 1):
         start, stop = trees.offsets[sentence], trees.offsets[sentence + 1]
         heads, labels = trees.heads[start:stop] - 1, trees.labels[start:stop]
-        last = np.full(len(heads), LEAF)
+        last = np.full(len(heads), chart.LEAF)
         for recording in (False, True):  # the first pass finds each finished node's operation
             for head in range(len(heads)):
-                state = LEAF
+                state = chart.LEAF
                 for step in range(1, len(heads)):
                     rightward = head + step < len(heads)
                     word = head + step if rightward else len(heads) - 1 - step
                     if heads[word] != head:
                         continue
-                    merge = operation_of(labels[word], rightward)
+                    merge = chart.operation_of(labels[word], rightward)
                     if recording:
                         left, right = (state, last[word]) if rightward else (last[word], state)
                         triples[count, 0], triples[count, 1], triples[count, 2] = left, right, merge
@@ -254,8 +236,8 @@ LABEL_TEMPLATES = """
     d.middle h.coarse side, d.last d.coarse side, h.last h.coarse side, d.pos d-1.word side,
     d.pos d+1.word side, h.coarse d.coarse between, d.coarse d-2.word side,
     h.coarse d.coarse h-1.word side, h.coarse d.coarse h+1.word side"""
-_HEAD = compile_templates(ARC_ATOMS, HEAD_TEMPLATES)
-_LABEL = compile_templates(ARC_ATOMS, LABEL_TEMPLATES)
+_HEAD = maxent.compile_templates(ARC_ATOMS, HEAD_TEMPLATES)
+_LABEL = maxent.compile_templates(ARC_ATOMS, LABEL_TEMPLATES)
 _UNLIKELY_HEAD = 4.0  # nats; such arcs stay possible, but are not worth labelling
 
 
@@ -266,15 +248,18 @@ class ArcWeights(NamedTuple):
 
 def train_arc_weights(trees: Trees, label_count: int, schedule: list[np.ndarray]) -> ArcWeights:
     """`schedule` lists the sentences of each epoch."""
-    heads, labels = new_learner(new_weights(21), 0.07), new_learner(new_weights(20), 0.1)
+    heads, labels = (
+        maxent.new_learner(maxent.new_weights(21), 0.07),
+        maxent.new_learner(maxent.new_weights(20), 0.1),
+    )
     for order in track(schedule, "Training the dependency bigram", len(schedule)):
         _train_epoch(heads, labels, trees, label_count, order)
-    return ArcWeights(finish(heads), finish(labels))
+    return ArcWeights(maxent.finish(heads), maxent.finish(labels))
 
 
 @kernel
 def _train_epoch(
-    heads: Learner, labels: Learner, trees: Trees, label_count: int, order: np.ndarray
+    heads: maxent.Learner, labels: maxent.Learner, trees: Trees, label_count: int, order: np.ndarray
 ) -> None:
     atoms = np.empty(ARC_WIDTH, np.int64)
     label_features = np.empty(len(_LABEL), np.int32)
@@ -287,11 +272,13 @@ def _train_epoch(
             truth = trees.heads[start + dependent - 1]
             scores = _head_distribution(heads.weights, tokens, dependent, atoms, features)
             for head in range(len(scores)):
-                reinforce(heads, features[head], 0, (head == truth) - np.exp(scores[head]))
+                maxent.reinforce(heads, features[head], 0, (head == truth) - np.exp(scores[head]))
             heads.clock[0] += 1
             describe_arc(tokens, truth, dependent, atoms)
-            hash_features(_LABEL, atoms, labels.weights, label_features)
-            learn_outcome(labels, label_features, trees.labels[start + dependent - 1], label_scores)
+            maxent.hash_features(_LABEL, atoms, labels.weights, label_features)
+            maxent.learn_outcome(
+                labels, label_features, trees.labels[start + dependent - 1], label_scores
+            )
 
 
 @kernel
@@ -302,18 +289,18 @@ def _head_distribution(
     for head in range(len(scores)):
         if head != dependent:
             describe_arc(tokens, head, dependent, atoms)
-            hash_features(_HEAD, atoms, weights, features[head])
-            scores[head] = total_weight(weights, features[head])
-    normalize(scores)
+            maxent.hash_features(_HEAD, atoms, weights, features[head])
+            scores[head] = maxent.total_weight(weights, features[head])
+    maxent.normalize(scores)
     return scores
 
 
 @kernel
 def loglinear_options(
     weights: ArcWeights, label_count: int, tokens: np.ndarray, offsets: np.ndarray, width: int
-) -> ArcOptions:
+) -> chart.ArcOptions:
     """The `width` best labels of every arc of every sentence."""
-    options = new_options(offsets, width)
+    options = chart.new_options(offsets, width)
     atoms = np.empty(ARC_WIDTH, np.int64)
     label_features = np.empty(len(_LABEL), np.int32)
     label_scores = np.empty(label_count, np.float32)
@@ -328,8 +315,8 @@ def loglinear_options(
                     options.scores[arc, 0] = scores[head] - np.log(label_count)
                     continue
                 describe_arc(words, head, dependent, atoms)
-                hash_features(_LABEL, atoms, weights.labels, label_features)
-                score_outcomes(weights.labels, label_features, label_scores)
-                normalize(label_scores)
-                keep_best_labels(options, arc, scores[head], label_scores)
+                maxent.hash_features(_LABEL, atoms, weights.labels, label_features)
+                maxent.score_outcomes(weights.labels, label_features, label_scores)
+                maxent.normalize(label_scores)
+                chart.keep_best_labels(options, arc, scores[head], label_scores)
     return options

@@ -14,18 +14,7 @@ import numpy as np
 
 from asrlm.core.kernels import kernel
 from asrlm.core.storage import Arrays, nest, pack_strings, unnest, unpack_strings
-from asrlm.estimation.maxent import (
-    MAX_OUTCOMES,
-    check_outcomes,
-    classify,
-    compact,
-    compile_templates,
-    expand,
-    fit_classifier,
-    hash_rows,
-    new_learner,
-    new_weights,
-)
+from asrlm.estimation import maxent
 from asrlm.formats.corpora.treebank import Thesaurus
 from asrlm.text.corpus import SPECIAL_WORDS, text_hashes
 from asrlm.text.language import OTHER, TRADITIONAL
@@ -174,7 +163,7 @@ MAX_TAGS = 4
 _WEAKEST_TAG = 0.01  # of the likeliest tag's probability
 _LATER_NUMERALS = frozenset("两京俩倆拐洞皕秭鈎钩")  # `str.isnumeric` has them from 3.13
 _CLUES = ("first", "last", "ending", "length", "shape", "jieba", "sense", "middle", "tops")
-_GUESS = compile_templates(
+_GUESS = maxent.compile_templates(
     _CLUES,
     """length, shape, first, last, ending, first length, last length, jieba, jieba length,
     jieba last, sense, middle, tops, tops jieba, middle jieba, shape last""",
@@ -195,7 +184,7 @@ class Words(NamedTuple):
 
 def check_pos_names(names: list[str]) -> None:
     """The first name is the boundary's, which the treebank does not have."""
-    check_outcomes(len(names) - 1, "POS tags", MAX_OUTCOMES - 1)
+    maxent.check_outcomes(len(names) - 1, "POS tags", maxent.MAX_OUTCOMES - 1)
 
 
 def lexical_form(word: str) -> str:
@@ -213,14 +202,16 @@ class Guesser:
 
     @classmethod
     def train(cls, senses: Senses, words: list[str], pos: np.ndarray, pos_count: int) -> "Guesser":
-        weights = new_weights(19)
-        features = hash_rows(_GUESS, _clues(senses, words), weights)
-        fitted = fit_classifier(new_learner(weights, 0.2), features, pos, pos_count, epochs=5)
+        weights = maxent.new_weights(19)
+        features = maxent.hash_rows(_GUESS, _clues(senses, words), weights)
+        fitted = maxent.fit_classifier(
+            maxent.new_learner(weights, 0.2), features, pos, pos_count, epochs=5
+        )
         return cls(senses, fitted, pos_count)
 
     def guess(self, words: list[str]) -> np.ndarray:
-        features = hash_rows(_GUESS, _clues(self.senses, words), self.weights)
-        probabilities = np.exp(classify(self.weights, features, self.pos_count))
+        features = maxent.hash_rows(_GUESS, _clues(self.senses, words), self.weights)
+        probabilities = np.exp(maxent.classify(self.weights, features, self.pos_count))
         probabilities[:, BOUNDARY] = 0
         return probabilities
 
@@ -310,7 +301,7 @@ class Lexicon:
         return {
             "pos_names": pack_strings(self.pos_names),
             **self.senses.to_arrays(),
-            "guesser": compact(self.guesser.weights),
+            "guesser": maxent.compact(self.guesser.weights),
             "fit": self.fit,
             "known": pack_strings(self.known),
             **nest("tags", dict(zip(Words._fields[1:], self.known_tags[1:]))),
@@ -321,6 +312,6 @@ class Lexicon:
         senses = Senses.from_arrays(arrays)
         pos_names, known = unpack_strings(arrays["pos_names"]), unpack_strings(arrays["known"])
         check_pos_names(pos_names)
-        guesser = Guesser(senses, expand(arrays["guesser"]), len(pos_names))
+        guesser = Guesser(senses, maxent.expand(arrays["guesser"]), len(pos_names))
         tags = Words(_spellings(known), **unnest("tags", arrays))
         return cls(pos_names, guesser, arrays["fit"], known, tags)

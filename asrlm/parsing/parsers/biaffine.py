@@ -15,15 +15,8 @@ from asrlm.core.jobs import weighed_batches
 from asrlm.core.storage import Arrays, nest, pack_strings, unnest, unpack_strings
 from asrlm.estimation.networks import lstm_step, quantized
 from asrlm.formats.corpora.treebank import Sentence
+from asrlm.parsing.common import parser
 from asrlm.parsing.common.arcs import best_first_order_tree
-from asrlm.parsing.common.parser import (
-    Encoder,
-    EncoderRecord,
-    Found,
-    OpenEncoder,
-    Parser,
-    shared_parts,
-)
 from asrlm.parsing.common.tagger import Tagged
 from asrlm.text.corpus import offsets_of
 
@@ -133,30 +126,30 @@ BLOCK_WORDS = 2000  # that go through the encoder and the network together
 
 
 @dataclass(frozen=True)
-class BiaffineParser(Parser):
+class BiaffineParser(parser.Parser):
     """It reads the words alone. The tagger only fills in the POS and the senses."""
 
     network: BiaffineNetwork
     words: list[str]  # those that have an embedding
-    word_encoder: Encoder
+    word_encoder: parser.Encoder
 
     @property
     def kind(self) -> str:
         return "biaffine"
 
     @property
-    def encoder(self) -> Encoder:
+    def encoder(self) -> parser.Encoder:
         return self.word_encoder
 
     @cached_property
     def _word_numbers(self) -> dict[str, int]:
         return word_numbers(self.words)
 
-    def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> Found:
+    def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> parser.Found:
         blocks = weighed_batches((sentence.words for sentence in sentences), len, BLOCK_WORDS)
-        return Found(*map(np.concatenate, zip(*map(self._search_block, blocks))))
+        return parser.Found(*map(np.concatenate, zip(*map(self._search_block, blocks))))
 
-    def _search_block(self, sentences: Sequence[Sequence[str]]) -> Found:
+    def _search_block(self, sentences: Sequence[Sequence[str]]) -> parser.Found:
         """A tree's score is the natural log of the probability of all its heads and labels."""
         offsets, network = offsets_of(map(len, sentences)), self.network
         words = np.array([self._word_numbers.get(word, 0) for row in sentences for word in row])
@@ -174,7 +167,9 @@ class BiaffineParser(Parser):
             roles.label_head[np.repeat(roots[:-1], np.diff(offsets)) + heads],
         )
         of_labels = np.add.reduceat(by_label.max(axis=1), offsets[:-1])
-        return Found(heads, by_label.argmax(axis=1), of_labels + [score for _, score in trees])
+        return parser.Found(
+            heads, by_label.argmax(axis=1), of_labels + [score for _, score in trees]
+        )
 
     def own_arrays(self) -> Arrays:
         record = self.encoder.record
@@ -187,14 +182,16 @@ class BiaffineParser(Parser):
         }
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, open_encoder: OpenEncoder) -> "BiaffineParser":
-        record = EncoderRecord(
+    def from_arrays(cls, arrays: Arrays, open_encoder: parser.OpenEncoder) -> "BiaffineParser":
+        record = parser.EncoderRecord(
             os.fsdecode(arrays["encoder.name"].tobytes()),
             unpack_strings(arrays["encoder.fingerprint"])[0],
             int(arrays["encoder.depth"]),
         )
         network, words = BiaffineNetwork.from_arrays(unnest("network", arrays)), arrays["words"]
-        return cls(*shared_parts(arrays), network, unpack_strings(words), open_encoder(record))
+        return cls(
+            *parser.shared_parts(arrays), network, unpack_strings(words), open_encoder(record)
+        )
 
 
 def word_numbers(words: Sequence[str]) -> dict[str, int]:

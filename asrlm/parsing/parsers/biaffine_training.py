@@ -16,15 +16,7 @@ from asrlm.core.jobs import Jobs, track, weighed_batches
 from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.common.parser import Encoder, as_arrays, label_names
 from asrlm.parsing.common.tagger import Tagger
-from asrlm.parsing.parsers.biaffine import (
-    BLOCK_WORDS,
-    FARTHEST,
-    LEAK,
-    BiaffineNetwork,
-    BiaffineParser,
-    distance_classes,
-    word_numbers,
-)
+from asrlm.parsing.parsers import biaffine
 from asrlm.text.corpus import offsets_of
 
 _EMBEDDING, _HIDDEN, _ARC, _LABEL = 32, 200, 200, 64  # widths
@@ -57,7 +49,7 @@ class TorchNetwork(torch.nn.Module):
         )
         self.to_roles = torch.nn.Linear(2 * _HIDDEN, 2 * (_ARC + _LABEL))
         self.arcs = torch.nn.Parameter(torch.zeros(_ARC + 1, _ARC))
-        self.distances = torch.nn.Parameter(torch.zeros(_ARC, 2 * FARTHEST + 1))
+        self.distances = torch.nn.Parameter(torch.zeros(_ARC, 2 * biaffine.FARTHEST + 1))
         self.labels = torch.nn.Parameter(torch.zeros(label_count, (_LABEL + 1) ** 2))
 
     def forward(self, batch: _Batch) -> tuple[torch.Tensor, torch.Tensor]:
@@ -70,12 +62,12 @@ class TorchNetwork(torch.nn.Module):
         read = torch.cat([self.root.expand(len(read), 1, -1), read], dim=1)
         for lstm in self.lower, self.upper:
             read = self._dropped(lstm(read)[0], _DROPOUT)
-        roles = self._dropped(functional.leaky_relu(self.to_roles(read), LEAK), _DROPOUT)
+        roles = self._dropped(functional.leaky_relu(self.to_roles(read), biaffine.LEAK), _DROPOUT)
         arc_dependent, arc_head, label_dependent, label_head = roles.split(
             [_ARC, _ARC, _LABEL, _LABEL], dim=2
         )
         size = read.shape[1]
-        classes = torch.from_numpy(distance_classes(size).T).expand(len(read), -1, -1)
+        classes = torch.from_numpy(biaffine.distance_classes(size).T).expand(len(read), -1, -1)
         by_head = _with_one(arc_dependent) @ self.arcs @ arc_head.transpose(1, 2)
         by_head = by_head + (arc_dependent @ self.distances).gather(2, classes)
         by_head = by_head.masked_fill(torch.eye(size, dtype=torch.bool), -torch.inf)
@@ -88,7 +80,7 @@ class TorchNetwork(torch.nn.Module):
         ones = torch.ones(len(values), 1, values.shape[2])
         return values * functional.dropout(ones, share, self.training)
 
-    def in_numpy(self, mean: np.ndarray, deviation: np.ndarray) -> BiaffineNetwork:
+    def in_numpy(self, mean: np.ndarray, deviation: np.ndarray) -> biaffine.BiaffineNetwork:
         arrays = {name: value.detach().numpy() for name, value in self.named_parameters()}
 
         def both_ways(name: str) -> np.ndarray:
@@ -100,13 +92,17 @@ class TorchNetwork(torch.nn.Module):
             lstms[f"{lstm}_inputs"] = both_ways(f"{lstm}.weight_ih")
             lstms[f"{lstm}_states"] = both_ways(f"{lstm}.weight_hh")
             lstms[f"{lstm}_biases"] = biases.ravel()
-        return BiaffineNetwork(
+        return biaffine.BiaffineNetwork(
             mean=mean,
             deviation=deviation,
             to_roles=arrays["to_roles.weight"],
             role_biases=arrays["to_roles.bias"],
             **lstms,
-            **{name: array for name, array in arrays.items() if name in BiaffineNetwork._fields},
+            **{
+                name: array
+                for name, array in arrays.items()
+                if name in biaffine.BiaffineNetwork._fields
+            },
         )
 
 
@@ -116,15 +112,15 @@ def _with_one(values: torch.Tensor) -> torch.Tensor:
 
 def train_biaffine(
     tagger: Tagger, trees: Sequence[Sentence], encoder: Encoder, jobs: Jobs
-) -> BiaffineParser:
+) -> biaffine.BiaffineParser:
     labels, sentences = label_names(trees), [tree.words for tree in trees]
     counts = Counter(word for sentence in sentences for word in sentence)
     words = sorted(word for word, count in counts.items() if count >= _MIN_COUNT)
-    numbers = word_numbers(words)
+    numbers = biaffine.word_numbers(words)
     tokens = np.array([numbers.get(word, 0) for sentence in sentences for word in sentence])
     gold = as_arrays(trees, tokens, offsets_of(map(len, sentences)), labels)
 
-    blocks = list(weighed_batches(sentences, len, BLOCK_WORDS))
+    blocks = list(weighed_batches(sentences, len, biaffine.BLOCK_WORDS))
     vectors = np.concatenate(
         list(track(jobs.map(encoder.vectors, blocks), "Encoding the treebank", len(blocks)))
     )
@@ -137,8 +133,8 @@ def train_biaffine(
         network = TorchNetwork(len(mean), len(words), len(labels))
         _fit(network, columns, _schedule(gold.offsets))
     # It parses with the weights as they are stored, so that saving it changes nothing.
-    stored = BiaffineNetwork.from_arrays(network.in_numpy(mean, deviation).to_arrays())
-    return BiaffineParser(tagger, labels, stored, words, encoder)
+    stored = biaffine.BiaffineNetwork.from_arrays(network.in_numpy(mean, deviation).to_arrays())
+    return biaffine.BiaffineParser(tagger, labels, stored, words, encoder)
 
 
 @contextmanager

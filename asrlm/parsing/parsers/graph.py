@@ -13,22 +13,10 @@ import numpy as np
 from asrlm.core.jobs import track
 from asrlm.core.kernels import kernel, leaf
 from asrlm.core.storage import Arrays, nest
-from asrlm.estimation.maxent import (
-    Learner,
-    compact,
-    compile_templates,
-    expand,
-    finish,
-    hash_features,
-    learn_outcome,
-    new_learner,
-    new_weights,
-    reinforce,
-    score_outcomes,
-    total_weight,
-)
+from asrlm.estimation import maxent
 from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.analyzer.merges import HEAD_TEMPLATES, LABEL_TEMPLATES
+from asrlm.parsing.common import parser
 from asrlm.parsing.common.arcs import (
     ARC_ATOMS,
     PartScores,
@@ -37,15 +25,6 @@ from asrlm.parsing.common.arcs import (
     describe_arc,
     inner_sibling,
     token_atoms,
-)
-from asrlm.parsing.common.parser import (
-    Encoder,
-    Found,
-    Parser,
-    Trees,
-    as_arrays,
-    label_names,
-    shared_parts,
 )
 from asrlm.parsing.common.tagger import TOKEN_WIDTH, Tagged, Tagger
 
@@ -108,7 +87,7 @@ def graph_templates(guided: bool) -> Templates:
         _guided("ψ", "", *_PAIRS) + _guided("ψ3", *_TRIPLES[:1]),
     )
     texts = (usual + added * guided for usual, added in zip(plain, extra))
-    return Templates(*(compile_templates(_ATOMS, text) for text in texts))
+    return Templates(*(maxent.compile_templates(_ATOMS, text) for text in texts))
 
 
 class Clause(NamedTuple):
@@ -196,50 +175,61 @@ class GraphModel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class GraphParser(Parser):
+class GraphParser(parser.Parser):
     model: GraphModel
-    guide: Parser | None = None
+    guide: parser.Parser | None = None
 
     @property
     def kind(self) -> str:
         return "graph"
 
     @property
-    def encoder(self) -> Encoder | None:
+    def encoder(self) -> parser.Encoder | None:
         return self.guide.encoder if self.guide else None
 
-    def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> Found:
+    def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> parser.Found:
         corpus = Clause(tagged.tokens, *_guidance(self.guide, sentences))
-        return Found(*_parse(self.model, corpus, tagged.offsets))
+        return parser.Found(*_parse(self.model, corpus, tagged.offsets))
 
     def own_arrays(self) -> Arrays:
         guide = nest("guide", self.guide.to_arrays()) if self.guide else {}
-        return {"parts": compact(self.model.parts), "relabel": compact(self.model.relabel), **guide}
+        return {
+            "parts": maxent.compact(self.model.parts),
+            "relabel": maxent.compact(self.model.relabel),
+            **guide,
+        }
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, guide: Parser | None) -> "GraphParser":
-        tagger, labels = shared_parts(arrays)
-        weights = expand(arrays["parts"]), expand(arrays["relabel"])
+    def from_arrays(cls, arrays: Arrays, guide: parser.Parser | None) -> "GraphParser":
+        tagger, labels = parser.shared_parts(arrays)
+        weights = maxent.expand(arrays["parts"]), maxent.expand(arrays["relabel"])
         model = GraphModel(graph_templates(guide is not None), *weights, len(labels))
         return cls(tagger, labels, model, guide)
 
 
-def train_graph(tagger: Tagger, trees: Sequence[Sentence], guide: Parser | None) -> GraphParser:
-    labels = label_names(trees)
-    gold = as_arrays(trees, *tagger.tag(trees), labels)
+def train_graph(
+    tagger: Tagger, trees: Sequence[Sentence], guide: parser.Parser | None
+) -> GraphParser:
+    labels = parser.label_names(trees)
+    gold = parser.as_arrays(trees, *tagger.tag(trees), labels)
     corpus = Clause(gold.tokens, *_guidance(guide, trees))
-    parts, relabel = new_learner(new_weights(24), 0.05), new_learner(new_weights(22), 0.07)
+    parts, relabel = (
+        maxent.new_learner(maxent.new_weights(24), 0.05),
+        maxent.new_learner(maxent.new_weights(22), 0.07),
+    )
     model = GraphModel(
         graph_templates(guide is not None), parts.weights, relabel.weights, len(labels)
     )
     random = np.random.default_rng(0)
     for _ in track(range(_EPOCHS), "Training the graph parser", _EPOCHS):
         _train_epoch(model, parts, relabel, corpus, gold, random.permutation(len(trees)))
-    model = model._replace(parts=finish(parts), relabel=finish(relabel))
+    model = model._replace(parts=maxent.finish(parts), relabel=maxent.finish(relabel))
     return GraphParser(tagger, labels, model, guide)
 
 
-def _guidance(guide: Parser | None, sentences: Sequence[Sentence]) -> tuple[np.ndarray, np.ndarray]:
+def _guidance(
+    guide: parser.Parser | None, sentences: Sequence[Sentence]
+) -> tuple[np.ndarray, np.ndarray]:
     if guide is None:
         nothing = np.zeros(sum(len(sentence.words) for sentence in sentences), np.int64)
         return nothing, nothing
@@ -258,7 +248,7 @@ def _clause(corpus: Clause, start: int, stop: int) -> Clause:
 @kernel
 def _features(templates: np.ndarray, atoms: np.ndarray, weights: np.ndarray) -> np.ndarray:
     features = np.empty(len(templates), np.int32)
-    hash_features(templates, atoms, weights, features)
+    maxent.hash_features(templates, atoms, weights, features)
     return features
 
 
@@ -272,11 +262,11 @@ def _score_arcs(model: GraphModel, clause: Clause) -> tuple[np.ndarray, np.ndarr
         for head in range(size):
             if head != dependent:
                 describe_pair(clause, head, dependent, atoms)
-                score_outcomes(
+                maxent.score_outcomes(
                     weights, _features(templates.labelled_arcs, atoms, weights), by_label
                 )
                 labels[head, dependent] = label = np.argmax(by_label)
-                unlabelled = total_weight(weights, _features(templates.arcs, atoms, weights))
+                unlabelled = maxent.total_weight(weights, _features(templates.arcs, atoms, weights))
                 arcs[head, dependent] = unlabelled + by_label[label]
         if len(clause.tokens) > _UNPRUNED_WORDS:
             floor = np.sort(arcs[:, dependent])[-_HEADS_KEPT]
@@ -305,12 +295,14 @@ def score_parts(model: GraphModel, clause: Clause) -> tuple[PartScores, np.ndarr
                 if not min(head, dependent) <= third <= max(head, dependent):
                     if arcs[third, head] > -np.inf:
                         describe_third(clause, head, dependent, third, atoms)
-                        hash_features(templates.grandchildren, atoms, weights, of_grandchild)
-                        grandchildren[head, dependent, third] = total_weight(weights, of_grandchild)
+                        maxent.hash_features(templates.grandchildren, atoms, weights, of_grandchild)
+                        grandchildren[head, dependent, third] = maxent.total_weight(
+                            weights, of_grandchild
+                        )
                 elif third == head or (third != dependent and arcs[head, third] > -np.inf):
                     describe_third(clause, head, dependent, third, atoms)
-                    hash_features(templates.siblings, atoms, weights, of_sibling)
-                    siblings[head, dependent, third] = total_weight(weights, of_sibling)
+                    maxent.hash_features(templates.siblings, atoms, weights, of_sibling)
+                    siblings[head, dependent, third] = maxent.total_weight(weights, of_sibling)
     return PartScores(arcs, siblings, grandchildren), labels
 
 
@@ -336,7 +328,9 @@ def _parse(
         clause = _clause(corpus, start, stop)
         found, scores[sentence] = best_second_order_tree(score_parts(model, clause)[0])
         for word in range(1, len(found) + 1):
-            score_outcomes(model.relabel, _relabel_features(model, clause, found, word), by_label)
+            maxent.score_outcomes(
+                model.relabel, _relabel_features(model, clause, found, word), by_label
+            )
             heads[start + word - 1], labels[start + word - 1] = found[word - 1], np.argmax(by_label)
     return heads, labels, scores
 
@@ -344,10 +338,10 @@ def _parse(
 @kernel
 def _train_epoch(
     model: GraphModel,
-    parts: Learner,
-    relabel: Learner,
+    parts: maxent.Learner,
+    relabel: maxent.Learner,
     corpus: Clause,
-    gold: Trees,
+    gold: parser.Trees,
     order: np.ndarray,
 ) -> None:
     by_label = np.empty(model.label_count, np.float32)
@@ -369,14 +363,14 @@ def _train_epoch(
                 model, parts, clause, guess, heads, word, guess_label, labels[word - 1], -1.0
             )
             features = _relabel_features(model, clause, heads, word)
-            learn_outcome(relabel, features, labels[word - 1], by_label)
+            maxent.learn_outcome(relabel, features, labels[word - 1], by_label)
         parts.clock[0] += 1
 
 
 @kernel
 def _reinforce_word(
     model: GraphModel,
-    learner: Learner,
+    learner: maxent.Learner,
     clause: Clause,
     heads: np.ndarray,
     other_heads: np.ndarray,
@@ -390,12 +384,12 @@ def _reinforce_word(
     atoms, moved = np.zeros(ATOM_COUNT, np.int64), head != other_heads[word - 1]
     describe_pair(clause, head, word, atoms)
     if moved:
-        reinforce(learner, _features(templates.arcs, atoms, weights), 0, amount)
+        maxent.reinforce(learner, _features(templates.arcs, atoms, weights), 0, amount)
     if moved or label != other_label:
-        reinforce(learner, _features(templates.labelled_arcs, atoms, weights), label, amount)
+        maxent.reinforce(learner, _features(templates.labelled_arcs, atoms, weights), label, amount)
     if head and (moved or inner_sibling(heads, word) != inner_sibling(other_heads, word)):
         describe_third(clause, head, word, inner_sibling(heads, word), atoms)
-        reinforce(learner, _features(templates.siblings, atoms, weights), 0, amount)
+        maxent.reinforce(learner, _features(templates.siblings, atoms, weights), 0, amount)
     if head and (moved or heads[head - 1] != other_heads[head - 1]):
         describe_third(clause, head, word, heads[head - 1], atoms)
-        reinforce(learner, _features(templates.grandchildren, atoms, weights), 0, amount)
+        maxent.reinforce(learner, _features(templates.grandchildren, atoms, weights), 0, amount)

@@ -9,17 +9,7 @@ import numpy as np
 
 from asrlm.core.errors import InputError
 from asrlm.core.storage import Arrays, pack_strings, unpack_strings
-from asrlm.estimation.maxent import (
-    check_outcomes,
-    classify,
-    compact,
-    compile_templates,
-    expand,
-    fit_classifier,
-    hash_rows,
-    new_learner,
-    new_weights,
-)
+from asrlm.estimation import maxent
 from asrlm.formats.corpora.treebank import EMPTY, Frames, Predicate, Sentence
 from asrlm.text.corpus import text_hash
 
@@ -38,7 +28,7 @@ _ARGUMENT = (
     *(f"a.{name}" for name in _WORD),
     *("position", "path", "pos.path", "length", "roleset", "frame"),
 )
-PREDICATE_TEMPLATES = compile_templates(
+PREDICATE_TEMPLATES = maxent.compile_templates(
     _PREDICATE,
     """form, lemma, pos, lemma pos, lemma coarse, suffix pos, label pos, label lemma,
     framed coarse, framed pos label, framed suffix, pos head.pos label, head.lemma label,
@@ -46,13 +36,13 @@ PREDICATE_TEMPLATES = compile_templates(
     last.pos last.label pos, before pos, after pos, lemma marker, lemma modifiers, lemma after,
     lemma head.pos""",
 )
-SENSE_TEMPLATES = compile_templates(
+SENSE_TEMPLATES = maxent.compile_templates(
     _SENSE,
     """roleset, number, rank coarse, phrasal, roleset coarse, roleset label, roleset particle,
     roleset object, roleset modifiers, roleset marker, roleset after, roleset before,
     roleset pos, roleset head.pos label, roleset last.label, roleset subject, roleset voice""",
 )
-ARGUMENT_TEMPLATES = compile_templates(
+ARGUMENT_TEMPLATES = maxent.compile_templates(
     _ARGUMENT,
     """path, path position, pos.path, path p.coarse, path p.voice p.coarse, path roleset,
     path p.lemma p.coarse, path frame p.voice, path a.marker, path a.marker frame,
@@ -173,7 +163,7 @@ class RoleLabeller:
     weights: dict[str, np.ndarray]  # by stage
 
     def __post_init__(self) -> None:
-        check_outcomes(len(self.roles), "roles")
+        maxent.check_outcomes(len(self.roles), "roles")
 
     def label(self, trees: Sequence[Sentence], *, given_predicates: bool = False) -> list[Sentence]:
         """Add predicates and roles. Their log probability joins each tree's score (eq. 1)."""
@@ -193,7 +183,7 @@ class RoleLabeller:
 
     def _classify(self, stage: str, atoms: np.ndarray, outcomes: int) -> np.ndarray:
         weights = self.weights[stage]
-        return classify(weights, hash_rows(_STAGES[stage], atoms, weights), outcomes)
+        return maxent.classify(weights, maxent.hash_rows(_STAGES[stage], atoms, weights), outcomes)
 
     def _predicate_atoms(self, tree: Tree) -> np.ndarray:
         framed = [hashes([str(lemma in self.frames)]) for lemma in tree.lemmas]
@@ -248,17 +238,22 @@ class RoleLabeller:
                 (atoms, [roles.index(role_of.get(word, EMPTY)) for word in words])
             )
         for stage, templates in _STAGES.items():
-            learner = new_learner(new_weights(22), 0.15)
+            learner = maxent.new_learner(maxent.new_weights(22), 0.15)
             features = np.concatenate(
-                [hash_rows(templates, atoms, learner.weights) for atoms, _ in examples[stage]]
+                [
+                    maxent.hash_rows(templates, atoms, learner.weights)
+                    for atoms, _ in examples[stage]
+                ]
             )
             answers = np.concatenate([truths for _, truths in examples[stage]])
             outcomes = len(roles) if stage == "arguments" else 2
-            labeller.weights[stage] = fit_classifier(learner, features, answers, outcomes, _EPOCHS)
+            labeller.weights[stage] = maxent.fit_classifier(
+                learner, features, answers, outcomes, _EPOCHS
+            )
         return labeller
 
     def to_arrays(self) -> Arrays:
-        weights = {stage: compact(weights) for stage, weights in self.weights.items()}
+        weights = {stage: maxent.compact(weights) for stage, weights in self.weights.items()}
         return {
             "frames": pack_strings([json.dumps(self.frames)]),
             "roles": pack_strings(self.roles),
@@ -271,5 +266,5 @@ class RoleLabeller:
         return cls(
             frames,
             unpack_strings(arrays["roles"]),
-            {stage: expand(arrays[stage]) for stage in _STAGES},
+            {stage: maxent.expand(arrays[stage]) for stage in _STAGES},
         )

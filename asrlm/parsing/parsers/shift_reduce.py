@@ -11,19 +11,7 @@ from asrlm.core.jobs import track
 from asrlm.core.kernels import kernel, leaf
 from asrlm.core.limits import MAX_PARSED_WORDS
 from asrlm.core.storage import Arrays, nest, unnest
-from asrlm.estimation.maxent import (
-    Learner,
-    compact,
-    compile_templates,
-    expand,
-    finish,
-    hash_features,
-    learn_outcome,
-    new_learner,
-    new_weights,
-    normalize,
-    score_outcomes,
-)
+from asrlm.estimation import maxent
 from asrlm.formats.corpora.treebank import Sentence
 from asrlm.parsing.analyzer.moves import LEFT_IS_HEAD, RIGHT_IS_HEAD, WAIT, derive
 from asrlm.parsing.common.arcs import NOWHERE, copy_token, distance_class, token_atoms
@@ -42,7 +30,7 @@ _PAIR = """s0.word s1.word, s0.pos s1.pos distance, s0.word s1.coarse, s1.word s
     s1.last s0.coarse, s0.coarse s1.coarse s0l.word, s0.coarse s1.coarse s0r.word,
     s0.coarse s1.coarse s1l.word, s0.coarse s1.coarse s1r.word, s0.pos s0l.label s0r.label,
     s1.pos s1l.label s1r.label, s0.coarse s1.coarse b0.word, s0.coarse s1.coarse s2.word"""
-_MOVES = compile_templates(
+_MOVES = maxent.compile_templates(
     _ATOMS,
     f"""{_PAIR}, s0.pos s1.pos b0.pos, s0.pos s1.pos s2.pos, s0.pos b0.pos b1.pos, b0.word,
     s0.word b0.word, s0.word b0.coarse, s0.coarse b0.word, s0.sense b0.coarse, s0.middle b0.middle,
@@ -52,7 +40,7 @@ _MOVES = compile_templates(
     s0.coarse s1.coarse b0.coarse s0l.label s0r.label, s0.coarse s1.coarse s1l.label s1r.label,
     s1.word distance, s0.word distance, s0.sense s1.sense, s1.word s1r.label""",
 )
-_LABELS = compile_templates(_ATOMS, ", ".join(f"move {row}" for row in _PAIR.split(",")))
+_LABELS = maxent.compile_templates(_ATOMS, ", ".join(f"move {row}" for row in _PAIR.split(",")))
 
 # A parser state is its top node, with links to the rest of its stack and to its past.
 _STATE = np.dtype(
@@ -119,12 +107,12 @@ def _advance(states: np.ndarray, source: int, target: int, move: int, label: int
 def _score_moves(
     weights: np.ndarray, features: np.ndarray, can_merge: bool, can_wait: bool, scores: np.ndarray
 ) -> None:
-    score_outcomes(weights, features, scores)
+    maxent.score_outcomes(weights, features, scores)
     if not can_merge:
         scores[RIGHT_IS_HEAD] = scores[LEFT_IS_HEAD] = -np.inf
     if not can_wait:
         scores[WAIT] = -np.inf
-    normalize(scores)
+    maxent.normalize(scores)
 
 
 @kernel
@@ -145,7 +133,7 @@ def best_parses(
         floor = -np.inf  # an option below this cannot enter the beam, and needs no label
         for at in range(first, end):
             _describe(tokens, states, at, atoms)
-            hash_features(_MOVES, atoms, model.moves, of_move)
+            maxent.hash_features(_MOVES, atoms, model.moves, of_move)
             _score_moves(
                 model.moves, of_move, states[at].below != 0, states[at].read < len(tokens), by_move
             )
@@ -154,9 +142,9 @@ def best_parses(
                 scores[option] = states[at].score + by_move[move]
                 if move != WAIT and scores[option] > floor:
                     atoms[_MOVE] = move
-                    hash_features(_LABELS, atoms, model.labels, of_label)
-                    score_outcomes(model.labels, of_label, by_label)
-                    normalize(by_label)
+                    maxent.hash_features(_LABELS, atoms, model.labels, of_label)
+                    maxent.score_outcomes(model.labels, of_label, by_label)
+                    maxent.normalize(by_label)
                     labels[option] = np.argmax(by_label)
                     scores[option] += by_label[labels[option]]
             if 3 * (at - first + 1) >= width:
@@ -181,7 +169,7 @@ def best_parses(
 
 @kernel
 def train_epoch(
-    moves: Learner, labels: Learner, trees: Trees, label_count: int, order: np.ndarray
+    moves: maxent.Learner, labels: maxent.Learner, trees: Trees, label_count: int, order: np.ndarray
 ) -> None:
     atoms = np.zeros(_WIDTH, np.int64)
     of_move, of_label = np.empty(len(_MOVES), np.int32), np.empty(len(_LABELS), np.int32)
@@ -195,13 +183,13 @@ def train_epoch(
             move, label, top = made[at - 1], 0, states[at]
             _describe(trees.tokens[start:stop], states, at, atoms)
             if top.below != 0:
-                hash_features(_MOVES, atoms, moves.weights, of_move)
-                learn_outcome(moves, of_move, move, by_move)
+                maxent.hash_features(_MOVES, atoms, moves.weights, of_move)
+                maxent.learn_outcome(moves, of_move, move, by_move)
             if move != WAIT:
                 dependent = top.head if move == LEFT_IS_HEAD else states[top.below].head
                 atoms[_MOVE], label = move, trees.labels[start + dependent - 1]
-                hash_features(_LABELS, atoms, labels.weights, of_label)
-                learn_outcome(labels, of_label, label, by_label)
+                maxent.hash_features(_LABELS, atoms, labels.weights, of_label)
+                maxent.learn_outcome(labels, of_label, label, by_label)
             _advance(states, at, at + 1, move, label)
 
 
@@ -270,7 +258,9 @@ class ShiftReduceParser(Parser):
     def own_arrays(self) -> Arrays:
         arrays = {"root_label": np.array(self.root_label)}
         for name, model in (("forward", self.forward), ("backward", self.backward)):
-            arrays |= nest(name, {"moves": compact(model.moves), "labels": compact(model.labels)})
+            arrays |= nest(
+                name, {"moves": maxent.compact(model.moves), "labels": maxent.compact(model.labels)}
+            )
         return arrays | (nest("roles", self.roles.to_arrays()) if self.roles else {})
 
     @classmethod
@@ -278,7 +268,9 @@ class ShiftReduceParser(Parser):
         tagger, labels = shared_parts(arrays)
         forward, backward = (
             TransitionModel(
-                expand(arrays[f"{name}.moves"]), expand(arrays[f"{name}.labels"]), len(labels)
+                maxent.expand(arrays[f"{name}.moves"]),
+                maxent.expand(arrays[f"{name}.labels"]),
+                len(labels),
             )
             for name in ("forward", "backward")
         )
@@ -308,8 +300,11 @@ def train_shift_reduce(tagger: Tagger, trees: Sequence[Sentence]) -> ShiftReduce
 
 
 def _train(trees: Trees, label_count: int) -> TransitionModel:
-    moves, labels = new_learner(new_weights(22), 0.06), new_learner(new_weights(22), 0.08)
+    moves, labels = (
+        maxent.new_learner(maxent.new_weights(22), 0.06),
+        maxent.new_learner(maxent.new_weights(22), 0.08),
+    )
     random = np.random.default_rng(0)
     for _ in track(range(_EPOCHS), "Training the shift-reduce parser", _EPOCHS):
         train_epoch(moves, labels, trees, label_count, random.permutation(len(trees.offsets) - 1))
-    return TransitionModel(finish(moves), finish(labels), label_count)
+    return TransitionModel(maxent.finish(moves), maxent.finish(labels), label_count)

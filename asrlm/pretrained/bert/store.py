@@ -11,6 +11,7 @@ from asrlm.core.cleanup import DRAFT_PATTERN, scratch_folder
 from asrlm.core.errors import InputError, StrPath, located, log
 from asrlm.core.outputs import Contents, folder_output
 from asrlm.formats.common.json_files import read_json
+from asrlm.pretrained import hub
 from asrlm.pretrained.bert.sources import (
     CONFIG,
     FILES,
@@ -24,13 +25,6 @@ from asrlm.pretrained.bert.sources import (
     hub_model,
     open_converted,
     write_manifest,
-)
-from asrlm.pretrained.hub import (
-    HubModel,
-    download,
-    list_files,
-    no_such_model,
-    refuse_pickles,
 )
 
 
@@ -70,13 +64,13 @@ def copy_model(model: StrPath, output: StrPath) -> None:
 
 def _local_checkpoint(name: str) -> Checkpoint:
     if not name or not Path(name).exists():
-        raise no_such_model(name, MLM_REMEDY)
+        raise hub.no_such_model(name, MLM_REMEDY)
     if not Path(name).is_dir():
         raise located(name, None, "this is a file, and a model is a folder.", MLM_REMEDY)
     return Checkpoint.in_folder(Path(name), name)
 
 
-def _fetch(model: HubModel, name: str) -> Checkpoint:
+def _fetch(model: hub.HubModel, name: str) -> Checkpoint:
     from asrlm.pretrained.bert.conversion import check_config
 
     licence = f"the {model.licence} licence" if model.licence else "the licence on its page"
@@ -86,10 +80,12 @@ def _fetch(model: HubModel, name: str) -> Checkpoint:
         "and give --mlm DIR."
     )
     if not model.checksums:  # an unknown model is judged before its weights, which take long
-        refuse_pickles(name, list_files(model.repository))
-        if (config := download(model, [CONFIG], name, elsewhere) / CONFIG).exists():
+        hub.refuse_pickles(name, hub.list_files(model.repository))
+        if (config := hub.download(model, [CONFIG], name, elsewhere) / CONFIG).exists():
             check_config(read_json(config), name)
-    return Checkpoint.in_folder(download(model, [*model.checksums] or FILES, name, elsewhere), name)
+    return Checkpoint.in_folder(
+        hub.download(model, [*model.checksums] or FILES, name, elsewhere), name
+    )
 
 
 @contextmanager

@@ -16,7 +16,6 @@ LISTS = {
 TRANSCRIPTS = {
     "wenet-plain": "plain model and --domain",
     "wenet": "and --llm",
-    "wenet-alone": "--llm alone",
 }
 TIMED = {
     "loop": "plain loop over padded lists",
