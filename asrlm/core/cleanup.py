@@ -54,7 +54,8 @@ def cleaning_up(action: Callable[[], object]) -> Iterator[None]:
 def exit_on_interrupt() -> None:
     """Make Ctrl-C and SIGTERM clean up and end the process at once. Only commands do this.
 
-    Python's own KeyboardInterrupt would wait for numba's compiler, and for every running job.
+    Under Python's own handler, every call of a kernel must hold signals back, which made `decode` a
+    third slower. TemporaryDirectory would not be removed on this way out, so folders are ours too.
     """
     for number in _ENDING:
         if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup

@@ -1,8 +1,9 @@
 """Kernels that are safe to interrupt, with a cache that is safe to trust.
 
-Numba's own cache lies beside the source, misses changes to a callee in another file, and runs
-whatever bytes it finds. Ours lies in the user's cache folder, under a fingerprint of the module and
-of all that it imports. This takes private parts of numba, and the import fails if they differ.
+Numba's own cache misses changes to a callee in another file, runs whatever bytes it finds, and
+imports the compiler, which made a short `ppl` 23% slower. Ours lies in the user's cache folder,
+under a fingerprint of the module and of all that it imports. This takes private parts of numba, and
+the import fails if they differ.
 """
 
 import functools
@@ -134,6 +135,8 @@ def leaf(function: Function) -> Function:
 
 
 def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """Start to load an element of a flat array. Without this, `correct -m` was 21% slower."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(array)(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)

@@ -1,6 +1,7 @@
 """JSON files as a stream of records whose fields are checked as they are read.
 
-A file may have a record on each line, several in a row, or one document.
+A file may have a record on each line, several in a row, or one document. msgspec and orjson keep
+only the last of a repeated key, and would so lose a transcript with no word of it.
 """
 
 import json
