@@ -1,9 +1,7 @@
-"""The n best distinct sentences of a word graph under the trigram.
+"""The n best distinct sentences of a word graph under an n-gram model.
 
 A Viterbi beam runs forward and records its arcs. A* then runs backward over them, with the forward
 scores as its heuristic.
-
-KenLM answers only from Python, so this is the plain form of `search.trigram_trellis`.
 """
 
 import math

@@ -105,13 +105,13 @@ def estimate(
 
 
 def ngram_listings(events: Spool) -> list[list[Path]]:
-    """For each order from 2 up, the files in which `estimate` listed its n-grams, as events."""
+    """Return, for each order from 2 up, the files in which `estimate` listed its n-grams."""
     orders = range(2, events.width + 1)
     return [[_listing(events, shard, order) for shard in range(events.shards)] for order in orders]
 
 
 def estimate_in_memory(events: np.ndarray, smoothing: Smoothing) -> HashedTable:
-    """For small tables, such as those of a treebank."""
+    """Estimate a small table, such as one of a treebank."""
     with scratch_folder() as scratch:
         spool = Spool.create(scratch / "events", events.shape[1], len(events))
         spool.add(spool.partition(events))
@@ -124,7 +124,7 @@ def _listing(events: Spool, shard: int, order: int) -> Path:
 
 
 def _count_events(task: _Estimation, shard: int) -> tuple[list[np.ndarray], np.ndarray]:
-    """This shard's part of the bigrams, and of the counts of counts from trigrams up."""
+    """Return a shard's part of the bigrams, and of the counts of counts from trigrams up."""
     events = task.events.read(shard)
     levels = count_levels(events)
     rows = partial_bigrams(events, levels[0]) if levels else np.empty((0, 4))
@@ -133,7 +133,7 @@ def _count_events(task: _Estimation, shard: int) -> tuple[list[np.ndarray], np.n
 
 
 def _count_bigrams(task: _Estimation, shard: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """This shard's part of the unigrams' adjusted counts, and of the bigrams' counts of counts."""
+    """Return a shard's part of the unigrams' counts, and of the bigrams' counts of counts."""
     level = merge_bigrams(task.bigrams.read(shard))
     counts = np.bincount(level.lower if task.events.width > 1 else task.events.read(shard)[:, 0])
     return np.flatnonzero(counts), counts[counts > 0], count_of_counts(level.adjusted)

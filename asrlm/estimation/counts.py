@@ -35,7 +35,7 @@ class Spool:
         return cls(folder, width, min(expected_events // EVENTS_PER_SHARD + 1, _MAX_SHARDS))
 
     def partition(self, events: np.ndarray, *, by_nearest: bool = False) -> list[np.ndarray]:
-        """By shard. Events go by their two nearest symbols, or else by the nearest alone."""
+        """Split events into shards by their two nearest symbols, or else by the nearest alone."""
         events = np.ascontiguousarray(events, np.int32)
         shard = np.empty(len(events), np.uint16)
         _find_shards(events, by_nearest, self.shards, shard)
@@ -79,7 +79,7 @@ class Level(NamedTuple):
 
 
 def count_levels(events: np.ndarray) -> list[Level]:
-    """Bigrams first."""
+    """Count the n-grams of each order, the bigrams first."""
     levels: list[Level] = []
     ngram_of, key_of = events[:, 0].copy(), np.zeros(len(events), np.int64)
     for depth in range(1, events.shape[1]):
@@ -132,7 +132,7 @@ def _tally(
 
 
 def partial_bigrams(events: np.ndarray, bigrams: Level) -> np.ndarray:
-    """Rows of (word, nearest symbol, occurrences, adjusted count), from one shard's events."""
+    """Return rows of (word, nearest symbol, occurrences, adjusted count) for one shard."""
     return np.column_stack([events[bigrams.example, :2], bigrams.occurrences, bigrams.adjusted])
 
 
@@ -170,12 +170,12 @@ class Smoothed(NamedTuple):
 
 
 def count_of_counts(adjusted: np.ndarray) -> np.ndarray:
-    """How many n-grams have each count from 0 to 4."""
+    """Return how many n-grams have each count from 0 to 4."""
     return np.bincount(np.minimum(adjusted, 5), minlength=6)[:5]
 
 
 def discounts_from(totals: np.ndarray) -> np.ndarray | None:
-    """Discounts for counts of 0, 1, 2 and more, or None if the corpus cannot give them."""
+    """Return the discounts for counts of 0, 1, 2 and more, or None if the text is too small."""
     if not totals[1:4].all():
         return None
     counts = np.arange(1, 4)
@@ -195,7 +195,7 @@ def unigram_probabilities(adjusted: np.ndarray, discounts: np.ndarray, never: in
 def interpolate(
     level: Level, lower: np.ndarray, discounts: np.ndarray, cutoff: int, min_gain: float
 ) -> Smoothed:
-    """`lower` is each n-gram's probability one order down.
+    """Smooth and prune one order. `lower` has each n-gram's probability one order down.
 
     An n-gram that is pruned gives all its mass to the back-off, so sums stay at one.
     """

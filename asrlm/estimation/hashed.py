@@ -17,7 +17,7 @@ NONE = -1  # ends a context that is shorter than its table's order
 
 @leaf
 def context_key(shorter: int, symbol: int) -> int:
-    """The empty context has the key 0."""
+    """Extend a context's hash by an older symbol. The empty context has the key 0."""
     return mix(shorter, symbol)
 
 
@@ -28,13 +28,13 @@ def entry_key(context: int, word: int) -> int:
 
 @leaf
 def place_of(key: int, size: int) -> int:
-    """A number below `size`, from the key's low 32 bits."""
+    """Return a number below `size`, from the key's low 32 bits."""
     return ((key & 0xFFFFFFFF) * size) >> 32
 
 
 @leaf
 def shard_of(value: int, shards: int) -> int:
-    """A context of one symbol goes by that symbol. Longer ones go by the key of their first two."""
+    """Return a context's shard, by its only symbol or else by the key of its first two."""
     return place_of(mix(7, value), shards)
 
 
@@ -42,7 +42,7 @@ _RECENT = 1 << 11  # queries that are remembered; few enough to stay in the CPU'
 
 
 def without_repeats(events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The events that did not just occur, and each event's place among those."""
+    """Return the events that are no recent repeats, and each event's place among those."""
     events = np.ascontiguousarray(events, np.int32)
     kept, places = np.empty_like(events), np.empty(len(events), np.int64)
     count = _keep_new(events, np.zeros((_RECENT, 2), np.int64), kept, places)
@@ -83,7 +83,7 @@ class HashedTable(NamedTuple):
     pair_bounds: np.ndarray = np.zeros(0, np.int64)
 
     def log_probabilities(self, events: np.ndarray) -> np.ndarray:
-        """`log_probability` for rows of (word, nearest symbol, next symbol, ...)."""
+        """Apply `log_probability` to rows of (word, nearest symbol, next symbol, ...)."""
         events, places = without_repeats(events)
         found = np.empty(len(events))
         _query_all(self, events, found)
@@ -133,7 +133,7 @@ def hash_shard(keys: np.ndarray, log_values: np.ndarray) -> np.ndarray:
 
 @leaf
 def log_probability(table: HashedTable, context: np.ndarray, word: int) -> float:
-    """Natural log of P(word | context)."""
+    """Return the natural log of P(word | context)."""
     result = float(table.unigrams[word])
     key, start, stop, matching = 0, 0, 0, True
     for depth in range(len(context)):
@@ -159,14 +159,14 @@ def log_probability(table: HashedTable, context: np.ndarray, word: int) -> float
 
 @leaf
 def has_bigram(table: HashedTable, nearest: int, word: int) -> bool:
-    """If not, the word has its unigram's probability, times the context's back-off weights."""
+    """Tell whether a bigram is stored. If not, the word backs off to its unigram."""
     start, stop = _shard_slots(table.bounds, nearest)
     return _find(table.slots, start, stop, entry_key(context_key(0, nearest), word)) != _ABSENT
 
 
 @leaf
 def log_backoff(table: HashedTable, context: np.ndarray) -> float:
-    """Natural log of the back-off weight of exactly this context; 0 if it was never seen."""
+    """Return the natural log of this very context's back-off weight, or 0 if it is unseen."""
     key, (start, stop) = 0, _shard_slots(table.bounds, context[0])
     for depth in range(len(context)):
         key = context_key(key, context[depth])
@@ -178,7 +178,7 @@ def log_backoff(table: HashedTable, context: np.ndarray) -> float:
 
 @kernel
 def _query_all(table: HashedTable, events: np.ndarray, result: np.ndarray) -> None:
-    """Large tables make every query wait for memory, so a later one is started early."""
+    """Answer each query, and start a later one early, since large tables wait for memory."""
     for row in range(len(events)):
         ahead, key, start, stop = row + _LOOKAHEAD, 0, 0, 0
         for depth in range(1, events.shape[1] if ahead < len(events) else 0):

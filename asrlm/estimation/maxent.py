@@ -69,7 +69,7 @@ def hash_rows(templates: np.ndarray, atoms: np.ndarray, weights: np.ndarray) -> 
 
 @leaf
 def total_weight(weights: np.ndarray, features: np.ndarray) -> float:
-    """The score of a decision that has a single outcome."""
+    """Return the score of a decision that has a single outcome."""
     total = 0.0
     for feature in features:
         total += weights[feature]
@@ -103,7 +103,7 @@ def normalize(scores: np.ndarray) -> None:
 
 @kernel
 def classify(weights: np.ndarray, features: np.ndarray, outcomes: int) -> np.ndarray:
-    """Natural-log probabilities, (rows, outcomes)."""
+    """Return natural-log probabilities, as (rows, outcomes)."""
     scores = np.empty((len(features), outcomes), np.float32)
     for row in range(len(features)):
         score_outcomes(weights, features[row], scores[row])
@@ -127,7 +127,7 @@ class Learner(NamedTuple):
 
 
 def new_learner(weights: np.ndarray, rate: float, initial_accumulator: float = 1.0) -> Learner:
-    """AdaGrad's `initial_accumulator` damps first updates, and so holds back rare features."""
+    """Start AdaGrad. `initial_accumulator` damps first updates, and so holds back rare features."""
     return Learner(
         weights,
         np.full_like(weights, initial_accumulator),
@@ -152,7 +152,7 @@ def reinforce(learner: Learner, features: np.ndarray, outcome: int, amount: floa
 
 @leaf
 def learn_outcome(learner: Learner, features: np.ndarray, truth: int, scores: np.ndarray) -> None:
-    """One step of maximum-entropy training. `scores` is scratch space, one per outcome."""
+    """Take one step of maximum-entropy training. `scores` is scratch space for the outcomes."""
     score_outcomes(learner.weights, features, scores)
     normalize(scores)
     for outcome in range(len(scores)):
@@ -161,7 +161,7 @@ def learn_outcome(learner: Learner, features: np.ndarray, truth: int, scores: np
 
 
 def finish(learner: Learner) -> np.ndarray:
-    """The average of the weights over training, rounded as they are stored."""
+    """Return the average of the weights over training, rounded as they are stored."""
     return expand(compact(learner.weights - learner.lags / learner.clock[0]))
 
 
@@ -175,7 +175,7 @@ def expand(stored: np.ndarray) -> np.ndarray:
 
 @leaf
 def score_compact(weights: np.ndarray, features: np.ndarray, steps: np.ndarray) -> None:
-    """`score_outcomes` for compact weights, of which four times as many stay in the CPU's cache."""
+    """Score the outcomes by compact weights, four times as many of which fit the CPU's cache."""
     for outcome in range(len(steps)):
         steps[outcome] = 0
     for feature in features:
@@ -186,7 +186,7 @@ def score_compact(weights: np.ndarray, features: np.ndarray, steps: np.ndarray) 
 
 @leaf
 def best_of_compact(steps: np.ndarray) -> tuple[int, float]:
-    """The first of the likeliest outcomes, and its natural-log probability."""
+    """Return the first of the likeliest outcomes, and its natural-log probability."""
     top, best, total = steps[0], 0, 0
     for outcome in range(len(steps)):
         top = max(top, steps[outcome])

@@ -6,7 +6,7 @@ _INT8_MAX = 127
 
 
 def lstm_step(gates: np.ndarray, cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The next state and cell. The gates are in torch's order: input, forget, candidate, output."""
+    """Return the next state and cell. As in torch, the gates are input, forget, cell and output."""
     enter, forget, candidate, leave = np.hsplit(gates, 4)
     cell = _sigmoid(forget) * cell + _sigmoid(enter) * np.tanh(candidate)
     return _sigmoid(leave) * np.tanh(cell), cell
@@ -17,7 +17,7 @@ def _sigmoid(values: np.ndarray) -> np.ndarray:
 
 
 def quantized(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weights in int8, and for each row along the last axis, what it was multiplied by."""
+    """Return the weights in int8, and the factor by which each row was multiplied."""
     largest = np.abs(weights).max(axis=-1)
     scales = np.float32(_INT8_MAX) / np.where(largest > 0, largest, np.float32(1))
     return np.rint(weights * scales[..., None]).astype(np.int8), scales

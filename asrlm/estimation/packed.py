@@ -40,14 +40,14 @@ class PackedTable(NamedTuple):
     slots: np.ndarray  # uint32
 
     def log_probabilities(self, events: np.ndarray) -> np.ndarray:
-        """For rows of (word, nearest symbol, next symbol, ...)."""
+        """Return a natural log for each row of (word, nearest symbol, next symbol, ...)."""
         events, places = hashed.without_repeats(events)
         found, block = np.exp(self.unigrams[events[:, 0]], dtype=float), np.empty(_BLOCK, _QUERY)
         _query_all(self, events, block, _share_bits(len(self.unigrams)), _BACKOFFS, found)
         return np.asarray(np.log(found)[places])
 
     def log_probabilities_in_runs(self, events: np.ndarray) -> np.ndarray:
-        """The same, and quicker where many neighbouring rows differ only in their word."""
+        """Do the same more quickly, where neighbouring rows differ only in their word."""
         found, block = np.exp(self.unigrams[events[:, 0]], dtype=float), np.empty(_BLOCK, _QUERY)
         runs = _Runs(np.empty(len(events), np.int64), np.ones(len(events)))
         _query_runs(self, events, runs, block, _share_bits(len(self.unigrams)), _BACKOFFS, found)
@@ -81,7 +81,7 @@ def _share_bits(words: int) -> int:
 
 
 def _quantize(probabilities: np.ndarray, bits: int) -> np.ndarray:
-    """The square root of the cost, so that steps are finest where most of the mass is."""
+    """Round the square root of each cost, so that steps are finest where most of the mass is."""
     costs = -np.log(np.clip(probabilities, np.exp(-_MAX_NATS), 1.0))
     return np.rint(np.sqrt(costs / _MAX_NATS) * ((1 << bits) - 1)).astype(np.int64)
 
@@ -92,7 +92,7 @@ _BACKOFFS = np.exp(-_MAX_NATS * np.linspace(0, 1, 1 << _BACKOFF_BITS) ** 2)
 def pack_shard(
     found: Distributions, vocabulary: int, contexts_per_bucket: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The shard's buckets and slots."""
+    """Return a shard's buckets and slots."""
     sizes = np.bincount(found.context, minlength=len(found.keys))
     bucket_count = len(sizes) // contexts_per_bucket + 1
     bucket = ((found.keys & 0xFFFFFFFF) * bucket_count) >> 32
@@ -178,7 +178,7 @@ def _query_runs(
     backoffs: np.ndarray,
     probabilities: np.ndarray,
 ) -> None:
-    """As `_query_all`, with a query for each run."""
+    """Answer as `_query_all` does, but look the context up only once for each run."""
     first = 0
     while first < len(events):
         count = 0
@@ -290,7 +290,7 @@ def _add_shares(
 
 @leaf
 def _share(slots: np.ndarray, share_bits: int, query: Any, lowest: int) -> float:
-    """Of the word whose slot would be `lowest` with a share of 1."""
+    """Return the stored share of the word whose slot would be `lowest` if that share were 1."""
     if query.start == query.stop:
         return 0.0
     most, at = (1 << share_bits) - 1, query.guess

@@ -60,7 +60,7 @@ class F1:
 
 
 def score_roles(gold: Sequence[Sentence], parsed: Sequence[Sentence]) -> dict[str, F1]:
-    """Arguments alone, and with predicate senses counted as arcs, as CoNLL-2008 does."""
+    """Score the arguments alone, and with the predicates' senses as CoNLL-2008 does."""
     truth, guess = _role_facts(gold), _role_facts(parsed)
     return {name: _f1(truth[name], guess[name]) for name in truth}
 

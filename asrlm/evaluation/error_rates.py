@@ -46,7 +46,7 @@ class Metric:
 
     @classmethod
     def suited_to(cls, references: Iterable[str], unit: str | None, normalized: bool) -> "Metric":
-        """Unless `unit` says otherwise: characters where that is the custom, and else words."""
+        """Count in `unit`, or else in characters where that is the custom, and else in words."""
         if unit is None:
             by_character = [has_characters(text) for text in references if text]
             unit = "char" if 2 * sum(by_character) >= len(by_character) else "word"
@@ -57,11 +57,11 @@ class Metric:
         return "WER" if self.unit == "word" else "CER"
 
     def tokens(self, text: str) -> Sequence[str]:
-        """Of a text by itself. Against another, `pair` may read its numbers otherwise."""
+        """Return the tokens of a text by itself. `pair` may read its numbers otherwise."""
         return self._cut(self._normalize(text) if self.normalized else _composed(text))
 
     def pair(self, reference: str, text: str) -> tuple[Sequence[str], Sequence[str]]:
-        """The tokens of both. Where either has several readings, the nearest counts."""
+        """Return the tokens of both. Where either has several readings, the nearest counts."""
         if "{" in reference:
             reference = closest_reading(reference, self.tokens(text), self.tokens)
         if not self.normalized:
@@ -70,7 +70,7 @@ class Metric:
         return self._cut(reference), self._cut(text)
 
     def distances(self, reference: str, texts: Iterable[str]) -> list[int]:
-        """Error totals alone, from the edit distance that jiwer itself uses."""
+        """Return only each text's number of errors, by the edit distance that jiwer uses."""
         return [Levenshtein.distance(*self.pair(reference, text)) for text in texts]
 
     @property
@@ -86,7 +86,7 @@ class Metric:
 
 
 def _composed(text: str) -> str:
-    """An accent is the same whether it is a character of its own or not."""
+    """Compose accents with their letters, so that both ways to store them are equal."""
     if "<" in text or "[" in text or "!" in text:
         text = without_tags(text)
     return unicodedata.normalize("NFC", text)
@@ -118,7 +118,7 @@ class ErrorRate:
         return {"rate": self.rate, "errors": self.errors, **asdict(self)}
 
     def __str__(self) -> str:
-        """The lines of Kaldi's compute-wer, which says %WER for characters too."""
+        """Return the lines of Kaldi's compute-wer, which says %WER for characters too."""
         kinds = f"{self.insertions} ins, {self.deletions} del, {self.substitutions} sub"
         partial = " [PARTIAL]" if self.missing else ""
         wrong = 100 * self.wrong_sentences / max(self.sentences, 1)
@@ -148,7 +148,7 @@ def alignments(metric: Metric, pairs: Iterable[tuple[str, str]]) -> Iterator[Ali
 
 
 def edit_counts(metric: Metric, pairs: Iterable[tuple[str, str]]) -> np.ndarray:
-    """For each (reference, hypothesis): insertions, deletions, substitutions and length."""
+    """Return each pair's insertions, deletions, substitutions and reference length."""
     rows = []
     for reference, _, steps in alignments(metric, pairs):
         sizes = dict.fromkeys(("insert", "delete", "substitute", "equal"), 0)
@@ -180,7 +180,7 @@ def nothing_to_score(place: object) -> InputError:
 def scored_ids(
     references: Mapping[str, str], systems: Mapping[str, Mapping[str, str]], mode: str
 ) -> list[str]:
-    """The references that count under one of Kaldi's modes. `systems` are by name, for messages."""
+    """Return the ids that count under one of Kaldi's modes. Messages name the `systems`."""
     check_choice("mode", mode, MISSING_MODES)
     ids = list(references)
     for name, hypotheses in systems.items():
@@ -215,7 +215,7 @@ _GAP = "***"
 
 
 def format_details(name: str, alignment: Alignment) -> str:
-    """Cells are padded by their width on a screen, where a Chinese character takes two places."""
+    """Lay an utterance out as in Kaldi's per_utt file. A Chinese character is two cells wide."""
     columns = [
         (*tokens, _LETTERS[kind])
         for kind, said, heard in alignment.steps
@@ -307,7 +307,7 @@ class Comparison:
 
 
 def _resampled_sums(*columns: np.ndarray) -> np.ndarray:
-    """(columns, RESAMPLES). Utterances with equal counts are drawn together, for speed."""
+    """Return (columns, RESAMPLES) sums. Utterances with equal counts are drawn together."""
     kinds, counts = np.unique(np.column_stack(columns), axis=0, return_counts=True)
     draws = np.random.default_rng(_SEED).multinomial(counts.sum(), counts / counts.sum(), RESAMPLES)
     return np.asarray((draws @ kinds).T)
@@ -320,7 +320,7 @@ def rate_interval(errors: np.ndarray, lengths: np.ndarray) -> tuple[float, float
 
 
 def compare(baseline: np.ndarray, errors: np.ndarray) -> Comparison:
-    """A paired bootstrap of two systems' errors on the same utterances."""
+    """Compare two systems' errors by a seeded, paired bootstrap (Bisani and Ney 2004)."""
     before, after = _resampled_sums(baseline, errors)
     low, high = np.percentile(100 * (before - after) / np.maximum(before, 1), [2.5, 97.5])
     rarer_side = min((after >= before).sum(), (after <= before).sum())
@@ -335,12 +335,12 @@ def compare(baseline: np.ndarray, errors: np.ndarray) -> Comparison:
 
 
 def hotword_counts(said: Counter[str], written: Counter[str]) -> tuple[int, int, int]:
-    """In one utterance: the occurrences in both, in the reference, and in the text."""
+    """Count an utterance's hotwords that are in both, in the reference, and in the text."""
     return (said & written).total(), said.total(), written.total()
 
 
 def recall_and_precision(counts: Sequence[int]) -> dict[str, float | None]:
-    """In percent, or None where there is nothing to divide by."""
+    """Return both in percent, or None where there is nothing to divide by."""
     right, said, written = counts
     return {
         "said": said,
@@ -350,7 +350,7 @@ def recall_and_precision(counts: Sequence[int]) -> dict[str, float | None]:
 
 
 def hotword_table(systems: Mapping[str, Mapping[str, Any]]) -> tuple[list[str], list[list[object]]]:
-    """The header, and a row for each system's `recall_and_precision`."""
+    """Return a header, and a row for each system's `recall_and_precision`."""
     measures = ["recall", "precision"]
     rows = [
         [name, *("-" if figures[key] is None else figures[key] for key in measures)]

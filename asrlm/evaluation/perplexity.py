@@ -36,7 +36,7 @@ def measure_perplexity(
     *,
     tokenized: bool = False,
 ) -> dict[str, Perplexity]:
-    """`tokenized` text is a sentence a line, with its words as they are."""
+    """Measure each predictor. `tokenized` text has a sentence on each line, cut into words."""
     predict: Callable[..., Predictions] = model.predict_batch
     sentences: Iterable[Sized] = (s for line in lines for s in model.language.sentences(line))
     if tokenized:
@@ -61,7 +61,7 @@ def measure_perplexity(
 def llm_perplexity(
     llm: LLM, lines: Iterable[str], nj: int | None, *, tokenized: bool = False
 ) -> dict[str, Perplexity]:
-    """By the model's own tokens, over its whole vocabulary. `tokenized` lines stay as they are."""
+    """Measure an LLM by its own tokens, over its whole vocabulary."""
     sentences = (as_sentence(text) for line in lines for text in CHINESE.sentences(line))
     total, tokens = 0.0, 0
     questions = [

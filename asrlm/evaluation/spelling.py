@@ -75,7 +75,7 @@ _MAX_PARTS = 12
 
 
 def chinese_readings(number: Number, reference: str) -> list[str]:
-    """The usual reading first."""
+    """Return the Chinese readings of a number that a reference may have, the usual one first."""
     found = (match[0] for pattern in _patterns(number) for match in pattern.finditer(reference))
     return list(dict.fromkeys([in_chinese(number), *filter(None, found)]))
 
@@ -98,7 +98,7 @@ def _patterns(number: Number) -> list[re.Pattern[str]]:
 
 
 def _part(part: re.Match[str]) -> str:
-    """One figure or symbol, read by itself."""
+    """Read one figure or symbol by itself."""
     currency, figure, magnitude, unit, symbol = part.groups("")
     if symbol in ("-", "−") and not part.start():
         return f"(?:{_SYNONYMS['负']})"
@@ -131,7 +131,7 @@ _ENDING = re.compile("st|nd|rd|th|s")
 
 
 def english_readings(number: Number, reference: str) -> list[str]:
-    """The number as it is written comes first, since the language may be another."""
+    """Return the number as written, and then each run of the reference that spells it out."""
     written = as_written(number).replace(",", "")
     if number.before.isalpha():  # as in mp3
         return [written]
@@ -158,7 +158,7 @@ def _to_digits() -> Any:
 
 @functools.lru_cache(maxsize=4)
 def _spelt_numbers(text: str) -> dict[str, tuple[str, ...]]:
-    """By each number in digits, the runs of words that say it."""
+    """Return the runs of words that spell out numbers, by each number in digits."""
     to_digits, words = _to_digits(), text.split()
     found: dict[str, dict[str, None]] = defaultdict(dict)
     for start in range(len(words)):
@@ -191,7 +191,7 @@ def without_erhua(text: str) -> str:
 
 
 def spoken_pair(reference: str, text: str, normalize: Normalizer, tokens: Tokens) -> list[str]:
-    """Both, normalized. Each number takes the reading that the other side has, if it has one."""
+    """Normalize both. Each number takes the reading that the other side has, if it has one."""
     pair = reference, text
     if is_simplified(reference + text):
         return list(pair)
@@ -211,7 +211,7 @@ def spoken_pair(reference: str, text: str, normalize: Normalizer, tokens: Tokens
 
 
 def _template(text: str, normalize: Normalizer, is_chinese: bool) -> tuple[list[str], list[Number]]:
-    """The numbers, and the normalized text around them."""
+    """Return the normalized text around the numbers, and the numbers."""
     numbers: list[Number] = []
 
     def take(number: Number) -> str:

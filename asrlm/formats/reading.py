@@ -1,8 +1,4 @@
-"""Read a file or a folder in any format, and place the corrected copies of its transcripts.
-
-A folder is mirrored with its subfolders. No file is ever deleted, and one is replaced only if an
-earlier run made it from the same transcript and nobody has edited it since.
-"""
+"""Read a file or a folder in any format, and place the corrected copies of its transcripts."""
 
 import hashlib
 import json

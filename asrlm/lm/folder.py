@@ -1,6 +1,7 @@
 """A model folder: its manifest, and its parts, each checked and loaded when it is first needed.
 
-Kernels trust these arrays, so a damaged byte could take them out of bounds.
+The checks matter because kernels trust these arrays, and a damaged byte could take them out of
+bounds.
 """
 
 import functools

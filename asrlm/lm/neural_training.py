@@ -1,10 +1,8 @@
 """Train the neural word predictor with PyTorch: seeded, on a time budget, and resumable.
 
-A step touches a few thousand rows among hundreds of thousands. Summing and updating them here,
-with row-wise AdaGrad, is several times faster than PyTorch's sparse gradients.
-
-The loss is a softmax over shared samples of the vocabulary, plus a penalty that holds the
-estimated normalizer near one (Devlin et al. 2014).
+The loss is a softmax over shared samples of the vocabulary, plus a penalty that holds the estimated
+normalizer near one (Devlin et al. 2014). A word's vector is a sum of rows of one large table. Our
+kernels sum and update those several times as quickly as PyTorch's sparse gradients.
 """
 
 import hashlib

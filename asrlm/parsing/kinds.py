@@ -45,7 +45,7 @@ from asrlm.text.corpus import offsets_of
 
 
 def load_parser(path: StrPath, open_encoder: OpenEncoder | None = None) -> Parser:
-    """`asrlm.lm.mlm.word_vectors.open_parsers` also finds the encoders of those that need one."""
+    """Open a parser file of any kind. `open_parsers` also finds the masked model that it needs."""
     return _from_arrays(read_parser_arrays(path), open_encoder)
 
 
@@ -65,7 +65,7 @@ def _from_arrays(arrays: Arrays, open_encoder: OpenEncoder | None) -> Parser:
 
 
 def tagger_for(sentences: Sequence[Sentence], kind: str, cilin: StrPath | None = None) -> Tagger:
-    """Without a thesaurus of the user's, the classes are those of the bundled analyzer."""
+    """Train a tagger, with the bundled analyzer's classes unless `cilin` names a thesaurus."""
     thesaurus = (
         read_cilin(cilin) if cilin else analyzer.bundled_analyzer().tagger.lexicon.senses.thesaurus
     )
@@ -83,7 +83,7 @@ def train_parser(
     encoder: Encoder | None = None,
     jobs: Jobs = SERIAL,
 ) -> Parser:
-    """`frames`, even if empty, adds role labelling to a shift-reduce parser."""
+    """Train a parser. `frames`, even if empty, adds role labelling to a shift-reduce one."""
     trees, tagger = usable_trees(sentences), tagger_for(sentences, kind, cilin)
     if kind == "biaffine":
         from asrlm.parsing.parsers.biaffine_training import train_biaffine  # imports torch
@@ -138,7 +138,7 @@ def bundled_parser_path(mlm: StrPath | None) -> StrPath:
 
 
 def open_parsers(paths: Sequence[StrPath], mlm: StrPath | None) -> list[Parser]:
-    """Those that need a masked model get `mlm`, or else the one that they were trained with."""
+    """Open parser files. One that needs BERT gets `mlm`, or else the one it was trained with."""
     parsers = [load_parser(path, partial(_encoder_for, path, mlm)) for path in paths]
     if mlm not in (None, NO_MLM) and not any(parser.encoder for parser in parsers):
         raise InputError(
@@ -164,7 +164,7 @@ def _encoder_for(path: StrPath, mlm: StrPath | None, wanted: EncoderRecord) -> W
 
 
 def _may_be(mlm: StrPath, wanted: EncoderRecord) -> bool:
-    """The wrong ready model is refused before it is downloaded."""
+    """Rule out the wrong ready model before it is downloaded."""
     on_hub = hub_model(mlm) if isinstance(mlm, str) else None
     checksum = on_hub.checksums.get(WEIGHTS) if on_hub else None
     return checksum is None or checksum.startswith(wanted.fingerprint)
@@ -195,7 +195,7 @@ def parse_stream(
 def format_parses(
     parser: Parser, sentences: Iterable[Sentence], layout: str, jobs: Jobs
 ) -> Iterator[str]:
-    """The jobs write the text too, so that little is left for one core alone."""
+    """Parse and format in the jobs, so that little is left for one core alone."""
     return _parse_batches(parser, sentences, partial(_formatted, layout), jobs)
 
 

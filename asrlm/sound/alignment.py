@@ -21,7 +21,7 @@ _FIRST_CODE = 0xF0000  # of a private plane
 
 @functools.lru_cache(maxsize=50_000)
 def unit_readings(unit: str) -> tuple[str, str]:
-    """The usual one and a second, each as an initial and a final. Others are as they are spelt."""
+    """Return a character's two commonest readings as phone codes, or a word as it is spelt."""
     spellings, usual, other = loose_syllables()
     number = numbered([unit])[0] if len(unit) == 1 else SOUNDLESS
     if usual[number] == len(spellings):
@@ -31,7 +31,7 @@ def unit_readings(unit: str) -> tuple[str, str]:
 
 @functools.cache
 def _phones() -> list[str]:
-    """By syllable, a character for its initial and one for its final."""
+    """Return a code for each syllable: one character for its initial, and one for its final."""
     parts = [(f"{initial}-", final) for initial, final in map(split_syllable, loose_syllables()[0])]
     codes = {part: chr(code) for code, part in enumerate(sorted(set(chain(*parts))), _FIRST_CODE)}
     return [codes[initial] + codes[final] for initial, final in parts]
@@ -42,13 +42,13 @@ def phones_of(units: Iterable[str]) -> str:
 
 
 def letters_of(characters: str) -> str:
-    """Their usual pinyin, run together."""
+    """Return the usual pinyin of some characters, run together."""
     syllables = sounds().readings.syllables[numbered([characters]), 0]
     return "".join(sounds().spellings[syllable] for syllable in syllables.tolist())
 
 
 def unit_distance(first: str, other: str) -> float:
-    """From 0 for the same sound, through 0.5 for the same initial or final, to 1."""
+    """Return 0 for the same sound, 0.5 for the same initial or final, and at most 1."""
     pairs = ((a, b) for a in unit_readings(first) for b in unit_readings(other))
     return min(Levenshtein.normalized_distance(*pair) for pair in pairs)
 
@@ -63,7 +63,7 @@ Times = Sequence[float] | None  # by place, never falling
 
 
 def runs_in(syllables: Sequence[int]) -> Runs:
-    """Where each run of syllables starts."""
+    """Return where each run of syllables starts."""
     places = defaultdict(list)
     for at, run in enumerate(zip(*(syllables[shift:] for shift in range(RUN)))):
         places[run].append(at)
@@ -73,7 +73,10 @@ def runs_in(syllables: Sequence[int]) -> Runs:
 def anchors(
     first: Runs, other: Runs, times: Times = None, other_times: Times = None
 ) -> list[Anchor]:
-    """They rise in both transcripts. A repeated run is paired by time, or else in its order."""
+    """Find places where two transcripts surely agree, in the order of both.
+
+    A run that occurs several times is paired by time, or else in its order.
+    """
     shared = [(places, other[run]) for run, places in first.items() if run in other]
     found = [
         pair for ours, theirs in shared if len(ours) == len(theirs) for pair in zip(ours, theirs)
@@ -106,7 +109,7 @@ def _nearest(
 
 
 def _longest_chain(found: list[Anchor]) -> list[Anchor]:
-    """The longest increasing subsequence. No two anchors have the same first place."""
+    """Return the longest increasing subsequence. No two anchors have the same first place."""
     found = sorted(found)
     ends: list[int] = []  # by length, the anchor that ends such a chain soonest
     before: list[int] = []
@@ -150,7 +153,7 @@ class TimedUnits:
 
 
 def aligned(first: TimedUnits, other: TimedUnits) -> list[Pair]:
-    """Each unit of the first, in order. What the other has far beyond its ends is left out."""
+    """Pair each unit of the first, in order. What the other has far beyond its ends is left out."""
     chain = anchors(first.runs, other.runs, first.times, other.times)
     if not chain:
         is_comparable = len(other) <= _reach(len(first))
@@ -178,7 +181,7 @@ def _reach(units: int) -> int:
 
 
 def _matching_length(ours: list[int], theirs: list[int]) -> int:
-    """Beyond the outermost anchor: how many of their syllables stand for ours."""
+    """Return how many of their syllables stand for ours, beyond the outermost anchor."""
     if len(theirs) <= len(ours) + _NEARLY_AS_LONG or len(ours) > _LONG_END:
         return len(theirs)
 
@@ -189,7 +192,7 @@ def _matching_length(ours: list[int], theirs: list[int]) -> int:
 
 
 def aligned_within(first: TimedUnits, ours: range, other: TimedUnits, theirs: range) -> list[Pair]:
-    """All the units of both ranges. Only the stretches between equal syllables are searched."""
+    """Pair all the units of two ranges. Only the gaps between equal syllables are searched."""
     pairs: list[Pair] = []
     if min(len(ours), len(theirs)) > _LONGEST_UNANCHORED:
         return unpaired(ours, theirs)
@@ -229,7 +232,7 @@ def pair_cost(first: str | None, other: str | None) -> float:
 
 
 def cheapest_pairs(first: Sequence[str], other: Sequence[str]) -> list[Pair]:
-    """The alignment with the least sum of `pair_cost`."""
+    """Return the alignment with the least sum of `pair_cost`."""
     best: dict[Pair, tuple[float, Pair]] = {(0, 0): (0.0, (0, 0))}  # with the cell before
     for row, column in product(range(len(first) + 1), range(len(other) + 1)):
         steps = [
@@ -245,7 +248,7 @@ def cheapest_pairs(first: Sequence[str], other: Sequence[str]) -> list[Pair]:
 def _texts(
     first: Sequence[str], other: Sequence[str], before: Pair, cell: Pair
 ) -> tuple[str | None, str | None]:
-    """What a step from one cell to the next takes of each."""
+    """Return the unit that a step from one cell to the next takes from each side, if any."""
     return (
         first[before[0]] if before[0] < cell[0] else None,
         other[before[1]] if before[1] < cell[1] else None,

@@ -83,7 +83,7 @@ class Candidates:
         return Slots(starts, first, stop, self._candidates.ravel())
 
     def features(self, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The channel's, and those by sound alone."""
+        """Return the candidates' scores under the channel, and by sound alone."""
         return self._odds.ravel()[candidates], self._likeness.ravel()[candidates]
 
     def _fill(self, written: np.ndarray) -> None:
@@ -126,7 +126,7 @@ _Run = tuple[tuple[int, int], ...]  # the slot and the candidate of each change
 
 
 def split_into_runs(paths: Paths, is_cut: np.ndarray) -> Paths:
-    """Each distinct run as a path of its own, with the best score of a path that has it.
+    """Make a path of each run of neighbouring changes, with the best score of a path with it.
 
     `is_cut` goes by character: no run goes on after such a one. A likely run also comes without
     each of its changes, and each comes alone, so that no change can get in on the merit of another.

@@ -133,7 +133,7 @@ class Channel:
         return np.asarray(self._sound_factors(sounds().readings, sounds().readings).sum((1, 2)))
 
     def _sound_factors(self, said: CharacterReadings, written: CharacterReadings) -> np.ndarray:
-        """(pairs, readings, readings)"""
+        """Return the factors of pairs of characters, as (pairs, readings, readings)."""
         return np.asarray(
             self._by_syllables[said.syllables[:, :, None], written.syllables[:, None]]
             * self._by_tones[said.tones[:, :, None], written.tones[:, None]]
@@ -141,7 +141,7 @@ class Channel:
         )
 
     def substituting(self, said: np.ndarray, written: np.ndarray) -> np.ndarray:
-        """The scores of (written, said). Neither array may repeat a character."""
+        """Return scores as (written, said). Neither array may repeat a character."""
         sources, targets = sounds().readings.take(said), sounds().readings.take(written)
         by_syllable = self._by_syllables.T[targets.syllables] * targets.shares[:, :, None]
         by_sound = by_syllable.transpose(0, 2, 1) @ self._by_tones.T[targets.tones]
@@ -172,7 +172,7 @@ class Channel:
 
     @lazy
     def syllable_likeness(self) -> np.ndarray:
-        """(said, written): the log of a syllable's factor over that of writing the right one."""
+        """Return, by (said, written), the log of a syllable's factor over the right one's."""
         return _against_diagonal(self._by_syllables)
 
     @lazy
@@ -202,13 +202,13 @@ def _factor(seen: np.ndarray, expected: np.ndarray, prior: float = _PRIOR) -> np
 
 
 def _factors(seen: np.ndarray, expected: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """One factor for all the cells of a group."""
+    """Estimate one factor for all the cells of each group."""
     seen, expected = (np.bincount(groups.ravel(), cells.ravel()) for cells in (seen, expected))
     return np.asarray(_factor(seen, expected)[groups])
 
 
 def _rates(seen: np.ndarray, spoken: np.ndarray, bands: np.ndarray) -> np.ndarray:
-    """By character, backing off to those that are about as frequent."""
+    """Estimate each character's rate, backing off to those that are about as frequent."""
     rates = np.full(CHARACTERS, (seen.sum() + 1) / (spoken.sum() + 100))
     rates *= _factors(seen, rates * spoken, bands)
     return np.asarray(np.minimum(rates * _factor(seen, rates * spoken), 1))
@@ -219,7 +219,7 @@ def _pairs(classes: np.ndarray) -> np.ndarray:
 
 
 def _by_sound(by_character: np.ndarray, power: int = 1) -> np.ndarray:
-    """Totals by (syllable, tone)."""
+    """Return totals by (syllable, tone)."""
     readings, totals = sounds().readings, np.zeros((len(sounds().spellings), len(TONES)))
     np.add.at(
         totals, (readings.syllables, readings.tones), by_character[:, None] * readings.shares**power
@@ -234,5 +234,5 @@ def _by_character(by_sound: np.ndarray) -> np.ndarray:
 
 @functools.lru_cache(maxsize=2)
 def channel_of(confusions: Confusions | None) -> Channel:
-    """A recognizer's own confusions refine the bundled ones, which else stand alone."""
+    """Return the bundled channel, refined by a recognizer's own confusions if there are any."""
     return Channel(confusions, channel_of(None)) if confusions else Channel(bundled_confusions())

@@ -55,7 +55,7 @@ class Confusions:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Confusions":
-        """A damaged record raises ValueError, or an error of its keys or types."""
+        """Read stored counts. Damaged ones raise ValueError, or an error of keys or types."""
         made = cls(_flat(record["characters"]), _flat(record["in_context"]))
         made.contexts.update(dict(record["contexts"].items()))
         counts = [*made.characters.values(), *made.in_context.values(), *made.contexts.values()]
@@ -67,7 +67,7 @@ class Confusions:
 
 
 def count_confusions(pairs: Iterable[tuple[str, str]]) -> Confusions:
-    """From (reference, transcript), both normalized. Only Chinese characters are counted."""
+    """Count the Chinese characters' confusions in normalized (reference, transcript) pairs."""
     characters, in_context, written = Pairs(), Pairs(), Counter[str]()
     for said, text in pairs:
         characters.update(zip(text, text))
@@ -92,7 +92,7 @@ def _have_sounds(characters: str) -> bool:
 
 
 def _mistakes(said: str, written: str) -> Iterator[Mistake]:
-    """Aligned by syllable, so that a homophone faces the character that it stands for."""
+    """Align by syllable, so that a homophone faces the character that it stands for."""
     blocks = Levenshtein.opcodes(_syllables(written), _syllables(said)).as_list()
     for kind, start, stop, said_start, said_stop in blocks:
         if kind == "insert":
@@ -123,7 +123,7 @@ def _flat(record: Mapping[str, Mapping[str, int]]) -> Pairs:
 
 
 def bundled_confusions() -> Confusions:
-    """`recipes/correct` rebuilds them."""
+    """Return the counts that come with asrlm. `recipes/correct` rebuilds them."""
     return Confusions.from_record(json.loads(BUNDLED.read_bytes()))
 
 
@@ -140,7 +140,7 @@ class ConfusionCounts:
         self._written[""] = self._written.total()  # a character may be dropped anywhere
 
     def features(self, mistake: Mistake) -> tuple[float, float]:
-        """The log of P(said | written), and of the factor by which the neighbours change it."""
+        """Return the logs of P(said | written), and of the neighbours' factor on it."""
         counts, factor = self._confusions, 1.0
         seen = counts.characters.get((mistake.said, mistake.written), 0)
         rate = (seen + _UNSEEN) / (self._written.get(mistake.written, 0) + _UNSEEN_CHANCES)

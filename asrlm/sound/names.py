@@ -54,7 +54,7 @@ class NameIndex:
         self._bounds = np.searchsorted(keys, np.arange(len(self._likeness) ** 2 + 1))
 
     def _keys(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each with the place of its first syllable. A lone syllable goes with any other."""
+        """Return each name's keys with their places. A lone syllable goes with any other."""
         size, syllables, lengths = len(self._likeness), self._syllables, self._lengths[self._owners]
         near = np.argsort(-self._likeness, axis=1, kind="stable")[:, :_NEIGHBOURS]
         pairs = np.flatnonzero(np.diff(self._owners) == 0)
@@ -71,7 +71,7 @@ class NameIndex:
         )
 
     def find(self, texts: Sequence[str], least: np.ndarray) -> list[tuple[int, Place, float]]:
-        """The text's number, the place, and a score by sound that is above the name's `least`."""
+        """Return each match above its name's `least` score: the text, the place and the score."""
         numbers = numbered(f"{text}\n" for text in texts)
         readings = sounds().readings.take(numbers)
         owners, starts = self._candidates(readings)
@@ -98,7 +98,7 @@ class NameIndex:
     def _heard(
         self, said: np.ndarray, readings: CharacterReadings, log_shares: np.ndarray, at: np.ndarray
     ) -> np.ndarray:
-        """The score of each syllable of a name, under the best reading of the character there."""
+        """Score each syllable of a name under the best reading of the character there."""
         scores, some = np.full(len(at), -np.inf, np.float32), np.arange(len(at))
         for reading in range(log_shares.shape[1]):
             some = some[readings.shares[at[some], reading] > 0]
@@ -112,7 +112,7 @@ class NameIndex:
         return scores
 
     def _candidates(self, readings: CharacterReadings) -> tuple[np.ndarray, np.ndarray]:
-        """Pronunciations, and where in the text each would start."""
+        """Return the pronunciations that may match, and where in the text each would start."""
         is_usual = readings.shares >= _LEAST_SHARE
         may_follow = is_usual[1:] | (np.arange(is_usual.shape[1]) == 0)
         at, first, second = np.nonzero(is_usual[:-1, :, None] & may_follow[:, None])
@@ -131,7 +131,7 @@ _LEAST_READING_SHARE = 0.1  # names often take a character's rare reading
 
 
 def pronunciations(hotwords: HotwordList, spoken_form: Callable[[str], str]) -> list[Pronunciation]:
-    """The given reading; else the usual one, and those that differ from it in one polyphone.
+    """Return each name's given reading, or else the usual one and those a syllable away.
 
     A name may also sound like each of its aliases.
     """
@@ -155,7 +155,7 @@ def pronunciations(hotwords: HotwordList, spoken_form: Callable[[str], str]) -> 
 
 
 def warn_of_unmatchable(hotwords: HotwordList) -> None:
-    """Of names that have neither a sound to look for, nor Latin letters, nor an alias."""
+    """Warn of names that have no sound to look for, no Latin letters and no alias."""
     for word in hotwords.words:
         if word.reading or word.aliases or is_simplified(word.text):
             continue

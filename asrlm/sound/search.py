@@ -151,7 +151,7 @@ def _enter(
 def _close_step(
     slots: Slots, step: int, old: _Beams, new: _Beams, margin: float, trace: _Trace
 ) -> None:
-    """The new beams become the old ones, without the paths that end here."""
+    """Make the new beams the old ones, without the paths that end here."""
     for text in range(len(old.sizes)):
         slot, last = slots.starts[text] + step, slots.starts[text + 1] - 1
         if slot > last:

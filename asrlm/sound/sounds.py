@@ -1,7 +1,6 @@
 """How each Chinese character sounds, and jieba's short words, to look up by spelling or by sound.
 
-A word is one integer, so that thousands are looked up at once. Characters are numbered as in
-`sounds`.
+A word of up to four characters is one integer, so that thousands are looked up at once.
 """
 
 import functools
@@ -37,7 +36,7 @@ class CharacterReadings(NamedTuple):
 
     @property
     def log_shares(self) -> np.ndarray:
-        """Against the commonest reading."""
+        """Return the log of each reading's share, against that of the commonest."""
         return np.asarray(np.log(self.shares / (self.shares[:, :1] + _NEVER) + _NEVER))
 
     def take(self, rows: np.ndarray) -> "CharacterReadings":
@@ -54,14 +53,14 @@ class Sounds:
 
 
 def split_syllable(spelling: str) -> tuple[str, str]:
-    """The initial, which may be empty, and the final."""
+    """Return the initial, which may be empty, and the final."""
     initial = "".join(_INITIAL.findall(spelling)[:1])
     final = spelling[len(initial) :]
     return initial, re.sub("^u", "v", final) if initial in ("j", "q", "x", "y") else final
 
 
 def numbered(characters: Iterable[str]) -> np.ndarray:
-    """The rows of `Sounds.readings` for these characters."""
+    """Return the numbers of characters, which are their rows in `Sounds.readings`."""
     codes = code_points(["".join(characters)])[:-1]
     return np.where((codes >= _FIRST) & (codes < _STOP), codes - _FIRST, SOUNDLESS)
 
@@ -71,7 +70,7 @@ def character_of(number: int) -> str:
 
 
 def symbols_of(texts: Sequence[str]) -> np.ndarray:
-    """The texts end to end, each closed by EOS."""
+    """Return the symbols of the texts end to end, each text closed by EOS."""
     symbols = numbered(f"{text}\n" for text in texts) + FIRST_SYMBOL
     symbols[offsets_of(len(text) + 1 for text in texts)[1:] - 1] = EOS
     return np.asarray(symbols, np.int32)
@@ -79,7 +78,7 @@ def symbols_of(texts: Sequence[str]) -> np.ndarray:
 
 @functools.cache
 def sounds() -> Sounds:
-    """Reading pypinyin's dictionaries takes a second, so the result is cached."""
+    """Return all characters' readings. They are cached, since pypinyin takes a second to load."""
     key = f"{version('pypinyin')} {_LAYOUT}"
     if (stored := read_entry("sounds", key)) is None:
         buffer = io.BytesIO()
@@ -121,7 +120,7 @@ class ShortWords(NamedTuple):
 
     @classmethod
     def of(cls, by_length: list[tuple[np.ndarray, np.ndarray]]) -> "ShortWords":
-        """From distinct (words, length) characters with their counts, shortest first."""
+        """Build it from arrays of distinct (words, length) characters and counts, shortest first."""
         spellings, counts, readings, words = list[np.ndarray](), [], [], []
         for characters, times in by_length:
             order = np.argsort(keys := keys_of(characters))
@@ -136,7 +135,7 @@ class ShortWords(NamedTuple):
 
     @classmethod
     def of_text(cls, characters: np.ndarray) -> "ShortWords":
-        """All its runs of two characters or more."""
+        """Take all the runs of two characters or more in a text for words."""
         by_length = []
         for length in range(2, LONGEST + 1):
             runs = windows_of(characters, length)
@@ -152,7 +151,7 @@ class ShortWords(NamedTuple):
         return np.where(self.spellings[places] == keys, self.counts[places], 0)
 
     def sounding_like(self, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For (runs, length) characters: the row of each match, and its word's characters."""
+        """Return the row of each run that sounds like a word, and that word's characters."""
         rows, keys = _reading_keys(runs)
         first, stop = (np.searchsorted(self.readings, keys, side) for side in ("left", "right"))
         sizes = stop - first
@@ -163,13 +162,13 @@ class ShortWords(NamedTuple):
 
 
 def windows_of(characters: np.ndarray, length: int) -> np.ndarray:
-    """Along the last axis, the `length` characters from each place that has so many."""
+    """Return the `length` characters from each place of the last axis that has so many."""
     starts = np.arange(max(characters.shape[-1] - length + 1, 0))
     return characters[..., starts[:, None] + np.arange(length)]
 
 
 def keys_of(runs: np.ndarray) -> np.ndarray:
-    """One for each run along the last axis. A longer run has a higher key."""
+    """Return a key for each run along the last axis. A longer run has a higher key."""
     keys = np.zeros(runs.shape[:-1], np.int64)
     for place in range(runs.shape[-1]):
         keys = keys << _BITS | runs[..., place] + 1
@@ -177,7 +176,7 @@ def keys_of(runs: np.ndarray) -> np.ndarray:
 
 
 def _reading_keys(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rows and keys: the commonest readings, and those with one character read another way."""
+    """Return rows and keys of the commonest readings, and those with one character changed."""
     usual, other = (syllables[runs] for syllables in loose_syllables()[1:])
     rows, places = np.nonzero(usual != other)
     varied = usual[rows]
@@ -187,7 +186,7 @@ def _reading_keys(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @functools.cache
 def loose_syllables() -> tuple[list[str], np.ndarray, np.ndarray]:
-    """Their spellings, with no tone, and by character its first and its second reading.
+    """Return the toneless syllables, and each character's first and second among them.
 
     Silence is one more syllable, after the last.
     """
@@ -205,7 +204,7 @@ def loose_syllables() -> tuple[list[str], np.ndarray, np.ndarray]:
 
 @functools.cache
 def dictionary() -> ShortWords:
-    """jieba's words. Reading them takes a second, so the result is cached."""
+    """Return jieba's words. They are cached, since reading them takes a second."""
     jieba = distribution("jieba")
     key = f"{jieba.version} {distribution('pypinyin').version} {_DICTIONARY_LAYOUT}"
     if (stored := read_entry("dictionary", key)) is None:

@@ -21,7 +21,7 @@ _SURE, _POSSIBLE = 0.3, -2.0  # log odds: of an end anywhere, and of a pause whe
 
 
 def save_end_weights(path: Path, weights: np.ndarray, bert: Bert) -> None:
-    """`recipes/combine` fits them."""
+    """Store the weights that `recipes/combine` has fitted."""
     header = stamp("ends", FORMAT_VERSION) | {"fingerprint": bert.converted.fingerprint}
     save_archive(path, header, {"weights": weights.astype(np.float32)})
 
@@ -33,7 +33,7 @@ def _bundled() -> tuple[np.ndarray, str]:
 
 
 def end_features(bert: Bert, tokens: Sequence[int], starts: Sequence[int]) -> np.ndarray:
-    """For each token of the windows at `starts`: its vector, that of the next token, and a 1."""
+    """Return, for each token of the windows at `starts`, its vector, the next one's, and a 1."""
     windows, places = [], []
     for start in starts:
         first, stop = max(start - _CONTEXT, 0), min(start + _WINDOW, len(tokens))

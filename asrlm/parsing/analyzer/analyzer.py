@@ -84,7 +84,7 @@ class Analyzer(parser.Parser):
         return cls(tagger, labels, weights, arrays["relation_counts"], moves, LOGLINEAR_CHART)
 
     def of_kind(self, kind: str) -> "Analyzer":
-        """A tagger holds the statistics of both SWT and WST."""
+        """Return it as an SWT or a WST analyzer. Its tagger holds the statistics of both."""
         model = self.tagger.model._replace(word_first=kind == "wst")
         return replace(self, tagger=replace(self.tagger, model=model))
 
@@ -133,6 +133,7 @@ def learn_from_teacher(
     cut: Clauses,
     jobs: Jobs,
 ) -> Analyzer:
+    """Let a slower, better parser annotate plain text, and train the fast analyzer on that too."""
     blocks = list(_sample_blocks(texts, cut))
     taught = list(
         chain.from_iterable(track(jobs.map(teacher.parse, blocks), "Teaching", len(blocks)))
@@ -146,7 +147,7 @@ def learn_from_teacher(
 
 
 def _sample_blocks(texts: TextFiles, cut: Clauses) -> Iterator[list[Sentence]]:
-    """Blocks of consecutive clauses, spread evenly over the text."""
+    """Yield blocks of consecutive clauses, spread evenly over the text."""
     stride = max(sum(map(len, texts)) // TAUGHT_CHARACTERS, 1)
     for number, lines in enumerate(weighed_batches(texts, len, _BLOCK_CHARACTERS)):
         if number % stride == 0:

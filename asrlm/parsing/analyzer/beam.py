@@ -40,6 +40,8 @@ _LABEL = np.dtype([("key", np.int64), ("label", np.int32), ("score", np.float32)
 
 
 class MoveScorer(NamedTuple):
+    """Caches for the scores of POS tags, moves and labels, which parses meet again and again."""
+
     pos: np.ndarray
     moves: np.ndarray
     labels: np.ndarray
@@ -63,7 +65,7 @@ def new_scorer(label_count: int) -> MoveScorer:
 
 @leaf
 def score_pos(table: HashedTable, context: np.ndarray, pos: int, scorer: MoveScorer) -> float:
-    """A scorer may be used with one `table` only."""
+    """Return the log probability of a POS. The cache requires the same `table` in every call."""
     key = mix(fold(fold(pos, context[0]), context[1]), context[2])
     cached = scorer.pos[key & (_POS_SLOTS - 1)]
     if cached.key != key:
@@ -126,7 +128,7 @@ def score_moves(grammar: Grammar, parses: np.ndarray, top: np.record, scorer: Mo
 def best_label(
     grammar: Grammar, top: np.record, second: np.record, move: int, scorer: MoveScorer
 ) -> tuple[int, float]:
-    """The likeliest label of a merge, and its log probability."""
+    """Return the likeliest label of a merge, and its log probability."""
     key = fold(move, second.head * MAX_TAGS + second.head_tag)
     key = mix(key, top.head * MAX_TAGS + top.head_tag)
     cached = scorer.labels[key & (_LABEL_SLOTS - 1)]
@@ -204,7 +206,7 @@ def _search(
 
 @leaf
 def _score(parse: np.record, weighting: int, wait: float) -> float:
-    """`wait` is the log probability of a wait that the parse does not count yet."""
+    """Return a parse's score under a weighting, with the log probability of one more `wait`."""
     if weighting == NORMALISED:  # the best label stands for them all, so it costs nothing
         return parse.tagging + parse.merging + (parse.waiting + wait)
     if weighting == EQ16:
@@ -320,6 +322,6 @@ def _apply(
 
 @leaf
 def _state(top: np.record, below: np.record) -> int:
-    """The last word's tag has the low bits to itself, since it matters only on top of a stack."""
+    """Hash a stack. The last tag has the low bits to itself, as it matters only on top."""
     node = mix(mix(below.state >> _TAG_BITS, top.position), top.child * MAX_TAGS + top.child_tag)
     return mix(node, top.operation * MAX_TAGS + top.head_tag) << _TAG_BITS | top.tag

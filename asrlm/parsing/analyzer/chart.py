@@ -75,7 +75,7 @@ def keep_best_labels(options: ArcOptions, arc: int, base: float, by_label: np.nd
 def best_trees(
     options: ArcOptions, relations: np.ndarray, offsets: np.ndarray, settings: ChartSettings
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Heads and labels by token, and the score of eq. 4 by sentence."""
+    """Return each token's head and label, and each sentence's score by eq. 4."""
     heads, labels = np.zeros((2, offsets[-1]), np.int64)
     scores = np.full(len(offsets) - 1, -np.inf)
     for sentence in range(len(scores)):

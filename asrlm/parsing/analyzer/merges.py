@@ -1,6 +1,7 @@
 """The models of a merge of two nodes: Li 2004's dependency and relation bigrams.
 
-A word chooses its head, and then its label, each from a maximum-entropy distribution.
+The dependency bigram has two estimators. `PairCounts` interpolates counts, as the paper does. Under
+`ArcWeights`, a word chooses its head and then its label, each from a maximum-entropy distribution.
 """
 
 from dataclasses import dataclass
@@ -39,7 +40,7 @@ class Level(NamedTuple):
 
 
 def confidence(together: np.ndarray, diversity: np.ndarray) -> np.ndarray:
-    """λ of eq. 9 and eq. 12, with B = C = 1."""
+    """Return the λ of eq. 9 and eq. 12, with B = C = 1."""
     return np.asarray(together / (together + diversity + 1))
 
 
@@ -89,7 +90,7 @@ class PairCounts:
     def _probabilities(
         self, tokens: np.ndarray, first: np.ndarray, left: np.ndarray, right: np.ndarray
     ) -> np.ndarray:
-        """Eq. 8, from the coarsest level up."""
+        """Interpolate by eq. 8, from the coarsest level up."""
         mixed = None
         for name, level in zip(self.names[::-1], self.levels[::-1]):
             keys = _keys(tokens, first, left, right, *_fields(name))
@@ -133,7 +134,7 @@ def _fields(level: str) -> tuple[int, int, bool]:
 
 
 def _pairs(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Sentence, left and right position of every two words. The root is a word at position 0."""
+    """Return the sentence and the two positions of every pair of words. The root is word 0."""
     pairs = [np.triu_indices(length + 1, 1) for length in np.diff(offsets)]
     sentence = np.repeat(np.arange(len(pairs)), [len(left) for left, _ in pairs])
     left, right = np.concatenate(pairs, axis=1)
@@ -161,14 +162,14 @@ def _keys(
 
 
 def count_relations(trees: Trees) -> np.ndarray:
-    """Rows of (left node's operation, right node's, the merge's, count)."""
+    """Return rows of (left node's operation, right node's, the merge's, count)."""
     triples, counts = np.unique(_binarized(trees), axis=0, return_counts=True)
     return np.column_stack([triples, counts]).astype(np.int32)
 
 
 @kernel
 def _binarized(trees: Trees) -> np.ndarray:
-    """The paper's figure 4: a head takes the words that follow it, and then those before it."""
+    """List merges as in the paper's figure 4: a head takes later words, and then earlier ones."""
     triples = np.empty((len(trees.heads), 3), np.int64)
     count = 0
     for sentence in range(len(trees.offsets) - 1):
@@ -194,7 +195,7 @@ def _binarized(trees: Trees) -> np.ndarray:
 
 
 def relation_table(counts: np.ndarray, label_count: int, smoothed: bool = True) -> np.ndarray:
-    """Natural-log probabilities by (left operation, right operation, merge)."""
+    """Return natural-log probabilities by (left operation, right operation, merge)."""
     size = 2 * label_count + 1
     both = np.zeros((size, size, size), np.float32)
     both[counts[:, 0], counts[:, 1], counts[:, 2]] = counts[:, 3]
@@ -299,7 +300,7 @@ def _head_distribution(
 def loglinear_options(
     weights: ArcWeights, label_count: int, tokens: np.ndarray, offsets: np.ndarray, width: int
 ) -> chart.ArcOptions:
-    """The `width` best labels of every arc of every sentence."""
+    """Return the `width` best labels of every arc of every sentence."""
     options = chart.new_options(offsets, width)
     atoms = np.empty(ARC_WIDTH, np.int64)
     label_features = np.empty(len(_LABEL), np.int32)

@@ -66,7 +66,7 @@ class MoveModel(NamedTuple):
 def describe_span(
     atoms: np.ndarray, newer: int, older: int, last: int, newer_merge: int, older_merge: int
 ) -> None:
-    """The atoms other than tokens, from the positions of s0, s1 and the last word."""
+    """Fill in the atoms other than tokens, from the positions of s0, s1 and the last word."""
     atoms[R0], atoms[R1] = newer_merge, older_merge
     atoms[DISTANCE], atoms[REACH] = distance_class(newer - older), min(last - newer, 3)
 
@@ -88,7 +88,7 @@ def train_moves(
 
 @kernel
 def derive(heads: np.ndarray) -> np.ndarray:
-    """The moves that build a projective forest, each merge as early as it can be made."""
+    """Return the moves that build a projective forest, each merge as early as it can be made."""
     missing = np.bincount(heads, minlength=len(heads) + 1)
     # Not a list: under Python 3.14, numba fails to compile `np.array` of one list beside another.
     moves, count = np.empty(2 * len(heads), np.int64), 0
@@ -115,7 +115,7 @@ def derive(heads: np.ndarray) -> np.ndarray:
 
 @kernel
 def _joined_clauses(trees: Trees, first: int, end: int) -> Trees:
-    """Several clauses as one unpunctuated sentence: a forest, whose roots never merge."""
+    """Join clauses into one unpunctuated sentence: a forest, whose roots never merge."""
     start, stop = trees.offsets[first], trees.offsets[end]
     heads = trees.heads[start:stop].copy()
     for clause in range(first, end):
@@ -178,7 +178,7 @@ def _train_epoch(
 
 @kernel
 def _pos_events(trees: Trees, ends: np.ndarray) -> np.ndarray:
-    """Rows of (next POS, last POS, s0's POS, s1's POS), one for each wait."""
+    """Return a row of (next POS, last POS, s0's POS, s1's POS) for each wait."""
     events = np.full((len(trees.heads) + len(ends), 4), BOUNDARY, np.int32)
     row = first = 0
     while first < len(ends):
@@ -195,7 +195,8 @@ def _pos_events(trees: Trees, ends: np.ndarray) -> np.ndarray:
 
 START = 0  # the parse of the empty prefix, which lies under every stack
 
-# A tag is a place in its word's row of `Words`. Log probabilities are sums over the prefix.
+# A partial parse is a stack of nodes, stored as its top node and a link to the parse below. A tag
+# is a place in its word's row of `Words`. Log probabilities are sums over the prefix.
 PARSE = np.dtype(
     [
         ("score", np.float64),  # decides its weight among the parses of the same prefix

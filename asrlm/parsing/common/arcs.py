@@ -79,7 +79,7 @@ class PartScores(NamedTuple):
 
 
 def best_first_order_tree(arcs: np.ndarray) -> tuple[np.ndarray, float]:
-    """For a model that scores each arc alone, as [head, dependent]."""
+    """Return the best tree of a model that scores each arc alone, as [head, dependent]."""
     siblings = np.zeros((len(arcs),) * 3, np.float32)
     grandchildren = np.zeros((*arcs.shape, 1), np.float32)
     return best_second_order_tree(PartScores(arcs.astype(float), siblings, grandchildren))
@@ -87,7 +87,7 @@ def best_first_order_tree(arcs: np.ndarray) -> tuple[np.ndarray, float]:
 
 @kernel
 def best_second_order_tree(parts: PartScores) -> tuple[np.ndarray, float]:
-    """The head of each word, and the tree's score."""
+    """Return each word's head and the tree's score, by arcs, siblings and grandchildren."""
     size, outers = len(parts.arcs), parts.grandchildren.shape[2]
     # [kind, the head's head, the head's end of the span, the other end]
     best = np.zeros((3, outers, size, size))
@@ -124,7 +124,7 @@ def best_second_order_tree(parts: PartScores) -> tuple[np.ndarray, float]:
 
 @leaf
 def _index_under(best: np.ndarray, head: int) -> int:
-    """Where the spans of this head's dependents are kept."""
+    """Return the index under which the spans of this head's dependents are kept."""
     return head if best.shape[1] > 1 else 0
 
 
@@ -142,7 +142,7 @@ def _join_siblings(best: np.ndarray, choice: np.ndarray, head: int, left: int, r
 def _extend(
     parts: PartScores, best: np.ndarray, choice: np.ndarray, outer: int, head: int, end: int
 ) -> None:
-    """The spans from `head` to `end`: with an arc between the two, and complete."""
+    """Fill in the spans from `head` to `end`: with an arc between the two, and complete."""
     step, under = 1 if end > head else -1, _index_under(best, head)
     top, inner = best[_COMPLETE, under, end, head + step] + parts.siblings[head, end, head], head
     for sibling in range(head + step, end if parts.arcs[head, end] > -np.inf else head, step):

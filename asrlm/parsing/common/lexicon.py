@@ -58,7 +58,7 @@ class Senses:
 
     @cached_property
     def classes_of(self) -> dict[str, list[int]]:
-        """Read on first use, because scoring with a trained model never looks up a word."""
+        """Each word's classes. Scoring never needs them, so they are read on first use."""
         return self._read_classes()
 
     @property
@@ -92,7 +92,7 @@ class Observation(NamedTuple):
 
 
 def pos_given_sense(senses: Senses, kinds: Sequence[Observation], pos_count: int) -> np.ndarray:
-    """P(POS | second-level class), mostly from the words that have a single class."""
+    """Estimate P(POS | second-level class), mostly from the words that have a single class."""
     counts = np.full((senses.middle_of.max() + 1, pos_count), 0.02)
     for word, pos, _ in kinds:
         classes = senses.classes_of.get(word, [])
@@ -130,7 +130,7 @@ def estimate_senses(
 def _expected_counts(
     tokens: np.ndarray, classes: np.ndarray, shares: np.ndarray, affinity: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Forward-backward over the whole corpus. Boundary tokens make its sentences independent."""
+    """Run forward-backward over the corpus. Boundary tokens make its sentences independent."""
     width = shares.shape[1]
     forward = np.zeros((len(tokens), width))
     forward[0] = shares[tokens[0]]
@@ -183,7 +183,7 @@ class Words(NamedTuple):
 
 
 def check_pos_names(names: list[str]) -> None:
-    """The first name is the boundary's, which the treebank does not have."""
+    """Refuse too many POS tags. The first name is the boundary's, and not the treebank's."""
     maxent.check_outcomes(len(names) - 1, "POS tags", maxent.MAX_OUTCOMES - 1)
 
 
@@ -230,7 +230,7 @@ def _clues(senses: Senses, words: list[str]) -> np.ndarray:
 
 
 def _is_numeric(text: str) -> bool:
-    """Stored weights depend on this, so it must not change with Python's version of Unicode."""
+    """Test as Python 3.11 does, since stored weights must not depend on its Unicode version."""
     return text.isnumeric() and _LATER_NUMERALS.isdisjoint(text)
 
 
@@ -279,7 +279,7 @@ class Lexicon:
         return {word: row for row, word in enumerate(self.known)}
 
     def look_up(self, words: Sequence[str]) -> Words:
-        """A row for each of `words`, which may repeat."""
+        """Return a row of tags for each of `words`, which may repeat."""
         forms = {word: lexical_form(word) for word in dict.fromkeys(words)}
         new = [form for form in dict.fromkeys(forms.values()) if form not in self._row_of]
         guesses = zip(new, self.guesser.guess(new)) if new else ()
@@ -290,7 +290,7 @@ class Lexicon:
         return everything.take(np.array([row_of[word] for word in words], np.int64))
 
     def look_up_vocabulary(self, vocabulary: Sequence[str]) -> Words:
-        """Like `look_up`, for a vocabulary whose <s> and </s> take the boundary tag alone."""
+        """Look up a vocabulary, whose <s> and </s> take the boundary tag alone."""
         words = self.look_up(vocabulary)
         edges = slice(1, len(SPECIAL_WORDS))
         words.spelling[edges] = words.pos[edges] = words.sense[edges] = BOUNDARY

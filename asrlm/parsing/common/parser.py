@@ -38,14 +38,14 @@ class Encoder(Protocol):
     def record(self) -> EncoderRecord: ...
 
     def vectors(self, sentences: Sequence[Sequence[str]]) -> np.ndarray:
-        """A float32 row for each word, in the context of its own sentence."""
+        """Return a float32 row for each word, in the context of its own sentence."""
 
 
 OpenEncoder = Callable[[EncoderRecord], Encoder]
 
 
 def is_tree(heads: Sequence[int]) -> bool:
-    """Exactly one root, which every word reaches."""
+    """Tell whether there is exactly one root, which every word reaches."""
     if list(heads).count(0) != 1 or max(heads) > len(heads):
         return False
     rooted = {0}
@@ -61,7 +61,7 @@ def is_tree(heads: Sequence[int]) -> bool:
 
 
 def _gapped_arcs(heads: Sequence[int]) -> Iterator[tuple[int, int]]:
-    """(length, dependent) of each arc that spans a word which its head does not dominate."""
+    """Yield (length, dependent) of each arc over a word that its head does not dominate."""
     for dependent, head in enumerate(heads, 1):
         for between in range(min(head, dependent) + 1, max(head, dependent)):
             while between not in (head, 0):
@@ -80,7 +80,7 @@ def projectivize(heads: Sequence[int]) -> tuple[int, ...]:
 
 
 def usable_trees(sentences: Sequence[Sentence]) -> list[Sentence]:
-    """The projective trees that a parser can learn from."""
+    """Return the projective trees that a parser can learn from."""
     whole = [sentence for sentence in sentences if is_tree(sentence.heads)]
     short = [sentence for sentence in whole if len(sentence.words) <= MAX_PARSED_WORDS]
     trees = [replace(sentence, heads=projectivize(sentence.heads)) for sentence in short]
@@ -152,7 +152,7 @@ class Parser(ABC):
 
     @abstractmethod
     def search(self, sentences: Sequence[Sentence], tagged: Tagged) -> Found:
-        """The best tree of each sentence. None is empty or longer than MAX_PARSED_WORDS."""
+        """Return the best trees. No sentence is empty, or longer than MAX_PARSED_WORDS."""
 
     @abstractmethod
     def own_arrays(self) -> Arrays: ...
@@ -165,7 +165,9 @@ class Parser(ABC):
             return list(sentences)
         tagged = self.tagger.tag(pieces)
         parsed = iter(self.as_sentences(pieces, tagged, self.search(pieces, tagged)))
-        return [_joined(whole, [next(parsed) for _ in row]) for whole, row in zip(sentences, cut)]
+        return [
+            _join_pieces(whole, [next(parsed) for _ in row]) for whole, row in zip(sentences, cut)
+        ]
 
     def as_sentences(
         self, sentences: Sequence[Sentence], tagged: Tagged, found: Found
@@ -218,7 +220,7 @@ def _pieces(sentence: Sentence) -> list[Sentence]:
     ]
 
 
-def _joined(whole: Sentence, pieces: list[Sentence]) -> Sentence:
+def _join_pieces(whole: Sentence, pieces: list[Sentence]) -> Sentence:
     """Hang the root of each later piece on that of the first."""
     if len(pieces) <= 1:
         return pieces[0] if pieces else whole

@@ -92,7 +92,7 @@ def _pos_count(counts: np.ndarray, key: int) -> int:
 def _score_word_first(
     counts: np.ndarray, words: Words, word: int, previous_pos: int, scores: np.ndarray
 ) -> None:
-    """Eq. 6: P(tag | word, previous POS), with Witten-Bell back-off to P(tag | word)."""
+    """Score P(tag | word, previous POS), backed off to P(tag | word) by Witten-Bell (eq. 6)."""
     seen = kinds = 0.0
     for tag in range(len(scores)):
         pos, pos_share = words.pos[word, tag], 0.0
@@ -119,7 +119,7 @@ def score_tags(
     previous_sense: int,
     scores: np.ndarray,
 ) -> None:
-    """From the log probability of each tag's POS in context to its score, up to a shared term.
+    """Turn the log probability of each tag's POS in context into its score, up to a constant.
 
     SWT predicts the tag and then the word, whose P(word | tag) follows from the lexicon by Bayes.
     WST predicts the tag from the word.
@@ -138,7 +138,7 @@ def score_tags(
 
 @kernel
 def best_tags(model: TagModel, words: Words, offsets: np.ndarray) -> np.ndarray:
-    """Exact Viterbi search. `words` has a row per token, and so has the matrix that is returned."""
+    """Return a token for each row of `words`, with its best tag by an exact Viterbi search."""
     tokens = np.empty((offsets[-1], TOKEN_WIDTH), np.int64)
     # By position, the previous word's tag and this word's tag.
     best = np.full((offsets[-1], MAX_TAGS, MAX_TAGS), -np.inf)
@@ -180,7 +180,7 @@ def best_tags(model: TagModel, words: Words, offsets: np.ndarray) -> np.ndarray:
 
 @kernel
 def pos_keys(word_hashes: np.ndarray, pos: np.ndarray, keys: np.ndarray) -> None:
-    """For each token of a corpus but the first."""
+    """Fill in the `pos_key` of each token of a corpus but the first."""
     for at in range(1, len(pos)):
         keys[at - 1] = pos_key(word_hashes[at], pos[at - 1], pos[at])
 
@@ -217,7 +217,7 @@ class Tagger:
         return {name: number for number, name in enumerate(names) if number > NO_SENSE}
 
     def unknown_pos(self, sentences: Sequence[Sentence]) -> int:
-        """How many words carry a POS that the treebank did not have. `tag` replaces those."""
+        """Count the words whose POS the treebank did not have. `tag` replaces those."""
         known = {tuple(name.split(" ", 1)) for name in self.lexicon.pos_names}
         return sum(tag not in known for s in sentences for tag in zip(s.coarse, s.fine))
 
@@ -330,7 +330,7 @@ def train_tagger(
 def _observe(
     sentences: Sequence[Sentence], tags: list[list[str]], pos_names: list[str], senses: Senses
 ) -> tuple[list[Observation], np.ndarray]:
-    """The distinct kinds of token, and the corpus in terms of them. Kind 0 parts sentences."""
+    """Return the kinds of token, and the corpus as their numbers. Kind 0 parts sentences."""
     pos_number = {name: number for number, name in enumerate(pos_names)}
     sense_number = {name: number for number, name in enumerate(senses.names)}
     kinds = {Observation("", BOUNDARY, BOUNDARY): 0}

@@ -54,7 +54,7 @@ class BiaffineNetwork(NamedTuple):
     labels: np.ndarray  # (labels, (label width + 1) ** 2)
 
     def to_arrays(self) -> Arrays:
-        """In int8, the file is a quarter of the size, and parses as well."""
+        """Store the matrices in int8, which parses as well at a quarter of the size."""
         arrays = self._asdict()
         matrices = {k: quantized(v) for k, v in arrays.items() if v.ndim >= _SMALLEST_SCALED}
         arrays |= {name: whole for name, (whole, _) in matrices.items()}
@@ -69,7 +69,7 @@ class BiaffineNetwork(NamedTuple):
         return cls(*map(restored, cls._fields))
 
     def roles(self, vectors: np.ndarray, words: np.ndarray, offsets: np.ndarray) -> Roles:
-        """For sentences end to end. In the result, each has a row for the root before its words."""
+        """Read sentences that lie end to end. Each gets a first row for its root."""
         read = np.hstack([(vectors - self.mean) / self.deviation, self.embeddings[words]])
         read = np.insert(read, offsets[:-1], self.root, axis=0)
         bounds = offsets + np.arange(len(offsets))
@@ -81,7 +81,7 @@ class BiaffineNetwork(NamedTuple):
         return Roles(*np.hsplit(for_arcs, 2), *np.hsplit(for_labels, 2))
 
     def head_scores(self, dependents: np.ndarray, heads: np.ndarray) -> np.ndarray:
-        """Natural logs of P(head | dependent) in one sentence, as [head, dependent]."""
+        """Return natural logs of P(head | dependent) in one sentence, as [head, dependent]."""
         scores = heads @ (dependents @ self.arcs[:-1] + self.arcs[-1]).T
         places = np.arange(len(heads))
         scores += (dependents @ self.distances)[places, distance_classes(len(heads))]
@@ -89,14 +89,14 @@ class BiaffineNetwork(NamedTuple):
         return np.asarray(log_softmax(scores, axis=0))
 
     def label_scores(self, dependents: np.ndarray, heads: np.ndarray) -> np.ndarray:
-        """Natural logs of P(label | arc), with a row for each arc."""
+        """Return natural logs of P(label | arc), with a row for each arc."""
         left, right = (np.insert(side, side.shape[1], 1, axis=1) for side in (dependents, heads))
         pairs = (left[:, :, None] * right[:, None, :]).reshape(len(heads), -1)
         return np.asarray(log_softmax(pairs @ self.labels.T, axis=1))
 
 
 def distance_classes(size: int) -> np.ndarray:
-    """As [head, dependent]. The root has the class of distance 0, which no word needs."""
+    """Return classes by [head, dependent]. The root has that of distance 0, which is free."""
     places = np.arange(size)
     classes = np.clip(places[:, None] - places, -FARTHEST, FARTHEST) + FARTHEST
     classes[0] = FARTHEST
@@ -106,7 +106,7 @@ def distance_classes(size: int) -> np.ndarray:
 def _both_ways(
     inputs: np.ndarray, states: np.ndarray, biases: np.ndarray, read: np.ndarray, bounds: np.ndarray
 ) -> np.ndarray:
-    """A bidirectional LSTM. All the sentences take their nth step in one matrix product."""
+    """Run a bidirectional LSTM. All the sentences take their nth step in one matrix product."""
     lengths = np.diff(bounds)
     order = np.argsort(-lengths, kind="stable")
     outputs = np.empty((len(read), 2, states.shape[-1]), np.float32)

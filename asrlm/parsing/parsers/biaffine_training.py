@@ -53,7 +53,7 @@ class TorchNetwork(torch.nn.Module):
         self.labels = torch.nn.Parameter(torch.zeros(label_count, (_LABEL + 1) ** 2))
 
     def forward(self, batch: _Batch) -> tuple[torch.Tensor, torch.Tensor]:
-        """For each word, the logits of its heads, and those of the labels of its true arc."""
+        """Return each word's logits for its head, and for the label of its true arc."""
         vectors, words = self._dropped(batch.vectors, _INPUT_DROPOUT), batch.words
         if self.training:
             vectors = vectors * (torch.rand(*words.shape, 1) > _HIDDEN_VECTORS)
@@ -76,7 +76,7 @@ class TorchNetwork(torch.nn.Module):
         return by_head[:, 1:], pairs.flatten(2) @ self.labels.T
 
     def _dropped(self, values: torch.Tensor, share: float) -> torch.Tensor:
-        """All the words of a sentence lose the same dimensions."""
+        """Apply dropout, with the same dimensions for all the words of a sentence."""
         ones = torch.ones(len(values), 1, values.shape[2])
         return values * functional.dropout(ones, share, self.training)
 
@@ -150,7 +150,7 @@ def _repeatable() -> Iterator[None]:
 
 
 def _schedule(offsets: np.ndarray) -> list[np.ndarray]:
-    """The rows of each step's words, as (sentences, words). No sentence needs padding."""
+    """Return the rows of each step's words, as (sentences, words) with no padding."""
     random, lengths = np.random.default_rng(0), np.diff(offsets)
     steps: list[np.ndarray] = []
     for epoch in range(_MOST_EPOCHS):

@@ -77,7 +77,7 @@ class Templates(NamedTuple):
 
 
 def graph_templates(guided: bool) -> Templates:
-    """ψ includes the direction, so table III's `dir` needs no atom of its own."""
+    """Compile the features, with Zhang 2012's table III if `guided`. Its ψ includes `dir`."""
     plain = (_ARCS, LABEL_TEMPLATES, _SIBLINGS, _GRANDCHILDREN, _RELABEL)
     extra = (
         ", ψ, ψ h.coarse d.coarse" + _guided("ψ", *_PAIRS[:1]),
@@ -100,7 +100,7 @@ class Clause(NamedTuple):
 
 @leaf
 def guide_shape(heads: np.ndarray, head: int, dependent: int) -> int:
-    """What `dependent` is to `head` in the guide's tree."""
+    """Return how `dependent` is related to `head` in the guide's tree."""
     above = heads[dependent - 1]
     above_head = heads[head - 1] if head else -1
     if above == head:
@@ -120,7 +120,7 @@ def guide_shape(heads: np.ndarray, head: int, dependent: int) -> int:
 
 @leaf
 def _with_shape(shapes: int, shape: int) -> int:
-    """A distinct number for each sequence of shapes."""
+    """Append a shape to a sequence of them, which is coded as one number."""
     return shapes * _SHAPE_COUNT + shape
 
 
@@ -135,7 +135,7 @@ def describe_pair(clause: Clause, head: int, dependent: int, atoms: np.ndarray) 
 def describe_third(
     clause: Clause, head: int, dependent: int, third: int, atoms: np.ndarray
 ) -> None:
-    """After `describe_pair`. A first dependent's sibling is the head itself, and counts as none."""
+    """Add a third word's atoms after `describe_pair`. The head as a sibling counts as none."""
     copy_token(clause.tokens, -1 if third == head else third, atoms, 0)
     inside = min(head, dependent) < third < max(head, dependent)
     gap = min(abs(third - dependent), 3) if inside else 4 + (third < head)
@@ -254,7 +254,7 @@ def _features(templates: np.ndarray, atoms: np.ndarray, weights: np.ndarray) -> 
 
 @kernel
 def _score_arcs(model: GraphModel, clause: Clause) -> tuple[np.ndarray, np.ndarray]:
-    """The score of every arc under its best label, and that label. Pruned arcs score -inf."""
+    """Return every arc's score under its best label, and that label. Pruned arcs get -inf."""
     size, templates, weights = len(clause.tokens) + 1, model.templates, model.parts
     arcs, labels = np.full((size, size), -np.inf), np.zeros((size, size), np.int64)
     atoms, by_label = np.zeros(ATOM_COUNT, np.int64), np.empty(model.label_count, np.float32)
@@ -279,7 +279,7 @@ def _score_arcs(model: GraphModel, clause: Clause) -> tuple[np.ndarray, np.ndarr
 
 @kernel
 def score_parts(model: GraphModel, clause: Clause) -> tuple[PartScores, np.ndarray]:
-    """The score of every part, and the best label of every arc."""
+    """Return the score of every part, and the best label of every arc."""
     arcs, labels = _score_arcs(model, clause)
     size, templates, weights = len(arcs), model.templates, model.parts
     siblings, grandchildren = np.zeros((2, size, size, size), np.float32)

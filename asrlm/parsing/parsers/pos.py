@@ -49,7 +49,7 @@ class PosParser(Parser):
         return np.asarray(mixed, np.float64)
 
     def arc_scores(self, tokens: np.ndarray) -> np.ndarray:
-        """Natural logs, by head and dependent."""
+        """Return natural logs, by head and dependent."""
         plain = self._probabilities[_arc_kinds(tokens)]
         if not self.contexts.size:
             return np.asarray(np.log(plain))
@@ -86,7 +86,7 @@ def _arcs(heads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _arc_kinds(tokens: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The kind of every possible arc of a sentence, by head and dependent."""
+    """Return the kind of every possible arc of a sentence, by head and dependent."""
     pos = np.append(BOUNDARY, tokens[:, POS])
     head, dependent = np.indices((len(pos), len(pos)))
     distance = np.where(head == 0, 0, np.clip(abs(head - dependent), 1, _DISTANCES) - 1)
@@ -95,7 +95,7 @@ def _arc_kinds(tokens: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def _context_keys(tokens: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """(4, head, dependent): the arc's kind with the POS before and after each of its words."""
+    """Hash each arc's kind with each POS next to its two words, as (4, head, dependent)."""
     pos = np.concatenate([[BOUNDARY], tokens[:, POS], [BOUNDARY]])
     ends = np.indices((len(tokens) + 1,) * 2)
     neighbours = pos[np.concatenate([ends - 1, ends + 1])]

@@ -75,7 +75,7 @@ class Tree:
         self.atoms = [hashes(self._describe(word)) for word in range(len(self.heads))]
 
     def modifier(self, word: int, *labels: str) -> str:
-        """The lemma of the first modifier with one of these labels, in UD's terms or Penn's."""
+        """Return the lemma of the first modifier with one of these labels, UD's or Penn's."""
         found = (child for child in self.children[word] if self.labels[child].lower() in labels)
         return next((self.lemmas[child] for child in found), "")
 
@@ -106,7 +106,7 @@ class Tree:
         ]
 
     def paths(self, predicate: int) -> dict[int, tuple[str, str, int]]:
-        """For each word near the predicate: the labels on the way, the POS, and the length."""
+        """Return the path to each word near the predicate: its labels, its POS and its length."""
         paths, frontier = {predicate: ("", "", 0)}, [predicate]
         for word in frontier:
             labels, pos, length = paths[word]
@@ -120,7 +120,7 @@ class Tree:
     def argument_atoms(
         self, predicate: int, roleset: str, frame: str
     ) -> tuple[list[int], np.ndarray]:
-        """The candidate arguments of a predicate in one sense, and their atoms."""
+        """Return the candidate arguments of a predicate in one sense, and their atoms."""
         paths = self.paths(predicate)
         rows = [
             self.atoms[predicate]
@@ -193,7 +193,7 @@ class RoleLabeller:
         return dict(sorted(self.frames.get(lemma, {f"{lemma}.01": ""}).items()))
 
     def _best_reading(self, tree: Tree, position: int) -> tuple[float, Predicate]:
-        """Section 2.3: label the arguments under each sense, and keep the likeliest whole."""
+        """Label the arguments under each sense, and keep the likeliest whole (section 2.3)."""
         rolesets = self._rolesets(tree.lemmas[position])
         names, readings = list(rolesets), []
         priors = self._classify("senses", tree.sense_atoms(position, names), 2)[:, 1]

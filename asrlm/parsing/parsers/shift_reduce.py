@@ -61,7 +61,7 @@ class TransitionModel(NamedTuple):
 
 @kernel
 def _new_states(count: int) -> np.ndarray:
-    """State 0 is the empty stack."""
+    """Allocate states, of which the first is the empty stack."""
     states = np.zeros(count, _STATE)
     first = states[0]
     first.head = first.left = first.right = first.left_label = first.right_label = NOWHERE
@@ -119,7 +119,7 @@ def _score_moves(
 def best_parses(
     model: TransitionModel, tokens: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Up to `width` derivations, best first: heads and labels by word, and log probabilities.
+    """Return the heads, labels and log probabilities of up to `width` parses, best first.
 
     Each reduction takes its likeliest label. The root's label is left at 0.
     """
@@ -212,7 +212,7 @@ class ShiftReduceParser(Parser):
         return "shift-reduce"
 
     def candidates(self, tokens: np.ndarray, count: int) -> list[Found]:
-        """One sentence's likeliest distinct trees, from either direction (section 3.2)."""
+        """Return one sentence's likeliest distinct trees, from either direction (section 3.2)."""
         found: list[Found] = []
         for backward in DIRECTIONS[self.direction]:
             model, read = (
@@ -246,7 +246,7 @@ class ShiftReduceParser(Parser):
         ]
 
     def _candidates(self, tree: Sentence) -> list[Sentence]:
-        """The trees that enter the joint choice of eq. 1."""
+        """Return the trees that enter the joint choice of eq. 1."""
         if self.top == 1 or not 1 < len(tree.words) <= MAX_PARSED_WORDS:
             return [tree]
         tagged = self.tagger.tag([tree])
@@ -279,7 +279,7 @@ class ShiftReduceParser(Parser):
 
 
 def _mirrored(heads: np.ndarray) -> np.ndarray:
-    """The heads of sentences read from their other end."""
+    """Return the heads of sentences that are read from their other end."""
     return np.where(heads == 0, 0, heads.shape[-1] + 1 - heads)[..., ::-1]
 
 

@@ -1,4 +1,4 @@
-"""A pretrained language model: how texts are put to it, and the cache of its scores.
+"""A pretrained language model, and the cache of its scores.
 
 The model itself is loaded only when a score is not in the cache, so this needs no torch.
 """
