@@ -120,7 +120,7 @@ class ShortWords(NamedTuple):
 
     @classmethod
     def of(cls, by_length: list[tuple[np.ndarray, np.ndarray]]) -> "ShortWords":
-        """Build it from arrays of distinct (words, length) characters and counts, shortest first."""
+        """Build it from distinct words, as (words, length) arrays with counts, shortest first."""
         spellings, counts, readings, words = list[np.ndarray](), [], [], []
         for characters, times in by_length:
             order = np.argsort(keys := keys_of(characters))

@@ -87,7 +87,12 @@ def best_first_order_tree(arcs: np.ndarray) -> tuple[np.ndarray, float]:
 
 @kernel
 def best_second_order_tree(parts: PartScores) -> tuple[np.ndarray, float]:
-    """Return each word's head and the tree's score, by arcs, siblings and grandchildren."""
+    """Return each word's head and the tree's score, by arcs, siblings and grandchildren.
+
+    This is the O(n^4) program of Koo and Collins 2010: Eisner's spans, each indexed by its head's
+    head. Without grandchild scores that index has one value, and the time is O(n^3). The root, 0,
+    takes exactly one word.
+    """
     size, outers = len(parts.arcs), parts.grandchildren.shape[2]
     # [kind, the head's head, the head's end of the span, the other end]
     best = np.zeros((3, outers, size, size))
