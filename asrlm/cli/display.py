@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from asrlm.core import jobs as progress
+from asrlm.core import jobs
 from asrlm.core.cleanup import cleaning_up
 from asrlm.core.outputs import STDOUT, descriptor_of
 
@@ -38,7 +38,7 @@ def show_progress_and_warnings() -> None:
     logger = logging.getLogger("asrlm")
     logger.handlers = [_Handler()]
     logger.setLevel(logging.INFO)
-    progress.show_with(_bar if sys.stderr.isatty() else _log_lines)
+    jobs.show_with(_bar if sys.stderr.isatty() else _log_lines)
 
 
 def _log_lines(items: Iterable[Any], label: str, total: int | None) -> Iterator[Any]:

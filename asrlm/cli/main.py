@@ -10,8 +10,6 @@ import click
 
 from asrlm import __version__
 from asrlm.cli import evaluating, parsing, rescoring, training
-from asrlm.cli import rescoring as correcting
-from asrlm.cli import training as decoding
 from asrlm.cli.display import show_progress_and_warnings
 from asrlm.cli.options import OrderedGroup
 from asrlm.core.errors import InputError
@@ -28,10 +26,10 @@ def main() -> None:
 
 
 for command in (
-    *(correcting.correct, rescoring.rescore, rescoring.tune, training.train, training.download),
+    *(rescoring.correct, rescoring.rescore, rescoring.tune, training.train, training.download),
     *(evaluating.cer, evaluating.wer, evaluating.report, evaluating.ppl),
     *(rescoring.convert, training.ngram, training.info),
-    *(decoding.decode, decoding.simulate, parsing.parse, parsing.parser),
+    *(training.decode, training.simulate, parsing.parse, parsing.parser),
 ):
     main.add_command(command)
 

@@ -8,7 +8,6 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import click
-import rich_click
 
 from asrlm.core.jobs import open_jobs
 from asrlm.formats.common.values import DEFAULT_PATHS, SCALES, ReadOptions
@@ -54,25 +53,38 @@ _HEADINGS = {
 }
 
 
+class _Command(click.Command):
+    """Its help groups the flags. rich-click is imported only then, so other runs start sooner."""
+
+    headings: Mapping[str, str] = _HEADINGS
+
+    def get_help(self, ctx: click.Context) -> str:
+        from rich_click import RichCommand
+
+        flags = {
+            title: [f"--{name}" for name in names.split()] for title, names in self.headings.items()
+        }
+        options = [param.opts[-1] for param in self.params if isinstance(param, click.Option)]
+        everyday = [flag for flag in options if flag not in chain(*flags.values())]
+        sections = {"Options": [*everyday, "--help"]} | flags
+        config = {
+            "theme": "plain-slim",
+            "default_string": r" \[default: {}]",
+            "options_panel_title": "",  # or every flag would be listed under it once more
+            "option_groups": {"*": [{"name": t, "options": o} for t, o in sections.items()]},
+            "options_table_column_types": ["opt_all", "help"],
+            "options_table_help_sections": ["metavar_short", "help", "default", "required"],
+        }
+        shown = RichCommand(self.name, params=self.params, help=self.help, epilog=self.epilog)
+        return shown.context_class(
+            shown, ctx.parent, ctx.info_name, rich_help_config=config
+        ).get_help()
+
+
 def plain_command(function: Command, headings: Mapping[str, str] = {}) -> click.Command:
     """Make a command. `headings` has those that only this one needs, with their flags."""
-    made = rich_click.command()(function)
-    flags = {
-        title: [f"--{name}" for name in names.split()]
-        for title, names in {**headings, **_HEADINGS}.items()
-    }
-    options = [param.opts[-1] for param in made.params if isinstance(param, click.Option)]
-    everyday = [flag for flag in options if flag not in chain(*flags.values())]
-    sections = {"Options": [*everyday, "--help"]} | flags
-    groups: Any = [{"name": title, "options": names} for title, names in sections.items()]
-    made.context_settings["rich_help_config"] = {
-        "theme": "plain-slim",
-        "default_string": r" \[default: {}]",
-        "options_panel_title": "",  # or every flag would be listed under it once more
-        "option_groups": {"*": groups},
-        "options_table_column_types": ["opt_all", "help"],
-        "options_table_help_sections": ["metavar_short", "help", "default", "required"],
-    }
+    made = click.command(cls=_Command)(function)
+    made.headings = {**headings, **_HEADINGS}
     return made
 
 

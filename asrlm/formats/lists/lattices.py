@@ -43,7 +43,7 @@ class Lattice:
 def best_paths(
     lattice: Lattice, options: ReadOptions, usual_lmwt: float, usual_wip: float
 ) -> list[Hypothesis]:
-    from asrlm.core import search as nbest
+    from asrlm.core import search
 
     lmwt = options.lm_weight(usual_lmwt, lattice.has_graph_scores)
     wip = usual_wip if options.wip is None else options.wip
@@ -53,23 +53,23 @@ def best_paths(
     if lattice.start not in exits:
         raise located(lattice.place, None, "no path reaches the lattice's end.", "Is it cut short?")
     words = list({arc.word: None for ways in exits.values() for _, arc in ways if arc.word})
-    word_number = {word: number for number, word in enumerate(words)} | {"": nbest.NO_WORD}
+    word_number = {word: number for number, word in enumerate(words)} | {"": search.NO_WORD}
     state_number = {state: number for number, state in enumerate(exits)}
     arcs = [
         (state_number[arc.target], word_number[arc.word], loss, arc.acoustic, arc.graph)
         for ways in exits.values()
         for loss, arc in reversed(ways)  # ties go to the earlier arc
     ]
-    graph = nbest.Graph(
+    graph = search.Graph(
         offsets_of(map(len, exits.values())),
-        np.array(arcs, nbest.ARC),
+        np.array(arcs, search.ARC),
         state_number[lattice.start],
         state_number[END],
     )
-    whole_words = nbest.Spellings(np.arange(len(words) + 1), np.arange(len(words), dtype=np.int32))
+    whole_words = search.Spellings(np.arange(len(words) + 1), np.arange(len(words), dtype=np.int32))
     wanted = min(options.max_paths or DEFAULT_PATHS, MAX_LIST_SIZE + 1)
     hyps = []
-    for path in nbest.best_distinct_paths(graph, whole_words, wanted):
+    for path in search.best_distinct_paths(graph, whole_words, wanted):
         text = " ".join(words[word] for word in reversed(path.words))
         total = path.lm + path.acoustic / lmwt - wip * len(path.words)
         hyps.append(Hypothesis(text, {ASR: total, ACOUSTIC: path.acoustic, GRAPH: path.lm}))

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_softmax
 
 from asrlm.core.jobs import weighed_batches
 from asrlm.core.storage import Arrays, nest, pack_strings, unnest, unpack_strings
@@ -86,13 +85,13 @@ class BiaffineNetwork(NamedTuple):
         places = np.arange(len(heads))
         scores += (dependents @ self.distances)[places, distance_classes(len(heads))]
         scores[places[1:], places[1:]] = -np.inf
-        return np.asarray(log_softmax(scores, axis=0))
+        return _log_softmax(scores, axis=0)
 
     def label_scores(self, dependents: np.ndarray, heads: np.ndarray) -> np.ndarray:
         """Return natural logs of P(label | arc), with a row for each arc."""
         left, right = (np.insert(side, side.shape[1], 1, axis=1) for side in (dependents, heads))
         pairs = (left[:, :, None] * right[:, None, :]).reshape(len(heads), -1)
-        return np.asarray(log_softmax(pairs @ self.labels.T, axis=1))
+        return _log_softmax(pairs @ self.labels.T, axis=1)
 
 
 def distance_classes(size: int) -> np.ndarray:
@@ -196,3 +195,9 @@ class BiaffineParser(parser.Parser):
 
 def word_numbers(words: Sequence[str]) -> dict[str, int]:
     return {word: number for number, word in enumerate(words, 1)}
+
+
+def _log_softmax(scores: np.ndarray, axis: int) -> np.ndarray:
+    from scipy.special import log_softmax  # slow to import, and other parsers do without it
+
+    return np.asarray(log_softmax(scores, axis))
