@@ -75,7 +75,7 @@ class _Command(click.Command):
             "options_table_column_types": ["opt_all", "help"],
             "options_table_help_sections": ["metavar_short", "help", "default", "required"],
         }
-        shown = RichCommand(self.name, params=self.params, help=self.help, epilog=self.epilog)
+        shown = RichCommand(name=self.name, params=self.params, help=self.help, epilog=self.epilog)
         return shown.context_class(
             shown, ctx.parent, ctx.info_name, rich_help_config=config
         ).get_help()

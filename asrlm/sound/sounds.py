@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 from asrlm.core.cache import read_entry, write_entry
 from asrlm.text.corpus import EOS, code_points, offsets_of
@@ -108,6 +109,7 @@ def _from_dictionary() -> tuple[list[str], CharacterReadings]:
 LONGEST = 4
 _BITS = 15  # of a character or a syllable, in a key
 _LEAST_SHARE = 0.05  # of a second reading
+_ALIKE = 0.75  # the share of their letters that two spellings of one word have in common
 _MERGED = re.compile("(?<=^[zcs])h|(?<=n)g$")  # what many accents do not tell apart, like n and l
 _DICTIONARY_LAYOUT = 2  # of the cached arrays
 
@@ -200,6 +202,18 @@ def loose_syllables() -> tuple[list[str], np.ndarray, np.ndarray]:
         is_other = (shares[:, place] >= _LEAST_SHARE) & (classes[:, place] != usual)
         other = np.where(is_other, classes[:, place], other)
     return spellings.tolist(), usual, other
+
+
+def sound_alike(first: str, second: str) -> bool:
+    """Tell whether two short texts are spelt much alike, with characters in toneless pinyin."""
+    spellings, usual, _ = loose_syllables()
+
+    def letters(text: str) -> str:
+        syllables = usual[numbered([text])].tolist()
+        spelt = (spellings[s] if s < len(spellings) else c for c, s in zip(text, syllables))
+        return "".join(spelt).replace(" ", "").lower()
+
+    return Levenshtein.normalized_similarity(letters(first), letters(second)) >= _ALIKE
 
 
 @functools.cache

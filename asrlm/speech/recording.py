@@ -152,6 +152,11 @@ class Recording:
     def written(self, start: int, stop: int) -> str:
         return self.text[self._starts[start] : self._stops[stop - 1]]
 
+    def cuts_figure(self, start: int, stop: int) -> bool:
+        """Tell whether a span of `spoken` has only a part of what one figure stands for."""
+        edges = (edge for edge in (start, stop) if 0 < edge < len(self.spoken))
+        return any(self._starts[edge] < self._stops[edge - 1] for edge in edges)
+
     def segment_at(self, at: int) -> int:
         """Return the index of the segment that has this place of `spoken`, or ends there."""
         is_end = at == len(self.spoken)

@@ -108,7 +108,7 @@ def is_blocked(text: str, start: int, stop: int, blockers: Sequence[str]) -> boo
 
 
 def _is_whole(text: str, start: int, stop: int) -> bool:
-    within_word = compiled(f"[^{BY_CHARACTER} ]{{2}}").match
+    within_word = compiled(f"[^{BY_CHARACTER} 。，]{{2}}").match
     return not (start and within_word(text, start - 1)) and not within_word(text, stop - 1)
 
 

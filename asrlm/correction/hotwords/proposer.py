@@ -31,6 +31,7 @@ from asrlm.text.terms import Place, Terms, is_blocked
 
 _USUAL_SIZE = 400  # in a longer list, each name is less likely
 _USUAL_WEIGHTS = 1.0, 20.0  # the file's median, within these bounds, is neither bonus nor penalty
+_HIGHEST_BOOST = 5.0  # times the usual weight. More would put a name where nothing sounds like it
 _LEAST_SOUND = 1.0  # nats: the lowest score by sound at which a name matches
 _REACH = 3.0  # nats by which each syllable lowers that
 _NATS_PER_LETTER = 3.0  # the cost of each letter that is misspelt
@@ -56,7 +57,8 @@ class NameMatcher:
         self._blockers = [list(map(normalize, word.blockers)) for word in hotwords.words]
         weights = np.array([word.weight for word in hotwords.words])
         usual = np.clip(statistics.median(weights), *_USUAL_WEIGHTS)
-        self.priors = np.log(weights / usual) - max(math.log(len(weights) / _USUAL_SIZE), 0)
+        boosts = np.log(np.minimum(weights / usual, _HIGHEST_BOOST))
+        self.priors = boosts - max(math.log(len(weights) / _USUAL_SIZE), 0)
         lengths = (
             len(w.reading) or _syllables(t) for w, t in zip(hotwords.words, self.terms.terms)
         )

@@ -191,6 +191,7 @@ def _string_spans(text: str) -> Iterator[tuple[JsonPath, tuple[int, int]]]:
 
 Edits = Mapping[int, Sequence[Edit]]  # by the number of their segment
 _COPIES_KEPT = 32
+_INNER_SPACES = re.compile(r"(?<=\S)[ \u3000]+(?=\S)")
 
 
 class _Located(NamedTuple):
@@ -297,4 +298,11 @@ def _places(text: str, characters: Sequence[Character]) -> dict[int, int]:
     places: dict[int, int] = {}
     for a, b, size in Levenshtein.opcodes(*pair, score_hint=64).as_matching_blocks():
         places.update(zip(said[a : a + size], spelt[b : b + size]))
+    for spaces in _INNER_SPACES.finditer(text):
+        before, after = places.get(spaces.start() - 1, -1), places.get(spaces.end(), -1)
+        if (
+            before >= 0
+            and "".join(c.value for c in characters[before + 1 : after + 1][:-1]) == spaces[0]
+        ):
+            places.update(zip(range(*spaces.span()), range(before + 1, after)))
     return places
