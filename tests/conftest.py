@@ -11,6 +11,8 @@ import asrlm
 from asrlm.cli.main import main
 from asrlm.correction.homophones import masked
 from asrlm.correction.homophones.masked import Networks, SmallNetwork
+from asrlm.engine.column import SlowColumn
+from asrlm.engine.fit import estimate_fit
 from asrlm.parsing.kinds import train_parser
 from asrlm.pretrained.bert import store
 
@@ -101,3 +103,14 @@ def plain_judge(monkeypatch):
     detector = SmallNetwork(["written"], [np.array([[-1.0], [-10.0]])])
     judge = SmallNetwork(["alone-gain"], [np.array([[1.0], [-3.0]])])
     monkeypatch.setattr(masked, "bundled_networks", lambda: Networks(detector, judge, ""))
+
+
+@pytest.fixture(autouse=True)
+def trusted_pretrained_models(request, monkeypatch):
+    """The tiny pretrained models are random, and would earn no weight but for this."""
+
+    def estimate(columns, *others):
+        return 1.0 if isinstance(columns[0], SlowColumn) else estimate_fit(columns, *others)
+
+    if request.module.__name__ != "test_fit":
+        monkeypatch.setattr("asrlm.pipeline.rankers.estimate_fit", estimate)

@@ -47,8 +47,8 @@ def correct(
 ) -> None:
     """Mend homophones and names in subtitles and other transcripts.
 
-    TRANSCRIPTS is a file or a folder, and the output has the same format. With no model, hotwords
-    or weights, it uses --mlm bert-base-chinese, and fetches that once.
+    TRANSCRIPTS is a file or a folder, and the output has the same format. With no model or
+    weights, it uses --mlm bert-base-chinese, and fetches that once. --mlm none turns that off.
     """
     from asrlm.engine.weights import opened_weights
     from asrlm.pipeline.corrector import correct_with

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 from asrlm.core.jobs import open_jobs, track
 from asrlm.engine.column import Column, CostlyColumn, LocalColumn, Preview, SlowColumn
 from asrlm.engine.proposer import Proposer, as_scored, feature_columns
-from asrlm.engine.selection import Ranker, choose, close_calls, shortlist
+from asrlm.engine.selection import Ranker, choose, close_calls, shortlist, with_unscored_rows
 from asrlm.evaluation.error_rates import Metric
 from asrlm.speech.table import ListTable
 from asrlm.text.language import Language
@@ -79,24 +79,35 @@ class Engine:
         *,
         mbr: Metric | None = None,
         fast: bool = False,
+        keeps_all: bool = False,
     ) -> Iterator[Result]:
-        """Order each list best first, and yield what `finish` makes of each table."""
+        """Order each list best first, and yield what `finish` makes of each table.
+
+        Rows that the slow columns do not score are left out, unless it `keeps_all`.
+        """
         first = ranker.of_close_calls or ranker
-        steps = self.without_slow_columns()._scoring_steps(work, first if fast else None)
-        last = Step(partial(choose, ranker, mbr))
+        steps = self.without_slow_columns()._scoring_steps(
+            work, first if fast else None, self.slow_columns
+        )
+        last = [Step(partial(choose, ranker, mbr))]
+        if self.slow_columns and keeps_all:
+            names = [column.name for column in self.slow_columns]
+            last.append(Step(partial(with_unscored_rows, ranker, names)))
         if self.slow_columns:
             steps += Step(partial(close_calls, first, self.slow_columns)), self._slow_step()
         if not any(isinstance(column, LocalColumn) for column in self.slow_columns):
-            return self._run(work, [*steps, last], finish)
+            return self._run(work, [*steps, *last], finish)
         tables = self._add_local_slow_scores(self._run(work, steps, unchanged))
-        return map(partial(_run_steps, [last], finish), tables)
+        return map(partial(_run_steps, last, finish), tables)
 
     def add_slow_scores(self, tables: Sequence[ListTable]) -> Iterator[ListTable]:
         """Score tables that have only their close calls left."""
         work = Work(tables, lambda proposers, table: table, tables.__iter__, len(tables))
         return self._add_local_slow_scores(self._run(work, [self._slow_step()], unchanged))
 
-    def _scoring_steps(self, work: Work, shortlisting: Ranker | None = None) -> list[Step]:
+    def _scoring_steps(
+        self, work: Work, shortlisting: Ranker | None = None, slow: Sequence[SlowColumn] = ()
+    ) -> list[Step]:
         """Return the steps that propose and score. With a ranker, they shortlist too."""
         local = [column for column in self.columns if isinstance(column, LocalColumn)]
         shared = [column for column in self.columns if column not in local]
@@ -114,7 +125,7 @@ class Engine:
             *steps,
             *local_steps,
             Step(partial(add_shared, shared, costly)),
-            Step(partial(shortlist, shortlisting, costly)),
+            Step(partial(shortlist, shortlisting, costly, slow)),
             Step(partial(add_shared, costly, ())),
         ]
 

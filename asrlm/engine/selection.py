@@ -10,7 +10,15 @@ from rapidfuzz.process import cdist
 from asrlm.engine.column import CostlyColumn, SlowColumn
 from asrlm.engine.proposer import NOVEL
 from asrlm.evaluation.error_rates import Metric
-from asrlm.speech.lists import ASR, FIRST_PASS_RANK, POSTERIOR, TOTAL, Hypothesis, NBestList
+from asrlm.speech.lists import (
+    ASR,
+    FIRST_PASS_RANK,
+    POSTERIOR,
+    TOTAL,
+    UNSCORED,
+    Hypothesis,
+    NBestList,
+)
 from asrlm.speech.table import ListTable, best_first, first_best, posteriors
 from asrlm.text.language import Units
 from asrlm.text.normalize import UNKNOWN_MARK
@@ -139,9 +147,13 @@ def _in_order(table: ListTable) -> np.ndarray:
     return scores
 
 
-def shortlist(ranker: Ranker, columns: Sequence[CostlyColumn], table: ListTable) -> ListTable:
-    """Keep the rows that could still win, once the costly columns replace their estimates."""
+def shortlist(
+    ranker: Ranker, columns: Sequence[CostlyColumn], slow: Sequence[SlowColumn], table: ListTable
+) -> ListTable:
+    """Keep the rows that could win or be close calls, once costly scores replace estimates."""
     margin = sum(column.reach * abs(ranker.weights[column.name]) for column in columns)
+    if slow:
+        margin += slow[-1].budget * _NATS_PER_CLOSE_CALL / (ranker.inverse_temperature or 1.0)
     ceilings = ranker.guard.ceilings(table)
     totals = ranker.totals(table, ceilings)
     return only_rows(table, totals >= totals[first_best(totals, table.list_of)] - margin, ceilings)
@@ -165,6 +177,43 @@ def choose(ranker: Ranker, mbr: Metric | None, table: ListTable) -> ListTable:
     if ranker.inverse_temperature:
         notes = {POSTERIOR: posteriors(ranker.inverse_temperature * totals, table.list_of)} | notes
     return replace(table, notes=notes).take(order)
+
+
+def with_unscored_rows(ranker: Ranker, slow: Sequence[str], chosen: ListTable) -> ListTable:
+    """Put back the rows that were no close calls, marked, after those that `choose` has ordered.
+
+    Under each `slow` column, such a row gets the lowest score of its list.
+    """
+    whole = chosen.unpruned or chosen
+    if len(whole) == len(chosen):
+        return chosen
+    scored = whole.starts[chosen.list_of] + chosen.ranks
+
+    def lowest(values: np.ndarray) -> np.ndarray:
+        by_list = np.full(len(whole.sizes), np.inf)
+        np.minimum.at(by_list, chosen.list_of, values)
+        return by_list[whole.list_of]
+
+    def with_scored(others: np.ndarray, values: np.ndarray) -> np.ndarray:
+        others[scored] = values
+        return others
+
+    scores = {name: with_scored(lowest(chosen.scores[name]), chosen.scores[name]) for name in slow}
+    whole = whole.with_scores(scores)
+    totals = ranker.totals(whole, ranker.guard.ceilings(whole))
+    others = {
+        POSTERIOR: np.zeros(len(whole)),
+        FIRST_PASS_RANK: whole.ranks + 1,
+        TOTAL: np.minimum(totals, lowest(chosen.notes[TOTAL])),
+    }
+    notes = {name: with_scored(others[name], values) for name, values in chosen.notes.items()}
+    places = with_scored(np.full(len(whole), len(whole)), np.arange(len(chosen)))
+    extras = [
+        extra if place < len(chosen) else {**(extra or {}), UNSCORED: True}
+        for extra, place in zip(whole.extras, places.tolist())
+    ]
+    order = np.lexsort((-totals, places, whole.list_of))
+    return replace(whole, extras=extras, notes=notes).take(order)
 
 
 def _safest_first(

@@ -11,41 +11,62 @@ from asrlm.core.errors import log
 from asrlm.engine.engine import Work
 from asrlm.engine.proposer import NOVEL, add_hypotheses
 from asrlm.evaluation.error_rates import no_common_ids
-from asrlm.formats.common.scales import are_probabilities
+from asrlm.formats.common.scales import SCALE_OF, are_probabilities, plain_name
+from asrlm.formats.common.values import MEAN
 from asrlm.formats.reading import tables_of
-from asrlm.speech.lists import ASR, POSTERIOR, RANK, NBestList
-from asrlm.speech.table import ListTable, check_lengths, join_tables
+from asrlm.speech.lists import ASR, POSTERIOR, RANK, UNSCORED, NBestList
+from asrlm.speech.table import ListTable, best_first, check_lengths, join_tables
 from asrlm.text.language import Language, Texts
 
 _ENOUGH_LISTS = 10  # to judge a scale by
 _TOO_MUCH_MASS = 1.1
+_NEARLY_ALL = 0.85
 
 
 def as_first_pass(table: ListTable, *, with_ranks: bool) -> ListTable:
     """Count what an earlier run proposed as the recognizer's, and add `rank`: 0, -1, -2, ..."""
     scores = {NOVEL: np.zeros(len(table))} if NOVEL in table.scores else {}
-    if scores:
-        extras = [e and {key: e[key] for key in e if key != POSTERIOR} for e in table.extras]
+    if any(table.extras):
+        stale = {UNSCORED, POSTERIOR} if scores else {UNSCORED}
+        extras = [e and {key: e[key] for key in e if key not in stale} for e in table.extras]
         table = replace(table, extras=extras)
     if with_ranks and RANK not in table.scores:
         scores[RANK] = 0.0 - table.ranks
     return table.with_scores(scores)
 
 
+def sorted_by_score(table: ListTable) -> ListTable:
+    """Make the order of the recognizer's scores the order of each list."""
+    if ASR not in table.scores:
+        return table
+    # A list of means is ranked by those, and not by the sums that they have become.
+    means = (name for name in table.scores if SCALE_OF.get(plain_name(name)) == MEAN)
+    order = best_first(table.scores[next(means, ASR)], table.list_of)
+    return table if (np.diff(order) > 0).all() else replace(table.take(order), ranks=table.ranks)
+
+
+def look_like_costs(first_batch: ListTable) -> bool:
+    """Tell whether nearly every list opens with its lowest score, as no shuffled ones would."""
+    lists = _scored_lists(first_batch)
+    rising = sum(scores[0] == min(scores) for scores in lists)
+    return len(lists) >= _ENOUGH_LISTS and rising > _NEARLY_ALL * len(lists)
+
+
+def _scored_lists(table: ListTable) -> list[list[float]]:
+    by_list = table.by_list(table.scores[ASR].tolist()) if ASR in table.scores else []
+    return [scores for scores in by_list if len(set(scores)) > 1]
+
+
 def trust_asr(first_batch: ListTable) -> bool:
     """Tell whether the lists have an `asr` that can be a sum of logs. If not, warn why."""
     if ASR not in first_batch.scores:
         return False
-    lists = [
-        scores
-        for scores in first_batch.by_list(first_batch.scores[ASR].tolist())
-        if len(set(scores)) > 1
-    ]
+    lists = _scored_lists(first_batch)
     if lists and all(map(are_probabilities, lists)):
         looks = "probabilities"
     elif len(lists) < _ENOUGH_LISTS:
         return True
-    elif 2 * sum(scores[0] == min(scores) for scores in lists) > len(lists):
+    elif look_like_costs(first_batch):
         looks = "costs, since the first hypothesis has the lowest"
     elif 2 * sum(map(_is_too_flat, lists)) > len(lists):
         looks = "means, since their probabilities add up to more than 1"

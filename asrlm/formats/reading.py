@@ -27,7 +27,7 @@ from asrlm.formats.common.files import (
     suffix_of,
 )
 from asrlm.formats.common.scales import with_asr
-from asrlm.formats.common.values import SUM, ReadOptions
+from asrlm.formats.common.values import MEAN, SUM, ReadOptions
 from asrlm.formats.lists.kaldi import symbols_near
 from asrlm.formats.registry import FORMATS, NAME_THE_FORMAT, detect_format
 from asrlm.formats.transcripts.document import Document
@@ -112,6 +112,13 @@ class ListFile:
         if not found:
             problem = f"there are no {self.format} lists here."
             raise located(self.path, None, problem, NAME_THE_FORMAT)
+
+
+def has_own_order(lists: Iterable[NBestList]) -> bool:
+    """Tell whether a recognizer has ranked these lists. People's own lists come in any order."""
+    if not isinstance(lists, ListFile):
+        return False
+    return FORMATS[lists.format].has_own_order or lists.options.scale == MEAN
 
 
 def tables_of(lists: Iterable[NBestList]) -> Iterator[ListTable]:

@@ -164,6 +164,7 @@ class Format(NamedTuple):
     gives_logs: bool = False  # its reader knows the scale, and no column's name has to tell it
     takes_scale: bool = False  # such a reader heeds --scale
     renamed: Collection[str] = ()  # columns that become `asr`, and do not stay beside it
+    has_own_order: bool = True  # its maker has ranked each list, perhaps by another score
     transcripts: Transcripts | None = None
 
 
@@ -217,7 +218,7 @@ FORMATS = {
     "espnet1": _by_list(json_lists.read_espnet1, has_field("utts")),
     "hypr": _by_list(json_lists.read_hypr, has_field("utt_id")),
     "hyporadise": _by_list(json_lists.read_hyporadise, has_field("input")),
-    "jsonl": Format(json_lists.read_jsonl, has_field("hyps")),
+    "jsonl": Format(json_lists.read_jsonl, has_field("hyps"), has_own_order=False),
     "google": _of_json(dialects.looks_like_google, dialects.GOOGLE),
     "azure": _of_json(dialects.looks_like_azure, dialects.AZURE),
     "aws": _of_json(dialects.looks_like_aws, dialects.AWS),

@@ -26,7 +26,7 @@ from asrlm.lm.characters import CharacterModel, Predictions, WordWindows, charac
 from asrlm.text import files
 from asrlm.text.corpus import SPECIAL_WORDS, UNK
 from asrlm.text.language import CHINESE, OTHER, Language, Texts
-from asrlm.text.normalize import Normalizer, without_tags
+from asrlm.text.normalize import Normalizer, with_plain_unk, without_tags
 from asrlm.text.numbers import FIGURE, Number, as_written, in_chinese
 from asrlm.text.scripts import has_characters
 from asrlm.text.vocabulary import SpellingCosts, Vocabulary
@@ -233,9 +233,8 @@ class KenLM:
             if has_characters(form):
                 sentences.append([self._spelling.get(word, word) for word in cut])
             else:
-                sentences.append(
-                    [word for token in without_tags(text).split() for word in self._spelt(token)]
-                )
+                tokens = without_tags(with_plain_unk(text)).split()
+                sentences.append([word for token in tokens for word in self._spelt(token)])
         return sentences
 
     def _spelt(self, token: str) -> list[str]:
@@ -247,10 +246,14 @@ class KenLM:
         words = list(chain.from_iterable(self._words(texts)))
         return sum(word not in self._known for word in words) / max(len(words), 1)
 
-    def score(self, texts: Texts) -> np.ndarray:
+    def score(self, texts: Texts, *, has_context: bool = True) -> np.ndarray:
+        """Return each text's natural-log probability. With no context, unigrams alone give it."""
         sentences = self._words(texts)
         unknown = [[word for word in words if word not in self._known] for words in sentences]
-        scores = LN_10 * np.array([self._model.score(" ".join(words)) for words in sentences])
+        if has_context:
+            scores = LN_10 * np.array([self._model.score(" ".join(words)) for words in sentences])
+        else:
+            scores = LN_10 * np.array([sum(map(self._unigram, words), 0.0) for words in sentences])
         credit = LN_10 * self._unknown_credit
         scores += [sum(credit - SpellingCosts().of(word) for word in words) for words in unknown]
         return scores

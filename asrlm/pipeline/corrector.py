@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 class Corrector:
     """Mends homophones and names in transcripts that have no n-best list.
 
-    With no model, hotwords or weights, it uses `mlm="bert-base-chinese"`, and fetches that once.
+    With no model or weights, it uses `mlm="bert-base-chinese"`, and fetches that once.
 
     Args:
         model: A model from `train`, or its folder.
@@ -45,8 +45,8 @@ class Corrector:
             models and options that are not given here.
         lms: Your own ARPA files or KenLM binaries, each by the name of its column.
         llm: Any pretrained model, or its path.
-        mlm: A masked model's name or folder. With "none", `others` and `script` decide alone.
-        hotwords: Names, terms and rules, as a file or as its lines. Alone, they go by sound.
+        mlm: A masked model's name or folder. With "none", no model is used.
+        hotwords: Names, terms and rules, as a file or as its lines.
         domain: Sentences like the speech, as a file or as its lines.
         others: Other recognizers' transcripts of the same speech. Each is a path, a list of lines,
             or what `read_lists` gives, which lets you name its format.
@@ -61,7 +61,7 @@ class Corrector:
             with.
 
     Examples:
-        >>> asrlm.Corrector(hotwords=["柯岚舟"]).correct("科兰州在看书。").text
+        >>> asrlm.Corrector(hotwords=["柯岚舟"], mlm="none").correct("科兰州在看书。").text
         '柯岚舟在看书。'
         >>> asrlm.Corrector().correct("今年要加快经济体制改格。").text  # doctest: +SKIP
         '今年要加快经济体制改革。'
@@ -88,7 +88,7 @@ class Corrector:
             problem = f"min_confidence is {quoted(min_confidence)}."
             raise InputError(f"{problem}\nGive a number from 0 to 1.")
         given, self._min_confidence = opened_weights(weights), min_confidence
-        if not lms and all(x is None for x in (model, weights, llm, mlm, hotwords)):
+        if not lms and all(x is None for x in (model, weights, llm, mlm)):
             mlm = DEFAULT_MODEL
         recorded = given.tuned_with.models if given else []
         with fallback_encoding(encoding):
@@ -220,7 +220,8 @@ def correct_file(
         InputError: The input cannot be read, or an output would replace an input.
 
     Examples:
-        >>> done = asrlm.correct_file("data/news.txt", "named.txt", hotwords="data/hotwords.txt")
+        >>> names = "data/hotwords.txt"
+        >>> done = asrlm.correct_file("data/news.txt", "named.txt", hotwords=names, mlm="none")
         >>> [change.after for change in done.corrections["utt1"].changes]
         ['柯岚舟']
     """

@@ -52,7 +52,7 @@ class MlmColumn(SlowColumn):
 
 
 def check_bert_language(bert: Bert, first_batch: ListTable) -> None:
-    """Refuse an English BERT for Chinese lists, and warn of a Chinese one for English lists."""
+    """Refuse an English BERT for Chinese lists, and name the right one for English lists."""
     words = [word for text in first_batch.texts.spoken[:_SAMPLE_ROWS] for word in _words(text)]
     characters = [bert.tokens(word) for word in words if has_han(word)]
     unknown = characters.count((bert.unknown,))

@@ -9,13 +9,14 @@ from asrlm.core.errors import StrPath
 from asrlm.correction.combination.pairing import Given, read_others
 from asrlm.engine.column import ScoreFileColumn, Scorer, ScorerColumn
 from asrlm.engine.engine import unchanged
-from asrlm.engine.streams import ListStream, list_work
+from asrlm.engine.streams import ListStream, list_work, look_like_costs, sorted_by_score
 from asrlm.engine.weights import Weights, opened_weights
 from asrlm.evaluation.error_rates import Metric
-from asrlm.formats.reading import ListFile
+from asrlm.formats.reading import ListFile, has_own_order
 from asrlm.pipeline import settings, tuning
 from asrlm.pipeline.catalog import check_column_names
-from asrlm.pipeline.run import Run, list_ranker
+from asrlm.pipeline.rankers import fitted, list_ranker
+from asrlm.pipeline.run import Run
 from asrlm.pretrained.bert.sources import DEFAULT_MODEL
 from asrlm.pretrained.llm.model import LLM
 from asrlm.speech.lists import RANK, NBestList
@@ -53,7 +54,7 @@ class Rescorer:
             its column. They are called in the calling thread, with a few thousand hypotheses at
             a time, as the recognizer wrote them.
         score_files: Files with lines of `UTTERANCE-RANK score`, each by the name of its column.
-        llm: Any pretrained model, or its path. It scores the close calls, and only those are kept.
+        llm: Any pretrained model, or its path. It scores the close calls, which rank first.
         mlm: A masked model's name or folder, such as "bert-base-chinese". It does the same.
         homophones: Whether to add hypotheses that sound like the first. The output may then lie
             outside the recognizer's list.
@@ -98,7 +99,7 @@ class Rescorer:
     ):
         with fallback_encoding(encoding):
             transcripts, encoding = read_others(others), chosen_encoding()
-            if transcripts and not lms and all(x is None for x in (model, llm, mlm, hotwords)):
+            if transcripts and not lms and all(x is None for x in (model, llm, mlm)):
                 mlm = DEFAULT_MODEL
             self._models = models = settings.Models.open(model, lms, mlm, llm)
             user_columns = [
@@ -203,18 +204,26 @@ class Rescorer:
         settings.refuse_other_transcripts(run.settings)
         if run.weights is not None and isinstance(lists, ListFile):
             lists = run.tuned_with.reread(lists)
+
         stream, hotwords = ListStream(lists, run.engine.language), run.settings.hotwords
         first_batch = stream.first_batch()
-        run.check_fit(first_batch)
+        run = fitted(run, first_batch)
         if hotwords and hotwords.rules:
             problem = "only `correct` applies rules. Here, write this as: right | wrong"
             hotwords.warn(hotwords.rules[0].line, problem)
-        ranker = list_ranker(run, first_batch)
+        by_score = run.weights is None and not (
+            has_own_order(lists) or look_like_costs(first_batch)
+        )
+        ranker = list_ranker(run, first_batch, keeps_order=run.weights is None and not by_score)
         with_ranks = RANK in {*ranker.weights, *(ranker.of_close_calls or ranker).weights}
         tables = stream.tables(references, reads_ahead=run.engine.reads_ahead)
+        if by_score and not run.settings.score_files:  # those name hypotheses by their places
+            tables = map(sorted_by_score, tables)
         work = list_work(tables, stream, with_ranks=with_ranks)
         if run.models.bert:  # it takes long enough to want the time left
             work = work._replace(batch_count=stream.count())
         metric = Metric.suited_to(first_batch.first_texts, None, True) if mbr else None
-        map_tables = partial(run.engine.choose, ranker, work, mbr=metric, fast=fast)
+        map_tables = partial(
+            run.engine.choose, ranker, work, mbr=metric, fast=fast, keeps_all=not fast
+        )
         return Rescored(dict(ranker.weights), first_batch, run, map_tables)

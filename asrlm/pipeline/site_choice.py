@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import chain, groupby, islice, tee
+from itertools import chain, groupby, islice, repeat, tee
 from operator import itemgetter
 
 import numpy as np
@@ -16,7 +16,8 @@ from asrlm.correction.homophones.stretch import in_stretches
 from asrlm.engine import sites
 from asrlm.engine.engine import Engine, Work
 from asrlm.engine.selection import Ranker, choose
-from asrlm.pipeline.run import Run, site_ranker
+from asrlm.pipeline.rankers import fitted, site_ranker
+from asrlm.pipeline.run import Run
 from asrlm.pretrained.bert.model import Bert
 from asrlm.speech.recording import Passage, Recording
 from asrlm.speech.table import ListTable
@@ -46,7 +47,10 @@ def choose_edits(
     mandarin = ([passage for passage in batch if passage.is_mandarin] for batch in opening)
     sample = next(filter(None, mandarin), opening[0])
     if sample[0].is_mandarin or not sample[0].recording.foreign:
-        run.check_fit(sites.passage_table(sample, run.engine.language))
+        run = fitted(run, sites.passage_table(sample, run.engine.language), in_sites=True)
+    if not run.engine.proposers:  # the model that was to propose does not fit
+        yield from _by_recording(repeat({}), chain(opening, batches))
+        return
     engine, ranker = site_ranker(run, sample)
     trust = Trust(votes, chain(*opening), engine.lm_weight(ranker.weights)) if votes else None
 

@@ -29,7 +29,8 @@ from asrlm.engine.streams import ListStream, list_work, only_referenced, trust_a
 from asrlm.engine.weights import READING_OPTIONS, CloseCalls, TunedWith, Weights
 from asrlm.evaluation.error_rates import Metric, nothing_to_score
 from asrlm.formats.reading import ListFile
-from asrlm.pipeline.run import Run, list_ranker, prior_weights, site_ranker
+from asrlm.pipeline.rankers import list_ranker, prior_weights, site_ranker
+from asrlm.pipeline.run import Run
 from asrlm.pipeline.settings import Models, Settings, refuse_other_transcripts
 from asrlm.pipeline.site_choice import batches_for, with_comparisons
 from asrlm.sound.confusions import Confusions, count_confusions

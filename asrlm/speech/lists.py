@@ -16,6 +16,7 @@ PARTS = (ACOUSTIC, GRAPH, "graph_without_lm", "graph_lm", "attention", "ctc", "a
 RANK = "rank"  # stands in where there are no scores: 0, -1, -2, ...
 # What rescoring notes beside the scores of a hypothesis.
 FIRST_PASS_RANK, TOTAL, POSTERIOR = "first_pass_rank", "total", "posterior"
+UNSCORED = "unscored"  # true for a hypothesis that was no close call
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,7 @@ import numpy as np
 from asrlm.core.jobs import lazy
 from asrlm.text import scripts
 from asrlm.text.corpus import code_points, text_hashes
-from asrlm.text.normalize import Normalizer, normalize
+from asrlm.text.normalize import Normalizer, normalize, with_plain_unk
 from asrlm.text.pinyin import Readings, word_readings
 
 _SENTENCE_END = re.compile(r"[。！？；!?;…]+|(?<=[a-z]{2})\.(?=\s+[A-Z])")
@@ -109,7 +109,7 @@ class Texts:
     def spoken(self) -> list[str]:
         if self._is_plain:
             return self.written
-        return list(map(self.language.normalize, self.written))
+        return list(map(self.language.normalize, map(with_plain_unk, self.written)))
 
     @lazy
     def _is_plain(self) -> bool:

@@ -28,6 +28,7 @@ _TAG = (
 )
 _CHINESE_PUNCTUATION = re.compile("[ ，。、？！：；“”,.?!]")
 _DIGIT = re.compile("[0-9]")
+_OTHER_UNKNOWN = re.compile(r"(?i)[<\[](?:spoken_noise|spn|oov|unknown)[>\]]")
 Rewrite = tuple[int, int, str]  # this stretch of the text is spoken as that
 ReadNumber = Callable[[Number], str]
 
@@ -171,6 +172,14 @@ normalize = Normalizer()
 def without_tags(text: str) -> str:
     """Drop noise and time tags. An <unk> stays, as one unit that matches no reference word."""
     return _TAGS[1].apply(_TAGS[0].apply(text))
+
+
+def with_plain_unk(text: str) -> str:
+    """Write <unk> for a recognizer's own word for the unknown, which a model must pay for.
+
+    Error rates leave these out as noise, as Kaldi's scoring does.
+    """
+    return _OTHER_UNKNOWN.sub("<unk>", text) if "<" in text or "[" in text else text
 
 
 def checked_texts(texts: Iterable[str]) -> list[str]:

@@ -436,6 +436,16 @@ class KenLMColumn(Column):
         return self.model.score(table.texts)
 
 
+class KenLMFrequency(Low):
+    """`low` by the unigrams of an n-gram file."""
+
+    def __init__(self, model: KenLM):
+        self.model = model
+
+    def score(self, table: ListTable) -> np.ndarray:
+        return self.model.score(table.texts, has_context=False)
+
+
 @dataclass(eq=False)
 class DomainWords(Column):
     ngram: Ngram

@@ -85,7 +85,8 @@ if in_stage 5 "hotwords"; then
   cross_validate hotwords "$lists" -m "$model" --hotwords "$names.txt"
   cross_validate homophones "$lists" -m "$model" --hotwords "$names.txt" --homophones
   step first-pass asrlm convert "$lists" --to text -o exp/rescored/first-pass.text
-  step by-sound asrlm correct exp/rescored/first-pass.text --hotwords "$names.txt" -o exp/rescored/by-sound.text
+  step by-sound asrlm correct exp/rescored/first-pass.text --mlm none --hotwords "$names.txt" \
+    -o exp/rescored/by-sound.text
   for system in first-pass by-sound plain hotwords homophones; do count_names "$system"; done
 fi
 
@@ -98,8 +99,8 @@ if in_stage 6 "speed and memory"; then
   measure ten-times correct data/text-10 -m "$model"
   measure names correct data/text-1 -m "$model" --hotwords "$names.txt"
   measure many-names correct data/text-1 -m "$model" --hotwords data/many-names.txt
-  measure names-alone correct data/text-1 --hotwords "$names.txt"
-  measure many-names-alone correct data/text-1 --hotwords data/many-names.txt
+  measure names-alone correct data/text-1 --mlm none --hotwords "$names.txt"
+  measure many-names-alone correct data/text-1 --mlm none --hotwords data/many-names.txt
 fi
 
 if in_stage 7 "results"; then

@@ -85,7 +85,7 @@ if in_stage 3 "the review page"; then
     for kind in hyp ref; do
       # A rule that changes nothing makes it count the flags and do nothing else.
       step --keep "flags-$set-$kind" asrlm correct "$recordings/$set/test/$kind" --hotwords data/no-rules.txt \
-        --json -o "exp/corrected/flags-$set-$kind"
+        --mlm none --json -o "exp/corrected/flags-$set-$kind"
     done
   done
 fi

@@ -51,7 +51,7 @@ PINS = {
     "correct": ("correct ../data/wenet.hyp -o bare.txt", "bare.txt", "wenet.ref"),
     "correct -m": ("correct ../data/weak.hyp -m model -o weak.txt", "weak.txt", "weak.ref"),
     "correct --hotwords": (
-        "correct ../data/weak.hyp --hotwords ../data/names.txt -o names.txt",
+        "correct ../data/weak.hyp --mlm none --hotwords ../data/names.txt -o names.txt",
         "names.txt",
         "weak.ref",
     ),

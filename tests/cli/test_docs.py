@@ -17,7 +17,7 @@ from asrlm.formats.registry import FORMATS
 # A block of commands, and the block with their standard output, if that comes right after it.
 EXAMPLE = re.compile(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 SETS_UP = re.compile(r"^(pip|python3|\.|export|make|recipes/\S+)\s")
-FETCHES = re.compile(r"bert|correct (?!.*(-m |--hotwords|--mlm none))")
+FETCHES = re.compile(r"bert|correct (?!.*(-m |--mlm none))")
 TRANSLATIONS = [("README.md", "README.zh.md"), ("docs/subtitles.md", "docs/subtitles.zh.md")]
 FIGURE = re.compile(r"\d+(?:[.,]\d+)+%?|\d+ ?(?:%|MB)")
 

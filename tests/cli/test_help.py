@@ -61,9 +61,9 @@ def test_a_tiny_text_gets_no_warning_about_internal_tables(caplog, here):
 @pytest.mark.parametrize(
     "command",
     [
-        "correct talk.srt --hotwords hotwords.txt -o OUT",
+        "correct talk.srt --mlm none --hotwords hotwords.txt -o OUT",
         "tune transcripts/kaldi.txt --ref ref.txt --mlm MLM --homophones --normalize -o OUT",
-        "correct transcripts/talk.srt --mlm MLM -o OUT",
+        "correct transcripts/talk.srt -m MODEL -o OUT",
         "rescore lists/espnet2 -m MODEL -o OUT",
     ],
 )
@@ -71,5 +71,5 @@ def test_an_ordinary_run_gives_no_notice(command, mlm, model, tmp_path, monkeypa
     monkeypatch.chdir(SAMPLES)
     paths = {"OUT": tmp_path / "out", "MLM": mlm, "MODEL": model.path}
     result = asrlm_process(*(paths.get(part, part) for part in command.split()))
-    progress = re.compile(r"Compiling kernels.*\n|\w+: .*\(\d+ s.*\)\n")
+    progress = re.compile(r"Compiling kernels.*\n|.* is read as 3 names.\n|\w+: .*\(\d+ s.*\)\n")
     assert result.returncode == 0 and not progress.sub("", result.stderr)

@@ -115,7 +115,17 @@ def test_a_run_can_be_sent_to_a_cluster(model, monkeypatch):
 
 def test_the_command_lists_its_changes(run, write, here):
     write("text", "=1+1 科兰州来了<img>\nu2 可蓝舟来了\nu3 小猫在睡觉\n")
-    command = "correct", "text", "--hotwords", write("names", "柯岚舟\n"), "-o", "out", "--json"
+    command = (
+        "correct",
+        "text",
+        "--mlm",
+        "none",
+        "--hotwords",
+        write("names", "柯岚舟\n"),
+        "-o",
+        "out",
+        "--json",
+    )
     figures = json.loads(run(*command, "--changes", "changes.tsv", "--report", "page.html"))
     assert (figures["utterances"], figures["changed"]) == (3, 2)
     with open("changes.tsv", encoding="utf-8") as file:
@@ -140,11 +150,11 @@ def test_the_report_needs_no_references(run, write, here):
     "arguments",
     [
         "--mlm none -o out",
-        "--hotwords names -o names",
-        "--hotwords names -o text",
-        "--hotwords names -o out --changes out",
-        "--hotwords names -o out --report text",
-        "--hotwords names --domain names -o out",
+        "--mlm none --hotwords names -o names",
+        "--mlm none --hotwords names -o text",
+        "--mlm none --hotwords names -o out --changes out",
+        "--mlm none --hotwords names -o out --report text",
+        "--mlm none --hotwords names --domain names -o out",
         "--hotwords nowhere -o out",
     ],
 )

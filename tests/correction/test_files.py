@@ -15,7 +15,9 @@ WRONG, RIGHT = CUE.format("科兰州"), CUE.format("柯岚舟")
 @pytest.fixture
 def correct(run, write, here):
     write("names.txt", "柯岚舟\n")
-    return lambda *arguments: run("correct", "--hotwords", "names.txt", "--nj", 1, *arguments)
+    return lambda *arguments: run(
+        "correct", "--mlm", "none", "--hotwords", "names.txt", "--nj", 1, *arguments
+    )
 
 
 def subtitles_in(folder):
@@ -76,7 +78,7 @@ def test_a_full_disk_names_the_file_and_replaces_none(correct, write, here):
     correct("talk.txt", "-o", "-")  # this fills the cache
     outputs = "-o", "out.txt", "--changes", "changes.tsv", "--report", "page.html"
     done = asrlm_process(
-        *("correct", "talk.txt", "--hotwords", "names.txt", *outputs),
+        *("correct", "talk.txt", "--mlm", "none", "--hotwords", "names.txt", *outputs),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (25_000, 25_000)),
     )
     assert done.returncode == 1 and "error: page.html: " in done.stderr

@@ -25,12 +25,14 @@ NAMES = ["柯岚舟", "单雄信 /shan4 xiong2 xin4/", "Kubernetes", "WiFi"]
     ],
 )
 def test_names_by_sound_alone(written, expected):
-    assert asrlm.Corrector(hotwords=NAMES).correct(written).text == (expected or written)
+    assert asrlm.Corrector(hotwords=NAMES, mlm="none").correct(written).text == (
+        expected or written
+    )
 
 
 def test_by_sound_alone_loads_no_numba(write, tmp_path):
     text, names = write("text", "u1 今天科兰州在看书\n"), write("names", "柯岚舟\n")
-    arguments = ["correct", text, "--hotwords", names, "-o", "-"]
+    arguments = ["correct", text, "--mlm", "none", "--hotwords", names, "-o", "-"]
     command = [sys.executable, "-X", "importtime", "-m", "asrlm", *arguments]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert done.stdout == "u1 今天柯岚舟在看书\n"
@@ -53,13 +55,13 @@ def test_a_name_is_put_into_each_hypothesis_that_has_its_sounds():
 
 def test_a_weight_decides_between_names_that_sound_alike():
     for heavy, light in (("柯岚舟", "珂澜洲"), ("珂澜洲", "柯岚舟")):
-        corrector = asrlm.Corrector(hotwords=[f"{heavy} 9", light])
+        corrector = asrlm.Corrector(hotwords=[f"{heavy} 9", light], mlm="none")
         assert corrector.correct("科兰州来了").text == f"{heavy}来了"
 
 
 def test_an_unknown_syllable_is_reported_with_its_line():
     with pytest.raises(asrlm.InputError, match="hotwords:2: "):
-        asrlm.Corrector(hotwords=["柯岚舟", "云杉 /yun2 shuong1/"])
+        asrlm.Corrector(hotwords=["柯岚舟", "云杉 /yun2 shuong1/"], mlm="none")
 
 
 def test_rescoring_reports_recall_and_precision(run, write, here, model):

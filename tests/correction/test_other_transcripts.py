@@ -188,7 +188,10 @@ def test_subtitles_get_no_speech_that_has_no_cue_and_keep_their_translations(com
 
 
 @pytest.mark.parametrize("other", ["", toy.text(20), kaldi(toy.text(6).splitlines())])
-def test_other_speech_changes_nothing_and_gets_a_warning(combine, caplog, model, other):
+def test_other_speech_changes_nothing_and_gets_a_warning(
+    combine, caplog, model, other, monkeypatch
+):
+    monkeypatch.setattr("asrlm.pipeline.rankers.estimate_fit", lambda *_: 1.0)
     first = kaldi([*SAID, "小猫在花元里睡觉"])
     alone = combine(first, model=model, mlm=None)
     assert combine(first, other, model=model, mlm=None) == alone != first
@@ -227,7 +230,7 @@ def test_a_language_model_decides_between_two(combine, request, judge):
 
 def test_a_listed_word_stands_whatever_the_others_heard():
     others = [["我们请来了科兰州老师"], ["我们请来了科兰州老师啊"]]
-    corrector = Corrector(hotwords=["柯岚舟"], others=others, nj=1)
+    corrector = Corrector(hotwords=["柯岚舟"], mlm="none", others=others, nj=1)
     assert not corrector.correct("我们请来了柯岚舟老师").changes
 
 
@@ -235,7 +238,7 @@ def test_a_listed_word_stands_whatever_the_others_heard():
     "rule, result", [("市场$ = 市场风险", "市场风险"), ("市场 -> 市场", "市场")]
 )
 def test_nothing_is_added_to_what_a_rule_has_settled(rule, result):
-    corrector = Corrector(hotwords=[rule], others=[["我们要防范市场风险"]] * 2, nj=1)
+    corrector = Corrector(hotwords=[rule], mlm="none", others=[["我们要防范市场风险"]] * 2, nj=1)
     assert corrector.correct("我们要防范市场").text == f"我们要防范{result}"
 
 

@@ -102,16 +102,19 @@ def test_a_word_or_a_name_may_span_cues(weights, here):
 def test_a_change_takes_the_script_of_its_cue(here):
     cues = ["這是科蘭州的書", "这是科兰州的书", "科蘭州在台北", "科蓝舟在讀書學習"]
     expected = ["這是柯嵐舟的書", "这是柯岚舟的书", "柯嵐舟在台北", "柯嵐舟在讀書學習"]
-    assert corrected_cues(cues, hotwords=["柯岚舟"]) == expected
+    assert corrected_cues(cues, hotwords=["柯岚舟"], mlm="none") == expected
 
 
 def test_a_long_pause_or_another_speaker_ends_a_sentence(write, here):
     cues = ["老师看科兰", "州的书"]
-    assert corrected_cues(cues, pause=5, hotwords=["柯岚舟"]) == cues
+    assert corrected_cues(cues, pause=5, hotwords=["柯岚舟"], mlm="none") == cues
     cue = "\n00:0{0}.000 --> 00:0{0}.900\n<v {1}>{2}\n"
     for second, count in (("A", 2), ("B", 0)):
         write("a.vtt", "WEBVTT\n" + cue.format(1, "A", cues[0]) + cue.format(2, second, cues[1]))
-        assert len(asrlm.correct_file("a.vtt", "b.vtt", hotwords=["柯岚舟"]).corrections) == count
+        assert (
+            len(asrlm.correct_file("a.vtt", "b.vtt", hotwords=["柯岚舟"], mlm="none").corrections)
+            == count
+        )
 
 
 @pytest.mark.parametrize(
@@ -127,7 +130,9 @@ def test_a_name_may_span_timed_words(write, here):
     words = ["科", "兰州", "说", "今天", "用", "cuber", "netes", "开会。"]
     chunks = [{"text": word, "timestamp": [0, 1]} for word in words]
     write("talk.json", json.dumps({"text": "".join(words), "chunks": chunks}, ensure_ascii=False))
-    done = asrlm.correct_file("talk.json", "out.json", hotwords=["柯岚舟", "Kubernetes"])
+    done = asrlm.correct_file(
+        "talk.json", "out.json", hotwords=["柯岚舟", "Kubernetes"], mlm="none"
+    )
     result = json.loads(Path("out.json").read_text("utf-8"))
     assert result["text"] == "".join(chunk["text"] for chunk in result["chunks"])
     assert result["text"] == "柯岚舟说今天用Kubernetes开会。" and done.utterances == len(words)
@@ -136,10 +141,10 @@ def test_a_name_may_span_timed_words(write, here):
 
 def test_hours_in_one_string(write, here):
     write("talk.json", json.dumps([{"key": "a", "text": "科兰州说今天开会。" * 2300}]))
-    asrlm.correct_file("talk.json", "out.json", hotwords=["柯岚舟"])
+    asrlm.correct_file("talk.json", "out.json", hotwords=["柯岚舟"], mlm="none")
     assert [nbest.best for nbest in asrlm.read_lists("out.json")] == ["柯岚舟说今天开会。" * 2300]
     with pytest.raises(asrlm.InputError, match="more than 2,000,000 characters"):
-        asrlm.Corrector(hotwords=["柯岚舟"]).correct("好" * 2_000_001)
+        asrlm.Corrector(hotwords=["柯岚舟"], mlm="none").correct("好" * 2_000_001)
 
 
 def test_the_seams_of_a_long_sentence_change_nothing(corrector, monkeypatch):
@@ -153,7 +158,9 @@ def test_a_file_is_read_whole_only_once(here, monkeypatch):
     opened, rereadable = [], files.rereadable
     monkeypatch.setattr(files, "rereadable", lambda path: opened.append(path) or rereadable(path))
     path = toy.SAMPLES / "transcripts/whisper.json"
-    assert asrlm.correct_file(path, "out", format="whisper", hotwords=["小猫在"]).corrections
+    assert asrlm.correct_file(
+        path, "out", format="whisper", hotwords=["小猫在"], mlm="none"
+    ).corrections
     assert opened.count(path) == 1
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from asrlm import Corrector, Hypothesis, NBestList, Rescorer
+from asrlm import Corrector, Hypothesis, InputError, NBestList, Rescorer
 
 
 @pytest.mark.parametrize(
@@ -32,10 +32,20 @@ from asrlm import Corrector, Hypothesis, NBestList, Rescorer
         (["北京大学"], "北京的大学很多，河北北京大学", "北京的大学很多，河北北京大学"),
         (["柯岚舟", "科兰州"], "科兰州和柯岚舟", "科兰州和柯岚舟"),
         (["恒能达"], "这支球队很能打", "这支球队很能打"),
+        (["pie torch -> PyTorch", "b占 -> B站"], "好，b占用pie torch。", "好，B站用PyTorch。"),
+        (["Kubernetes"], "我们用kubernetes。", "我们用Kubernetes。"),
+        (["k8s -> Kubernetes", "mp3 -> MP3"], "用k8s存mp3文件", "用Kubernetes存MP3文件"),
+        (["gpt4 -> GPT-4"], "用gpt4o、gpt40和gpt4写", "用gpt4o、gpt40和GPT-4写"),
+        (["2号县 -> 2号线"], "坐12号县、1.2号县和2号县", "坐12号县、1.2号县和2号线"),
+        (["一月 -> 1月"], "11月、十一月和一月", "11月、十一月和1月"),
+        (["五G -> 5G", "ai = AI"], "剩25G，他said用ai", "剩25G，他said用AI"),
+        (["c++ -> C++"], "学c语言、abc++和c++", "学c语言、abc++和C++"),
+        ([r"\s+ = ", r"(?<=用)(?=[A-Z]) = \s"], "今天 我用Python", "今天我用 Python"),
+        (["医疗 900", "云杉", "雾岭"], "有一个病人", "有一个病人"),
     ],
 )
 def test_lines(lines, written, expected):
-    assert Corrector(hotwords=lines).correct(written).text == expected
+    assert Corrector(hotwords=lines, mlm="none").correct(written).text == expected
 
 
 @pytest.mark.parametrize(
@@ -52,17 +62,26 @@ def test_lines(lines, written, expected):
     ],
 )
 def test_a_term_is_converted_only_to_another_script(lines, written, expected):
-    assert Corrector(hotwords=lines).correct(written).text == expected
+    assert Corrector(hotwords=lines, mlm="none").correct(written).text == expected
 
 
 def test_a_rule_spans_cues_and_changes_every_copy(run, write, here):
     content = '{"text": "去科兰州", "segments": [{"text": "去科兰"}, {"text": "州"}]}'
-    run("correct", write("in", content), "--hotwords", write("w", "科兰州 -> 云杉谷"), "-o", "out")
+    run(
+        "correct",
+        write("in", content),
+        "--mlm",
+        "none",
+        "--hotwords",
+        write("w", "科兰州 -> 云杉谷"),
+        "-o",
+        "out",
+    )
     assert (here / "out").read_text("utf-8") == content.translate(str.maketrans("科兰州", "云杉谷"))
 
 
 def test_a_line_that_can_never_match_is_reported(write, caplog):
-    Corrector(hotwords=write("names.txt", "柯岚舟\nさくら\n"))
+    Corrector(hotwords=write("names.txt", "柯岚舟\nさくら\n"), mlm="none")
     assert "names.txt:2: 'さくら' can never match" in caplog.text
 
 
@@ -78,3 +97,23 @@ def test_a_listed_word_is_protected_from_the_model(weights):
     assert Corrector(weights=weights).correct(written).text.count("花园") == 1
     corrected = Corrector(weights=weights, hotwords=["花元"]).correct(written).text
     assert corrected == written.replace("教是", "教室")
+
+
+def test_a_rule_on_spaces_reaches_the_file(run, write):
+    path, rules = write("in.txt", "u1 今天 天气 很好\n"), write("w", r"\s+ = ")
+    assert (
+        run("correct", path, "--hotwords", rules, "--mlm", "none", "-o", "-") == "u1 今天天气很好\n"
+    )
+
+
+def test_a_pattern_that_backtracks_is_stopped_at_its_line(write, monkeypatch):
+    monkeypatch.setattr("asrlm.correction.hotwords.rules._PATTERN_SECONDS", 0.05)
+    corrector = Corrector(hotwords=write("w", "柯岚舟\n(啊|啊啊)+$ = 啊"), mlm="none")
+    with pytest.raises(InputError, match="w:2: this pattern takes over"):
+        corrector.correct("啊" * 80 + "好")
+
+
+def test_a_word_list_leaves_the_ready_model_on(mlm, monkeypatch):
+    monkeypatch.setattr("asrlm.pipeline.corrector.DEFAULT_MODEL", mlm)
+    assert Corrector(hotwords=["柯岚舟"])._run.models.bert is not None
+    assert Corrector(hotwords=["柯岚舟"], mlm="none")._run.models.bert is None

@@ -54,7 +54,9 @@ def corrected(full_model, write, tmp_path):
 
 def test_a_right_hotword_blocks_no_change(corrected):
     lines = ["他们在会上交换了意间。", "柯岚舟：他们在会上交换了意间。"]
-    assert corrected(lines, "txt", hotwords=["柯岚舟"]) == [x.replace("间", "见") for x in lines]
+    assert corrected(lines, "txt", hotwords=["柯岚舟"], mlm="none") == [
+        x.replace("间", "见") for x in lines
+    ]
 
 
 def test_a_name_is_not_lost_beside_an_error(corrected):
@@ -76,4 +78,4 @@ def test_the_edges_of_cues_stay(corrected):
 def test_a_word_over_two_cues_is_mended(corrected):
     cues = ["今年要加快经济体制改", "格的步伐", "我们请来了科兰", "州老师"]
     expected = ["今年要加快经济体制改", "革的步伐", "我们请来了柯岚", "舟老师"]
-    assert corrected(cues, "srt", hotwords=["柯岚舟"]) == expected
+    assert corrected(cues, "srt", hotwords=["柯岚舟"], mlm="none") == expected

@@ -54,10 +54,22 @@ def test_unknown_columns_count_only_when_named_or_tuned(run, write, here, caplog
 
 
 @given(st.lists(st.floats(-50, 50), min_size=1, max_size=6))
-def test_with_no_model_the_order_stands(scores):
+def test_with_no_model_a_list_in_any_order_goes_by_its_scores(scores):
     nbest = scored(*(("猫" * at, score) for at, score in enumerate(scores)))
     [rescored] = Rescorer(nj=1).rescore([nbest])
-    assert [hyp.text for hyp in rescored.hyps] == [hyp.text for hyp in nbest.hyps]
+    by_score = sorted(nbest.hyps, key=lambda hyp: -hyp.scores["asr"])
+    assert [hyp.text for hyp in rescored.hyps] == [hyp.text for hyp in by_score]
+
+
+def test_a_recognizers_own_order_stands(write):
+    path = write("beams", "wav u\ncandidate -30 小狗河水\ncandidate -1 小狗喝水\n")
+    assert next(Rescorer(nj=1).rescore(asrlm.read_lists(path))).best == "小狗河水"
+
+
+def test_score_files_follow_an_unsorted_list(write):
+    files = {"own": write("scores", "u-1 7\nu-2 8\n")}
+    [rescored] = Rescorer(score_files=files).rescore([scored(("小狗河水", -30), ("小狗喝水", -1))])
+    assert (rescored.best, rescored.hyps[0].scores["own"]) == ("小狗喝水", 8)
 
 
 @pytest.mark.parametrize("seed", range(4))

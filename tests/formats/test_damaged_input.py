@@ -102,7 +102,11 @@ READERS = [
     ("out/report.json", "report out -m model -o page.html"),
     ("out/nbest.jsonl", "report out -m model -o page.html"),
     ("model/manifest.json", "rescore lists/kaldi -m model -o -"),
-    *((n, "correct transcripts/kaldi.txt --hotwords {} -o -") for n in MADE if "hotwords" in n),
+    *(
+        (n, "correct transcripts/kaldi.txt --mlm none --hotwords {} -o -")
+        for n in MADE
+        if "hotwords" in n
+    ),
     ("learnt.json", "correct transcripts/kaldi.txt --weights {} -o -"),
     ("ref.lines", "correct transcripts/kaldi.txt -m model --domain {} -o -"),
     ("pinyin.txt", "decode {} -m model -n 3 -o -"),

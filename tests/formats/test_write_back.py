@@ -135,7 +135,14 @@ def test_correct_mends_subtitles_and_leaves_the_rest(run, model, write, here):
 def test_correct_mends_each_sample_and_leaves_the_rest(run, write, here):
     for path in (SAMPLES / "transcripts").iterdir():
         printed = run(
-            "correct", path, "--hotwords", write("rules", "小毛 -> 小猫"), "-o", path.name
+            "correct",
+            path,
+            "--mlm",
+            "none",
+            "--hotwords",
+            write("rules", "小毛 -> 小猫"),
+            "-o",
+            path.name,
         )
         assert printed.startswith("Changed 1 of 2 utterances, and 1 of ")
         before, after = (file.read_text("utf-8") for file in (path, Path(path.name)))

@@ -126,3 +126,10 @@ def test_a_binary_with_no_sentence_markers_is_reported(write, monkeypatch, caplo
     monkeypatch.setattr(kenlm_files, "_load_binary", lambda path: (model, unmarked))
     KenLM(write("binary", b"mmap lm "))
     assert "has no <s> and no </s>" in caplog.text
+
+
+@pytest.mark.parametrize("word", ["<SPOKEN_NOISE>", "<oov>", "[SPN]"])
+@pytest.mark.parametrize("text", ["小猫在 {} 里睡觉", "the {} sat"])
+def test_a_recognizers_word_for_the_unknown_costs_what_unk_does(text, word):
+    own, unk, nothing = score(SAMPLES / "bigram.arpa", *map(text.format, (word, "<unk>", "")))
+    assert own == unk < nothing

@@ -46,11 +46,22 @@ def test_other_keys_of_a_list_pass_through(mlm, run, here):
     assert [(n.best, n.extra) for n in rescored] == [(n.ref, n.extra) for n in lists]
 
 
-def test_it_does_not_score_what_the_recognizer_rules_out(mlm):
-    hyps = [("小猫在花元里睡觉", 0), ("小猫在花元里看书", -1), ("小猫在花园里睡觉", -30)]
-    nbest = NBestList("u", [Hypothesis(text, {"asr": score}) for text, score in hyps])
-    (rescored,) = Rescorer(mlm=mlm).rescore([nbest])
-    assert {hyp.text for hyp in rescored.hyps} == {text for text, _ in hyps[:2]}
+def test_what_the_recognizer_rules_out_is_not_scored_and_ranks_last(mlm):
+    hyps = [
+        ("小猫在花元里睡觉", 0),
+        ("小猫在花元里看书", -1),
+        ("小猫在花园里睡觉", -30),
+        ("小猫", -40),
+    ]
+    lists = [NBestList("u", [Hypothesis(text, {"asr": score}) for text, score in hyps])]
+    (rescored,) = Rescorer(mlm=mlm).rescore([*lists])
+    assert [(hyp.text, "unscored" in hyp.extra) for hyp in rescored.hyps[2:]] == [
+        (text, True) for text, _ in hyps[2:]
+    ]
+    totals = [hyp.extra["total"] for hyp in rescored.hyps]
+    assert totals == sorted(totals, reverse=True)
+    (fast,) = Rescorer(mlm=mlm).rescore(lists, fast=True)
+    assert [hyp.text for hyp in fast.hyps] == [hyp.text for hyp in rescored.hyps[:2]]
 
 
 def test_it_is_one_more_column_beside_a_model(mlm, model):

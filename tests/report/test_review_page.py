@@ -23,7 +23,7 @@ def review(write, open_page):
         if content is not None:
             write(name, content, saved_as)
         asrlm.correct_file(
-            name, "out", report="page.html", **{"hotwords": NAMES, "nj": 1} | options
+            name, "out", report="page.html", **{"hotwords": NAMES, "mlm": "none", "nj": 1} | options
         )
         return open_page("page.html", **browser or {})
 
@@ -66,7 +66,7 @@ def test_it_saves_what_the_api_writes(review, kind, encoding):
     page.locator("article.head button.accept").click()
     type_in(page, row(page, "往西楼"), "忘西大楼")
     rules = ["科兰州 -> 柯岚舟", "往西楼 -> 忘西大楼"]
-    asrlm.correct_file("in", "mixed", hotwords=rules, **options)
+    asrlm.correct_file("in", "mixed", hotwords=rules, mlm="none", **options)
     assert saved(page) == Path("mixed").read_bytes()
 
     type_in(page, row(page, "往西楼"), typed := "a&b'c楼")
@@ -86,7 +86,7 @@ def test_a_folder_saves_as_a_zip(review, write):
         assert found == {name: Path(folder, name).read_bytes() for name in names}
         page.click("button.rejectShown")
     page.locator("article.head button.accept").click()
-    asrlm.correct_file("in", "mixed", hotwords=["科兰州 -> 柯岚舟"])
+    asrlm.correct_file("in", "mixed", hotwords=["科兰州 -> 柯岚舟"], mlm="none")
     with zipfile.ZipFile(io.BytesIO(saved(page))) as archive:
         assert all(archive.read(name) == Path("mixed", name).read_bytes() for name in names)
 
@@ -99,7 +99,7 @@ def test_a_change_across_two_cues_is_one_entry(review):
 
 
 def test_typed_text_replaces_all_of_several_words(review):
-    page = review(srt(["他在用pie torch写程序"]), hotwords=["pie torch -> PyTorch"])
+    page = review(srt(["他在用pie torch写程序"]), hotwords=["pie torch -> PyTorch"], mlm="none")
     type_in(page, row(page, "pie torch"), "Torch")
     assert saved(page).decode() == srt(["他在用Torch写程序"])
 
@@ -193,7 +193,7 @@ def test_the_word_list_repeats_the_decisions(review, write, model, has_model):
     type_in(page, row(page, "往西楼"), "Wang #1, \\1 = 楼")
     type_in(page, row(page, "云山"), "")
     write("words.txt", words := saved(page, "saveList"))
-    options = {"model": model} if has_model else {}
+    options = {"model": model} if has_model else {"mlm": "none"}
     asrlm.correct_file("in.srt", "again", hotwords="words.txt", nj=1, **options)
     assert Path("again").read_bytes() == saved(page)
     assert "往西楼" in words.decode() and "花元里 -> 花元里" in words.decode()
@@ -204,13 +204,15 @@ def test_it_offers_to_remove_what_was_invented(review, write, run):
     texts = [said[0] + "出发" * 7, *[said[1]] * 4, "字幕由Amara.org社区提供", said[2]]
     write("names", "\n".join(NAMES))
     page = review(srt(texts))
-    assert "invented: 3." in run("correct", "in.srt", "--hotwords", "names", "-o", "out")
+    assert "invented: 3." in run(
+        "correct", "in.srt", "--mlm", "none", "--hotwords", "names", "-o", "out"
+    )
     assert saved(page) == Path("out").read_bytes() == Path("in.srt").read_bytes()
     page.select_option("#filter", "flags")
     page.click("button.acceptShown")
     assert saved(page).decode() == srt([*said[:2], "", "", "", "", said[2]])
     write("words.txt", saved(page, "saveList"))
-    asrlm.correct_file("in.srt", "again", hotwords="words.txt")
+    asrlm.correct_file("in.srt", "again", hotwords="words.txt", mlm="none")
     assert "from others: 3" in page.inner_text("#message")
     assert Path("again").read_text("utf-8") == srt([said[0], *texts[1:5], "", said[2]])
 
@@ -277,7 +279,10 @@ def test_it_speaks_the_browsers_language_and_fits_a_narrow_screen(review):
 
 def test_of_thousands_of_sites_it_draws_only_those_in_reach(review):
     page = review(
-        "".join(f"u{n} 第{n}位是甲乙\n" for n in range(5000)), "in", hotwords=["甲乙 -> 丙丁"]
+        "".join(f"u{n} 第{n}位是甲乙\n" for n in range(5000)),
+        "in",
+        hotwords=["甲乙 -> 丙丁"],
+        mlm="none",
     )
     drawn = page.locator("article").count()
     page.locator("article").last.scroll_into_view_if_needed()

@@ -82,7 +82,7 @@ def test_endless_blank_lines_are_refused_at_the_limit(write):
 def test_a_stray_nul_does_not_turn_utf8_into_utf16(write, here):
     path = write("in.ass", SAMPLES.joinpath("transcripts/talk.ass").read_bytes() + b"\0")
     with pytest.raises(InputError, match=r"in\.ass:\d+: .*damaged"):
-        asrlm.correct_file(path, "out.ass", hotwords=["小毛 -> 小猫"])
+        asrlm.correct_file(path, "out.ass", hotwords=["小毛 -> 小猫"], mlm="none")
 
 
 def test_a_detected_legacy_encoding_is_named(write, caplog):

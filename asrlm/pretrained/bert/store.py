@@ -77,7 +77,7 @@ def _fetch(model: hub.HubModel, name: str) -> Checkpoint:
     log.info("Fetching %s, under %s. This happens once.", model.repository, licence)
     elsewhere = (
         f"Or run `asrlm download {name} -o DIR` on another machine, copy DIR here, "
-        "and give --mlm DIR."
+        "and give --mlm DIR. Word lists, --with and --script also work alone, with --mlm none."
     )
     if not model.checksums:  # an unknown model is judged before its weights, which take long
         hub.refuse_pickles(name, hub.list_files(model.repository))
