@@ -28,6 +28,8 @@ _MANIFEST_1 = {
     "character_cost": 8.5,
 }
 
+_JSON_MAKERS = "aws", "azure", "bilibili", "deepgram", "funasr", "google", "sherpa", "whisper"
+
 
 def upgrade_manifest(record: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Upgrade the manifest of the model in `folder`."""
@@ -62,6 +64,9 @@ def upgrade_weights(record: dict[str, Any]) -> dict[str, Any]:
     # Version 1 took every score for a sum of logs, whatever its column was called.
     if tuned_with.pop("scores_as_written", record["version"] == 1 and "asr" in weights):
         tuned_with["scale"] = "sum"
+    # Each maker's JSON was a format of its own.
+    if tuned_with.get("format") in _JSON_MAKERS:
+        tuned_with["format"] = "json"
     # The homophones of 0.1.0 had one penalty. Without it, today's search gets its default ones.
     if weights.keys() >= {"novel", "edits"}:
         del weights["novel"], weights["edits"]

@@ -2,6 +2,7 @@
 
 import json
 from functools import partial
+from html import escape
 
 dumps = partial(json.dumps, ensure_ascii=False)
 
@@ -43,6 +44,11 @@ def ass(lines):
         for n, text in enumerate(lines)
     )
     return "[Script Info]\nTitle: 猫\n\n[Events]\n" + "\n".join(events) + "\n"
+
+
+def ttml(lines):
+    cues = each(lambda n, t: f'<p begin="{n}s" end="{n}.9s"><span>{escape(t, False)}</span></p>')
+    return f"<tt>\n<body><div>\n{cues(lines)}</div></body>\n</tt>\n"
 
 
 def whisper(lines, **options):
@@ -147,6 +153,8 @@ FILES = {
     "highlighted": ("srt", {2}, highlighted),
     "vtt": ("vtt", {1}, lambda lines: vtt(f"<v a>{text}" for text in lines)),
     "rolling": ("vtt", {2, 3}, rolling),
+    "sbv": ("sbv", {1}, each(lambda n, text: f"0:00:0{n}.000,0:00:0{n}.900\n{text}\n")),
+    "ttml": ("ttml", {1}, ttml),
     "ass": ("ass", {1}, ass),
     "tsv": (
         "timed-table",
@@ -160,32 +168,32 @@ FILES = {
         {1},
         each(lambda n, text: f"u{n}:\tref=['猫']\nu{n}:\thyp={text.split()}"),
     ),
-    "whisper": ("whisper", {3}, lambda lines: whisper(lines, ensure_ascii=False, indent=2) + "\n"),
-    "escaped": ("whisper", {3}, whisper),
-    "whisperx": ("whisper", {3}, whisperx),
+    "whisper": ("json", {3}, lambda lines: whisper(lines, ensure_ascii=False, indent=2) + "\n"),
+    "escaped": ("json", {3}, whisper),
+    "whisperx": ("json", {3}, whisperx),
     "whisper.cpp": (
-        "whisper",
+        "json",
         {1},
         lambda lines: json.dumps({"transcription": [{"text": t} for t in lines]}),
     ),
     "faster-whisper": (
-        "whisper",
+        "json",
         {1},
         lambda lines: json_lines({"start": 0, "text": t} for t in lines),
     ),
     "bilibili": (
-        "bilibili",
+        "json",
         {1},
         lambda lines: dumps({"body": [{"from": 0, "content": t} for t in lines]}),
     ),
-    "funasr": ("funasr", {4}, funasr),
+    "funasr": ("json", {4}, funasr),
     "funasr-keys": (
-        "funasr",
+        "json",
         {1},
         lambda lines: json.dumps([{"key": f"u{n}", "text": t} for n, t in enumerate(lines)]),
     ),
-    "funasr-server": ("funasr", {2}, funasr_server),
-    "sherpa": ("sherpa", {2}, sherpa),
+    "funasr-server": ("json", {2}, funasr_server),
+    "sherpa": ("json", {2}, sherpa),
     "manifest": (
         "manifest",
         {1},
@@ -200,8 +208,8 @@ FILES = {
             {"id": f"u{n}", "supervisions": [{"text": t}]} for n, t in enumerate(lines)
         ),
     ),
-    "google": ("google", {3}, google),
-    "azure": ("azure", {3}, azure),
-    "aws": ("aws", {3}, aws),
-    "deepgram": ("deepgram", {2}, deepgram),
+    "google": ("json", {3}, google),
+    "azure": ("json", {3}, azure),
+    "aws": ("json", {3}, aws),
+    "deepgram": ("json", {2}, deepgram),
 }

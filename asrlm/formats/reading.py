@@ -3,8 +3,9 @@
 import hashlib
 import json
 import os
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -29,7 +30,7 @@ from asrlm.formats.common.files import (
 from asrlm.formats.common.scales import with_asr
 from asrlm.formats.common.values import MEAN, SUM, ReadOptions
 from asrlm.formats.lists.kaldi import symbols_near
-from asrlm.formats.registry import FORMATS, NAME_THE_FORMAT, detect_format
+from asrlm.formats.registry import FORMATS, MAKERS, NAME_THE_FORMAT, detect_format, holds_no_speech
 from asrlm.formats.transcripts.document import Document
 from asrlm.speech.lists import NBestList, check_list
 from asrlm.speech.recording import Segment
@@ -49,6 +50,7 @@ class ListFile:
     def format(self) -> str:
         with fallback_encoding(self.encoding):
             name = self.options.format or detect_format(self.path, self.options)
+        name = "json" if name in MAKERS else name
         if name not in FORMATS:
             raise InputError(f"{quoted(name)} is no known format.\n{NAME_THE_FORMAT}")
         return name
@@ -170,7 +172,8 @@ class TranscriptFiles:
         likely = [file for file in files if suffix_of(file.name) and file.stat().st_size]
         likely.sort(key=lambda file: suffix_of(file.name) in _BY_PRODUCTS)
         if likely and not self.source.options.format:
-            return detect_format(likely[0], self.source.options, likely)
+            first = next((file for file in likely if not holds_no_speech(file)), likely[0])
+            return detect_format(first, self.source.options, likely)
         return self.source.format
 
     def relative(self, entry: Path) -> str:
@@ -220,6 +223,14 @@ class Mirror(TranscriptFiles):
         if self.is_folder:
             self._check_folder(inputs)
             self.name_passed_over("corrected")
+        elif (suffix := suffix_of(Path(output).name)) not in (
+            *("", ".txt", suffix_of(Path(source.path).name)),
+            *self._transcripts.suffixes,
+        ):
+            problem = (
+                "%s will be in the %s format of its input, and not %s. asrlm does not convert."
+            )
+            log.warning(problem, output, self.format, suffix)
 
     def name_of(self, file: Path, segment: Segment) -> str:
         """Name a segment by its subfolder and id, or by its file and number if that is taken."""
@@ -263,6 +274,16 @@ class Mirror(TranscriptFiles):
                 record[self.relative(file)] = f"{checksum} {self._origin(file)}"
             outputs[Path(self._target, RECORD)] = f"{json.dumps(record, indent=1)}\n".encode()
         return outputs
+
+    def lock(self) -> AbstractContextManager[object]:
+        """Keep another run from the folder's record, from when it is read until it is written."""
+        if not self.is_folder:
+            return nullcontext()
+        from filelock import FileLock  # slow to import
+
+        # It lies elsewhere, so that the folder has nothing but results.
+        name = hashlib.sha256(os.fsencode(f"{Path.home()} {real_path(self._target)}")).hexdigest()
+        return FileLock(Path(tempfile.gettempdir(), f"asrlm-{name[:16]}.lock"))
 
 
 def _checksum(path: StrPath) -> str:

@@ -11,7 +11,7 @@ from rapidfuzz.distance import Levenshtein
 
 from asrlm.core.errors import InputError, StrPath, check_choice, located, log, quoted
 from asrlm.core.jobs import peek, weighed_batches
-from asrlm.formats.common.files import keyed_lines, repeated_id
+from asrlm.formats.common.files import file_id, keyed_lines, repeated_id
 from asrlm.formats.common.spreadsheet import table_rows
 from asrlm.formats.reading import ListFile
 from asrlm.formats.registry import likely_layouts
@@ -27,7 +27,7 @@ from asrlm.formats.transcripts.layouts import (
     transcript_header,
     trn_lines,
 )
-from asrlm.formats.transcripts.utterances import TEXT_KEYS, ManifestEntry, file_id, manifest_entries
+from asrlm.formats.transcripts.utterances import TEXT_KEYS, ManifestEntry, manifest_entries
 from asrlm.speech.lists import recording_of, tidy
 from asrlm.text.alternations import first_reading
 from asrlm.text.files import content_lines, fallback_encoding, read_lines

@@ -16,23 +16,10 @@ from asrlm.formats.common.spreadsheet import find_header
 from asrlm.formats.common.values import ReadOptions
 from asrlm.formats.lists import confusion, json_lists, kaldi, line_lists
 from asrlm.formats.lists.lattices import looks_like_slf, read_slf
-from asrlm.formats.transcripts import json_dialects as dialects
-from asrlm.formats.transcripts import utterances
+from asrlm.formats.transcripts import subtitles, utterances
 from asrlm.formats.transcripts.document import Document
-from asrlm.formats.transcripts.json_shapes import Dialect, Fields
+from asrlm.formats.transcripts.json_speech import has_speech, read_json_speech
 from asrlm.formats.transcripts.layouts import LINES, MANIFEST, RECOGNIZER, refuse_stm, text_layouts
-from asrlm.formats.transcripts.subtitles import (
-    looks_like_ass,
-    looks_like_labelled,
-    looks_like_lrc,
-    looks_like_srt,
-    looks_like_timed_table,
-    looks_like_vtt,
-    read_ass,
-    read_labelled_lines,
-    read_subtitles,
-    read_timed_table,
-)
 from asrlm.speech.lists import NBestList
 from asrlm.speech.recording import Segment
 from asrlm.speech.table import ListTable, tabulate
@@ -68,7 +55,7 @@ class Transcripts(NamedTuple):
     def among(self, files: Iterable[Path], folder: StrPath) -> list[Path]:
         """Return the files of this format, since Whisper writes several formats side by side."""
         if found := [file for file in files if suffix_of(file.name) in self.suffixes]:
-            return found
+            return [file for file in found if not holds_no_speech(file)] or found
         problem = f"this folder has no {' or '.join(self.suffixes)} file."
         raise located(folder, None, problem, "Name a file, or another format.")
 
@@ -121,6 +108,9 @@ class Sample:
         if not (lines := [line for line in opening if not is_comment(line)] or opening):
             raise located(self.file, None, "the file is empty.", "Check that decoding finished.")
         refuse_stm(self.file, lines)
+        if lines[0].startswith(("[{'", "{'")):
+            problem = "this is what Python's print() shows, and not JSON."
+            raise located(self.file, 1, problem, "Write the result with json.dump().")
         return lines
 
     @lazy
@@ -139,10 +129,6 @@ Test = Callable[[Sample], object]
 
 def has_field(*names: str) -> Test:
     return lambda sample: any(name in sample.fields for name in names)
-
-
-def has_record(test: Callable[[Mapping[str, Any]], bool]) -> Test:
-    return lambda sample: test(sample.fields)
 
 
 def opens_like(test: Callable[[list[str]], bool]) -> Test:
@@ -184,13 +170,30 @@ def _of_transcripts(recognizes: Test, *fields: Any, **traits: Any) -> Format:
     return _by_list(transcripts.lists, recognizes, transcripts=transcripts, **_LOGS)
 
 
-def _of_json(recognizes: Callable[[Fields], bool], dialect: Dialect) -> Format:
-    return _of_transcripts(has_record(recognizes), dialect.read, _JSON)
+def _is_vosk_list(sample: Sample) -> bool:
+    """Vosk gives alternatives only if it is asked to. Else its results are single transcripts."""
+    records = (
+        transcript_records(sample.file) if has_field("alternatives", "partial")(sample) else ()
+    )
+    final = next((record.fields for record in records if "partial" not in record.fields), {})
+    found = final.get("alternatives")
+    return isinstance(found, list) and not any("transcript" in str(hyp) for hyp in found[:1])
+
+
+def holds_no_speech(file: Path) -> bool:
+    """Tell JSON that lies beside transcripts, such as the report of a job."""
+    return (
+        suffix_of(file.name) == ".json"
+        and Sample(file, ReadOptions()).is_json
+        and not has_speech(file)
+    )
 
 
 def _is_lrc(sample: Sample) -> bool:
     """Leave a .txt file with LRC's lines to `labelled`, so that a folder of those is read."""
-    return suffix_of(sample.file.name) != ".txt" and bool(opens_like(looks_like_lrc)(sample))
+    return suffix_of(sample.file.name) != ".txt" and bool(
+        opens_like(subtitles.looks_like_lrc)(sample)
+    )
 
 
 def _is_kaldi_paths(sample: Sample) -> bool:
@@ -219,31 +222,40 @@ FORMATS = {
     "hypr": _by_list(json_lists.read_hypr, has_field("utt_id")),
     "hyporadise": _by_list(json_lists.read_hyporadise, has_field("input")),
     "jsonl": Format(json_lists.read_jsonl, has_field("hyps"), has_own_order=False),
-    "google": _of_json(dialects.looks_like_google, dialects.GOOGLE),
-    "azure": _of_json(dialects.looks_like_azure, dialects.AZURE),
-    "aws": _of_json(dialects.looks_like_aws, dialects.AWS),
-    "deepgram": _of_json(dialects.looks_like_deepgram, dialects.DEEPGRAM),
-    "bilibili": _of_json(dialects.looks_like_bilibili, dialects.BILIBILI),
-    "vosk": _by_list(json_lists.read_vosk, has_field("alternatives", "partial")),
-    "mlm": _by_list(json_lists.read_mlm, has_record(json_lists.looks_like_mlm)),
-    "funasr": _of_json(dialects.looks_like_funasr, dialects.FUNASR),
-    "sherpa": _of_json(dialects.looks_like_sherpa, dialects.SHERPA),
-    "whisper": _of_json(dialects.looks_like_whisper, dialects.WHISPER),
+    "vosk": _by_list(json_lists.read_vosk, _is_vosk_list),
+    "mlm": _by_list(json_lists.read_mlm, lambda sample: json_lists.looks_like_mlm(sample.fields)),
     "manifest": _of_transcripts(
-        has_record(utterances.names_utterance), utterances.read_manifest_lists, _JSON
+        lambda sample: utterances.is_manifest(sample.fields), utterances.read_manifest_lists, _JSON
     ),
-    "vtt": _of_transcripts(opens_like(looks_like_vtt), read_subtitles, [".vtt"]),
-    "srt": _of_transcripts(opens_like(looks_like_srt), read_subtitles, [".srt"]),
-    "ass": _of_transcripts(opens_like(looks_like_ass), read_ass, [".ass", ".ssa"]),
-    "lrc": _of_transcripts(_is_lrc, read_labelled_lines, [".lrc"]),
+    "json": _of_transcripts(
+        lambda sample: sample.is_json and has_speech(sample.file),
+        read_json_speech,
+        [*_JSON, ".json3"],
+    ),
+    "ttml": _of_transcripts(opens_like(subtitles.looks_like_ttml), subtitles.read_ttml, [".ttml"]),
+    "sbv": _of_transcripts(
+        opens_like(subtitles.looks_like_sbv), subtitles.read_subtitles, [".sbv"]
+    ),
+    "vtt": _of_transcripts(
+        opens_like(subtitles.looks_like_vtt), subtitles.read_subtitles, [".vtt"]
+    ),
+    "srt": _of_transcripts(
+        opens_like(subtitles.looks_like_srt), subtitles.read_subtitles, [".srt"]
+    ),
+    "ass": _of_transcripts(
+        opens_like(subtitles.looks_like_ass), subtitles.read_ass, [".ass", ".ssa"]
+    ),
+    "lrc": _of_transcripts(_is_lrc, subtitles.read_labelled_lines, [".lrc"]),
     "timed-table": _of_transcripts(
-        opens_like(looks_like_timed_table), read_timed_table, [".tsv", ".csv"]
+        opens_like(subtitles.looks_like_timed_table), subtitles.read_timed_table, [".tsv", ".csv"]
     ),
     "icefall": _of_transcripts(
         opens_like(utterances.looks_like_icefall), utterances.read_icefall, _TEXT
     ),
     "ctm": _of_transcripts(opens_like(utterances.looks_like_ctm), utterances.read_ctm, [".ctm"]),
-    "labelled": _of_transcripts(opens_like(looks_like_labelled), read_labelled_lines, _TEXT),
+    "labelled": _of_transcripts(
+        opens_like(subtitles.looks_like_labelled), subtitles.read_labelled_lines, _TEXT
+    ),
     "slf": _by_list(read_slf, opens_like(looks_like_slf), **_LOGS),
     "wenet": _by_list(line_lists.read_wenet, opens_like(line_lists.looks_like_wenet)),
     "mesh": _by_list(
@@ -280,6 +292,9 @@ FORMATS = {
 }
 NAME_THE_FORMAT = f"Name it with --format: {', '.join(sorted(FORMATS))}."
 
+# --format takes these for `json`, and then no manifest or list is looked for.
+MAKERS = "aws", "azure", "bilibili", "deepgram", "funasr", "google", "sherpa", "whisper"
+
 
 class UnknownFormatError(InputError):
     def __init__(self, path: StrPath, problem: str):
@@ -294,6 +309,7 @@ def detect_format(path: StrPath, options: ReadOptions, siblings: Sequence[Path] 
     """Return the name of a format. `siblings` are files that will be read in the same one."""
     sample = Sample(path, options, siblings)
     found = next((name for name, format in FORMATS.items() if format.recognizes(sample)), None)
+
     if found is None:
         opening = quoted(sample.lines[0])
         problem = f"these are not lists or transcripts in a known format. They start {opening}."
@@ -329,8 +345,10 @@ def _is_manifest(path: StrPath) -> bool:
         return False
     if "key" in first and "text" in first and first["key"] == records[-1].get("key"):
         return len(records) == 1
-    is_segment = any(
-        key in first for key in ("segments", "chunks", "tokens", "avg_logprob", "start")
-    )
+    if "hyps" in first or "supervisions" in first or utterances.has_prediction(first):
+        return True
     has_text = any(isinstance(first.get(key), str) for key in utterances.TEXT_KEYS)
-    return "hyps" in first or utterances.names_utterance(first) or (has_text and not is_segment)
+    if not has_text or str(first.get("type")).startswith(("transcript.", "TurnInfo")):
+        return False
+    of_segments = "segments", "chunks", "tokens", "avg_logprob", "start"
+    return utterances.names_utterance(first) or first.keys().isdisjoint(of_segments)

@@ -255,12 +255,13 @@ def correct_with(
         mirror = Mirror(source, output, inputs, [p for p in (changes, report) if p is not None])
         review = Review(Path(source.path).name, _archive(mirror, output)) if report else None
         contents, corrected = _correct_files(corrector, mirror, review)
-    outputs = mirror.outputs(contents)
-    if changes:
-        outputs[changes] = "".join(_change_rows(corrected.corrections)).encode()
+    listings = {changes: "".join(_change_rows(corrected.corrections))} if changes else {}
     if report and review:
-        outputs[report] = review.page().encode()
-    write_together(outputs)
+        listings[report] = review.page()
+    # They name files, whose names may be in any encoding.
+    encoded = {path: text.encode(errors="backslashreplace") for path, text in listings.items()}
+    with mirror.lock():
+        write_together(mirror.outputs(contents) | encoded)
     return corrected
 
 
@@ -288,6 +289,7 @@ def _correct_files(
                 yield recording
 
     contents, corrections, utterances, characters, flagged = {}, {}, 0, 0, 0
+    unmended: dict[str, Document] = {}  # by the name of a copy, the first file that has it
     listed = corrector._rules.terms if corrector._rules else None
     results = corrector._edits(recordings(), has_end=True, suggests=review is not None)
     for (document, segments), in_file in groupby(results, lambda one: file_of.pop(one.recording)):
@@ -302,13 +304,16 @@ def _correct_files(
             if review:
                 found = entries_of(one._replace(edits=placed), chain(*flags), listed)
                 entries.append((one.recording, found))
-        contents[document.path] = Splicer(document, texts).rewritten(edits)
+        contents[document.path] = (splicer := Splicer(document, texts)).rewritten(edits)
+        unmended |= dict.fromkeys(sorted(splicer.unmended - unmended.keys() - {""}), document)
         if review:
             review.add_file(_saved_name(mirror, document.path), document, segments, entries)
         utterances, characters = utterances + len(texts), characters + sum(map(len, texts))
         for number in sorted(edits):
             name = mirror.name_of(document.path, segments[number])
             corrections[name] = correction_of(texts[number], edits[number])
+    for name, document in unmended.items():
+        log.warning("%s: %s spells the speech another way, and keeps the old text.", document, name)
     return contents, CorrectedFile(utterances, characters, corrections, mirror.passed_over, flagged)
 
 

@@ -74,9 +74,10 @@ def clear_of(settled: Sequence[Edit], others: Iterable[Edit]) -> Iterator[Edit]:
             yield edit
 
 
-def spread(text: str, places: int) -> list[str]:
-    """Deal a text out, a character to each place. The last place takes all that is left."""
-    return [text[at : at + 1] for at in range(places - 1)] + [text[places - 1 :]]
+def spread(pieces: Sequence[str], places: int) -> list[str]:
+    """Deal pieces out, such as a text's characters, one to each place. The last takes the rest."""
+    dealt = ["".join(pieces[at : at + 1]) for at in range(places - 1)]
+    return [*dealt, "".join(pieces[places - 1 :])]
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from heapq import merge
-from itertools import chain, count, groupby, pairwise
+from itertools import accumulate, chain, count, groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 from asrlm.core.errors import StrPath, located
 from asrlm.core.jobs import lazy, weighed_batches
@@ -31,6 +32,7 @@ class Segment(NamedTuple):
     is_whole: bool = False  # an utterance with an id of its own, which no other segment continues
     times: tuple[float, float] | None = None  # its start and its end, in seconds
     speaker: str | None = None
+    breaks: Sequence[int] = ()  # places of its text where a sentence ends with no mark
     id: str = ""  # this and the rest are filled in after the reader
     number: int = 0  # in its file, from 0
     folder: str = ""  # the subfolder of its file, with a slash at the end
@@ -40,7 +42,22 @@ class Segment(NamedTuple):
         return self.hyps[0].text if self.hyps else ""
 
     def pause_after(self, previous: "Segment") -> float:
-        return self.times[0] - previous.times[1] if self.times and previous.times else 0.0
+        """Return the seconds between the two, in whichever order the file has them."""
+        if not (self.times and previous.times):
+            return 0.0
+        return max(self.times[0] - previous.times[1], previous.times[0] - self.times[1])
+
+
+def breaks_between(text: str, pieces: Sequence[str]) -> list[int]:
+    """Return where `text` is to be cut, to match pieces of the same speech."""
+    if len(pieces) < 2:
+        return []
+    blocks = Levenshtein.opcodes("".join(pieces), text, score_hint=64).as_list()
+    stops, places = [block[2] for block in blocks], []
+    for end in accumulate(map(len, pieces[:-1])) if blocks else ():
+        _, start, _, first, last = blocks[bisect_left(stops, end)]
+        places.append(min(first + end - start, last))
+    return [place for place in places if 0 < place < len(text)]
 
 
 def check_transcript_size(characters: int, path: StrPath, line: int | None) -> None:
@@ -67,7 +84,9 @@ _MARK = re.compile(
     r"([。！？；?;…]|!(?!SIL)|(?<![\x00-\x7f])\.|(?<=[a-z]{2})\.(?=\s+[A-Z]))"
     r"|[，、“”《》「」（）]|(?<![0-9])[,:：]|[,:：](?![0-9])"
 )
-_PAUSE = 2.0  # seconds that end a sentence, where there is no punctuation to say so
+
+SENTENCE_END = re.compile(r"[。！？；?;!]|\.(?:\s|$)")
+PAUSE = 2.0  # seconds that end a sentence, where there is no punctuation to say so
 _CHARACTERS_PER_MARK = 100  # at most, in a punctuated recording
 _PASSAGE = 300  # characters of a long sentence that are decided together
 _OVERLAP = 30  # characters of context on each side of those
@@ -94,7 +113,7 @@ class Recording:
         self.foreign = foreign_spans(self.text, self.offsets)
         self.is_punctuated = first.is_whole or self._has_marks()
         pauses = (segment.pause_after(previous) for previous, segment in pairwise(segments))
-        if not self.is_punctuated and any(pause >= _PAUSE for pause in pauses):
+        if not self.is_punctuated and any(pause >= PAUSE for pause in pauses):
             self.text, self.offsets = _join_segments(segments, is_punctuated=False)
             self.foreign = foreign_spans(self.text, self.offsets)
         self.normalize = normalize
@@ -102,11 +121,12 @@ class Recording:
         self.comparisons: Sequence[Any] = ()  # with the other transcripts of it, if it has any
         # Where there is no punctuation, a sentence may end with a cue or a line, or may go on.
         line_ends = (found.start() for found in re.finditer("[\r\n]", self.text))
+        self._breaks = [at + b for at, s in zip(self.offsets, segments) for b in s.breaks]
         self._speak([], [] if self.is_punctuated else [*self.offsets, *line_ends])
 
     def _speak(self, clause_ends: list[int], cue_ends: list[int]) -> None:
         """Make `spoken`, given the places of `text` where clauses and cues end unmarked."""
-        ends = dict.fromkeys(clause_ends, COMMA)
+        ends = dict.fromkeys(clause_ends, COMMA) | dict.fromkeys(self._breaks, FULL_STOP)
         ends |= {edge: FULL_STOP for stretch in self.foreign for edge in stretch[:2]}
         spoken = _spoken_form(self.text, ends, self.normalize)
         self.spoken, self._starts, self._stops, self.is_fixed = spoken
@@ -312,7 +332,7 @@ def _join_segments(segments: Sequence[Segment], is_punctuated: bool) -> tuple[st
     texts = [segment.text for segment in segments]
     pieces, offsets, size, last = [texts[0]], [0], len(texts[0]), texts[0][-1:]
     for (previous, segment), text in zip(pairwise(segments), texts[1:]):
-        has_paused = not is_punctuated and segment.pause_after(previous) >= _PAUSE
+        has_paused = not is_punctuated and segment.pause_after(previous) >= PAUSE
         edges, joint = last + text[:1], ""
         if segment.is_whole or segment.speaker not in (None, previous.speaker) or has_paused:
             joint = FULL_STOP

@@ -143,6 +143,8 @@ def encoding_of(path: StrPath) -> str:
     if found["encoding"] in _UNICODE:
         return found["encoding"]
     if found["mime_type"] not in ("text/plain", "application/octet-stream", None):
+        if "wordprocessing" in str(found["mime_type"]):
+            raise located(path, None, "this is a Word file.", "Save it as plain text.")
         problem = f"this is {found['mime_type']}, where text is needed."
         raise located(path, None, problem, "Save it as CSV or as text, or unpack it.")
     if found["encoding"] and not named:

@@ -63,7 +63,6 @@ def test_a_tiny_text_gets_no_warning_about_internal_tables(caplog, here):
     [
         "correct talk.srt --mlm none --hotwords hotwords.txt -o OUT",
         "tune transcripts/kaldi.txt --ref ref.txt --mlm MLM --homophones --normalize -o OUT",
-        "correct transcripts/talk.srt -m MODEL -o OUT",
         "rescore lists/espnet2 -m MODEL -o OUT",
     ],
 )

@@ -58,7 +58,8 @@ def test_one_model_that_does_not_fit_leaves_the_weight_to_the_other(model, run, 
 
 
 def test_a_masked_model_of_other_speech_gets_no_weight(mlm):
-    assert Rescorer(mlm=mlm).rescore(lists_of(*zip(FOREIGN))).weights["mlm"] == 0
+    lists = lists_of(("the baker kneaded the dough",), ("a grey mare stood by the stile",))
+    assert Rescorer(mlm=mlm).rescore(lists).weights["mlm"] == 0
 
 
 def test_hotwords_still_work_beside_a_model_that_does_not_fit(model):

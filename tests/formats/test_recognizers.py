@@ -50,7 +50,7 @@ def test_a_folder_is_one_input(write, tmp_path, caplog):
         write(name, SRT)
     found = rows(tmp_path)
     assert found[:11] == [(f"a-{n + 1:04}", "a", [f"{n}"]) for n in range(11)]
-    assert found[11:] == [("b_2", None, ["猫"]), ("b_10", None, [])]
+    assert found[11:] == [("b_2", None, ["猫"]), ("b_10", None, [""])]
     assert "not 1 others such as a.srt" in caplog.text
     assert [name for name, *_ in rows(tmp_path, format="srt")] == ["a-0001", "a-0002"]
 

@@ -163,7 +163,7 @@ def test_alternations_and_optional_words(score, ref, hyp, expected):
         ("u1 /data/u1.wav\nu2 /data/u2.wav\n", "more columns"),
         ("u1|a|a\nu2|b|b\n", "more columns"),
         ("u1 A s 0.1 2.5 a b\n", "STM"),
-        ('{"id": "u1", "words": "a"}\n', "ref:1: this JSON record has no text"),
+        ('{"id": "u1", "ref": null}\n', "ref:1: this JSON record has no text"),
         ("a { b / c (u1)\n", "ref:1: a brace"),
     ],
 )

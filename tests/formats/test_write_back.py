@@ -175,7 +175,7 @@ def test_a_word_of_a_ctm_stays_one_field(write, here):
     lists = ListFile(write("in", "u 1 0.00 0.50 啊 0.9\nu 1 0.50 0.50 书 0.9\n"))
     [(document, _)] = Mirror(lists, "out", []).read()
     edits = {0: [Edit(0, 1, ""), Edit(2, 3, "Deep Fern")]}
-    expected = b"u 1 0.00 0.50 <eps> 0.9\nu 1 0.50 0.50 Deep_Fern 0.9\n"
+    expected = b"u 1 0.00 0.50 @ 0.9\nu 1 0.50 0.50 Deep_Fern 0.9\n"
     assert Splicer(document, ["啊 书"]).rewritten(edits) == expected
 
 

@@ -1,9 +1,10 @@
 """The folders that toolkits write, and Kaldi-style files with a key and a value on each line."""
 
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from asrlm.core.errors import InputError, StrPath, located, quoted
 from asrlm.speech.lists import tidy
@@ -16,7 +17,22 @@ _COMPANIONS = re.compile(
     re.IGNORECASE,
 )
 _AUDIO = (".wav", ".flac", ".mp3", ".opus", ".ogg", ".m4a", ".aac", ".mp4", ".mkv", ".webm", ".pcm")
-_TEXT = (".json", ".jsonl", ".srt", ".vtt", ".ctm", ".txt", ".ass", ".ssa", ".lrc", ".tsv", ".csv")
+_TEXT = (
+    ".json",
+    ".jsonl",
+    ".srt",
+    ".vtt",
+    ".ctm",
+    ".txt",
+    ".ass",
+    ".ssa",
+    ".lrc",
+    ".tsv",
+    ".csv",
+    ".json3",
+    ".sbv",
+    ".ttml",
+)
 
 
 def suffix_of(name: str) -> str:
@@ -56,7 +72,8 @@ def recording_name(file: Path) -> str:
     name = file.name
     while (suffix := suffix_of(name)) and name != suffix:
         name = name[: name.lower().rindex(suffix)]
-    return "_".join(name.split())
+    # A name from a Windows zip may be in GBK, and no text that we write can hold its bytes.
+    return "_".join(os.fsencode(name).decode(errors="backslashreplace").split())
 
 
 def keyed_lines(path: StrPath) -> Iterator[tuple[int, str, str]]:
@@ -114,3 +131,7 @@ class KeyedFile:
             problem = f"key {quoted(left[1])} is repeated, or has no line in {leader}."
             remedy = "The files probably come from different runs."
             raise located(self.path, left[0], problem, remedy)
+
+
+def file_id(audio: str) -> str:
+    return "_".join(PurePosixPath(audio.replace("\\", "/")).stem.split())

@@ -37,6 +37,8 @@ _STRAY_MARK = re.compile(r'[=|｜<>{}\[\]()（）【】《》“”"\\~]')  # no
 _RULE_OR_ALIAS = re.compile(rf"{_ARROW.pattern}|{_EQUALS.pattern}|[|｜]|~~~")
 _PATTERN_MARK = re.compile(r"[\\^$.|?*+()\[\]{}]")
 _TRAILING_COMMENT = re.compile(r"(?<=\S)\s+(?:#|//).*")
+
+_LINE_BREAK = re.compile(r"\\(?:[abfnrtv]|0(?![0-7])|0[0-3][0-7]?)|\t")
 _NUMERALS = re.compile(rf"[{''.join(NUMERALS)}〇幺分之负\s]+")
 
 
@@ -209,4 +211,6 @@ def pattern_rule(pattern: str, replacement: str, number: int) -> Rule:
             re.compile(pattern).sub(replacement, "")
     except (IndexError, OverflowError, RecursionError, re.error) as error:
         raise ValueError(f"{quoted(pattern)} = ... is no rule by a pattern: {error}.") from None
+    if _LINE_BREAK.search(replacement.replace("\\\\", "")):
+        raise ValueError("this rule writes a line break or a tab, which would break most formats.")
     return Rule(pattern, replacement, (), True, number)

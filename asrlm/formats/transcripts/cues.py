@@ -16,7 +16,7 @@ from asrlm.core.errors import StrPath, located, log, quoted
 from asrlm.formats.common.json_files import has_broken_character
 from asrlm.formats.transcripts.document import Character, Copy, Document
 from asrlm.speech.lists import tidy
-from asrlm.speech.recording import Segment, check_transcript_size, single
+from asrlm.speech.recording import Segment, breaks_between, check_transcript_size, single
 from asrlm.text.scripts import SURNAMES
 
 SOUND_TAG = re.compile(
@@ -27,8 +27,8 @@ CLOCK = r"(?:[0-9]+:)?[0-9]+:[0-9]+(?:[,.:][0-9]+)?"
 _TIME, _TO = rf"(?:{CLOCK}|[0-9]+\.[0-9]+s?)", r"\s*(?:-->|->|-|~|–)\s*"
 # These times and labels are no speech wherever they open a line.
 _SURE_TIMES = re.compile(
-    rf"\s*(?:[\[(（【]\s*({_TIME}){_TO}({_TIME})\s*[\])）】]|(?:[\[(（【]{CLOCK}[\])）】]\s*)+"
-    r"|([0-9]+\.[0-9]+)\t([0-9]+\.[0-9]+)\t)[:：]?\s*"
+    rf"\s*(?:[\[(（【]\s*({_TIME}){_TO}({_TIME})\s*[\])）】]|(?:[\[(（【]({CLOCK})[\])）】]\s*)+"
+    r"|([0-9]+\.[0-9]+)(?:\t| -- )([0-9]+\.[0-9]+)[\t:])[:：]?\s*"
 )
 _NUMBERED = (
     r"(?i:speaker|spk|说话人|說話人|发言人|發言人|讲话人|講者|讲者)[ _-]?(?:[0-9]+|[A-Z?]\b|\?)"
@@ -36,6 +36,11 @@ _NUMBERED = (
 _SURE_LABEL = re.compile(
     rf"\s*(?:-\s*|>>\s*)?(?:[\[(（【]+({_NUMBERED})[\])）】]+\s*[:：]?"
     rf"|({_NUMBERED})(?:\s*[(（]?{CLOCK}[)）]?\s*[:：]?|\s*[:：]|\s*$))\s*"
+)
+
+# Whatever it says, a line of a name and a time heads a turn in the minutes of a meeting.
+_TURN = re.compile(
+    rf"\s*(?:\[([^\[\]]{{1,40}})\]\s*{CLOCK}|([^()（）]{{1,40}})[(（]{CLOCK}[)）][:：])\s*$"
 )
 # These could be speech, and count only where the rest of the file shows a habit.
 _BARE_TIMES = re.compile(rf"\s*{CLOCK}(?:{_TO}{CLOCK})?(?:\s+|$)")
@@ -49,6 +54,9 @@ _PERSON = re.compile(
     rf"[{SURNAMES}].{{1,2}}|主持人?|主播|[记記]者|旁白|嘉[宾賓].?|老[师師]|[学學]生|客服|客[户戶]|[男女问問答甲乙]"
 )
 _MOST = 0.6  # of the lines
+
+_LAST_LINE = 5.0  # seconds that it is taken to last, where the file has no end
+_MOST_TITLE_LINES = 12
 
 
 class Opening(NamedTuple):
@@ -85,7 +93,24 @@ def openings_of(lines: Sequence[str], path: StrPath | None = None) -> list[Openi
     for at, label in enumerate(labels):
         if label and (name := label[1] or label[2]) in speakers:
             openings[at] = openings[at]._replace(length=label.end(), speaker=name)
+    # A line with only a start, as in LRC, lasts until the next. An empty one just ends the last.
+    for at, (line, (length, times, _)) in enumerate(zip(lines, openings)):
+        if times and times[0] == times[1] and line[length:].strip():
+            following = next((o.times for o in openings[at + 1 : at + 2]), None)
+            end = following[0] if following else times[0] + _LAST_LINE
+            openings[at] = openings[at]._replace(times=(times[0], max(times[0], end)))
     return openings
+
+
+def title_lines(lines: Sequence[str]) -> int:
+    """Count the lines above the first turn of a meeting's minutes, such as its date."""
+    heads = [
+        at
+        for at, line in enumerate(lines)
+        if re.search(CLOCK, line) and (found := _sure_opening(line, False)).speaker
+        if found.length == len(line)
+    ]
+    return heads[0] if len(heads) > 1 and heads[0] <= _MOST_TITLE_LINES else 0
 
 
 def _is_habit(count: int, lines: int) -> bool:
@@ -96,8 +121,8 @@ def _sure_opening(line: str, has_bare_times: bool) -> Opening:
     opening = Opening()
     if found := _SURE_TIMES.match(line) or (has_bare_times and _BARE_TIMES.match(line)):
         times = [seconds_of(time) for time in found.groups() if time]
-        opening = Opening(found.end(), (times[0], times[1]) if times else None)
-    if label := _SURE_LABEL.match(line, opening.length):
+        opening = Opening(found.end(), (times[0], times[-1]) if times else None)
+    if label := _SURE_LABEL.match(line, opening.length) or _TURN.match(line, opening.length):
         times_after = _SURE_TIMES.match(line, label.end())
         return opening._replace(length=(times_after or label).end(), speaker=label[1] or label[2])
     return opening
@@ -136,6 +161,8 @@ class Cue(NamedTuple):
     marked: str = ""  # the text with its markup, if it has any
     escape: Callable[[str], str] = str
     markup: str = ""  # as in `Copy`
+    layer: object = None  # cues that differ only in this draw the same speech twice
+    turns: Sequence[str] = ()  # its text by speakers, if it has several
 
     def follows(self, previous: "Cue") -> bool:
         if self.times is None or previous.times is None:
@@ -209,7 +236,7 @@ def speech_of(document: Document, cues: Sequence[Cue]) -> Iterator[Segment]:
         for owner in {*sources} & number_of.keys():
             copied = [row for row, original in zip(of_cue, sources) if original == owner]
             copy = Copy([number_of[owner]], partial(_characters, copied), cues[at].escape)
-            document.note(copy._replace(markup=cues[at].markup))
+            document.note(copy._replace(markup=cues[at].markup, has_rows=len(of_cue) > 1))
     announced = None
     for at, (cue, of_cue) in enumerate(zip(cues, rows)):
         openings = [row.opening for row in of_cue[:1]]
@@ -219,9 +246,20 @@ def speech_of(document: Document, cues: Sequence[Cue]) -> Iterator[Segment]:
             continue
         text = tidy(" ".join(row.text for n, row in enumerate(of_cue) if (at, n) not in originals))
         times = cue.times or next((opening.times for opening in openings), None)
-        yield Segment(
-            f"{document}:{cue.line}", single(text), times=times, speaker=speaker or announced
-        )
+        turns = cue.turns or _turns(of_cue)
+        # The next cue is compared with the first speaker of this one, and may follow another.
+        breaks = [*breaks_between(text, turns), len(text)] if len(turns) > 1 else ()
+        place, speaker = f"{document}:{cue.line}", speaker or announced
+        yield Segment(place, single(text), times=times, speaker=speaker, breaks=breaks)
+
+
+def _turns(rows: Sequence[_Row]) -> list[str]:
+    """Cut a cue's text wherever a row names its speaker."""
+    turns = [""]
+    for row in rows:
+        turns += [""] * bool(row.opening.speaker and turns[-1])
+        turns[-1] += f"{row.text} "
+    return turns
 
 
 def _characters(rows: Sequence[_Row]) -> list[Character]:
@@ -257,7 +295,8 @@ def _repeated_originals(cues: Sequence[Cue], rows: Sequence[list[_Row]]) -> Orig
         seen = {cues[first].marked}
         for at in others if text else ():
             cue, previous = cues[at], cues[at - 1]
-            is_layer = bool(cue.marked and cue.times) and cue.times == previous.times
+            is_redrawn = cue.marked or cue.layer != previous.layer
+            is_layer = is_redrawn and cue.times and cue.times == previous.times
             if is_layer or (
                 is_highlighted and cue.follows(previous) and cue.marked not in seen - {""}
             ):

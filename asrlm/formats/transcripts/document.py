@@ -21,6 +21,7 @@ from asrlm.core.jobs import lazy
 from asrlm.core.limits import MAX_JSON_CHARACTERS
 from asrlm.speech.edits import Edit, spread
 from asrlm.text.files import UNDECODED_BYTE, HeldFile, encoding_of, read_lines
+from asrlm.text.scripts import BY_CHARACTER, compiled
 
 _LINE = re.compile(r"\ufeff*([^\r\n]*)(?:\r\n|\r|\n|\Z)")
 _BYTE_ORDERS = {
@@ -49,6 +50,9 @@ class Copy(NamedTuple):
     markup: str = ""  # a pattern, in JavaScript too, for text that `escape` cannot keep as it is
     # For a copy that may be empty: where text would go, and what must come before that.
     room: Callable[[], tuple[int, str] | None] = lambda: None
+    name: str = ""  # by which users are told of it, if it cannot be mended
+    is_coded: bool = False  # it spells the speech in numbers, which no edit can change
+    has_rows: bool = False  # it is a cue, which an empty line would end
 
 
 class Document(HeldFile):
@@ -113,8 +117,15 @@ class Document(HeldFile):
         return offsets
 
 
+Span = tuple[int, int]
+
 # The number of a record in the file, and then keys and indices within it.
 JsonPath = tuple[str | int, ...]
+
+WITHIN = -1  # a step into the JSON that a string holds
+_BYTE_TOKEN = re.compile("<0x([89A-F][0-9A-F])>")  # sherpa-onnx's, for a part of a character
+
+_BYTES = re.compile(f"(?:{_BYTE_TOKEN.pattern}|[\udc80-\udcff])+")
 _TOKEN = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"|[\[\]{},]|^[ \t]*(?://|#).*', re.MULTILINE)
 _CHARACTER = re.compile(r"\\u[dD][89abAB]..\\u[dD][c-fC-F]..|\\u....|\\?.", re.DOTALL)
 
@@ -124,6 +135,8 @@ class JsonStrings:
 
     def __init__(self, document: Document):
         self._document = document
+        self._embedded = functools.lru_cache(1)(self._read_embedded)
+        self._escapes = [partial(self._escape, depth) for depth in range(2)]
 
     @lazy
     def _spans(self) -> dict[JsonPath, tuple[int, int]]:
@@ -133,24 +146,77 @@ class JsonStrings:
     def _is_ascii(self) -> bool:
         return self._document.text.lstrip("\ufeff").isascii() and "\\u" in self._document.text
 
-    def note_copy(self, segments: Sequence[int], paths: Sequence[JsonPath]) -> None:
+    def note_copy(self, segments: Sequence[int], paths: Sequence[JsonPath], name: str = "") -> None:
         """Note that those strings at `paths` which exist are together a copy of `segments`."""
-        copy = Copy(segments, partial(self._characters, paths), self._escape)
-        self._document.note(copy._replace(room=partial(self._room, paths[0])) if paths else copy)
+        if not paths:
+            return
+        escape = self._escapes[min(paths[0].count(WITHIN), 1)]
+        room = partial(self._room, paths[0])
+        self._document.note(
+            Copy(segments, partial(self._characters, paths), escape, room=room, name=name)
+        )
+
+    def note_codes(self, segments: Sequence[int], name: str) -> None:
+        self._document.note(Copy(segments, list, name=name, is_coded=True))
+
+    @lazy
+    def _has_byte_tokens(self) -> bool:
+        return '"<0x' in self._document.text
 
     def _room(self, path: JsonPath) -> tuple[int, str] | None:
         return (self._spans[path][1], "") if path in self._spans else None
 
     def _characters(self, paths: Sequence[JsonPath]) -> list[Character]:
-        characters = [
-            Character(json.loads(f'"{found[0]}"') if len(found[0]) > 1 else found[0], *found.span())
-            for path in paths
-            for found in _CHARACTER.finditer(self._document.text, *self._spans.get(path, (0, 0)))
-        ]
+        characters = [character for path in paths for character in self._string_at(path)]
         return list(_with_bytes_joined(characters))
 
-    def _escape(self, text: str) -> str:
-        return json.dumps(text, ensure_ascii=self._is_ascii)[1:-1]
+    def _string_at(self, path: JsonPath) -> list[Character]:
+        if WITHIN not in path:
+            return _string_characters(self._document.text, self._spans.get(path, (0, 0)))
+        step = path.index(WITHIN)
+        outer, text, spans = self._embedded(path[:step])
+        within = path[step + 1 :]
+        span = spans.get(within if isinstance(within[0], int) else (0, *within), (0, 0))
+        return [
+            Character(value, outer[start].start, outer[stop - 1].stop)
+            for value, start, stop, _ in _string_characters(text, span)
+        ]
+
+    def _read_embedded(self, path: JsonPath) -> tuple[list[Character], str, dict[JsonPath, Span]]:
+        outer = self._string_at(path)
+        text = "".join(character.value for character in outer)
+        return outer, text, dict(_string_spans(text))
+
+    def _escape(self, depth: int, text: str) -> str:
+        """Write text for a string, which lies within so many others."""
+        if self._has_byte_tokens:
+            text = UNDECODED_BYTE.sub(lambda byte: f"<0x{ord(byte[0]) & 0xFF:02X}>", text)
+        for _ in range(depth + 1):
+            text = json.dumps(text, ensure_ascii=self._is_ascii)[1:-1]
+        return text
+
+
+def with_bytes_decoded(text: str) -> str:
+    """Join the tokens that each have a part of a character."""
+
+    def decoded(run: re.Match[str]) -> str:
+        escaped = _BYTE_TOKEN.sub(_as_surrogate, run[0])
+        return escaped.encode(errors="surrogateescape").decode(errors="ignore")
+
+    return _BYTES.sub(decoded, text)
+
+
+def _as_surrogate(token: re.Match[str]) -> str:
+    return chr(0xDC00 + int(token[1], 16))
+
+
+def _string_characters(text: str, span: Span) -> list[Character]:
+    if byte := _BYTE_TOKEN.fullmatch(text, *span):
+        return [Character(_as_surrogate(byte), *span)]
+    return [
+        Character(json.loads(f'"{found[0]}"') if len(found[0]) > 1 else found[0], *found.span())
+        for found in _CHARACTER.finditer(text, *span)
+    ]
 
 
 def _with_bytes_joined(characters: Sequence[Character]) -> Iterator[Character]:
@@ -193,6 +259,9 @@ Edits = Mapping[int, Sequence[Edit]]  # by the number of their segment
 _COPIES_KEPT = 32
 _INNER_SPACES = re.compile(r"(?<=\S)[ \u3000]+(?=\S)")
 
+_ROW_END = re.compile(r"[ \t\u3000]*(?:\r\n|[\r\n])(?=[ \t]*\S)")
+_WORD_OR_CHARACTER = rf"[^\W{BY_CHARACTER}]+|(?s:.)"
+
 
 class _Located(NamedTuple):
     """A copy, aligned with the text of its segments."""
@@ -209,6 +278,7 @@ class Splicer:
 
     def __init__(self, document: Document, texts: Sequence[str]):
         self._document, self._texts = document, texts
+        self.unmended: set[str] = set()  # the names of the copies that an edit could not change
         self._located = functools.lru_cache(_COPIES_KEPT)(self._locate)
         self._copies_of: dict[int, list[int]] = defaultdict(list)
         for at, copy in enumerate(document.copies):
@@ -225,15 +295,18 @@ class Splicer:
     def splices(self, edits: Edits) -> Iterator[tuple[Copy, Edit]]:
         """Yield the edits as they stand in the document's text, each with its copy."""
         for at in sorted({at for number in edits for at in self._copies_of[number]}):
-            located = self._located(at)
+            located, found = self._located(at), list[Edit]()
             fewer, more = sorted([edits.keys(), located.offsets.keys()], key=len)
-            found = (
-                spliced
-                for number in sorted(filter(more.__contains__, fewer))
-                for edit in edits[number]
-                for spliced in _in_copy(located, located.offsets[number], edit)
-            )
-            yield from ((located.copy, edit) for edit in _kept_whole(located.copy, found))
+            for number in sorted(filter(more.__contains__, fewer)):
+                for edit in edits[number]:
+                    spliced = _in_copy(located, located.offsets[number], edit)
+                    if spliced is None or located.copy.is_coded:
+                        self.unmended.add(located.copy.name)
+                    found += spliced or ()
+            found = _kept_whole(located.copy, found)
+            if located.copy.has_rows:
+                found = _without_empty_rows(self._document.text, found)
+            yield from ((located.copy, edit) for edit in found)
 
     def rewritten(self, edits: Edits) -> bytes:
         """Return the file's bytes with the edits made."""
@@ -247,21 +320,34 @@ class Splicer:
         return b"".join([*pieces, content[done:]])
 
 
-def _in_copy(located: _Located, offset: int, edit: Edit) -> Iterator[Edit]:
+def _in_copy(located: _Located, offset: int, edit: Edit) -> list[Edit] | None:
+    """Return an edit as it stands in a copy, or None if that spells its place another way."""
     copy, text, _, characters, places = located
     start, stop = offset + edit.start, offset + edit.stop
-    if found := [places[at] for at in range(start, stop) if at in places]:
-        covered = characters[found[0] : found[-1] + 1]
-        for character, new in zip(covered, spread(edit.text, len(covered))):
-            yield from _replacing(character, edit._replace(text=new), copy.escape)
-    elif not text and (room := copy.room()):
-        yield edit.moved(room[0], room[0], room[1] + copy.escape(edit.text))
-    elif start == stop:  # what is put in joins the word before it, or else the one after
-        follows = edit.start > 0 and (text[start - 1].isalnum() or start not in places)
-        if (place := places.get(start - follows)) is not None:
-            beside = characters[place]
-            at = max([beside[1:3], *beside.rest])[1] if follows else beside.start
-            yield edit.moved(at, at, copy.escape(edit.text))
+    if found := [at for at in range(start, stop) if at in places]:
+        if all(at in places for at in range(start, stop) if text[at].isalnum()):
+            covered = characters[places[found[0]] : places[found[-1]] + 1]
+            # A Latin word stays in one piece, also where the old text had a line break.
+            parts = spread(compiled(_WORD_OR_CHARACTER).findall(edit.text), len(covered))
+        elif len(edit.text) == stop - start:
+            covered = [characters[places[at]] for at in found]
+            parts = [edit.text[at - start] for at in found]
+        else:
+            return None
+        return [
+            spliced
+            for character, new in zip(covered, parts)
+            for spliced in _replacing(character, edit._replace(text=new), copy.escape)
+        ]
+    if not text and (room := copy.room()):
+        return [edit.moved(room[0], room[0], room[1] + copy.escape(edit.text))]
+    # What is put in joins the word before it, or else the one after.
+    follows = edit.start > 0 and (text[start - 1].isalnum() or start not in places)
+    if start < stop or (place := places.get(start - follows)) is None:
+        return []
+    beside = characters[place]
+    at = max([beside[1:3], *beside.rest])[1] if follows else beside.start
+    return [edit.moved(at, at, copy.escape(edit.text))]
 
 
 def _replacing(character: Character, edit: Edit, escape: Callable[[str], str]) -> Iterator[Edit]:
@@ -289,12 +375,26 @@ def _kept_whole(copy: Copy, edits: Iterable[Edit]) -> list[Edit]:
     return edits
 
 
+def _without_empty_rows(text: str, edits: list[Edit]) -> list[Edit]:
+    """Take the line end along with a row that loses all its text, if another row follows."""
+    deleted = {at for edit in edits if not edit.text for at in range(edit.start, edit.stop)}
+    for number, edit in enumerate(edits if deleted else ()):
+        if not edit.text and (end := _ROW_END.match(text, edit.stop)):
+            at = edit.stop - 1
+            while at in deleted or text[at] in " \t\u3000":
+                at -= 1
+            if text[at] in "\r\n":
+                edits[number] = edit._replace(stop=end.end())
+    return edits
+
+
 def _places(text: str, characters: Sequence[Character]) -> dict[int, int]:
-    """Return where a copy has each character of `text`. It may lack some, or add spaces."""
-    shared = {*text} & {character.value for character in characters if character.value.strip()}
-    said = [at for at, value in enumerate(text) if value in shared]
-    spelt = [at for at, character in enumerate(characters) if character.value in shared]
-    pair = "".join(text[at] for at in said), "".join(characters[at].value for at in spelt)
+    """Return where a copy has each character of `text`. It may differ in case and spaces."""
+    ours, theirs = [c.lower()[0] for c in text], [c.value.lower()[0] for c in characters]
+    shared = {value for value in {*ours} & {*theirs} if not value.isspace()}
+    said = [at for at, value in enumerate(ours) if value in shared]
+    spelt = [at for at, value in enumerate(theirs) if value in shared]
+    pair = "".join(ours[at] for at in said), "".join(theirs[at] for at in spelt)
     places: dict[int, int] = {}
     for a, b, size in Levenshtein.opcodes(*pair, score_hint=64).as_matching_blocks():
         places.update(zip(said[a : a + size], spelt[b : b + size]))

@@ -1,4 +1,4 @@
-"""The formats that have cues: SRT, WebVTT, ASS, LRC, labelled lines and timed tables."""
+"""The formats that have cues: SRT, WebVTT, SBV, TTML, ASS, LRC, labelled lines and timed tables."""
 
 import html
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from asrlm.core.errors import located, quoted
+from asrlm.core.errors import located, log, quoted
 from asrlm.formats.common.spreadsheet import roles_of
 from asrlm.formats.common.values import as_number
 from asrlm.formats.transcripts.cues import (
@@ -17,11 +17,16 @@ from asrlm.formats.transcripts.cues import (
     marked_cue,
     seconds_of,
     speech_of,
+    title_lines,
 )
 from asrlm.formats.transcripts.document import Document
 from asrlm.speech.recording import Segment
+from asrlm.text.files import opening_lines
 
 _TIMING = re.compile(rf"\s*({CLOCK})\s*-->\s*({CLOCK})(?:\s.*)?")
+_SBV_TIME = r"[0-9]+:[0-9]{2}:[0-9]{2}\.[0-9]+"
+_SBV_TIMING = re.compile(rf"({_SBV_TIME}),({_SBV_TIME})")
+_BROKEN_TIMING = re.compile(r"[0-9]:[0-9].*-->|-->.*[0-9]:[0-9]")  # speech may have an arrow too
 # All within a ruby's text is an annotation. Its end tag may be left out.
 _RUBY = r"<r[tp](?:\.[^\s<>]*)?>(?:[^<]|<(?!/r[tp]>|/ruby>|r[tp]\b))*"
 # SRT has no escapes, so only the tags that players know are markup.
@@ -45,14 +50,21 @@ def looks_like_srt(lines: list[str]) -> bool:
     return any(map(_TIMING.fullmatch, lines[:2]))
 
 
+def looks_like_sbv(lines: list[str]) -> bool:
+    return _SBV_TIMING.fullmatch(lines[0]) is not None
+
+
 def read_subtitles(document: Document) -> Iterator[Segment]:
     is_vtt = document.text.lstrip("\ufeff \t\r\n").startswith("WEBVTT")
     cues = []
     for line, timing, start, stop in _subtitle_blocks(document, is_vtt):
         cue = marked_cue(document, line + 1, (start, stop), _VTT if is_vtt else _SRT)
-        voice = _VOICE.search(cue.marked) if is_vtt else None
+        _, *voices = _VOICE.split(cue.marked if is_vtt else "")
+        if len({*voices[::2]}) > 1:
+            turns = (_VTT.characters(text, 0, len(text)) for text in voices[1::2])
+            cue = cue._replace(turns=["".join(c.value for c in turn) for turn in turns])
         times = seconds_of(timing[1]), seconds_of(timing[2])
-        cues.append(cue._replace(line=line, times=times, speaker=voice[1] if voice else None))
+        cues.append(cue._replace(line=line, times=times, speaker=next(iter(voices), None)))
     return speech_of(document, cues)
 
 
@@ -62,7 +74,8 @@ def _subtitle_blocks(
     """Yield the line and the timing of each cue, and the span of its text."""
     spans = document.lines
     lines = [document.text[start:stop].strip() for start, stop in spans]
-    timings = {at: found for at, line in enumerate(lines) if (found := _TIMING.fullmatch(line))}
+    pattern = _SBV_TIMING if _SBV_TIMING.fullmatch(next(filter(None, lines), "")) else _TIMING
+    timings = {at: found for at, line in enumerate(lines) if (found := pattern.fullmatch(line))}
     for timing, following in zip([-1, *timings], [*timings, len(lines)]):
         stop = following
         if timing + 1 < following < len(lines):
@@ -86,12 +99,37 @@ def _text_lines(path: Path, lines: list[str], stretch: range, is_vtt: bool) -> l
         opens_block = at == 0 or not lines[at - 1]
         if is_vtt and opens_block and _NOT_A_CUE.match(lines[at]):
             is_text = False
-        elif "-->" in lines[at] or (opens_block and at and not is_text and lines[at]):
+        elif _BROKEN_TIMING.search(lines[at]) or (opens_block and at and not is_text and lines[at]):
             problem = f"{quoted(lines[at])} belongs to no cue, or has broken times."
             raise located(path, at + 1, problem, "Write times as 00:00:01.000 --> 00:00:02.000.")
         if is_text and lines[at]:
             rows.append(at)
     return rows
+
+
+_PARAGRAPH = re.compile(r"<(?:\w+:)?p\b([^<>]*)(?<!/)>((?:(?!</(?:\w+:)?p>).)*+)", re.DOTALL)
+_TTML = _VTT._replace(pattern=re.compile(r"(<[^<>]*>)|&#?\w+;|\r\n|.", re.DOTALL))
+
+
+def looks_like_ttml(lines: list[str]) -> bool:
+    return lines[0].startswith("<") and any(re.search(r"<(tt:)?tt\b", line) for line in lines[:5])
+
+
+def read_ttml(document: Document) -> Iterator[Segment]:
+    cues, line, counted = [], 1, 0
+    for found in _PARAGRAPH.finditer(document.text):
+        line, counted = line + document.text.count("\n", counted, found.start()), found.start()
+        named = dict(re.findall(r"""(\w+)\s*=\s*["']([^"']*)""", found[1]))
+        start, end = (_ttml_seconds(named.get(name, "")) for name in ("begin", "end"))
+        times = None if start is None or end is None else (start, end)
+        cue = marked_cue(document, line, found.span(2), _TTML)
+        cues.append(cue._replace(times=times, speaker=named.get("agent")))
+    return speech_of(document, cues)
+
+
+def _ttml_seconds(time: str) -> float | None:
+    """Read a clock time, or one in seconds. Frames and ticks give no time."""
+    return seconds_of(time) if re.fullmatch(rf"{CLOCK}|[0-9]+(\.[0-9]+)?s", time) else None
 
 
 _USUAL_FIELDS = "Layer, Start, End, Style, Name, MarginL, MarginR, MarginV, Effect, Text"
@@ -124,7 +162,10 @@ def _ass_cues(document: Document) -> Iterator[Cue]:
             names = _ass_field_names(rest)
         elif kind.strip().lower() == "dialogue":
             fields = dict(zip(names, rest.split(",", len(names) - 1)))
-            times = [fields.get(name, "").strip() for name in ("start", "end")]
+            # A cue that was shifted may start before the recording does.
+            times = [
+                re.sub(f"-{CLOCK}", "0:0", fields.get(n, "")).strip() for n in ("start", "end")
+            ]
             if (
                 names[-1] != "text"
                 or "text" not in fields
@@ -135,20 +176,29 @@ def _ass_cues(document: Document) -> Iterator[Cue]:
                 raise located(document, number, problem, remedy)
             cue = marked_cue(document, number, (stop - len(fields["text"]), stop), _ASS)
             speaker = fields.get("name", fields.get("actor", "")).strip() or None
-            yield cue._replace(times=(seconds_of(times[0]), seconds_of(times[1])), speaker=speaker)
+            cue = cue._replace(speaker=speaker, layer=(fields.get("layer"), fields.get("style")))
+            yield cue._replace(times=(seconds_of(times[0]), seconds_of(times[1])))
 
 
 def _ass_field_names(fields: str) -> list[str]:
     return [name.strip().lower() for name in fields.split(",")]
 
 
-_LRC_TAG = re.compile(r"\[(?:[a-z]{2,6}|#):[^\]]*\]")
+_LRC_TAG = re.compile(r"\[(?:[a-z][\w-]+|#):[^\]]*\]")
 _LRC_TIME = re.compile(r"\[[0-9]+:[0-9]{2}(?:[.:][0-9]+)?\]")
 # What Whisper and whisper.cpp print about themselves.
 _CHATTER = re.compile(
     r"Detect(?:ing|ed) language\b.*|(?:(?:whisper|ggml|output)_\w+|main|system_info):.*"
 )
-_LABELLED = Pieces(re.compile(rf"(<{CLOCK}>|\x1b\[[0-9;]*m|\x1a)|."))  # word times, and colours
+# Word times, which LRC may also put in square brackets within a line, and colours.
+_LABELLED = Pieces(
+    re.compile(rf"(<{CLOCK}>|(?<=[^\]\r\n\ufeff]){_LRC_TIME.pattern}|\x1b\[[0-9;]*m|\x1a)|.")
+)
+_INLINE_TIME = r"\[([0-9]+\.[0-9]+)\]"
+# MOSS writes all its turns on one line: the start, the speaker, the text and the end.
+_INLINE_TURN = re.compile(
+    rf"{_INLINE_TIME}(?:\[(S[0-9]+)\])?((?:(?!{_INLINE_TIME}).)*+)(?:{_INLINE_TIME})?"
+)
 
 
 def _is_about_file(line: str) -> bool:
@@ -161,20 +211,31 @@ def looks_like_lrc(lines: list[str]) -> bool:
 
 
 def looks_like_labelled(lines: list[str]) -> bool:
-    return are_labelled([line for line in lines if not _is_about_file(line)])
+    if (turn := _INLINE_TURN.match(lines[0])) and turn[2]:
+        return True
+    lines = [line for line in lines if not _is_about_file(line)]
+    return are_labelled(lines[title_lines(lines) :])
 
 
 def read_labelled_lines(document: Document) -> Iterator[Segment]:
-    cues = [
-        marked_cue(document, number, span, _LABELLED)
-        for number, span in enumerate(document.lines, 1)
-        if (line := document.text[slice(*span)].strip()) and not _is_about_file(line)
-    ]
-    return speech_of(document, cues)
+    cues: list[Cue] = []
+    for number, span in enumerate(document.lines, 1):
+        if (turn := _INLINE_TURN.match(document.text, *span)) and turn[2]:
+            for turn in _INLINE_TURN.finditer(document.text, *span):
+                cue, times = marked_cue(document, number, turn.span(3), _LABELLED), turn.group(1, 5)
+                start, end = float(times[0]), float(times[1] or times[0])
+                cues.append(cue._replace(times=(start, end), speaker=turn[2]))
+        elif (line := document.text[slice(*span)].strip()) and not _is_about_file(line):
+            cues.append(marked_cue(document, number, span, _LABELLED))
+    if title := title_lines([cue.text for cue in cues]):
+        log.info("%s: the lines above line %d are taken for a title.", document, cues[title].line)
+    return speech_of(document, cues[title:])
 
 
 _NEEDED, _OF_LISTS = {"start", "end", "text"}, {"id", "ref", "prediction"}
 _TITLE_LINES = 10
+
+_SHORTEST_ROW = 200  # milliseconds, on average
 # whisper.cpp once escaped a quote with a backslash, and now doubles it.
 _QUOTED = re.compile(r'"(?:[^"\\]|""|\\"(?![\r\n]|\Z)|\\)*+"')
 _IN_QUOTES = Pieces(
@@ -199,7 +260,14 @@ def _table_header(line: str) -> tuple[str, list[str]] | None:
 
 
 def looks_like_timed_table(lines: list[str]) -> bool:
-    return any(map(_table_header, lines[:_TITLE_LINES]))
+    return any(map(_table_header, lines[:_TITLE_LINES])) or _lacks_header(lines)
+
+
+def _lacks_header(lines: list[str]) -> bool:
+    """Tell the rows of stable-ts, which have milliseconds, from those that open with two ids."""
+    rows = [re.fullmatch(r"([0-9]{1,9})\t([0-9]{1,9})\t[^\t]*", line) for line in lines]
+    lengths = [int(row[2]) - int(row[1]) if row else -1 for row in rows]
+    return min(lengths, default=-1) >= 0 and sum(lengths) >= _SHORTEST_ROW * len(lengths)
 
 
 def read_timed_table(document: Document) -> Iterator[Segment]:
@@ -214,6 +282,8 @@ def _table_cues(document: Document) -> Iterator[Cue]:
         for n, (start, stop) in enumerate(document.lines, 1)
     )
     first_line, start, header = next((found for found in headers if found[2]), (None, 0, None))
+    if not header and _lacks_header(opening_lines(document, _TITLE_LINES)):
+        first_line, start, header = 1, document.lines[0][0], ("\t", ["start", "end", "text"])
     if not first_line or not header:
         remedy = "Start it with: start,end,text"
         raise located(document, None, "this has no header of times.", remedy)

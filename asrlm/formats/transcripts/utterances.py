@@ -6,16 +6,20 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from pathlib import Path, PurePosixPath
+from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from rapidfuzz.distance import Levenshtein
+
 from asrlm.core.errors import StrPath, located, log, quoted
-from asrlm.formats.common.files import keyed_lines
+from asrlm.formats.common.files import file_id, keyed_lines
 from asrlm.formats.common.json_files import Record, has_broken_character, json_records
 from asrlm.formats.common.values import ReadOptions, as_number, parse_score, spoken
-from asrlm.formats.transcripts import layouts
+from asrlm.formats.transcripts import json_copies, layouts
 from asrlm.formats.transcripts.cues import Opening, openings_of
 from asrlm.formats.transcripts.document import Character, Copy, Document, JsonStrings
+from asrlm.formats.transcripts.json_tree import Node
 from asrlm.speech.lists import tidy
 from asrlm.speech.recording import Segment, single
 from asrlm.text.files import content_lines, read_lines
@@ -24,6 +28,8 @@ _IDS = ("id", "key", "utt_id", "utt", "uttid")
 _AUDIO = ("audio_filepath", "wav", "audio", "path", "file_name", "source")
 TEXT_KEYS = ("ref", "reference", "text", "txt", "target", "transcript", "transcription", "sentence")
 _PREDICTIONS = ("pred_text", "hyp", "hypothesis", "prediction")
+
+_OF_RESULTS = ("segments", "transcription", "chunks", "avg_logprob", "timestamps")
 
 
 class ManifestEntry(NamedTuple):
@@ -41,7 +47,26 @@ def names_utterance(fields: Mapping[str, Any]) -> bool:
 
 def has_prediction(fields: Mapping[str, Any]) -> bool:
     """Tell whether a record tells the recognizer's text apart from a reference."""
-    return any(key in fields for key in (*_PREDICTIONS, "ref", "reference"))
+    return bool(_prediction_key(fields)) or "ref" in fields or "reference" in fields
+
+
+def is_manifest(fields: Mapping[str, Any]) -> bool:
+    """Tell an utterance of a manifest from a recognizer's result, which may have an id too."""
+    if has_prediction(fields):
+        return True
+    has_text = "supervisions" in fields or any(isinstance(fields.get(k), str) for k in TEXT_KEYS)
+    is_funasr = "text" in fields and ("key" in fields or "wav_name" in fields)
+    is_event = str(fields.get("type")).startswith("transcript.")
+    is_result = (
+        is_funasr or is_event or any(isinstance(fields.get(k), list | float) for k in _OF_RESULTS)
+    )
+    return has_text and names_utterance(fields) and not is_result
+
+
+def _prediction_key(fields: Mapping[str, Any]) -> str:
+    """NeMo adds a model's name to `pred_text` when it appends a prediction."""
+    keys = chain(_PREDICTIONS, (key for key in fields if key.startswith("pred_text_")))
+    return next((key for key in keys if fields.get(key) is not None), "")
 
 
 def manifest_entries(path: StrPath) -> Iterator[ManifestEntry]:
@@ -54,8 +79,9 @@ def _entry(record: Record) -> ManifestEntry:
 
     audio = next((record.fields[k] for k in _AUDIO if isinstance(record.fields.get(k), str)), "")
     name, other_id = record.name(first_key(_IDS)) if first_key(_IDS) else "", file_id(audio)
-    text, prediction = (record.optional_text(first_key(keys)) for keys in (TEXT_KEYS, _PREDICTIONS))
-    places: list[tuple[str | int, ...]] = [(first_key(_PREDICTIONS + TEXT_KEYS),)]
+    keys = first_key(TEXT_KEYS), _prediction_key(record.fields)
+    text, prediction = map(record.optional_text, keys)
+    places: list[tuple[str | int, ...]] = [(keys[1] or keys[0],)]
     if "supervisions" in record.fields:
         parts = list(map(_entry, record.parts("supervisions")))
         if prediction is None:
@@ -67,10 +93,6 @@ def _entry(record: Record) -> ManifestEntry:
         prediction = hyps[0].text if hyps else ""
         places = [("hyps", 0, *place) for hyp in hyps[:1] for place in hyp.places]
     return ManifestEntry(record.line or 1, name, other_id, text, prediction, places)
-
-
-def file_id(audio: str) -> str:
-    return "_".join(PurePosixPath(audio.replace("\\", "/")).stem.split())
 
 
 def beam_utterances(path: StrPath) -> list[ManifestEntry]:
@@ -148,15 +170,38 @@ def read_plain_lines(document: Document) -> Iterator[Segment]:
 def read_manifest_lists(path: Document) -> Iterator[Segment]:
     """Read a manifest. If a record has a prediction, its other text is the reference."""
     strings = JsonStrings(path)
-    for number, entry in enumerate(manifest_entries(path)):
-        strings.note_copy([number], [(number, *place) for place in entry.places])
-        text, ref = (
-            (entry.text, None) if entry.prediction is None else (entry.prediction, entry.text)
-        )
+    for number, record in enumerate(json_records(path, ReadOptions())):
+        entry = _entry(record)
+        text, ref = entry.text, None
+        if entry.prediction is not None:
+            text, ref = entry.prediction, entry.text
         if text is None:
             raise located(path, entry.line, "this JSON record has no text.", "Give it `pred_text`.")
-        name = entry.id or entry.other_id
-        yield Segment(f"{path}:{entry.line}", single(text), name, ref, is_whole=bool(entry.id))
+        place, name = f"{path}:{entry.line}", entry.id or entry.other_id
+        segment = Segment(place, single(text), name, ref, is_whole=bool(entry.id))
+        if path.content is not None:  # it is held, to be corrected
+            strings.note_copy([number], [(number, *place) for place in entry.places])
+            spoken = [json_copies.Spoken(number, segment, Node(record.fields, (number,)))]
+            copies = list(_other_copies(spoken[0], entry))
+            json_copies.note_copies(strings, copies)
+            (segment,) = json_copies.with_word_details(spoken, copies)
+        yield segment
+
+
+def _other_copies(spoken: json_copies.Spoken, entry: ManifestEntry) -> Iterator[json_copies.Found]:
+    """Yield the words and sentences of a prediction, and never those of its reference."""
+    layers = [
+        layer
+        for layer in json_copies.layers_of(spoken.node)
+        if layer.strings[0].path[1:] not in entry.places
+        and not layer.layout[0].startswith(("pred", "hyp"))
+    ]
+    heard, said = (json_copies.letters([text or ""]) for text in (entry.prediction, entry.text))
+    for found in json_copies.copies_in(layers, [spoken]):
+        copy = json_copies.letters(node.value for node in found.strings)
+        to_heard, to_said = (Levenshtein.distance(copy, x, score_hint=64) for x in (heard, said))
+        if not spoken.segment.ref or to_heard < to_said:
+            yield found
 
 
 _ICEFALL_LINE = re.compile(r"(\S+):\s+(ref|hyp|timestamp_\w+)=(.*)")
@@ -215,6 +260,8 @@ def _icefall_text(value: str, path: Document, line: int) -> str:
 
 _CTM_LINE = re.compile(r"\S+\s+\w+\s+[0-9]+(\.[0-9]+)?\s+[0-9]*\.[0-9]+\s+\S+(\s+\S+){0,3}")
 _WORD_FIELD = r"\s*(?:\S+\s+){4}(\S+).*"
+
+_NO_WORD = "@"  # to sclite
 _MAX_WHOLE_WORDS = 200  # a longer recording is cut into segments
 _PAUSE = 0.5  # seconds
 
@@ -241,7 +288,7 @@ def read_ctm(path: Document) -> Iterator[Segment]:
             raise located(path, number, problem, "Write: recording channel start duration word")
         start, duration = (parse_score(field, path, number) for field in fields[2:4])
         recordings[fields[0]][fields[1]].append(
-            _CtmWord(start, number, duration, spoken(fields[4]))
+            _CtmWord(start, number, duration, "" if fields[4] == _NO_WORD else spoken(fields[4]))
         )
     count = 0
     for name, channels in recordings.items():
@@ -253,7 +300,7 @@ def read_ctm(path: Document) -> Iterator[Segment]:
                 characters = partial(
                     _ctm_characters, path, [word.line for word in piece if word.text]
                 )
-                path.note(Copy([count], characters, _as_one_field, "<eps>", markup=r"\s"))
+                path.note(Copy([count], characters, _as_one_field, _NO_WORD, markup=r"\s"))
                 count += 1
                 yield Segment(f"{path}:{piece[0].line}", single(text), recording, times=times)
 
