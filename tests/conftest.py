@@ -114,3 +114,9 @@ def trusted_pretrained_models(request, monkeypatch):
 
     if request.module.__name__ != "test_fit":
         monkeypatch.setattr("asrlm.pipeline.rankers.estimate_fit", estimate)
+
+
+@pytest.fixture
+def trusted_models(monkeypatch):
+    """Let the toy model count on speech that it does not fit."""
+    monkeypatch.setattr("asrlm.pipeline.rankers.estimate_fit", lambda *_: 1.0)

@@ -18,16 +18,25 @@ from asrlm.speech.table import ListTable
 from asrlm.text.language import Language, Texts
 from asrlm.text.scripts import BY_CHARACTER, compiled, has_han
 
-_PROBES, _SLOW_PROBES = 400, 32  # words that one model is asked about
+_UNIT = f"[{BY_CHARACTER}]|[^{BY_CHARACTER} ]+"
 _SAMPLE_CHARACTERS = 10_000
 _RIVALS = 5  # the first hypotheses of a list, which must all have a word for it to be sure
-_CHARACTERS, _WORDS = 6, 3  # of context on each side of a word
-# A short text proves little, so a model starts as if it had passed so many probes, with the mean
-# and the deviation in nats that a large n-gram model has on its own kind of speech.
-_PRIOR_PROBES, _PRIOR_MEAN, _PRIOR_DEVIATION = 20, 5.5, 6.0
+_CONTEXT_CHARACTERS = 6  # on each side of a Chinese word
+_CONTEXT_WORDS = 3  # on each side of a spaced one
+# A large n-gram model prefers a word of its own kind of speech by so many nats, give or take.
+_USUAL_MEAN, _USUAL_DEVIATION = 5.5, 6.0
 _FULL_SLOPE = 0.25  # from which a model gets all of its default weight
-_LEAST_FIT = 0.22  # below which it gains nothing worth the risk
-_LEAST_SLOW_FIT = 0.5  # a pretrained model has more weight, and its fit rests on fewer probes
+
+
+class _Exam(NamedTuple):
+    probes: int  # the words that a model is asked about
+    # A short text proves little, so a model starts as if it had done as usual on so many more.
+    prior_probes: int
+    least_fit: float  # below which it gains nothing worth the risk
+
+
+_QUICK_EXAM = _Exam(400, 20, 0.22)
+_SLOW_EXAM = _Exam(32, 6, 0.5)  # a pretrained model has more weight, and so can do more harm
 
 
 class SureWord(NamedTuple):
@@ -53,15 +62,13 @@ def _words_in(text: str) -> Iterator[SureWord]:
         counts = dictionary().count_of(keys_of(windows_of(numbered([text]), 2))).tolist()
         for at, count in enumerate(counts):
             if count and count == max(counts[max(at - 1, 0) : at + 2]):
-                left, right = text[max(at - _CHARACTERS, 0) : at], text[at + 2 :][:_CHARACTERS]
-                yield SureWord(left, text[at : at + 2], right)
+                first, last = max(at - _CONTEXT_CHARACTERS, 0), at + 2 + _CONTEXT_CHARACTERS
+                yield SureWord(text[first:at], text[at : at + 2], text[at + 2 : last])
         return
-    spans = [
-        unit.span() for unit in compiled(f"[{BY_CHARACTER}]|[^{BY_CHARACTER} ]+").finditer(text)
-    ]
+    spans = [unit.span() for unit in compiled(_UNIT).finditer(text)]
     for at, (start, stop) in enumerate(spans):
-        first, last = spans[max(at - _WORDS, 0)][0], spans[min(at + _WORDS, len(spans) - 1)][1]
-        yield SureWord(text[first:start], text[start:stop], text[stop:last])
+        near = spans[max(at - _CONTEXT_WORDS, 0) : at + _CONTEXT_WORDS + 1]
+        yield SureWord(text[near[0][0] : start], text[start:stop], text[stop : near[-1][1]])
 
 
 def estimate_fit(
@@ -78,9 +85,8 @@ def estimate_fit(
     if not words:
         return 1.0
     rng = random.Random(0)
-    is_slow = isinstance(columns[0], SlowColumn)
-    most, least = (_SLOW_PROBES, _LEAST_SLOW_FIT) if is_slow else (_PROBES, _LEAST_FIT)
-    probed, texts = rng.sample(words, min(most, len(words))), []
+    exam = _SLOW_EXAM if isinstance(columns[0], SlowColumn) else _QUICK_EXAM
+    probed, texts = rng.sample(words, min(exam.probes, len(words))), []
     for left, word, right in probed:
         decoy = next((w.word for w in rng.choices(words, k=10) if w.word != word), None)
         texts += [left + word + right, left + decoy + right] if decoy else []
@@ -88,16 +94,16 @@ def estimate_fit(
 
     # The benefit of the doubt goes only to a model that knows the words.
     known = np.mean([knows(w) or (has_han(w) and all(map(knows, w))) for _, w, _ in probed])
-    prior = _PRIOR_PROBES * known**4
+    prior = exam.prior_probes * known**4
     if not (count := prior + len(margins)):
         return 0.0
-    mean = (prior * _PRIOR_MEAN + margins.sum()) / count
-    squares = (prior * (_PRIOR_MEAN**2 + _PRIOR_DEVIATION**2) + (margins**2).sum()) / count
+    mean = (prior * _USUAL_MEAN + margins.sum()) / count
+    squares = (prior * (_USUAL_MEAN**2 + _USUAL_DEVIATION**2) + (margins**2).sum()) / count
     # A model that hardly tells any two texts apart has a steep slope, and still knows nothing.
-    variance = max(squares - mean**2, _PRIOR_DEVIATION**2)
+    variance = max(squares - mean**2, _USUAL_DEVIATION**2)
     slope = 2 * mean / variance * known**2  # a comparison needs both words to be known
     fit = round(float(min(slope / _FULL_SLOPE, 1.0)), 2)
-    return fit if fit >= least else 0.0
+    return fit if fit >= exam.least_fit else 0.0
 
 
 def _margins(columns: Sequence[Column], texts: list[str], language: Language) -> np.ndarray:

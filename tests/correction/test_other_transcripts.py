@@ -189,9 +189,8 @@ def test_subtitles_get_no_speech_that_has_no_cue_and_keep_their_translations(com
 
 @pytest.mark.parametrize("other", ["", toy.text(20), kaldi(toy.text(6).splitlines())])
 def test_other_speech_changes_nothing_and_gets_a_warning(
-    combine, caplog, model, other, monkeypatch
+    combine, caplog, model, other, trusted_models
 ):
-    monkeypatch.setattr("asrlm.pipeline.rankers.estimate_fit", lambda *_: 1.0)
     first = kaldi([*SAID, "小猫在花元里睡觉"])
     alone = combine(first, model=model, mlm=None)
     assert combine(first, other, model=model, mlm=None) == alone != first

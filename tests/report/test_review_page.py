@@ -177,7 +177,7 @@ def test_users_text_stays_text(review):
 
 
 @pytest.mark.parametrize("has_model", [False, True])
-def test_the_word_list_repeats_the_decisions(review, write, model, has_model):
+def test_the_word_list_repeats_the_decisions(review, write, model, has_model, trusted_models):
     heard = [
         *HEARD,
         "小猫在花元里睡觉。",

@@ -29,6 +29,8 @@ _WORD_UNITS, _MANY_WORDS = 3, 4  # so many strings with fewer characters on aver
 _PROSE = 3  # words, from which a string under an unknown key may be speech
 
 _SAMPLE = 20  # strings of a layer
+
+_NAMED = {*NAMES["text"], *NAMES["word"], *NAMES["words"]}
 # From so many units for a letter, they are Azure's ticks, or milliseconds. Then those in a second.
 _UNITS = (50_000, 1e7), (30, 1e3), (0, 1.0)
 _UNNAMED_RATIO, _SHORT = 4, 5  # by which such speech must outweigh a named text, however short
@@ -68,7 +70,7 @@ class Layer(NamedTuple):
 
     @property
     def is_named(self) -> bool:
-        return self.key in (*NAMES["text"], *NAMES["word"], *NAMES["words"])
+        return self.key in _NAMED
 
     @property
     def are_words(self) -> bool:
@@ -119,6 +121,10 @@ def speech_layer(layers: Sequence[Layer]) -> Layer | None:
         return has_channels, True, is_list, len(layer.strings), len(layer.layout), -order
 
     return max((layer for layer in named if size[layer.layout] >= _WHOLE * most), key=merit)
+
+
+def may_be_speech(string: Node) -> bool:
+    return string.key in _NAMED or _is_prose(Layer(string.layout, [string]))
 
 
 def _is_prose(layer: Layer) -> bool:

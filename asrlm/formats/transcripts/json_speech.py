@@ -55,9 +55,10 @@ _Repeat = tuple[Layer, list[_Result]]
 
 def has_speech(path: StrPath) -> bool:
     """Tell a recognizer's JSON from other JSON, such as the report of a job."""
-    for record in islice(_records(path), _SAMPLE_RECORDS):
-        keys = {key for node in (record.root, *record.root.children()) for key in node.fields}
-        if record.speech or not _OF_SILENCE.isdisjoint(keys):
+    for record in islice(transcript_records(path), _SAMPLE_RECORDS):
+        root = Node(record.fields, ())
+        keys = (key for node in (root, *root.children()) for key in node.fields)
+        if any(map(json_copies.may_be_speech, root.strings())) or not _OF_SILENCE.isdisjoint(keys):
             return True
     return False
 

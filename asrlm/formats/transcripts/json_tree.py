@@ -9,7 +9,8 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from asrlm.core.errors import is_finite
 from asrlm.formats.common.values import as_number
@@ -53,13 +54,20 @@ def plain(key: str) -> str:
     return key.lower().replace("_", "")
 
 
-class Node(NamedTuple):
+@functools.lru_cache(maxsize=4096)
+def _is_id(key: str) -> bool:
+    return _ID.fullmatch(key) is not None
+
+
+@dataclass(slots=True, eq=False)
+class Node:
     """A value, with its place in the file."""
 
     value: Any
     path: JsonPath
     layout: Layout = ()
     parent: "Node | None" = None
+    _fields: dict[str, Any] | None = None
 
     @property
     def key(self) -> str:
@@ -69,44 +77,45 @@ class Node(NamedTuple):
     @property
     def fields(self) -> dict[str, Any]:
         """Its values by their plain keys. A huge object has ids for keys, and no fields."""
-        is_record = isinstance(self.value, dict) and len(self.value) <= _MOST_FIELDS
-        items = self.value.items() if is_record else ()
-        return {plain(key): value for key, value in items if value is not None}
+        if self._fields is None:
+            is_record = isinstance(self.value, dict) and len(self.value) <= _MOST_FIELDS
+            items = self.value.items() if is_record else ()
+            self._fields = {plain(key): value for key, value in items if value is not None}
+        return self._fields
 
-    def children(self) -> Iterator["Node"]:
-        """Yield its items. Of alternative transcripts, only the first is the speech."""
-        value, path, layout, _ = self
+    def children(self) -> list["Node"]:
+        """Return its items that may hold speech. Of alternative transcripts, that is the first."""
+        value, path, layout = self.value, self.path, self.layout
         if isinstance(value, dict):
-            has_ids = all(map(_ID.fullmatch, value))
-            for key, item in value.items():
-                if isinstance(item, str | list | dict):
-                    yield Node(item, (*path, key), (*layout, ANY if has_ids else plain(key)), self)
-        elif isinstance(value, list):
-            for at, item in enumerate(value[:1] if self.has_alternatives else value):
-                if isinstance(item, str | list | dict):
-                    yield Node(item, (*path, at), (*layout, ANY), self)
-        elif _EMBEDDED.match(value):
+            has_ids = all(map(_is_id, value))
+            return [
+                Node(item, (*path, key), (*layout, ANY if has_ids else plain(key)), self)
+                for key, item in value.items()
+                if _may_have_text(item) and plain(key) not in _MUTE
+            ]
+        if isinstance(value, list):
+            items, layout = enumerate(value[:1] if self.has_alternatives else value), (*layout, ANY)
+            return [
+                Node(item, (*path, at), layout, self) for at, item in items if _may_have_text(item)
+            ]
+        if _EMBEDDED.match(value):
             with suppress(RecursionError, ValueError):
-                yield Node(json.loads(value), (*path, WITHIN), layout, self)
+                return [Node(json.loads(value), (*path, WITHIN), layout, self)]
+        return []
 
     @property
     def has_alternatives(self) -> bool:
         is_named = bool(self.layout) and self.layout[-1] in NAMES["alternatives"]
         return is_named and isinstance(self.value, list)
 
-    def strings(self) -> list["Node"]:
-        """Return all the strings within it that may be speech, in the order of the file."""
-        found, pending = [], [self]
+    def strings(self) -> Iterator["Node"]:
+        """Yield all the strings within it that may be speech, in the order of the file."""
+        pending = [self]
         while pending:
-            node = pending.pop()
-            is_string = isinstance(node.value, str)
-            if not is_string or _EMBEDDED.match(node.value):
-                inner = list(node.children())
-                pending += (n for n in reversed(inner) if not n.layout or n.layout[-1] not in _MUTE)
-                is_string = is_string and not inner
-            if is_string:
-                found.append(node)
-        return found
+            if inner := (node := pending.pop()).children():
+                pending += reversed(inner)
+            elif isinstance(node.value, str):
+                yield node
 
     def ancestors(self) -> Iterator["Node"]:
         """Yield itself, and then each value that it lies in."""
@@ -153,8 +162,18 @@ class Node(NamedTuple):
         return None
 
 
+def _may_have_text(value: Any) -> bool:
+    """Rule out numbers, and arrays of them such as times, which are slow to walk."""
+    if type(value) is list and value:
+        row = value[0] if type(value[0]) is list else value
+        return not row or not {*map(type, row)} <= {int, float}
+    return type(value) in (str, list, dict)
+
+
 def field_for(fields: dict[str, Any], role: str) -> Any:
-    return next((fields[name] for name in NAMES[role] if name in fields), None)
+    if fields.keys().isdisjoint(NAMES[role]):
+        return None
+    return next(fields[name] for name in NAMES[role] if name in fields)
 
 
 def _time(fields: dict[str, Any], role: str) -> float | None:
@@ -162,6 +181,8 @@ def _time(fields: dict[str, Any], role: str) -> float | None:
     for name in NAMES[role]:
         if (value := fields.get(name)) is None:
             continue
+        if type(value) in (int, float) and is_finite(value):
+            return float(value)
         if isinstance(value, str) and re.fullmatch(CLOCK, value):
             return seconds_of(value)
         number = as_number(value.removesuffix("s") if isinstance(value, str) else value)

@@ -59,10 +59,14 @@ def test_alone_it_judges_the_close_calls_and_nothing_twice(run, here, learnt, as
     assert not asked
 
 
+def close_calls(nbest):
+    return sum("unscored" not in hyp.extra for hyp in nbest.hyps)
+
+
 def test_the_budget_bounds_each_list(learnt):
     for budget, size in ((2, 2), (5, 4), (300, 5)):
         rescored = asrlm.Rescorer(llm=asrlm.LLM(learnt, budget=budget), nj=1).rescore(lists(9, 1))
-        assert max(len(nbest.hyps) for nbest in rescored) in (size, size + (budget == 2))
+        assert max(map(close_calls, rescored)) in (size, size + (budget == 2))
 
 
 def test_it_reads_the_end_of_the_speakers_previous_utterance(learnt, asked):
@@ -76,7 +80,7 @@ def test_a_settled_list_needs_no_model(learnt, asked):
     hyps = [asrlm.Hypothesis("小猫", {"asr": -1}), asrlm.Hypothesis("小毛", {"asr": -50})]
     given = [asrlm.NBestList("u", hyps), asrlm.NBestList("empty", [])]
     found = list(asrlm.Rescorer(llm=learnt).rescore(given))
-    assert [len(nbest.hyps) for nbest in found] == [1, 0] and not asked
+    assert list(map(close_calls, found)) == [1, 0] and len(found[0].hyps) == 2 and not asked
     scored = next(asrlm.Rescorer(llm=learnt).score(given))
     assert all(hyp.scores["llm"] < 0 for hyp in scored.hyps) and len(asked) == 2
 
