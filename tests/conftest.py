@@ -112,7 +112,7 @@ def trusted_pretrained_models(request, monkeypatch):
     def estimate(columns, *others):
         return 1.0 if isinstance(columns[0], SlowColumn) else estimate_fit(columns, *others)
 
-    if request.module.__name__ != "test_fit":
+    if request.path.name != "test_fit.py":
         monkeypatch.setattr("asrlm.pipeline.rankers.estimate_fit", estimate)
 
 

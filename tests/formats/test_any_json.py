@@ -78,6 +78,13 @@ def test_a_transcript_in_a_random_shape(here, shape, is_ascii, indent):
     assert corrected("in.json") == json.dumps(mended, ensure_ascii=is_ascii, indent=indent)
 
 
+def test_speakers_may_have_keys_of_their_own(here, write):
+    record = {"agent": [{"text": t} for t in SENTENCES[:2]], "customer": [{"text": SENTENCES[2]}]}
+    content = json.dumps(record, ensure_ascii=False)
+    assert [nbest.best for nbest in ListFile(write("in", content))] == SENTENCES
+    assert corrected("in") == content.translate(MENDING)
+
+
 def test_what_is_not_the_speech_stays(here, write):
     text = "今天请科兰州老师来讲课，大家都很高兴。"
     others = {"title": text, "topics": ["科兰州"], "reference": None, "prompt": text}

@@ -154,6 +154,7 @@ def test_names_that_are_no_rules_and_counts_that_are_no_weights(write, content):
         ("听成,说的\n科兰州,柯岚舟\n云山谷,云杉谷", ":1: .* may be a header"),
         ("科兰州,柯岚舟\n云杉谷,云山谷,云删谷", ":2: .* has not two words"),
         ("图书馆,图书管\n习惯,习贯", ":1: .* right spellings seem to come first"),
+        ("柯岚舟\t科兰州\n云杉谷\t云山谷", ":1: .* right spellings seem to come first"),
         ("柯岚舟,科兰州\n柯岚舟,克兰周", ":1: .* right spellings seem to come first"),
         ("| 甲 | 乙 |\n|---|---|\n| 科兰州 | 柯岚舟 |", ":1: this table's header"),
         ('{"嘉宾": ["柯岚舟", "云杉谷"]}', "a group of names, or its misspellings"),

@@ -14,11 +14,10 @@ from asrlm.core.errors import StrPath, log, quoted
 from asrlm.formats.common.json_files import has_broken_character
 from asrlm.formats.common.spreadsheet import split_cells
 from asrlm.formats.corpora import word_lines
-from asrlm.sound.sounds import dictionary, keys_of, numbered, sound_alike
+from asrlm.sound.sounds import LONGEST, dictionary, keys_of, numbered, sound_alike
 from asrlm.speech.word_list import Hotword, HotwordList, Rule
 from asrlm.text.files import read_lines
 from asrlm.text.normalize import checked_texts
-from asrlm.text.scripts import has_han
 
 # The names of a table's columns, or of an object's keys.
 _ROLES = {
@@ -185,16 +184,19 @@ def _pair_records(rows: list[_Line], file: HotwordList, is_reversed: bool) -> li
 
 
 def _seems_reversed(pairs: list[list[str]]) -> bool:
-    """Tell whether the first column repeats itself more, or has more words of the dictionary."""
+    """Tell whether the first column repeats itself more, or has the likelier right spellings."""
     firsts, seconds = zip(*pairs[:_SAMPLE_ROWS])
-
-    def dictionary_words(texts: Iterable[str]) -> int:
-        keys = (keys_of(numbered([text])[None]) for text in texts if has_han(text))
-        return sum(bool(dictionary().count_of(key)) for key in keys)
-
     if len({*firsts}) != len({*seconds}):
         return len({*firsts}) < len({*seconds})
-    return dictionary_words(firsts) > dictionary_words(seconds)
+    ranks = zip(map(_rightness, firsts), map(_rightness, seconds))
+    return sum((first > second) - (first < second) for first, second in ranks) > 0
+
+
+def _rightness(text: str) -> tuple[bool, int]:
+    """A recognizer breaks a word of the dictionary, and writes a name in commoner characters."""
+    characters = numbered([text])
+    is_word = len(text) <= LONGEST and dictionary().count_of(keys_of(characters[None])).any()
+    return bool(is_word), -int(dictionary().count_of(keys_of(characters[:, None])).min())
 
 
 def _json_items(text: str, file: HotwordList) -> Iterator[_Item]:

@@ -315,8 +315,9 @@ class Splicer:
         # Some encodings have two codes for a character, so the old bytes are copied.
         content, pieces, done = document.hold(), list[bytes](), 0
         for edit in sorted(found, key=lambda edit: (edit.start, edit.stop)):
-            pieces += content[done : offsets[edit.start]], document.encoded(edit.text)
-            done = offsets[edit.stop]
+            if offsets[edit.start] >= done:  # two recordings may both claim a copy
+                pieces += content[done : offsets[edit.start]], document.encoded(edit.text)
+                done = offsets[edit.stop]
         return b"".join([*pieces, content[done:]])
 
 

@@ -9,7 +9,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import chain, pairwise
-from operator import add
+from operator import add, ne
 from statistics import median
 from typing import NamedTuple
 
@@ -120,7 +120,19 @@ def speech_layer(layers: Sequence[Layer]) -> Layer | None:
             return has_channels, False, -len(layer.strings)
         return has_channels, True, is_list, len(layer.strings), len(layer.layout), -order
 
-    return max((layer for layer in named if size[layer.layout] >= _WHOLE * most), key=merit)
+    best = max((layer for layer in named if size[layer.layout] >= _WHOLE * most), key=merit)
+    beside = [node for layer in named if _continues(layer, best) for node in layer.strings]
+    return best._replace(strings=best.strings + beside) if beside else best
+
+
+def _continues(layer: Layer, speech: Layer) -> bool:
+    """Tell more speech in the same form from a copy, as where each speaker has a key."""
+    if len(layer.layout) != len(speech.layout) or sum(map(ne, layer.layout, speech.layout)) != 1:
+        return False
+    if layer.key != speech.key or layer.word_array is not None or speech.word_array is not None:
+        return False
+    other, said = (letters(node.value for node in one.strings) for one in (layer, speech))
+    return bool(other) and has_han(other) == has_han(said) and not are_alike(other, said)
 
 
 def may_be_speech(string: Node) -> bool:

@@ -18,9 +18,9 @@ from asrlm.formats.common.json_files import Record, expect, transcript_records
 from asrlm.formats.transcripts import json_copies
 from asrlm.formats.transcripts.document import Document, JsonPath, JsonStrings
 from asrlm.formats.transcripts.json_copies import Layer, Spoken, letters
-from asrlm.formats.transcripts.json_tree import ANY, NAMES, Node
+from asrlm.formats.transcripts.json_tree import ANY, NAMES, Layout, Node
 from asrlm.speech.lists import RANK, Hypothesis, check_list_size, tidy
-from asrlm.speech.recording import Segment, joined_words
+from asrlm.speech.recording import Segment, joined_words, single
 
 _MADE_UP_NAME = "rand_key_"  # FunASR's, for audio that has no name; it is the same in every run
 _LEAST_LIKENESS, _LONG_ENOUGH = 0.4, 3  # of two hypotheses of one list, if they have such a length
@@ -75,44 +75,46 @@ def _records(path: StrPath) -> Iterator[_Record]:
 
 def read_json_speech(document: Document) -> Iterator[Segment]:
     records = list(_records(document))
-    if any(record.speech and record.speech.is_named for record in records):
-        # Then a text under another key is a message of the service's.
-        records = [
-            r if r.speech and r.speech.is_named else r._replace(speech=None) for r in records
-        ]
     for record in records:
         _refuse_failures(record)
-    results = [result for record in records for result in _results(record)]
+    # Where some records name their text, one under another key is a message of the service's.
+    named = [record for record in records if record.speech and record.speech.is_named]
+    results = [result for record in named or records for result in _results(record)]
     results, repeats = _without_repeats(_without_interim(document, results))
     results = list(_by_channel(document, list(_as_lists(document, results))))
-
-    segments = [result.segment for result in results]
-    times = json_copies.in_seconds([s.times for s in segments], [s.text for s in segments])
-    has_ranks = any(hyp.scores for segment in segments for hyp in segment.hyps)
-    for at, segment in enumerate(segments):
-        scores = ({RANK: -n, "confidence": 0.0, **h.scores} for n, h in enumerate(segment.hyps))
-        hyps = [Hypothesis(h.text, s if has_ranks else {}) for h, s in zip(segment.hyps, scores)]
-        segments[at] = segment._replace(hyps=hyps, times=times[at])
+    segments = list(_with_ranks_and_seconds([result.segment for result in results]))
     if document.content is None:  # it is not held to be corrected, so its copies do not matter
         return iter(segments)
-
-    spoken = {
-        result.node.path: Spoken(number, segments[number], result.node, result.channel)
-        for number, result in enumerate(results)
-    }
-    by_record, earlier, copies = defaultdict[JsonPath, list[Spoken]](list), list[Spoken](), []
-    for result in results:
-        by_record[result.record.root.path].append(spoken[result.node.path])
-
-    layers = {result.record.root.path: result.record.layers for result in results}
-    for path, own in by_record.items():
-        copies += json_copies.copies_in(layers[path], own, earlier)
-        earlier += own
-    for layer, originals in repeats:
-        repeated = [spoken[r.node.path] for r in originals if r.node.path in spoken]
-        copies += [json_copies.Found(layer, layer.strings, repeated)] if repeated else []
+    spoken = [Spoken(at, segments[at], one.node, one.channel) for at, one in enumerate(results)]
+    copies = list(_copies(results, spoken, repeats))
     json_copies.note_copies(JsonStrings(document), copies)
-    return iter(json_copies.with_word_details(list(spoken.values()), copies))
+    return iter(json_copies.with_word_details(spoken, copies))
+
+
+def _with_ranks_and_seconds(segments: list[Segment]) -> Iterator[Segment]:
+    times = json_copies.in_seconds([s.times for s in segments], [s.text for s in segments])
+    has_ranks = any(hyp.scores for segment in segments for hyp in segment.hyps)
+    for segment, seconds in zip(segments, times):
+        scores = ({RANK: -n, "confidence": 0.0, **h.scores} for n, h in enumerate(segment.hyps))
+        hyps = [Hypothesis(h.text, s if has_ranks else {}) for h, s in zip(segment.hyps, scores)]
+        yield segment._replace(hyps=hyps, times=seconds)
+
+
+def _copies(
+    results: list[_Result], spoken: list[Spoken], repeats: list[_Repeat]
+) -> Iterator[json_copies.Found]:
+    layers = {result.record.root.path: result.record.layers for result in results}
+    by_layer = defaultdict[tuple[JsonPath, Layout], list[Spoken]](list)
+    for result, one in zip(results, spoken):
+        by_layer[result.record.root.path, result.node.layout].append(one)
+    earlier: list[Spoken] = []
+    for (path, _), own in by_layer.items():
+        yield from json_copies.copies_in(layers[path], own, earlier)
+        earlier += own
+    by_node = {one.node: one for one in spoken}
+    for layer, originals in repeats:
+        if repeated := [by_node[result.node] for result in originals if result.node in by_node]:
+            yield json_copies.Found(layer, layer.strings, repeated)
 
 
 def _refuse_failures(record: _Record) -> None:
@@ -131,25 +133,17 @@ def _refuse_failures(record: _Record) -> None:
             problem = f"the recognizer gave no transcript here, but {quoted(failure)}."
             remedy = "Recognize it again, or remove it."
             raise located(record.source.path, record.source.line, problem, remedy)
-        for name in NAMES["text"]:
-            if (
-                isinstance(fields.get(name), int | float)
-                and name != "partial"
-                and not record.speech
-            ):
-                expect(fields[name], str, repr(name), record.source.path, record.source.line)
-        pending += (
-            c
-            for c in node.children()
-            if not isinstance(c.value, str) and c.key not in NAMES["words"]
-        )
+        if not record.speech and isinstance(text := fields.get("text"), int | float):
+            expect(text, str, "'text'", record.source.path, record.source.line)
+        inner = (child for child in node.children() if not isinstance(child.value, str))
+        pending += (child for child in inner if child.key not in NAMES["words"])
 
 
 def _results(record: _Record) -> Iterator[_Result]:
     """Yield a segment for each string of the speech, or for each array of its words."""
     if record.speech is None:
         return
-    source, depth = record.source, record.speech.word_array
+    source, depth, layout = record.source, record.speech.word_array, record.speech.layout
 
     def holder(node: Node) -> Node:
         """Where the speech is only there in words, each array of those is a segment."""
@@ -158,24 +152,24 @@ def _results(record: _Record) -> Iterator[_Result]:
     for _, group in groupby(record.speech.strings, lambda node: holder(node).path):
         first = (nodes := list(group))[0]
         texts = [expect(n.value, str, repr(n.key), source.path, source.line) for n in nodes]
-        hyps = (
-            [Hypothesis(tidy(joined_words(texts)))] if depth is not None else _hyps(first, source)
-        )
-        around, name = holder(first), first.label("recording") or ""
-        name = "_".join((file_id(name) if "://" in name else name).split())
+        hyps = _hyps(first, source) if depth is None else single(tidy(joined_words(texts)))
+        around, name = holder(first), _recording_of(first, source)
+        times = next(filter(None, map(Node.times, around.ancestors())), None)
+        # Speech under another key is that of another speaker.
+        other = None if first.layout == layout else ".".join(first.layout)
         segment = Segment(
-            source.place,
-            hyps,
-            ""
-            if name.startswith(_MADE_UP_NAME)
-            else expect(name, str, "a name", source.path, None),
-            times=next(filter(None, map(Node.times, around.ancestors())), None),
-            speaker=around.label("speaker"),
+            source.place, hyps, name, times=times, speaker=around.label("speaker") or other
         )
         # With speakers' labels, Google's last result has no text, and repeats all the words.
         is_empty = not segment.text and first.parent and first.parent.fields.get("words")
         if not is_empty:
             yield _Result(segment, first, around.label("channel"), record)
+
+
+def _recording_of(text: Node, source: Record) -> str:
+    name = expect(text.label("recording") or "", str, "a name", source.path, source.line)
+    name = file_id(name) if "://" in name else "_".join(name.split())
+    return "" if name.startswith(_MADE_UP_NAME) else name
 
 
 def _hyps(text: Node, source: Record) -> list[Hypothesis]:
