@@ -78,6 +78,18 @@ def test_a_transcript_in_a_random_shape(here, shape, is_ascii, indent):
     assert corrected("in.json") == json.dumps(mended, ensure_ascii=is_ascii, indent=indent)
 
 
+def test_json_within_strings(here, write):
+    def wrapped(text):
+        return json.dumps({"data": json.dumps({"inner": json.dumps([{"text": text}])})})
+
+    assert corrected(write("in", wrapped("请科兰州来"))) == wrapped("请柯岚舟来")
+
+
+def test_a_services_error_is_no_transcript(here, write):
+    with pytest.raises(InputError, match="not lists or transcripts"):
+        corrected(write("in", '{"code": 40000, "message": "请求参数错误，音频格式不支持"}'))
+
+
 def test_speakers_may_have_keys_of_their_own(here, write):
     record = {"agent": [{"text": t} for t in SENTENCES[:2]], "customer": [{"text": SENTENCES[2]}]}
     content = json.dumps(record, ensure_ascii=False)

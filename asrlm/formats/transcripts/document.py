@@ -135,8 +135,8 @@ class JsonStrings:
 
     def __init__(self, document: Document):
         self._document = document
-        self._embedded = functools.lru_cache(1)(self._read_embedded)
-        self._escapes = [partial(self._escape, depth) for depth in range(2)]
+        self._embedded = functools.lru_cache(_COPIES_KEPT)(self._read_embedded)
+        self._escapes = functools.cache(lambda depth: partial(self._escape, depth))
 
     @lazy
     def _spans(self) -> dict[JsonPath, tuple[int, int]]:
@@ -150,7 +150,7 @@ class JsonStrings:
         """Note that those strings at `paths` which exist are together a copy of `segments`."""
         if not paths:
             return
-        escape = self._escapes[min(paths[0].count(WITHIN), 1)]
+        escape = self._escapes(paths[0].count(WITHIN))
         room = partial(self._room, paths[0])
         self._document.note(
             Copy(segments, partial(self._characters, paths), escape, room=room, name=name)
@@ -173,7 +173,7 @@ class JsonStrings:
     def _string_at(self, path: JsonPath) -> list[Character]:
         if WITHIN not in path:
             return _string_characters(self._document.text, self._spans.get(path, (0, 0)))
-        step = path.index(WITHIN)
+        step = len(path) - 1 - path[::-1].index(WITHIN)
         outer, text, spans = self._embedded(path[:step])
         within = path[step + 1 :]
         span = spans.get(within if isinstance(within[0], int) else (0, *within), (0, 0))

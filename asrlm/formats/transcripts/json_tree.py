@@ -27,7 +27,8 @@ _NAMES = {
     "words": "words tokens chars items terms segs ws logprobs timestamps wordsegments displaywords",
     "alternatives": "alternatives nbest choices candidates cw",
     "no speech": "ref reference prompt initialprompt hotwords keywords title name speaker speakerid"
-    " spk id key file path source url language model error errormsg msg reasoningcontent",
+    " spk id key file path source url language model error errormsg msg reasoningcontent"
+    " description detail summary tags",
     "speaker": "speaker speakerid speakerlabel speakertag spk rl",
     "channel": "channel channeltag channellabel channelid channelindex",
     "recording": "key wavname sessionid",
@@ -91,7 +92,7 @@ class Node:
             return [
                 Node(item, (*path, key), (*layout, ANY if has_ids else plain(key)), self)
                 for key, item in value.items()
-                if _may_have_text(item) and plain(key) not in _MUTE
+                if _may_have_text(item) and not _is_mute(plain(key), item)
             ]
         if isinstance(value, list):
             items, layout = enumerate(value[:1] if self.has_alternatives else value), (*layout, ANY)
@@ -160,6 +161,11 @@ class Node:
             if is_finite(first) and is_finite(last):
                 return first + (start or 0.0), last + (start or 0.0)
         return None
+
+
+def _is_mute(key: str, value: Any) -> bool:
+    """A chat model's `message` holds its transcript, and a service's only says how it went."""
+    return key in _MUTE or (key == "message" and isinstance(value, str))
 
 
 def _may_have_text(value: Any) -> bool:
