@@ -135,7 +135,7 @@ def test_thai_is_counted_by_character(run, write, here):
     assert json.loads(run("rescore", table, "-o", "out", "--json"))["before"]["rate"] == 6.25
 
 
-def test_a_users_ngram_is_matched_as_it_spells(run, write, here):
+def test_a_users_ngram_is_matched_as_it_spells(run, write, here, trusted_models):
     text = write("text", "他 今年 25 岁\n他 今年 25 岁\n涨 3.5% 了\n\n空 调 开\n")
     run("ngram", text, "--tokenized", "-o", "lm")
     table = write(
