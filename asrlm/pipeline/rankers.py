@@ -51,7 +51,7 @@ def fitted(run: Run, sample: ListTable, *, in_sites: bool = False) -> Run:
     # BERT searches for homophones if it is there, and else the n-grams do.
     searching = [MlmColumn.name] if run.models.bert else fits.keys() - {LlmColumn.name}
     proposers = run.engine.proposers
-    if run.settings.homophones and not any(fits.get(name, 1.0) for name in searching):
+    if run.settings.homophones and {fits.get(name, 1.0) for name in searching} == {0}:
         proposers = proposers[1:]
     return replace(run, engine=replace(run.engine, proposers=proposers), fits=fits)
 
@@ -89,11 +89,10 @@ def list_ranker(run: Run, first_batch: ListTable, *, keeps_order: bool = False) 
     if not scale and any(proposer.is_in_log_odds for proposer in engine.proposers):
         scale = 1.0
     elif not scale and engine.proposers:
-        # The default penalties are in these units, however little a model has earned.
-        lm_weight = engine.lm_weight(weights)
-        scale = 1 / (
-            max(lm_weight, UNTUNED_LM_WEIGHT) if run.fits and lm_weight else lm_weight or 1.0
-        )
+        lm_weight = engine.lm_weight(weights)  # the default penalties are in these units
+        if lm_weight and run.fits:  # however little of its weight a model has earned
+            lm_weight = max(lm_weight, UNTUNED_LM_WEIGHT)
+        scale = 1 / (lm_weight or 1.0)
     return Ranker(weights, run.guard, keeps_order, scale, of_close_calls)
 
 

@@ -84,7 +84,6 @@ _MARK = re.compile(
     r"([。！？；?;…]|!(?!SIL)|(?<![\x00-\x7f])\.|(?<=[a-z]{2})\.(?=\s+[A-Z]))"
     r"|[，、“”《》「」（）]|(?<![0-9])[,:：]|[,:：](?![0-9])"
 )
-
 SENTENCE_END = re.compile(r"[。！？；?;!]|\.(?:\s|$)")
 PAUSE = 2.0  # seconds that end a sentence, where there is no punctuation to say so
 _CHARACTERS_PER_MARK = 100  # at most, in a punctuated recording

@@ -99,7 +99,13 @@ def test_speakers_may_have_keys_of_their_own(here, write):
 
 def test_what_is_not_the_speech_stays(here, write):
     text = "今天请科兰州老师来讲课，大家都很高兴。"
-    others = {"title": text, "topics": ["科兰州"], "reference": None, "prompt": text}
+    others = {
+        "title": text,
+        "topics": ["科兰州"],
+        "reference": None,
+        "prompt": text,
+        "translation": {"text": "Today we have invited a teacher to speak, and everyone is glad."},
+    }
     record = {"alternatives": [{"transcript": text}, {"transcript": text}], **others}
     found = json.loads(corrected(write("in", json.dumps({"result": record}))))["result"]
     assert found == record | {

@@ -37,7 +37,6 @@ _STRAY_MARK = re.compile(r'[=|｜<>{}\[\]()（）【】《》“”"\\~]')  # no
 _RULE_OR_ALIAS = re.compile(rf"{_ARROW.pattern}|{_EQUALS.pattern}|[|｜]|~~~")
 _PATTERN_MARK = re.compile(r"[\\^$.|?*+()\[\]{}]")
 _TRAILING_COMMENT = re.compile(r"(?<=\S)\s+(?:#|//).*")
-
 _LINE_BREAK = re.compile(r"\\(?:[abfnrtv]|0(?![0-7])|0[0-3][0-7]?)|\t")
 _NUMERALS = re.compile(rf"[{''.join(NUMERALS)}〇幺分之负\s]+")
 

@@ -54,7 +54,6 @@ _PERSON = re.compile(
     rf"[{SURNAMES}].{{1,2}}|主持人?|主播|[记記]者|旁白|嘉[宾賓].?|老[师師]|[学學]生|客服|客[户戶]|[男女问問答甲乙]"
 )
 _MOST = 0.6  # of the lines
-
 _LAST_LINE = 5.0  # seconds that it is taken to last, where the file has no end
 _MOST_TITLE_LINES = 12
 

@@ -121,10 +121,8 @@ Span = tuple[int, int]
 
 # The number of a record in the file, and then keys and indices within it.
 JsonPath = tuple[str | int, ...]
-
 WITHIN = -1  # a step into the JSON that a string holds
 _BYTE_TOKEN = re.compile("<0x([89A-F][0-9A-F])>")  # sherpa-onnx's, for a part of a character
-
 _BYTES = re.compile(f"(?:{_BYTE_TOKEN.pattern}|[\udc80-\udcff])+")
 _TOKEN = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"|[\[\]{},]|^[ \t]*(?://|#).*', re.MULTILINE)
 _CHARACTER = re.compile(r"\\u[dD][89abAB]..\\u[dD][c-fC-F]..|\\u....|\\?.", re.DOTALL)
@@ -258,7 +256,6 @@ def _string_spans(text: str) -> Iterator[tuple[JsonPath, tuple[int, int]]]:
 Edits = Mapping[int, Sequence[Edit]]  # by the number of their segment
 _COPIES_KEPT = 32
 _INNER_SPACES = re.compile(r"(?<=\S)[ \u3000]+(?=\S)")
-
 _ROW_END = re.compile(r"[ \t\u3000]*(?:\r\n|[\r\n])(?=[ \t]*\S)")
 _WORD_OR_CHARACTER = rf"[^\W{BY_CHARACTER}]+|(?s:.)"
 

@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import chain, pairwise
 from operator import add, ne
-from statistics import median
+from statistics import fmean, median
 from typing import NamedTuple
 
 from rapidfuzz.distance import Prefix
@@ -25,15 +25,15 @@ from asrlm.text.scripts import has_han, units
 _NO_LETTER = re.compile(r"(?m)^[0-9]+\r?\n|[0-9]+:[0-9:.,]+|[\W_]")
 _WHOLE = 0.8  # the share of the speech that a layer needs to stand for all of it
 _ALIKE = 0.5  # the share of a copy's pairs of letters that its speech has too
-_WORD_UNITS, _MANY_WORDS = 3, 4  # so many strings with fewer characters on average are words
-_PROSE = 3  # words, from which a string under an unknown key may be speech
-
+_WORD_UNITS = 3  # strings with fewer characters than this, on average, are words
+_MANY_WORDS = 4  # but it takes so many strings to tell
+_PROSE = 3  # spaces, from which a string under an unknown key may be speech
+_UNNAMED_RATIO = 4  # by which such speech must outweigh a named text
+_SHORT = 5  # letters that a named text counts for, even if it is empty
 _SAMPLE = 20  # strings of a layer
-
 _NAMED = {*NAMES["text"], *NAMES["word"], *NAMES["words"]}
-# From so many units for a letter, they are Azure's ticks, or milliseconds. Then those in a second.
+# The least time that a letter takes in Azure's ticks, milliseconds and seconds, and one second.
 _UNITS = (50_000, 1e7), (30, 1e3), (0, 1.0)
-_UNNAMED_RATIO, _SHORT = 4, 5  # by which such speech must outweigh a named text, however short
 
 
 def letters(texts: Iterable[str]) -> str:
@@ -78,9 +78,7 @@ class Layer(NamedTuple):
             return True
         if len(self.strings) < _MANY_WORDS or self.is_in("segments"):
             return False
-        return sum(len(units(node.value)) for node in self.strings) < _WORD_UNITS * len(
-            self.strings
-        )
+        return fmean(len(units(node.value)) for node in self.strings) < _WORD_UNITS
 
     @property
     def name(self) -> str:

@@ -28,7 +28,7 @@ _NAMES = {
     "alternatives": "alternatives nbest choices candidates cw",
     "no speech": "ref reference prompt initialprompt hotwords keywords title name speaker speakerid"
     " spk id key file path source url language model error errormsg msg reasoningcontent"
-    " description detail summary tags",
+    " description detail summary tags translation translations",
     "speaker": "speaker speakerid speakerlabel speakertag spk rl",
     "channel": "channel channeltag channellabel channelid channelindex",
     "recording": "key wavname sessionid",
@@ -42,11 +42,9 @@ NAMES = {role: names.split() for role, names in _NAMES.items()}
 ANY = "*"  # in a layout, any item of an array, or of an object whose keys are ids
 _ID = re.compile(r"(?!utf8$|json_).*(?:[0-9]|://|\.wav$).*")
 _EMBEDDED = re.compile(r'\s*\[?\s*\{\s*"')
-
 _MUTE = set(NAMES["no speech"])
 _MOST_FIELDS = 200
 Layout = tuple[str, ...]  # the plain keys on the way to a value
-
 Times = tuple[float, float] | None
 
 

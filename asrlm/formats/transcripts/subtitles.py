@@ -234,7 +234,6 @@ def read_labelled_lines(document: Document) -> Iterator[Segment]:
 
 _NEEDED, _OF_LISTS = {"start", "end", "text"}, {"id", "ref", "prediction"}
 _TITLE_LINES = 10
-
 _SHORTEST_ROW = 200  # milliseconds, on average
 # whisper.cpp once escaped a quote with a backslash, and now doubles it.
 _QUOTED = re.compile(r'"(?:[^"\\]|""|\\"(?![\r\n]|\Z)|\\)*+"')

@@ -28,7 +28,6 @@ _IDS = ("id", "key", "utt_id", "utt", "uttid")
 _AUDIO = ("audio_filepath", "wav", "audio", "path", "file_name", "source")
 TEXT_KEYS = ("ref", "reference", "text", "txt", "target", "transcript", "transcription", "sentence")
 _PREDICTIONS = ("pred_text", "hyp", "hypothesis", "prediction")
-
 _OF_RESULTS = ("segments", "transcription", "chunks", "avg_logprob", "timestamps")
 
 
@@ -260,7 +259,6 @@ def _icefall_text(value: str, path: Document, line: int) -> str:
 
 _CTM_LINE = re.compile(r"\S+\s+\w+\s+[0-9]+(\.[0-9]+)?\s+[0-9]*\.[0-9]+\s+\S+(\s+\S+){0,3}")
 _WORD_FIELD = r"\s*(?:\S+\s+){4}(\S+).*"
-
 _NO_WORD = "@"  # to sclite
 _MAX_WHOLE_WORDS = 200  # a longer recording is cut into segments
 _PAUSE = 0.5  # seconds
