@@ -18,6 +18,8 @@ HEARD = {
     "names with departments": "产品部-宋小波(00:00:02):\n{}\n\nWendy 王文婕(00:00:11):\n{}",
     "names with clock times": "[宋小波] 15:20:02\n{}\n\n[王文婕] 15:20:11\n{}",
     "turns on one line": "[0.48][S01]{}[4.10][9.48][S02]{}[13.10]",
+    **{f"rows between {mark!r}": "0_2100_{}\n5000_7000_{}".replace("_", mark) for mark in "\t,;"},
+    "quoted cells": '"0"\t"2100"\t"{}"\n"5000"\t"7000"\t"{}"',
     "a console": "0.326 -- 2.100: {}\n5.000 -- 7.012: {}",
     "long tags": "[comment:图书馆]\n[00:00.00]{}[00:01.00]\n[00:05.00]{}",
     "layers": "[Events]\n"

@@ -4,7 +4,9 @@ import html
 import re
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 from asrlm.core.errors import located, log, quoted
 from asrlm.formats.common.spreadsheet import roles_of
@@ -234,7 +236,7 @@ def read_labelled_lines(document: Document) -> Iterator[Segment]:
 
 _NEEDED, _OF_LISTS = {"start", "end", "text"}, {"id", "ref", "prediction"}
 _TITLE_LINES = 10
-_SHORTEST_ROW = 200  # milliseconds, on average
+_SHORTEST_ROW = 0.2  # seconds that a usual row lasts at least
 # whisper.cpp once escaped a quote with a backslash, and now doubles it.
 _QUOTED = re.compile(r'"(?:[^"\\]|""|\\"(?![\r\n]|\Z)|\\)*+"')
 _IN_QUOTES = Pieces(
@@ -259,14 +261,21 @@ def _table_header(line: str) -> tuple[str, list[str]] | None:
 
 
 def looks_like_timed_table(lines: list[str]) -> bool:
-    return any(map(_table_header, lines[:_TITLE_LINES])) or _lacks_header(lines)
+    return any(map(_table_header, lines[:_TITLE_LINES])) or bool(_implied_header(lines))
 
 
-def _lacks_header(lines: list[str]) -> bool:
-    """Tell the rows of stable-ts, which have milliseconds, from those that open with two ids."""
-    rows = [re.fullmatch(r"([0-9]{1,9})\t([0-9]{1,9})\t[^\t]*", line) for line in lines]
-    lengths = [int(row[2]) - int(row[1]) if row else -1 for row in rows]
-    return min(lengths, default=-1) >= 0 and sum(lengths) >= _SHORTEST_ROW * len(lengths)
+def _implied_header(lines: list[str]) -> tuple[str, list[str]] | None:
+    """Tell the rows of stable-ts, which have milliseconds, from those of an id and a score."""
+    for separator in "\t,;":
+        rows = [[cell.strip('"') for cell in line.split(separator, 2)] for line in lines]
+        cells = [cell for row in rows if len(row) == 3 and "\t" not in row[2] for cell in row[:2]]
+        times = [time for time in map(_seconds, cells) if time is not None]
+        if len(times) == 2 * len(rows) > 0 and any(map(str.isdecimal, cells)):
+            steps = [later - time for time, later in pairwise(times)]
+            lengths, gaps = steps[::2], steps[1::2] or [0.0]
+            if min(lengths) >= 0 and median(gaps) >= 0 and median(lengths) >= _SHORTEST_ROW:
+                return separator, ["start", "end", "text"]
+    return None
 
 
 def read_timed_table(document: Document) -> Iterator[Segment]:
@@ -281,8 +290,8 @@ def _table_cues(document: Document) -> Iterator[Cue]:
         for n, (start, stop) in enumerate(document.lines, 1)
     )
     first_line, start, header = next((found for found in headers if found[2]), (None, 0, None))
-    if not header and _lacks_header(opening_lines(document, _TITLE_LINES)):
-        first_line, start, header = 1, document.lines[0][0], ("\t", ["start", "end", "text"])
+    if not header and (header := _implied_header(opening_lines(document, _TITLE_LINES))):
+        first_line, start = 1, document.lines[0][0]
     if not first_line or not header:
         remedy = "Start it with: start,end,text"
         raise located(document, None, "this has no header of times.", remedy)
@@ -299,7 +308,9 @@ def _table_cue(
     text, span_of = document.text, dict(zip(names, spans))
     row = {name: text[slice(*span)].strip(' "') for name, span in span_of.items()}
     start, end = (_seconds(row.get(name, "")) for name in ("start", "end"))
-    is_quoted = separator != "\t" and _QUOTED.fullmatch(text, *span_of.get("text", (0, 0)))
+    # In TSV a quote may be the text's own, unless every cell has them.
+    has_quoting = separator != "\t" or text.startswith('"', spans[0][0])
+    is_quoted = has_quoting and _QUOTED.fullmatch(text, *span_of.get("text", (0, 0)))
     takes_rest = names[-1] == "text" and not is_quoted  # it may hold separators
     has_more = not takes_rest and any(first < last for first, last in spans[len(names) :])
     if start is None or end is None or "text" not in row or has_more:
