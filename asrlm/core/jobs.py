@@ -25,7 +25,7 @@ Value = TypeVar("Value")
 
 
 class lazy(Generic[Value]):
-    """A cached property that takes no lock, for objects that belong to one job.
+    """A cached property that takes no lock.
 
     In Python 3.11, `functools.cached_property` holds one lock for all instances of a class. Jobs
     then take turns, which made rescoring on two threads 17% slower.
@@ -35,7 +35,8 @@ class lazy(Generic[Value]):
         self._compute = compute
 
     def __get__(self, instance: object, owner: type) -> Value:
-        value = vars(instance)[self._compute.__name__] = self._compute(instance)
+        # Two threads may both compute it. They must go on with the same one, since it may fill up.
+        value: Value = vars(instance).setdefault(self._compute.__name__, self._compute(instance))
         return value
 
 

@@ -2,10 +2,13 @@
 
 import os
 import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from asrlm.core import jobs as progress
+from asrlm.core.jobs import lazy
 from asrlm.estimation import counts as spool
 from asrlm.formats.lists import json_lists as jsonl
 from asrlm.lm import folder, kenlm_model
@@ -56,3 +59,18 @@ def test_a_cluster_that_loses_a_worker(pipeline, cluster, monkeypatch):
     # The scheduler runs in this process, and unpickling a model here would have opened it.
     assert not folder._open_once.cache_info().misses
     assert not kenlm_model._open_once.cache_info().misses
+
+
+def test_threads_that_compute_a_lazy_value_at_once_get_the_same_one():
+    barrier = threading.Barrier(2)
+
+    class Shared:
+        @lazy
+        def table(self):
+            barrier.wait(timeout=10)
+            return []
+
+    shared = Shared()
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(lambda _: shared.table, range(2))
+    assert first is second is shared.table
