@@ -16,9 +16,8 @@ from asrlm.sound.sounds import dictionary, keys_of, numbered, windows_of
 from asrlm.speech.lists import Utterance
 from asrlm.speech.table import ListTable
 from asrlm.text.language import Language, Texts
-from asrlm.text.scripts import BY_CHARACTER, compiled, has_han
+from asrlm.text.scripts import UNIT, compiled, has_han
 
-_UNIT = f"[{BY_CHARACTER}]|[^{BY_CHARACTER} ]+"
 _SAMPLE_CHARACTERS = 10_000
 _RIVALS = 5  # the first hypotheses of a list, which must all have a word for it to be sure
 _CONTEXT_CHARACTERS = 6  # on each side of a Chinese word
@@ -65,7 +64,7 @@ def _words_in(text: str) -> Iterator[SureWord]:
                 first, last = max(at - _CONTEXT_CHARACTERS, 0), at + 2 + _CONTEXT_CHARACTERS
                 yield SureWord(text[first:at], text[at : at + 2], text[at + 2 : last])
         return
-    spans = [unit.span() for unit in compiled(_UNIT).finditer(text)]
+    spans = [unit.span() for unit in compiled(UNIT).finditer(text)]
     for at, (start, stop) in enumerate(spans):
         near = spans[max(at - _CONTEXT_WORDS, 0) : at + _CONTEXT_WORDS + 1]
         yield SureWord(text[near[0][0] : start], text[start:stop], text[stop : near[-1][1]])

@@ -14,15 +14,15 @@ from asrlm.speech.lists import ASR, RANK
 from asrlm.speech.table import ListTable
 from asrlm.text.language import Chinese
 from asrlm.trained.batch import ModelColumn
-from asrlm.trained.columns import (
-    MODEL_COLUMNS,
+from asrlm.trained.columns import MODEL_COLUMNS
+from asrlm.trained.model import Model
+from asrlm.trained.other_columns import (
     DictionaryWordCount,
     DomainCharacters,
     DomainMixture,
     DomainWords,
     WordCount,
 )
-from asrlm.trained.model import Model
 
 _MODELLESS = Cache, Length, WordCount, DictionaryWordCount
 _PROPOSED = [NOVEL, *Homophones.columns, *MaskedHomophones.columns, *Hotwords.columns]

@@ -122,7 +122,7 @@ def _with_word_frequencies(run: Run) -> Run:
     names = [name for name in run.models.ngrams if run.fits.get(name)]
     if not names or any(c.name == "low" and run.fits.get(c.name) for c in run.engine.columns):
         return run
-    from asrlm.trained.columns import KenLMFrequency
+    from asrlm.trained.other_columns import KenLMFrequency
 
     low = KenLMFrequency(run.models.ngrams[names[0]])
     columns = [*(column for column in run.engine.columns if column.name != low.name), low]

@@ -13,7 +13,7 @@ from asrlm.engine.streams import ListStream, list_work, look_like_costs, sorted_
 from asrlm.engine.weights import Weights, opened_weights
 from asrlm.evaluation.error_rates import Metric
 from asrlm.formats.reading import ListFile, has_own_order
-from asrlm.pipeline import settings, tuning
+from asrlm.pipeline import settings, site_tuning, tuning
 from asrlm.pipeline.catalog import check_column_names
 from asrlm.pipeline.rankers import fitted, list_ranker
 from asrlm.pipeline.run import Run
@@ -172,8 +172,8 @@ class Rescorer:
         given = tuning.read_tuning_input(
             self._models, self._settings, lists, references, unit, normalize
         )
-        segments = tuning.single_transcripts(given, lists)
-        return tuning.tune_sites(given, segments) if segments else tuning.tune_lists(given)
+        segments = site_tuning.single_transcripts(given, lists)
+        return site_tuning.tune_sites(given, segments) if segments else tuning.tune_lists(given)
 
     def rescore(
         self,

@@ -63,7 +63,7 @@ class Run:
         columns, stale_names = slow_columns(models, settings, weights), set()
         if with_built_ins:
             from asrlm.pipeline import catalog
-            from asrlm.trained.columns import KenLMColumn, domain_columns
+            from asrlm.trained.other_columns import KenLMColumn, domain_columns
 
             ngrams: list[Column] = [KenLMColumn(*named) for named in models.ngrams.items()]
             if settings.domain:

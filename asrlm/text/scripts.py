@@ -59,11 +59,14 @@ def has_characters(text: str) -> bool:
     )
 
 
+UNIT = f"[{BY_CHARACTER}]|[^{BY_CHARACTER}\\s]+"  # a pattern for what `units` gives
+
+
 def units(text: str) -> list[str]:
     """Cut text into units: characters where errors are counted in those, and other words whole."""
     if text.isascii():
         return text.split()
-    return compiled(f"[{BY_CHARACTER}]|[^{BY_CHARACTER}\\s]+").findall(text)
+    return compiled(UNIT).findall(text)
 
 
 @functools.cache

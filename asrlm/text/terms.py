@@ -8,7 +8,7 @@ from operator import add
 
 from rapidfuzz.distance import Levenshtein
 
-from asrlm.text.scripts import BY_CHARACTER, compiled
+from asrlm.text.scripts import BY_CHARACTER, UNIT, compiled
 
 _LATIN = re.compile("[a-z]")
 _SOUNDS_LIKE = {"ph": "f", "ck": "k", "c": "k", "q": "k", "x": "ks", "z": "s"}
@@ -81,9 +81,7 @@ class Terms:
         """Find misspelt terms with Latin letters, each with the number of letters that differ."""
         if not self._by_outline or not _LATIN.search(text):
             return
-        spans = [
-            unit.span() for unit in compiled(f"[{BY_CHARACTER}]|[^{BY_CHARACTER} ]+").finditer(text)
-        ]
+        spans = [unit.span() for unit in compiled(UNIT).finditer(text)]
         for first, (start, _) in enumerate(spans):
             for _, stop in spans[first : first + _MOST_UNITS]:
                 letters = text[start:stop].replace(" ", "")

@@ -18,7 +18,7 @@ from asrlm.engine.proposer import Proposer
 from asrlm.engine.selection import Guard
 from asrlm.engine.sites import Calibration
 from asrlm.evaluation.error_rates import Metric
-from asrlm.pipeline import tuning as site_tuning
+from asrlm.pipeline import site_tuning
 from asrlm.speech import recording as recordings
 from asrlm.speech.edits import Edit
 from asrlm.speech.lists import POSTERIOR

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import Prefix
 
-from asrlm.formats.transcripts.document import WITHIN, JsonPath, JsonStrings, with_bytes_decoded
+from asrlm.formats.transcripts.json_strings import WITHIN, JsonPath, JsonStrings, with_bytes_decoded
 from asrlm.formats.transcripts.json_tree import ANY, NAMES, Layout, Node, Times, field_for
 from asrlm.speech.recording import PAUSE, SENTENCE_END, Segment, breaks_between
 from asrlm.text.normalize import without_tags

@@ -16,8 +16,9 @@ from asrlm.core.errors import StrPath, located, log, quoted
 from asrlm.formats.common.files import file_id, recording_name
 from asrlm.formats.common.json_files import Record, expect, transcript_records
 from asrlm.formats.transcripts import json_copies
-from asrlm.formats.transcripts.document import Document, JsonPath, JsonStrings
+from asrlm.formats.transcripts.document import Document
 from asrlm.formats.transcripts.json_copies import Layer, Spoken, letters
+from asrlm.formats.transcripts.json_strings import JsonPath, JsonStrings
 from asrlm.formats.transcripts.json_tree import ANY, NAMES, Layout, Node
 from asrlm.speech.lists import RANK, Hypothesis, check_list_size, tidy
 from asrlm.speech.recording import Segment, joined_words, single

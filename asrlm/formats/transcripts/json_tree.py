@@ -15,7 +15,7 @@ from typing import Any
 from asrlm.core.errors import is_finite
 from asrlm.formats.common.values import as_number
 from asrlm.formats.transcripts.cues import CLOCK, seconds_of
-from asrlm.formats.transcripts.document import WITHIN, JsonPath
+from asrlm.formats.transcripts.json_strings import WITHIN, JsonPath
 
 # Where one object has several keys of a role, the first that is named here counts.
 _NAMES = {

@@ -18,7 +18,8 @@ from asrlm.formats.common.json_files import Record, has_broken_character, json_r
 from asrlm.formats.common.values import ReadOptions, as_number, parse_score, spoken
 from asrlm.formats.transcripts import json_copies, layouts
 from asrlm.formats.transcripts.cues import Opening, openings_of
-from asrlm.formats.transcripts.document import Character, Copy, Document, JsonStrings
+from asrlm.formats.transcripts.document import Character, Copy, Document
+from asrlm.formats.transcripts.json_strings import JsonStrings
 from asrlm.formats.transcripts.json_tree import Node
 from asrlm.speech.lists import tidy
 from asrlm.speech.recording import Segment, single
