@@ -47,6 +47,20 @@ def test_only_what_was_said_is_read(write, kind):
     assert [n.best for n in asrlm.read_lists(write("talk.txt", HEARD[kind].format(*SAID)))] == SAID
 
 
+@pytest.mark.parametrize(
+    ("content", "first"),
+    [
+        (
+            "大家好，现在开会。\n说话人 1 00:02\n我先说。\n说话人 2 00:11\n好的。",
+            "大家好，现在开会。",
+        ),
+        ("1\n00:00:01,000 --> 00:00:02,000\n我们约在下午(10:30):\n", "我们约在下午(10:30):"),
+    ],
+)
+def test_speech_that_looks_like_a_title_or_a_label_is_read(write, content, first):
+    assert next(iter(asrlm.read_lists(write("talk.txt", content)))).best == first
+
+
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
 @pytest.mark.parametrize(
     "cue",

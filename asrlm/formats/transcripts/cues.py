@@ -39,8 +39,9 @@ _SURE_LABEL = re.compile(
 )
 
 # Whatever it says, a line of a name and a time heads a turn in the minutes of a meeting.
+_HOURS = "[0-9]+:[0-9]{2}:[0-9]{2}"  # speech may well end in a time of day, such as 10:30
 _TURN = re.compile(
-    rf"\s*(?:\[([^\[\]]{{1,40}})\]\s*{CLOCK}|([^()（）]{{1,40}})[(（]{CLOCK}[)）][:：])\s*$"
+    rf"\s*(?:\[([^\[\]]{{1,40}})\]\s*{_HOURS}|([^()（）]{{1,40}})[(（]{_HOURS}[)）][:：])\s*$"
 )
 # These could be speech, and count only where the rest of the file shows a habit.
 _BARE_TIMES = re.compile(rf"\s*{CLOCK}(?:{_TO}{CLOCK})?(?:\s+|$)")
@@ -82,6 +83,8 @@ def openings_of(lines: Sequence[str], path: StrPath | None = None) -> list[Openi
     names = Counter(label[1] or label[2] for label in labels if label)
     # A label that stands alone on its line serves the lines below it.
     is_habit = _is_habit(sum(1 + (not x.string[x.end() :]) for x in labels if x), len(lines))
+    # One label is no habit, unless it is a person's name.
+    is_habit = is_habit and (names.total() > 1 or any(map(_PERSON.fullmatch, names)))
     speakers = {n for n, count in names.items() if is_habit or (count > 1 and _PERSON.fullmatch(n))}
     if speakers and path:
         log.info(
@@ -109,7 +112,8 @@ def title_lines(lines: Sequence[str]) -> int:
         if re.search(CLOCK, line) and (found := _sure_opening(line, False)).speaker
         if found.length == len(line)
     ]
-    return heads[0] if len(heads) > 1 and heads[0] <= _MOST_TITLE_LINES else 0
+    above = lines[: heads[0]] if len(heads) > 1 and heads[0] <= _MOST_TITLE_LINES else []
+    return 0 if any(line.rstrip().endswith(tuple("。！？.!?")) for line in above) else len(above)
 
 
 def _is_habit(count: int, lines: int) -> bool:
